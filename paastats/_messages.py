@@ -1,0 +1,39 @@
+"""How the package warns, and how its errors point to the way out."""
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class PaaWarning(UserWarning):
+    """The category of every warning that paastats gives, for use in warning filters."""
+
+
+def caller() -> tuple[FrameType, int]:
+    """The nearest frame outside the package, and its `stacklevel` as seen by our own caller."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    return frame, level
+
+
+def warn(message: str) -> None:
+    """Give a `PaaWarning` that points at the user's line."""
+    warnings.warn(message, PaaWarning, stacklevel=caller()[1])
+
+
+def did_you_mean(name: object, known: Iterable[object]) -> str:
+    """A sentence with the closest known name, after a space; empty if none is close."""
+    folded = {str(one).strip().casefold(): one for one in known}
+    close = difflib.get_close_matches(str(name).strip().casefold(), folded, n=1)
+    return f" Did you mean {folded[close[0]]!r}?" if close else ""
+
+
+def count(number: int, noun: str) -> str:
+    """For example '1 row' or '1,200 rows'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

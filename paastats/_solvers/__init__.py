@@ -1,0 +1,1 @@
+"""Exact optimisers on arrays, shared by the policies and the weights."""

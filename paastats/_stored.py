@@ -1,0 +1,23 @@
+"""Marks the records that a saved fit may hold.
+
+A marked class is a dataclass whose fields are None, booleans, numbers, strings, numeric arrays,
+tuples, lists, dicts with string keys, or other marked records. Its mark and its field names are
+part of the file format: changing either needs a migration.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+_Class = TypeVar("_Class", bound=type)
+
+RECORDS: dict[str, type] = {}
+
+
+def stored(mark: str) -> Callable[[_Class], _Class]:
+    """Class decorator: save instances under the name `mark`."""
+
+    def register(cls: _Class) -> _Class:
+        RECORDS[mark] = cls
+        return cls
+
+    return register
