@@ -1,0 +1,91 @@
+"""Kernel optimisation (Ban and Rudin 2019): a quantile of demand weighted by nearness."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from paastats._arrays import Matrix, Vector
+from paastats._policies import bandwidth as tuning
+from paastats._policies import options
+from paastats._policies.kernels import KERNELS, kernel_weights, squared_distances
+from paastats._policies.protocol import Policy, Rows, Scaling, Task
+from paastats._policies.quantiles import blocks, weighted_quantile
+from paastats._stored import stored
+
+
+@stored("kernel_rule")
+@dataclass(frozen=True)
+class KernelRule:
+    """`z` holds the standardised training rows, sorted like `demand`."""
+
+    scaling: Scaling
+    z: Matrix
+    demand: Vector
+    kernel: str
+    bandwidth: float
+    level: float
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        return {"bandwidth": self.bandwidth}
+
+    def order(self, rows: Rows) -> Vector:
+        z, orders = self.scaling(rows.x), np.empty(len(rows))
+        for block in blocks(len(z), len(self.z)):
+            squared = squared_distances(z[block], self.z)
+            weights = kernel_weights(squared, self.kernel, self.bandwidth)
+            orders[block] = weighted_quantile(self.demand, weights, self.level)
+        return orders
+
+
+@dataclass(frozen=True)
+class Ko(Policy):
+    """The quantile of demand, weighted by a kernel on the standardised columns."""
+
+    bandwidth: float | str = "auto"
+    kernel: str = "gaussian"
+
+    def __post_init__(self) -> None:
+        options.choice("kernel", self.kernel, KERNELS)
+        if not isinstance(self.bandwidth, str):
+            options.positive("bandwidth", self.bandwidth)
+        elif self.bandwidth != "auto":
+            raise ValueError(f"bandwidth must be a number or 'auto', not {self.bandwidth!r}")
+
+    def fit(self, rows: Rows, demand: Vector, task: Task) -> KernelRule:
+        rank = np.argsort(demand, kind="stable")
+        z, demand = np.ascontiguousarray(task.scaling(rows.x[rank])), demand[rank]
+        width = self.bandwidth
+        if isinstance(width, str):
+            width = tuning.choose(z, demand, rows.period[rank], self.kernel, task)
+        return KernelRule(task.scaling, z, demand, self.kernel, float(width), task.level)
+
+    def held_out(self, rows: Rows, demand: Vector, task: Task) -> Vector:
+        n, rank = len(demand), np.argsort(demand, kind="stable")
+        z, demand = np.ascontiguousarray(task.scaling(rows.x[rank])), demand[rank]
+        if isinstance(self.bandwidth, str):
+            widths = tuning.choose_held_out(z, demand, rows.period[rank], self.kernel, task)
+        else:
+            widths = np.full(n, float(self.bandwidth))
+        orders = np.empty(n)
+        for block in blocks(n, n):
+            squared = squared_distances(z[block], z)
+            np.fill_diagonal(squared[:, block], np.inf)
+            weights = kernel_weights(squared, self.kernel, widths[block, None])
+            orders[rank[block]] = weighted_quantile(demand, weights, task.level)
+        return orders
+
+    def _tuning_seconds(self, rows: int) -> float:
+        if self.bandwidth != "auto":
+            return 0.0
+        return 5e-4 + 6e-9 * rows * min(rows, tuning.PROBES) * len(tuning.GRID)
+
+    def _seconds(self, rows: int, columns: int) -> float:
+        # A fit only stores the rows. The work is in the orders: here, those for a tenth of them.
+        return 1e-4 + self._tuning_seconds(rows) + 0.1 * rows**2 * (5e-9 + 4e-10 * columns)
+
+    def _held_out_seconds(self, rows: int, columns: int) -> float:
+        return 1e-4 + 5 * self._tuning_seconds(rows) + rows**2 * (5e-9 + 4e-10 * columns)
+
+    def _bytes(self, rows: int, columns: int) -> float:
+        return 2e7 + rows * (24.0 * columns + 500)
