@@ -32,6 +32,7 @@ class Encoded:
     usable row is. `demand` is never transformed, and is NaN where new data does not hold it.
     `columns` has the plain numeric columns that were asked for, such as costs. `dropped` counts
     the other rows by reason, in words that follow a number of rows: "with missing values".
+    `time` has the date or number of each usable row, and is None without ``time=``.
     """
 
     index: pd.Index
@@ -41,3 +42,4 @@ class Encoded:
     designs: Mapping[str, Design]
     columns: Mapping[str, Vector]
     dropped: Mapping[str, int]
+    time: pd.Index | None = None

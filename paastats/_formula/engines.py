@@ -1,0 +1,113 @@
+"""patsy and formulaic, which expand terms, code factors and multiply out the design matrix."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from patsy.builtins import C
+
+from paastats._arrays import Matrix
+
+CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A design's terms, by the text of their factors. The empty term is the intercept."""
+
+    terms: tuple[tuple[str, ...], ...]
+    contrasts: Mapping[str, Any]
+
+
+class Patsy:
+    @staticmethod
+    def constant(name: str) -> Any:
+        return getattr(patsy, name) if name in CONTRASTS else None
+
+    @staticmethod
+    def expand(skeleton: str) -> list[tuple[str, ...]]:
+        terms = patsy.ModelDesc.from_formula(skeleton).rhs_termlist
+        return [tuple(factor.name() for factor in term.factors) for term in terms]
+
+    @staticmethod
+    def build(layout: Layout, values: Mapping[str, Any]) -> tuple[Matrix, list[str]]:
+        """The matrix and its names, from a Categorical or a float matrix for each factor."""
+        # repr keeps the levels (0, 1) and (False, True) apart as keys of the cache.
+        shapes = tuple(
+            (name, (levels := tuple(one.categories)), repr(levels))
+            if isinstance(one, pd.Categorical)
+            else (name, one.shape[1], "")
+            for name, one in values.items()
+        )
+        if layout.contrasts:
+            info = _patsy_design(layout.terms, shapes, layout.contrasts)
+        else:
+            info = _usual_patsy_design(layout.terms, shapes)
+        keep_all = patsy.NAAction(NA_types=[])
+        (matrix,) = patsy.build_design_matrices([info], values, NA_action=keep_all)
+        return np.asarray(matrix), info.column_names
+
+
+def _patsy_design(terms: Any, shapes: Any, contrasts: Mapping[str, Any]) -> Any:
+    sample = {
+        name: C([], contrasts.get(name), shape)
+        if isinstance(shape, tuple)
+        else np.zeros((1, shape))
+        for name, shape, _ in shapes
+    }
+    lookups = [patsy.Term([patsy.LookupFactor(name) for name in term]) for term in terms]
+    return patsy.design_matrix_builders([lookups], lambda: [sample], patsy.EvalEnvironment([]))[0]
+
+
+@lru_cache(maxsize=128)
+def _usual_patsy_design(terms: Any, shapes: Any) -> Any:
+    return _patsy_design(terms, shapes, {})
+
+
+class Formulaic:
+    @staticmethod
+    def constant(name: str) -> Any:
+        from formulaic.transforms import TRANSFORMS
+
+        return TRANSFORMS[name] if name in (*CONTRASTS, "contr") else None
+
+    @staticmethod
+    def expand(skeleton: str) -> list[tuple[str, ...]]:
+        from formulaic import Formula
+
+        terms: Any = Formula(skeleton)
+        return [tuple(one.expr for one in term.factors if one.expr != "1") for term in terms]
+
+    @staticmethod
+    def build(layout: Layout, values: Mapping[str, Any]) -> tuple[Matrix, list[str]]:
+        from formulaic import model_matrix
+
+        columns, context, written = {}, {}, {}
+        for number, (name, one) in enumerate(values.items()):
+            key = written[name] = f"paa{number}_"
+            if isinstance(one, pd.Categorical):
+                columns[key] = one
+                if name in layout.contrasts:
+                    context[f"{key}coding"] = layout.contrasts[name]
+                    written[name] = f"C({key}, {key}coding)"
+            elif one.shape[1] == 1:
+                columns[key] = one[:, 0]
+            else:
+                context[key] = one
+        terms = [":".join(written[name] for name in term) or "1" for term in layout.terms]
+        frame = pd.DataFrame(columns, index=pd.RangeIndex(len(next(iter(values.values())))))
+        matrix = model_matrix(terms, frame, context=context, output="numpy", na_action="ignore")
+        texts = list(values)
+        names = [
+            re.sub(r"C\(paa(\d+)_, \w+\)|paa(\d+)_", lambda at: texts[int(at[1] or at[2])], name)
+            for name in matrix.model_spec.column_names
+        ]
+        return np.array(matrix, dtype=float, order="C"), names
+
+
+ENGINES: dict[str, type[Patsy] | type[Formulaic]] = {"patsy": Patsy, "formulaic": Formulaic}

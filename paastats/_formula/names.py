@@ -1,0 +1,106 @@
+"""The caller's variables that formulas use: finding them, resolving them and carrying them."""
+
+import builtins
+from collections.abc import Iterable, Mapping, Sequence
+from types import FrameType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._formula.engines import CONTRASTS, ENGINES
+from paastats._formula.errors import FormulaError, blame
+from paastats._formula.expression import Expression
+from paastats._formula.lookback import LOOKBACKS
+from paastats._formula.parse import expressions_in, sides
+from paastats._formula.vocabulary import CONSTANTS, FALLBACKS, FUNCTIONS
+from paastats._frames.tables import find_column
+from paastats._messages import did_you_mean
+
+_RESERVED = frozenset({*CONSTANTS, *CONTRASTS, "contr"})
+
+
+def column_names(frame: pd.DataFrame) -> frozenset[str]:
+    return frozenset(map(str, frame.columns.tolist()))
+
+
+def mentioned(formula: str, columns: frozenset[str]) -> list[Expression]:
+    """Every expression on either side, with those inside lags."""
+    with blame(formula):
+        left, right = sides(formula)
+        return [part for one in expressions_in([*left, *right], columns) for part in one.parts()]
+
+
+def caller_names(
+    formulas: Iterable[str], frame: pd.DataFrame, stack_frame: FrameType
+) -> dict[str, Any]:
+    """Those of the caller's variables that the formulas use. Columns and built-ins come first."""
+    columns = column_names(frame) | {name for name in frame.index.names if isinstance(name, str)}
+    found = {}
+    for formula in formulas:
+        for part in mentioned(formula, columns):
+            for name in (*part.values, *part.functions):
+                for scope in (
+                    () if name in _RESERVED else (stack_frame.f_locals, stack_frame.f_globals)
+                ):
+                    if name in scope and (name in part.values or callable(scope[name])):
+                        found[name] = scope[name]
+                        break
+    return found
+
+
+def resolve(
+    expression: Expression, names: Mapping[str, Any], engine: str, frame: pd.DataFrame
+) -> dict[str, Any]:
+    """The meaning of each name in an expression that is not a column or a built-in function."""
+    meaning = {}
+    for part in expression.parts():
+        for name in (*part.values, *part.functions):
+            if name in _RESERVED:
+                meaning[name] = (
+                    CONSTANTS[name] if name in CONSTANTS else ENGINES[engine].constant(name)
+                )
+                if meaning[name] is None:
+                    raise FormulaError(f"{name} needs engine='formulaic'")
+            elif name in names:
+                meaning[name] = names[name]
+                if isinstance(names[name], pd.DataFrame) and len(names[name]) == len(frame):
+                    raise FormulaError(
+                        f"{expression.text} reads the frame {name!r}, which new data would not "
+                        "replace. Write its columns by their names alone"
+                    )
+            elif name in FALLBACKS:
+                meaning[name] = FALLBACKS[name]
+            elif name in part.functions and not hasattr(builtins, name):
+                close = did_you_mean(name, [*FUNCTIONS, *LOOKBACKS])
+                raise FormulaError(f"no function {name!r}, in {expression.text}.{close}")
+            elif not hasattr(builtins, name):
+                find_column(frame, name)
+        if not part.now and not part.inner:
+            for name in part.values:
+                if name not in _RESERVED:
+                    find_column(frame, name)
+            raise FormulaError(f"{part.text} uses no column of data")
+    return meaning
+
+
+def with_row_variables(
+    frame: pd.DataFrame, formulas: Sequence[str], names: Mapping[str, Any]
+) -> pd.DataFrame:
+    """The frame, with each of the caller's arrays that has a value a row as one more column.
+
+    As a column it is sorted and dropped with the others, and new data must supply it.
+    """
+    columns, added = column_names(frame), {}
+    for name, value in names.items():
+        is_array = isinstance(value, np.ndarray | pd.Series | pd.Categorical | list)
+        if not is_array or name in columns or np.shape(value) != (len(frame),):
+            continue
+        parts = [part for formula in formulas for part in mentioned(formula, columns)]
+        if any(name in part.values and f"={name}" not in part.text for part in parts):
+            if isinstance(value, pd.Series) and not value.index.equals(frame.index):
+                raise FormulaError(
+                    f"{name!r} has another index than data. Make it a column of data"
+                )
+            added[name] = value.array if isinstance(value, pd.Series) else value
+    return frame.assign(**added) if added else frame

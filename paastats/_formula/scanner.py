@@ -1,0 +1,70 @@
+"""Splitting a formula into its operators and the expressions between them."""
+
+import keyword
+import re
+from collections.abc import Collection
+
+from paastats._formula.errors import FormulaError
+
+OPERATORS = frozenset({"~", "+", "-", "*", "/", ":", "**", "(", ")"})
+
+_WORD = r"[\w\u0300-\u036f]"
+_PIECE = re.compile(
+    rf"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|{_WORD}+(?:\.{_WORD}*)*|\*\*|\s+|.""", re.S
+)
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+
+
+def split(formula: str) -> list[str]:
+    """The formula's operators, with ``^`` as ``**``, and the source of each expression."""
+    tokens: list[str] = []
+    source, awaited, groups = "", [], 0
+    for piece in _PIECE.findall(formula):
+        if piece in ("`", '"', "'"):
+            raise FormulaError(f"the quote {piece} is not closed in {formula!r}")
+        operator = "**" if piece == "^" else piece
+        if not awaited and operator in OPERATORS and not (piece == "(" and source.strip()):
+            groups += (piece == "(") - (piece == ")")
+            tokens += [source.strip(), operator]
+            source = ""
+        else:
+            source += piece
+            if piece in _CLOSERS:
+                awaited.append(_CLOSERS[piece])
+            elif awaited and piece == awaited[-1]:
+                awaited.pop()
+        if groups < 0:
+            break
+    if awaited or groups:
+        raise FormulaError(f"the brackets do not match in {formula!r}")
+    return [token for token in (*tokens, source.strip()) if token]
+
+
+def as_python(source: str, columns: Collection[str], keywords: bool) -> str:
+    """An expression with R's spellings put into Python, and awkward column names inside Q().
+
+    With `keywords`, a word such as ``lambda`` is taken for the column of that name.
+    """
+    if source in columns and not source.startswith("`"):
+        return quote(source)
+    if source.startswith("{") and source.endswith("}"):
+        source = f"I({source[1:-1]})"
+    pieces = _PIECE.findall(source)
+    for place, piece in enumerate(pieces):
+        if piece == "^":
+            pieces[place] = "**"
+        elif piece.startswith("`"):
+            pieces[place] = quote(piece[1:-1])
+        elif piece.isspace():
+            pieces[place] = " "
+        elif piece[0].isalpha() and pieces[place + 1 : place + 2] != ["("] and piece in columns:
+            pieces[place] = piece if keyword.iskeyword(piece) and not keywords else quote(piece)
+    return "".join(pieces)
+
+
+def quote(column: object) -> str:
+    """How to write a column in a formula."""
+    name = str(column)
+    # Python would rewrite some letters outside ASCII, such as the micro sign.
+    plain = name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
+    return name if plain and name != "Intercept" else f"Q({name!r})"

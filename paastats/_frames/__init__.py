@@ -1,0 +1,1 @@
+"""Users' tables, read into a few plain column types, and their dates placed on a calendar."""
