@@ -1,0 +1,175 @@
+"""Candidates as users write them: a formula, a method's tag and its options."""
+
+import inspect
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from paastats._messages import did_you_mean
+from paastats._policies.protocol import Policy
+from paastats._policies.registry import lookup
+
+
+@dataclass(frozen=True, repr=False)
+class Candidate:
+    """A candidate policy, as `candidate` returns it.
+
+    Attributes
+    ----------
+    formula : str
+    method : str
+        The method's tag.
+    options : dict
+    group : str
+    """
+
+    formula: str
+    method: str
+    options: dict[str, Any]
+    group: str
+    # Kept beside the tag, because worker processes do not know the methods a user registered.
+    _class: type[Policy] = field(compare=False)
+
+    def __repr__(self) -> str:
+        words = [repr(self.formula), repr(self.method)]
+        if self.group != self._class.group:
+            words.append(f"group={self.group!r}")
+        words += [f"{name}={value!r}" for name, value in self.options.items()]
+        return f"candidate({', '.join(words)})"
+
+
+def candidate(formula: str, method: str, *, group: str | None = None, **options: Any) -> Candidate:
+    """Describe a candidate policy that has options.
+
+    Parameters
+    ----------
+    formula : str
+        Demand on the left and covariates on the right, as in ``"demand ~ poly(x, 2)"``.
+    method : str
+        A tag from `methods`.
+    group : str, optional
+        The kind of candidate, for ``balance=`` and ``group_weights=``. The default is the method's.
+    **options
+        The method's options.
+
+    Returns
+    -------
+    Candidate
+        Without options, the pair ``(formula, method)`` serves as well.
+
+    Examples
+    --------
+    >>> candidate("demand ~ x", "erm", penalty="l1", alpha=0.01)
+    candidate('demand ~ x', 'erm', penalty='l1', alpha=0.01)
+    """
+    if not isinstance(formula, str) or not isinstance(method, str):
+        raise TypeError(
+            f"a candidate is a formula and a method's tag, both strings, as in "
+            f"('demand ~ x', 'quantreg'), not {formula!r} and {method!r}"
+        )
+    if "~" in method and "~" not in formula:
+        raise ValueError(f"the formula comes first: write ({method!r}, {formula!r})")
+    if "~" not in formula or not formula.partition("~")[0].strip():
+        raise ValueError(f"the formula {formula!r} needs demand on the left, as in 'demand ~ x'")
+    if group is not None and not isinstance(group, str):
+        raise TypeError(f"group must be a string, not {group!r}")
+    cls = lookup(method)
+    _check_option_names(method, cls, options)
+    cls(**options)  # the constructor checks the values
+    return Candidate(formula, method, options, group or cls.group, cls)
+
+
+def _check_option_names(method: str, cls: type[Policy], options: Mapping[str, Any]) -> None:
+    known = inspect.signature(cls).parameters if options else {}
+    if any(one.kind is one.VAR_KEYWORD for one in known.values()):
+        return
+    for name in options:
+        if name not in known:
+            listed = f" Its options are {', '.join(known)}." if known else " It has no options."
+            raise ValueError(
+                f"method {method!r} has no option {name!r}.{did_you_mean(name, known) or listed}"
+            )
+
+
+def new_policy(spec: Candidate) -> Policy:
+    return spec._class(**spec.options)
+
+
+def option_formulas(spec: Candidate) -> dict[str, str]:
+    """The options that are themselves formulas."""
+    names = spec._class._formula_options
+    return {name: spec.options[name] for name in names if spec.options.get(name) is not None}
+
+
+def formulas_of(spec: Candidate) -> list[str]:
+    return [spec.formula, *option_formulas(spec).values()]
+
+
+def all_formulas(candidates: Mapping[str, Candidate] | str, weights_by: str | None) -> list[str]:
+    """Each formula of a call, once."""
+    if isinstance(candidates, str):
+        formulas = [candidates]
+    else:
+        formulas = [text for spec in candidates.values() for text in formulas_of(spec)]
+    return list(dict.fromkeys(formulas + ([weights_by] if weights_by else [])))
+
+
+def name_candidates(given: Any) -> dict[str, Candidate]:
+    """Turn a dict or list of candidates or pairs, or a single one, into checked candidates."""
+    if isinstance(given, Candidate) or _is_pair(given):
+        given = [given]
+    if not isinstance(given, Mapping | list | tuple):
+        raise TypeError(
+            "candidates must be a formula, or a dict or list of (formula, method) pairs, "
+            f"not a {type(given).__name__}. The data is the second argument."
+        )
+    if not given:
+        raise ValueError("there are no candidates. Give at least one (formula, method) pair.")
+    if isinstance(given, Mapping):
+        if wrong := [name for name in given if not isinstance(name, str)]:
+            raise TypeError(f"candidates' names must be strings, not {wrong[0]!r}")
+        return {name: _read(repr(name), one) for name, one in given.items()}
+    specs = [_read(str(place), one) for place, one in enumerate(given, 1)]
+    return dict(zip(_readable_names(specs), specs, strict=True))
+
+
+def _is_pair(given: Any) -> bool:
+    return (
+        isinstance(given, tuple | list)
+        and len(given) == 2
+        and all(isinstance(part, str) for part in given)
+        and not all("~" in part for part in given)
+    )
+
+
+def _read(label: str, given: Any) -> Candidate:
+    if isinstance(given, Candidate):
+        return given
+    if not _is_pair(given):
+        raise TypeError(
+            f"candidate {label}: write (formula, method), as in ('demand ~ x', 'quantreg'), or "
+            f"candidate(formula, method, **options), not {given!r}"
+        )
+    try:
+        return candidate(*given)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"candidate {label}: {error}") from None
+
+
+def _readable_names(specs: list[Candidate]) -> list[str]:
+    """The tag, then whichever of a telling option and a number it takes to tell them apart."""
+    tags = Counter(spec.method for spec in specs)
+    names = []
+    for spec in specs:
+        words = [v for v in spec.options.values() if isinstance(v, str) and v.isidentifier()]
+        names.append("_".join([spec.method, *words[:1]]) if tags[spec.method] > 1 else spec.method)
+    taken, repeated = set(names), {name for name, n in Counter(names).items() if n > 1}
+    for place, name in enumerate(names):
+        if name in repeated:
+            number = 1
+            while f"{name}_{number}" in taken:
+                number += 1
+            names[place] = f"{name}_{number}"
+            taken.add(names[place])
+    return names

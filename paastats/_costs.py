@@ -1,0 +1,68 @@
+"""The unit costs of ordering too little and too much, from numbers or columns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from paastats import _checks
+from paastats._arrays import Vector
+
+_Given: TypeAlias = float | str | None
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Either `cu` and `co`, or the three prices that they come from."""
+
+    cu: _Given
+    co: _Given
+    price: _Given
+    unit_cost: _Given
+    salvage: _Given
+
+    @property
+    def given(self) -> dict[str, float | str]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    @property
+    def columns(self) -> list[str]:
+        return [value for value in self.given.values() if isinstance(value, str)]
+
+    def check(self) -> None:
+        given = self.given
+        if set(given) - {"salvage"} != {"price", "unit_cost"} and set(given) != {"cu", "co"}:
+            raise TypeError(
+                "give the costs as cu= (a unit too few) and co= (a unit too many), or as price=, "
+                f"unit_cost= and salvage=. This call has {', '.join(given) or 'none of them'}."
+            )
+        for name, value in given.items():
+            if not isinstance(value, str) and not _checks.is_number(value):
+                raise TypeError(
+                    f"{name} must be a number or a column's name, not a {type(value).__name__}"
+                )
+        if not self.columns:
+            self.resolve({})
+
+    def resolve(self, columns: Mapping[str, Vector]) -> tuple[float | Vector, float | Vector]:
+        """The two costs: a number where every row has the same, and otherwise one a row."""
+        value = {k: columns[v] if isinstance(v, str) else v for k, v in self.given.items()}
+        if "cu" in value:
+            return self._positive("cu", value["cu"]), self._positive("co", value["co"])
+        margin, waste = value["price"] - value["unit_cost"], value["unit_cost"]
+        return (
+            self._positive("price - unit_cost", margin),
+            self._positive("unit_cost - salvage", waste - value.get("salvage", 0.0)),
+        )
+
+    def _positive(self, name: str, cost: float | Vector) -> float | Vector:
+        if not isinstance(cost, np.ndarray):
+            return _checks.positive(name, cost)
+        if (bad := ~((cost > 0) & np.isfinite(cost))).any():
+            column = f" (column {self.given[name]!r})" if name in self.given else ""
+            raise ValueError(
+                f"{name}{column} must be positive and finite, but is {cost[bad][0]:g} in "
+                f"{bad.sum():,} of {len(cost):,} rows"
+            )
+        return float(cost[0]) if len(cost) and np.ptp(cost) == 0 else cost

@@ -1,0 +1,1 @@
+"""From policies to the matrix of held-out orders. Works on arrays."""

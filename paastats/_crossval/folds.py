@@ -1,0 +1,195 @@
+"""Ways to split rows, which are in time order, into training and held-out parts."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from paastats import _checks
+from paastats._arrays import Indices
+from paastats._messages import did_you_mean
+from paastats._stored import stored
+
+Split: TypeAlias = tuple[Indices, Indices]
+"""The positions of the training rows and of the held-out rows."""
+
+
+class Folds(Protocol):
+    @property
+    def label(self) -> str: ...
+
+    def splits(self, period: Indices, seed: int) -> list[Split]: ...
+
+
+@stored("leave-one-out")
+@dataclass(frozen=True)
+class LeaveOneOut:
+    """Each row in turn. Unless `strict`, a slow candidate may use folds or its own shortcut."""
+
+    strict: bool
+    label = "leave-one-out"
+
+
+@dataclass(frozen=True)
+class Shuffled:
+    """The folds of scikit-learn's ``KFold(folds, shuffle=True, random_state=seed)``."""
+
+    folds: int
+
+    @property
+    def label(self) -> str:
+        return f"{self.folds} folds"
+
+    def splits(self, period: Indices, seed: int) -> list[Split]:
+        rows = _enough(len(period), self.folds, self.label)
+        parts = np.array_split(np.random.RandomState(seed).permutation(rows), self.folds)
+        return [(np.delete(rows, part), np.sort(part)) for part in parts]
+
+
+@stored("forward")
+@dataclass(frozen=True)
+class Forward:
+    """Folds that train on earlier rows only, as `forward` returns them."""
+
+    folds: int
+    start: float
+    gap: int
+
+    @property
+    def label(self) -> str:
+        return f"{self.folds} forward folds" + (f", gap {self.gap}" if self.gap else "")
+
+    def splits(self, period: Indices, seed: int) -> list[Split]:
+        first = max(2, int(self.start * len(period)))
+        rows = _enough(len(period), first + 2, self.label)
+        parts = np.array_split(rows[first:], min(self.folds, len(rows) - first))
+        return [(rows[period < period[part[0]] - self.gap], part) for part in parts]
+
+
+@stored("blocked")
+@dataclass(frozen=True)
+class Blocked:
+    """Folds of consecutive rows, as `blocked` returns them."""
+
+    folds: int
+    gap: int
+
+    @property
+    def label(self) -> str:
+        return f"{self.folds} blocks" + (f", gap {self.gap}" if self.gap else "")
+
+    def splits(self, period: Indices, seed: int) -> list[Split]:
+        rows = _enough(len(period), self.folds, self.label)
+        return [
+            (rows[(period < period[p[0]] - self.gap) | (period > period[p[-1]] + self.gap)], p)
+            for p in np.array_split(rows, self.folds)
+        ]
+
+
+@dataclass(frozen=True)
+class Splitter:
+    """A scikit-learn splitter. It is never shown demand, which must not steer the folds."""
+
+    splitter: Any
+
+    @property
+    def label(self) -> str:
+        return type(self.splitter).__name__
+
+    def splits(self, period: Indices, seed: int) -> list[Split]:
+        splitter, rows = copy.deepcopy(self.splitter), np.arange(len(period))
+        if getattr(splitter, "random_state", 0) is None:
+            splitter.random_state = seed
+        try:
+            pairs = [(rows[a], rows[b]) for a, b in splitter.split(period[:, None])]
+        except (IndexError, TypeError, ValueError) as error:
+            raise ValueError(
+                f"cv: {self.label} could not split the {len(rows)} usable rows ({error}). "
+                "A splitter gets neither demand nor groups; PredefinedSplit takes any folds."
+            ) from None
+        if any(np.intersect1d(train, test).size for train, test in pairs):
+            raise ValueError(f"cv: {self.label} trains on rows that it also holds out")
+        return [(np.sort(train), np.sort(test)) for train, test in pairs if len(test)]
+
+
+def forward(folds: int = 10, *, start: float = 0.3, gap: int = 0) -> Forward:
+    """Validate forward in time: each fold is ordered from a fit to earlier rows only.
+
+    Parameters
+    ----------
+    folds : int
+        The number of refits. ``cv="forward"`` means the defaults.
+    start : float
+        The share of rows that only train. They get no held-out order.
+    gap : int
+        Periods left out between the training rows and each fold.
+
+    Returns
+    -------
+    object
+        A value for ``cv=``.
+    """
+    return Forward(
+        _checks.whole("folds", folds, 1),
+        _checks.share("start", start),
+        _checks.whole("gap", gap, 0),
+    )
+
+
+def blocked(folds: int = 10, gap: int = 0) -> Blocked:
+    """Hold out blocks of consecutive rows, and train on the rows before and after them.
+
+    Parameters
+    ----------
+    folds : int
+        The number of blocks.
+    gap : int
+        Periods left out on each side of a block. A gap as long as the longest lag or window keeps
+        held-out demand out of the training rows' covariates.
+
+    Returns
+    -------
+    object
+        A value for ``cv=``.
+    """
+    return Blocked(_checks.whole("folds", folds, 2), _checks.whole("gap", gap, 0))
+
+
+def read_cv(cv: Any) -> Folds | LeaveOneOut:
+    """What the argument ``cv=`` stands for."""
+    named: dict[str, Folds | LeaveOneOut] = {"loo": LeaveOneOut(strict=True), "forward": forward()}
+    if cv is None:
+        return LeaveOneOut(strict=False)
+    if isinstance(cv, Forward | Blocked):
+        return cv
+    if _checks.is_whole(cv):
+        return Shuffled(_checks.whole("cv, as a number of folds,", cv, 2))
+    if isinstance(cv, str):
+        if cv in named:
+            return named[cv]
+    elif hasattr(cv, "split") and not isinstance(cv, type):
+        return Splitter(cv)
+    raise ValueError(
+        "cv must be 'loo', 'forward', a number of folds, forward(...), blocked(...) or a "
+        f"scikit-learn splitter, not {cv!r}.{did_you_mean(cv, named)}"
+    )
+
+
+def checked_splits(folds: Folds, period: Indices, seed: int) -> list[Split]:
+    splits = folds.splits(period, seed)
+    if sum(len(test) for _, test in splits) < 2 or min(len(train) for train, _ in splits) < 2:
+        raise ValueError(
+            f"too few rows: with {folds.label}, {len(period)} rows leave fewer than 2 to train on "
+            "or to hold out. Use more rows, a shorter gap or cv='loo'."
+        )
+    return splits
+
+
+def _enough(rows: int, needed: int, label: str) -> Indices:
+    if rows < needed:
+        raise ValueError(
+            f"too few rows: {label} need at least {needed}, and {rows} are usable. "
+            "Use fewer folds or cv='loo'."
+        )
+    return np.arange(rows)

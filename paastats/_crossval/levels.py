@@ -1,0 +1,39 @@
+"""Orders for rows whose costs, and so whose service levels, differ.
+
+A policy is fitted for one level at a time. A few distinct levels get a fit each. Any other level
+lies between two points of a fixed lattice of normal scores, and its order is interpolated between
+the fits at those two.
+"""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from paastats._arrays import Vector
+
+_MOST_EXACT = 6
+_STEP = 0.25
+_SAME = 1e-12
+
+
+def exact_levels(level: Vector) -> tuple[float, ...]:
+    """The levels of the training rows, if they are few enough to get a fit each."""
+    if np.ptp(level) <= _SAME:
+        return (float(level[0]),)
+    distinct = np.unique(level)
+    distinct = distinct[np.diff(distinct, prepend=-1) > _SAME]
+    return tuple(distinct.tolist()) if len(distinct) <= _MOST_EXACT else ()
+
+
+def blend(level: Vector, exact: tuple[float, ...]) -> dict[float, Vector]:
+    """For each level to fit at, its share in each row's order."""
+    shares: dict[float, Vector] = {}
+    left = np.ones(len(level), dtype=bool)
+    for one in exact:
+        if (match := left & (np.abs(level - one) <= _SAME)).any():
+            shares[one], left = match.astype(float), left & ~match
+    if left.any():
+        place = ndtri(level) / _STEP
+        for point in np.unique([np.floor(place[left]), np.ceil(place[left])]):
+            one = float(ndtr(point * _STEP))
+            shares[one] = shares.get(one, 0) + left * np.maximum(1 - np.abs(place - point), 0)
+    return shares
