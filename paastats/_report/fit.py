@@ -1,0 +1,176 @@
+"""The tables of a fit's summary."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._candidates import Candidate
+from paastats._crossval.folds import LeaveOneOut, read_cv
+from paastats._report.notes import notes_on
+from paastats._report.summary import Summary
+from paastats._report.table import WEIGHTS, Figures, Table, facts
+from paastats._results.weighing import Weighing
+from paastats.theory import gain_bound
+
+
+def summarise_fit(fit: Weighing, alpha: float, gain_bounds: bool) -> Summary:
+    figures = Figures.suited_to([fit.cv_costs.min()])
+    tables = [_overview(fit), _candidates(fit, alpha, figures)]
+    if len(fit._names) > 1:
+        tables.append(_average(fit, alpha, figures))
+    if fit._problem.groups or fit._setup.options.balance:
+        tables.append(_groups(fit))
+    if not fit._setup.call.external:
+        tables.append(_formulas(fit))
+    if len(fit._names) > 1:
+        tables.append(_matrix("distances", "L1 distances between held-out orders", fit.distances))
+        if gain_bounds:
+            tables.append(_gain_bounds(fit))
+    return Summary(f"Policy average for {fit._setup.encoder.response}", tables, notes_on(fit))
+
+
+def _span(values: Any) -> float | str:
+    low, high = float(np.min(values)), float(np.max(values))
+    return float(f"{low:.4g}") if high - low <= 1e-12 * high else f"{low:.4g} to {high:.4g}"
+
+
+def _overview(fit: Weighing) -> Table:
+    setup, (lower, upper) = fit._setup, fit._problem.bounds
+    cu, co = setup.costs
+    pairs: list[tuple[str, object]] = []
+    if setup.options.costs.given:
+        pairs += [
+            ("Underage cost (cu)", _span(cu)),
+            ("Overage cost (co)", _span(co)),
+            ("Service level", _span(cu / (cu + co))),
+        ]
+    pairs += [
+        ("Weight bounds", f"[{WEIGHTS(lower)}, {WEIGHTS(upper)}]"),
+        ("Rows used", len(setup.training.period)),
+        ("Rows dropped", len(setup.training.index) - len(setup.training.period)),
+        (
+            "Validation",
+            "made elsewhere" if setup.call.external else read_cv(setup.options.cv).label,
+        ),
+        ("Resamples", fit._inference.replicates),
+    ]
+    return facts(pairs)
+
+
+def _candidates(fit: Weighing, alpha: float, figures: Figures) -> Table:
+    data = pd.concat(
+        [
+            pd.Series({name: fit._setup.specs[name].method for name in fit._names}, name="method"),
+            fit.weights,
+            fit.conf_int(alpha).add_prefix("weight_"),
+            fit.cv_costs,
+            fit.conf_int(alpha, "costs").add_prefix("cost_"),
+        ],
+        axis=1,
+    )
+    columns = [
+        data.index,
+        data.method,
+        map(WEIGHTS, data.weight),
+        WEIGHTS.intervals(data.weight_lower, data.weight_upper),
+        map(figures, data.cost),
+        figures.intervals(data.cost_lower, data.cost_upper),
+    ]
+    loo = isinstance(read_cv(fit._setup.options.cv), LeaveOneOut) and not fit._setup.call.external
+    interval = f"{100 * (1 - alpha):g}% interval"
+    header = ["candidate", "method", "weight", interval, "LOO cost" if loo else "CV cost", interval]
+    return Table("candidates", "", data, header, list(zip(*columns, strict=True)), "llrrrr")
+
+
+def _average(fit: Weighing, alpha: float, figures: Figures) -> Table:
+    inference, risk = fit._inference, fit._problem.risk
+    best = fit._names[inference.best]
+    lines = {
+        "objective": ("minimised objective (flatters it)", fit.objective, np.nan, np.nan),
+        "cross_fitted": (
+            "with the weights cross-fitted",
+            fit.cross_fitted_cost,
+            *inference.cost_intervals(alpha)[-1],
+        ),
+        "gain": (f"gain over the best, {best!r}", fit.gain, *inference.gain_interval(alpha)),
+    }
+    if risk is not None:
+        own, other = map(risk.measure, (inference.cross_fitted, inference.costs[:, inference.best]))
+        lines["risk"] = (f"{risk.label}, cross-fitted", own, np.nan, np.nan)
+        lines["risk_of_best"] = (f"{risk.label} of {best!r}", other, np.nan, np.nan)
+    data = pd.DataFrame(lines.values(), list(lines), ["label", "cost", "lower", "upper"])
+    bounded = data.dropna()
+    shown = dict(zip(bounded.index, figures.intervals(bounded.lower, bounded.upper), strict=True))
+    rows = [(data.label[key], figures(data.cost[key]), shown.get(key, "")) for key in lines]
+    header = ["the average", "cost", f"{100 * (1 - alpha):g}% interval"]
+    remark = verdict(data.loc["gain"], float(fit.cv_costs.min()))
+    return Table("average", "", data.drop(columns="label"), header, rows, "lrr", remark)
+
+
+def verdict(gain: pd.Series, best_cost: float) -> str:
+    noise = 1e-9 * abs(best_cost)
+    if gain.lower > noise:
+        share = f" {gain.cost / best_cost:.1%}" if best_cost > 0 else ""
+        return f"Averaging costs{share} less than the best candidate."
+    if gain.upper < -noise:
+        return "Averaging shows no gain: it costs more than the best candidate."
+    return "Averaging shows no gain over the best candidate: the interval includes zero."
+
+
+def _groups(fit: Weighing) -> Table:
+    group = pd.Series({name: fit._setup.specs[name].group for name in fit._names})
+    data = fit.weights.groupby(group, sort=False).agg(candidates="size", weight="sum")
+    limits = {name: f"[{a:g}, {b:g}]" for name, (a, b) in fit._setup.options.group_ranges.items()}
+    rows = [
+        (name, str(size), WEIGHTS(weight), limits.get(name, ""))
+        for name, size, weight in data.itertuples()
+    ]
+    return Table("groups", "", data, ["group", "candidates", "weight", "bounds"], rows, "lrrr")
+
+
+def _described(spec: Candidate) -> str:
+    options = ", ".join(f"{name}={value!r}" for name, value in spec.options.items())
+    return f"{spec.formula}  ({options})" if options else spec.formula
+
+
+def _formulas(fit: Weighing) -> Table:
+    specs = {name: fit._setup.specs[name] for name in fit._names}
+    columns = {
+        "formula": [spec.formula for spec in specs.values()],
+        "options": [dict(spec.options) for spec in specs.values()],
+        "validation": [fit._outcomes[name].validation for name in specs],
+    }
+    first: dict[str, str] = {}
+    rows = []
+    for name, spec in specs.items():
+        text, owner = _described(spec), first.setdefault(spec.formula, name)
+        if owner != name and len(spec.formula) > 60:  # repeating it would fill the page
+            text = text.replace(spec.formula, f"as for {owner!r}", 1)
+        rows.append((name, text))
+    data = pd.DataFrame(columns, list(specs))
+    return Table("formulas", "", data, ["candidate", "formula"], rows, "ll")
+
+
+def _matrix(name: str, caption: str, data: pd.DataFrame) -> Table:
+    """The lower triangle. Columns are numbered where their names would not fit."""
+    values, names = data.to_numpy(), list(data.index)
+    figures = Figures.suited_to([10 * values.max()])
+    header = names[:-1]
+    if sum(max(len(one), 6) + 2 for one in names) > 66:
+        header = [f"({place})" for place in range(1, len(names))]
+        names = [f"({place}) {one}" for place, one in enumerate(names, 1)]
+    rows = [
+        [label, *(figures(values[row, c]) if c <= row else "" for c in range(len(header)))]
+        for row, label in enumerate(names)
+    ]
+    return Table(name, caption, data, ["", *header], rows, "l".ljust(len(names), "r"))
+
+
+def _gain_bounds(fit: Weighing) -> Table:
+    if fit._setup.options.loss is not None:
+        raise ValueError("the bound on the gain holds for the newsvendor cost, not for loss=")
+    cu, co = (float(np.max(cost)) for cost in fit._setup.costs)
+    bounds = gain_bound(fit._distances, cu=cu, co=co, bounds=fit._problem.bounds)
+    caption = "The most that averaging a pair can gain in held-out cost (Propositions 5 and 8)"
+    return _matrix("gain_bounds", caption, pd.DataFrame(bounds, fit._names, fit._names))

@@ -1,0 +1,1 @@
+"""Fitted results and what can be computed from them, with pandas labels."""
