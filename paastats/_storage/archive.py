@@ -1,0 +1,89 @@
+"""The file itself: a ZIP archive that is written whole or not at all, and read with suspicion."""
+
+import json
+import os
+import shutil
+import uuid
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+
+from paastats._version import __version__
+
+VERSION = 1
+_HEADER = "paastats.json"
+_LARGEST_HEADER = 4096
+
+
+def write_archive(path: Path, members: Mapping[str, bytes]) -> None:
+    """Write beside `path`, then rename, so that an interruption leaves any old file whole."""
+    path = path.resolve()  # a link keeps pointing at the saved fit
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"cannot save: there is no folder {str(path.parent)!r}")
+    if path.is_dir():
+        raise IsADirectoryError(f"cannot save: {str(path)!r} is a folder. Add a file name.")
+    header = {"format": "paastats", "version": VERSION, "release": __version__}
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("xb") as file:
+            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+                for name, content in {_HEADER: json.dumps(header).encode(), **members}.items():
+                    archive.writestr(name, content)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, partial)
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def read_archive(path: Path, max_bytes: float) -> dict[str, bytes]:
+    """The members, once the header and the sizes have been checked."""
+    label = repr(str(path))
+    with path.open("rb") as file:
+        start = file.read(30 + len(_HEADER))  # the first member's name follows 30 bytes
+        if start[:4] != b"PK\x03\x04" or start[30:] != _HEADER.encode():
+            short = len(start) < 30 + len(_HEADER) and b"PK\x03\x04".startswith(start[:4])
+            raise ValueError(f"{label} is {'empty or truncated' if short else 'not a saved fit'}")
+        _check_size(label, path.stat().st_size, max_bytes)
+        try:
+            with zipfile.ZipFile(file) as archive:
+                with archive.open(_HEADER) as header:
+                    _check_header(label, header.read(_LARGEST_HEADER))
+                _check_size(label, sum(one.file_size for one in archive.infolist()), max_bytes)
+                return {one.filename: _read(archive, one) for one in archive.infolist()}
+        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError) as error:
+            raise ValueError(f"{label} is truncated or damaged ({error})") from None
+
+
+def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise zipfile.BadZipFile("unknown compression")
+    with archive.open(member) as file:
+        return file.read(member.file_size + 1)  # with a size, never unpacks more than was declared
+
+
+def _check_size(label: str, size: int, max_bytes: float) -> None:
+    if size > max_bytes:
+        raise ValueError(
+            f"{label} is too large: it holds {size:,} bytes, and the limit is {max_bytes:,.0f}. "
+            "If that is as it should be, raise max_bytes."
+        )
+
+
+def _check_header(label: str, content: bytes) -> None:
+    try:
+        header = json.loads(content)
+        known = header["format"] == "paastats" and header["version"] >= 1
+    except (KeyError, TypeError, ValueError):
+        known = False
+    if not known:
+        raise ValueError(f"{label} is not a saved fit")
+    if header["version"] > VERSION:
+        raise ValueError(
+            f"{label} is in format version {header['version']}, from a newer paastats "
+            f"({header.get('release')}). This release, {__version__}, reads up to version "
+            f"{VERSION}. Upgrade paastats."
+        )

@@ -1,0 +1,72 @@
+"""Data frames as plain values, with their indexes and types."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._storage.values import zone_name
+
+_OLD_STRINGS = int(pd.__version__.partition(".")[0]) < 3
+
+
+def frame_to_plain(frame: pd.DataFrame) -> dict[str, Any]:
+    columns = [[name, _column_to_plain(column)] for name, column in frame.items()]
+    return {"index": _index_to_plain(frame.index), "columns": columns}
+
+
+def frame_from_plain(plain: dict[str, Any]) -> pd.DataFrame:
+    columns = {place: _column_from_plain(one) for place, (_, one) in enumerate(plain["columns"])}
+    frame = pd.DataFrame(columns).set_axis([name for name, _ in plain["columns"]], axis=1)
+    return frame.set_axis(_index_from_plain(plain["index"]))
+
+
+def _index_to_plain(index: pd.Index) -> dict[str, Any]:
+    if isinstance(index, pd.RangeIndex):
+        return {"names": [index.name], "range": range(index.start, index.stop, index.step)}
+    levels = [pd.Series(index.get_level_values(level)) for level in range(index.nlevels)]
+    plain = {"names": list(index.names), "levels": [_column_to_plain(one) for one in levels]}
+    return {**plain, "multi": isinstance(index, pd.MultiIndex)}
+
+
+def _index_from_plain(plain: dict[str, Any]) -> pd.Index:
+    if "range" in plain:
+        return pd.RangeIndex.from_range(plain["range"], name=plain["names"][0])
+    levels = [_column_from_plain(one) for one in plain["levels"]]
+    if plain["multi"]:
+        return pd.MultiIndex.from_arrays(levels, names=plain["names"])
+    return pd.Index(levels[0], dtype=levels[0].dtype, tupleize_cols=False).rename(plain["names"][0])
+
+
+def _column_to_plain(column: pd.Series) -> dict[str, Any]:
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        levels = _column_to_plain(pd.Series(dtype.categories))
+        codes = column.cat.codes.to_numpy()
+        return {"type": "factor", "values": codes, "levels": levels, "ordered": dtype.ordered}
+    if isinstance(dtype, pd.DatetimeTZDtype) or (isinstance(dtype, np.dtype) and dtype.kind == "M"):
+        stamps = pd.DatetimeIndex(column)
+        zone = zone_name(stamps.tz)
+        return {"type": "time", "values": stamps.asi8, "unit": stamps.unit, "zone": zone}
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
+        return {"type": "number", "values": column.to_numpy()}
+    return {"type": "other", "values": column.tolist(), "dtype": str(dtype)}
+
+
+def _column_from_plain(plain: dict[str, Any]) -> pd.Series:
+    kind, values = plain["type"], plain["values"]
+    if kind == "factor":
+        levels = pd.Index(_column_from_plain(plain["levels"]))
+        return pd.Series(pd.Categorical.from_codes(values, levels, ordered=plain["ordered"]))
+    if kind == "time":
+        stamps = pd.Series(values.view(f"datetime64[{plain['unit']}]"))
+        zone = plain["zone"]
+        return stamps if zone is None else stamps.dt.tz_localize("UTC").dt.tz_convert(zone)
+    if kind == "number":
+        return pd.Series(values)
+    column = pd.Series(values, dtype=object)
+    try:
+        # Only pandas 3 has a "str" type. Earlier ones would turn missing values into text.
+        return column if plain["dtype"] == "str" and _OLD_STRINGS else column.astype(plain["dtype"])
+    except (ImportError, NotImplementedError, TypeError, ValueError):
+        return column.infer_objects()  # the same values, in a type that this installation has
