@@ -1,0 +1,120 @@
+"""Averages held-out orders that were made elsewhere."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._api.fit import Fit, fit_series
+from paastats._candidates import all_formulas, candidate
+from paastats._formula import as_frame, caller_names, quote
+from paastats._messages import caller, did_you_mean
+from paastats._options import Options
+from paastats._results.setup import Call
+
+_BY_ROW = ("cu", "co", "price", "unit_cost", "salvage", "cap")
+
+
+def average(
+    orders: Any,
+    outcomes: Any,
+    *,
+    data: Any = None,
+    groups: Mapping[str, str] | None = None,
+    **options: Any,
+) -> Fit:
+    """Find the best weighted average of decisions that were made without seeing their outcomes.
+
+    Parameters
+    ----------
+    orders : DataFrame, dict or 2-D array
+        One column a candidate. An array's columns are named ``order_1``, ``order_2`` and so on.
+    outcomes : Series or array
+        What each row's demand, or claim, or load, turned out to be.
+    data : DataFrame, optional
+        Other columns for the same rows, which `time`, `weights_by` and the costs may name.
+    groups : dict, optional
+        Candidates' groups, by name. The default is ``"judgement"``.
+    **options
+        `cu` and `co`, or `loss`, and the other options of `paa` except `cv` and `by`. Costs and
+        `cap` may also be arrays, with one value a row.
+
+    Returns
+    -------
+    Fit
+        Its `predict` takes new orders, in the same form as `orders`. `evaluate` needs the outcomes
+        beside them, in a column named as the Series was, or else ``outcome``.
+
+    Examples
+    --------
+    >>> fit = average({"low": [8, 9, 7], "high": [12, 13, 11]}, [11, 12, 10], cu=1, co=1)
+    >>> fit.weights.round(2).to_dict()
+    {'low': 0.25, 'high': 0.75}
+    """
+    for name in ("cv", "by"):
+        if options.pop(name, None) is not None:
+            raise TypeError(f"average takes no {name}=. For it, use paa with the method 'given'.")
+    frame = _orders_frame(orders)
+    names = list(frame.columns)
+    labelled = isinstance(orders, pd.DataFrame)
+    if not labelled and isinstance(outcomes, pd.Series) and len(outcomes) == len(frame):
+        frame.index, labelled = outcomes.index, True
+
+    def add(name: str, values: Any, role: str) -> str:
+        while name in frame.columns:
+            name += "_"
+        frame[name] = _aligned(values, frame.index if labelled else None, len(frame), role)
+        return name
+
+    label = getattr(outcomes, "name", None)
+    response = add(label if isinstance(label, str) and label else "outcome", outcomes, "outcomes")
+    for name, column in () if data is None else as_frame(data).items():
+        if name not in frame.columns:
+            add(name, column if isinstance(data, pd.DataFrame) else column.array, "data")
+    for name in _BY_ROW:
+        if np.ndim(options.get(name, 0)) > 0:
+            options[name] = add(name, options[name], name)
+
+    settings = Options.read(options)
+    if settings.loss is None or settings.costs.given:
+        settings.costs.check()
+    groups = groups or {}
+    if unknown := [name for name in groups if name not in names]:
+        raise ValueError(f"groups: no candidate {unknown[0]!r}.{did_you_mean(unknown[0], names)}")
+    specs = {
+        name: candidate(f"{quote(response)} ~ {quote(name)}", "given", group=groups.get(name))
+        for name in names
+    }
+    variables = caller_names(all_formulas(specs, settings.weights_by), frame, caller()[0])
+    return fit_series(Call(specs, settings, variables, external=True), frame)
+
+
+def _orders_frame(orders: Any) -> pd.DataFrame:
+    if isinstance(orders, np.ndarray | list | tuple):
+        if np.ndim(orders) != 2:
+            raise ValueError(
+                "orders must have two dimensions: a row a period, a column a candidate"
+            )
+        return pd.DataFrame(orders, copy=True).rename(columns=lambda place: f"order_{place + 1}")
+    frame = as_frame(orders).rename(columns=str).copy()
+    if not len(frame.columns) or frame.columns.has_duplicates:
+        raise ValueError("orders needs at least one column, and a different name for each")
+    return frame
+
+
+def _aligned(values: Any, index: pd.Index | None, rows: int, role: str) -> Any:
+    """Values for the rows of the orders. Rows are matched by position, so labels must agree."""
+    if np.ndim(values) != 1 or len(values) != rows:
+        raise ValueError(
+            f"{role} must have one value for each of the {rows:,} rows of orders, "
+            f"not the shape {np.shape(values)}"
+        )
+    if not isinstance(values, pd.Series):
+        return pd.Series(values).array
+    if index is not None and not values.index.equals(index):
+        raise ValueError(
+            f"{role} and orders have different indexes. Align them, or pass an array to match "
+            "the rows by position."
+        )
+    return values.array
