@@ -1,25 +1,99 @@
-"""The weights' linear program."""
+"""The weights' linear program: the cheapest affine combination of columns, within bounds."""
+
+from __future__ import annotations
 
 import numpy as np
 
 from paastats._arrays import Matrix, Vector
+from paastats._solvers.guess import SAMPLE
+from paastats._solvers.program import Program
+from paastats._solvers.quantile import finite
+from paastats._solvers.search import solve, solve_variants
+from paastats._solvers.variants import Reweighted
+
+# Ties are broken by a pull toward equal weights, this strong relative to the data's slopes. It is
+# far above rounding, and it gives dependent columns an optimum even without bounds.
+_PULL = 1e-10
+_NOISE = 1e-13
 
 
 def best_combinations(
     orders: Matrix, demand: Vector, under: Matrix, over: Matrix, lower: Vector, upper: Vector
 ) -> Matrix:
-    """For each row of cost slopes, the cheapest weights that sum to 1 within the bounds."""
-    from scipy.optimize import linprog
+    """For each row of cost slopes, the cheapest weights that sum to 1 within the bounds.
 
-    m = orders.shape[1]
-    size = max(np.abs(orders).max(), np.abs(demand).max()) or 1.0
-    low, high = np.isfinite(lower), np.isfinite(upper)
-    eye = np.eye(m)
-    matrix = np.vstack([orders / size, np.ones((1, m)), eye[low], -eye[high]]).T
-    gain = np.concatenate([demand / size, [1.0], lower[low], -upper[high]])
-    rest = np.array([[-np.inf, np.inf]] + [[0, np.inf]] * (low.sum() + high.sum()))
-    result = np.empty((len(under), m))
-    for b in range(len(under)):
-        box = np.vstack([np.column_stack([-over[b], under[b]]), rest])
-        result[b] = -linprog(-gain, A_eq=matrix, b_eq=np.zeros(m), bounds=box).eqlin.marginals
-    return result
+    Row b of the result minimises Σ under[b]·(demand − orders·w)₊ + over[b]·(orders·w − demand)₊.
+    The bounds must be feasible, and may be infinite. Among equally cheap weights it has those
+    nearest to equal ones, in an l1 distance that depends only on `orders`.
+    """
+    orders, demand = finite(orders, demand)
+    (n, m), count = orders.shape, len(under)
+    if m == 1 or not count:
+        return np.ones((count, m))
+
+    base, scale = _base_and_scales(orders)
+    others = np.flatnonzero(np.arange(m) != base)
+    x = orders[:, others] - orders[:, [base]]
+    x /= scale
+    to_weights, offset = np.zeros((m, m - 1)), np.zeros(m)
+    to_weights[others, np.arange(m - 1)] = 1 / scale
+    to_weights[base], offset[base] = -1 / scale, 1.0
+
+    # Rows for the pull, then for the finite bounds. Crossing a bound costs more than it can gain.
+    high, low = np.flatnonzero(upper < np.inf), np.flatnonzero(lower > -np.inf)
+    column = np.concatenate([np.arange(m), high, low])
+    value = np.concatenate([np.full(m, 1 / m), upper[high], lower[low]])
+    length = np.sqrt((to_weights**2).sum(axis=1))[column]
+    factor = 1 / length
+    factor[m + len(high) :] *= -1
+    pull = np.exp(np.arange(m) / m)  # unequal, so that the pull has no ties of its own
+    kink = under + over
+    total = kink.sum(axis=1, keepdims=True)
+    total[total == 0] = 1.0
+    steepest = total + kink @ np.sqrt(np.einsum("ij,ij->i", x, x))[:, None]
+    pull = pull * (_PULL * total + 10 * _NOISE * steepest)
+    barrier = steepest * (8 * scale.max() * length[m:])
+    under = np.concatenate([under, pull, np.zeros_like(barrier)], axis=1)
+    kink = np.concatenate([kink, 2 * pull, barrier], axis=1)
+    program = Program(
+        np.concatenate([x, to_weights[column] * factor[:, None]]),
+        np.concatenate([demand - orders[:, base], (value - offset[column]) * factor]),
+        under.sum(axis=0) / count,
+        kink.sum(axis=0) / count,
+        np.zeros(m - 1),
+        pinned=len(column),
+        noise=_NOISE,
+    )
+
+    start = scale / m
+    if n > 2 * SAMPLE:
+        start = solve(program.sample(SAMPLE), start).coef[0]
+    if count == 1:
+        optima = solve(program, start)
+    else:  # resampling moves the fit past about √(nm) rows
+        optima = solve_variants(Reweighted(program, under, kink), start, int(3 * (n * m) ** 0.5))
+
+    weights = optima.coef @ to_weights.T + offset
+    problem, place = np.nonzero(optima.rows >= n)
+    pinned = optima.rows[problem, place] - n
+    weights[problem, column[pinned]] = value[pinned]  # at a bound exactly, not a rounding away
+    return np.clip(weights, lower, upper)
+
+
+def _base_and_scales(orders: Matrix) -> tuple[int, Vector]:
+    """A central column, which takes what the other weights leave of 1, and the others' scales.
+
+    A scale is the usual distance from the central column, whatever a few wild orders do.
+    """
+    some = orders[:: 1 + len(orders) // 200]
+    middle = np.sort(some, axis=1)[:, [some.shape[1] // 2]]
+    base = int(np.abs(some - middle).sum(axis=0).argmin())
+    away = np.abs(some - some[:, [base]])
+    away[:, base] = np.abs(some[:, base])
+    away.sort(axis=0)
+    zeros = (away == 0).sum(axis=0)
+    usual = away[(zeros + len(away) - 1) // 2, np.arange(away.shape[1])]
+    # The floor keeps differences that are mere rounding small.
+    scale = np.maximum(usual, 1e-3 * usual[base])[np.arange(len(usual)) != base]
+    scale[scale == 0] = scale.max() or np.abs(orders).max() or 1.0
+    return base, scale
