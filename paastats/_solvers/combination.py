@@ -24,7 +24,8 @@ def best_combinations(
 
     Row b of the result minimises Σ under[b]·(demand − orders·w)₊ + over[b]·(orders·w − demand)₊.
     The bounds must be feasible, and may be infinite. Among equally cheap weights it has those
-    nearest to equal ones, in an l1 distance that depends only on `orders`.
+    nearest to equal ones, in an l1 distance that depends only on `orders`. Costs are
+    equal if they differ by less than about 1e-10 of the orders' differences.
     """
     orders, demand = finite(orders, demand)
     (n, m), count = orders.shape, len(under)

@@ -17,8 +17,7 @@ def guess(program: Program) -> Vector:
     """Least squares, improved by Mehrotra's interior-point method where that pays."""
     from scipy.linalg.lapack import dposv, dpotrs
 
-    sampled = program.data_rows > 2 * SAMPLE
-    if sampled:
+    if program.data_rows > 2 * SAMPLE:
         program = program.sample(SAMPLE)
     x, kink, (n, p) = program.x, program.kink, program.x.shape
     middle, reach = np.partition(program.y, n // 2)[n // 2], 1e3 * program.scale
@@ -37,7 +36,7 @@ def guess(program: Program) -> Vector:
     if failed:
         return np.zeros(p)
     residual = y - x @ coef
-    if p <= _FEW_COLUMNS and n < 2_000:
+    if p <= _FEW_COLUMNS and n < 2_000 and program.ridge is None:
         if program.data_rows > 1 and x[0, 0] != 0 and x[0, 0] == x[1, 0]:  # likely an intercept
             k = int(min(program.under.sum() / kink.sum(), 0.999) * n)
             coef[0] += np.partition(residual, k)[k] / x[0, 0]

@@ -65,7 +65,7 @@ class Program:
     @cached_property
     def mass(self) -> float:
         """A bound on the slope of the data's cost along a direction of length 1."""
-        return float(self.kink[: self.data_rows] @ self.lengths[: self.data_rows])
+        return float(self.kink[: self.data_rows] @ self.lengths[: self.data_rows]) or 1.0
 
     def sample(self, size: int) -> Program:
         """About the same problem, on `size` of the data rows."""
@@ -109,8 +109,9 @@ class Start(NamedTuple):
 class Ends(NamedTuple):
     """Where pivoting ended, for each problem of a batch.
 
-    `point` solves the shaken problem, and `coef` passes through the same `rows` of the true y.
-    Where `done` holds and `coef` leaves each row on the side that `covered` says, it is optimal.
+    `coef` passes through `rows` of the true y. Where `done` holds and `coef` leaves each row on
+    the side that `covered` says, it is optimal. `point` solves the shaken problem, and is kept
+    only with a ridge, where `rows` do not determine it.
     """
 
     rows: Indices

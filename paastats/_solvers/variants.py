@@ -56,7 +56,8 @@ class Reweighted:
         def batch(which: Indices) -> Batch:
             kink = self.kink[which]
             linear = (kink * covered - self.under[which]) @ program.x
-            flat = program.noise * (kink[:, :data] @ program.lengths[:data])
+            mass = kink[:, :data] @ program.lengths[:data]
+            flat = program.noise * np.where(mass > 0, mass, 1.0)
             tilt = program.tilt[None].repeat(len(which), axis=0)
             return Batch(linear, kink[:, near], tilt, _ridge(program, np.ones(len(which))), flat)
 
