@@ -129,7 +129,7 @@ class _Run:
         except Exception as error:
             raise FormulaError(self._explain(error)) from error
         absent = np.asarray((data.values if isinstance(data, Labelled) else data).isna())
-        absent = absent if absent.ndim == 1 else absent.any(axis=1)
+        absent = np.asarray(absent if absent.ndim == 1 else absent.any(axis=1))
         if expression.handles_missing:
             lack = np.where(absent, np.where(self.lack > 0, self.lack, Lack.MISSING), Lack.NOTHING)
             return Value(data, lack)

@@ -55,6 +55,8 @@ def resolve(
     """The meaning of each name in an expression that is not a column or a built-in function."""
     meaning = {}
     for part in expression.parts():
+        if part.functions and (column := _by_unspaced_name(frame).get(part.text)):
+            raise FormulaError(f"write the column {column!r} in backticks")
         for name in (*part.values, *part.functions):
             if name in _RESERVED:
                 meaning[name] = (
@@ -72,8 +74,8 @@ def resolve(
             elif name in FALLBACKS:
                 meaning[name] = FALLBACKS[name]
             elif name in part.functions and not hasattr(builtins, name):
-                close = did_you_mean(name, [*FUNCTIONS, *LOOKBACKS])
-                raise FormulaError(f"no function {name!r}, in {expression.text}.{close}")
+                similar = did_you_mean(name, [*FUNCTIONS, *LOOKBACKS])
+                raise FormulaError(f"no function {name!r}, in {expression.text}.{similar}")
             elif not hasattr(builtins, name):
                 find_column(frame, name)
         if not part.now and not part.inner:
@@ -82,6 +84,11 @@ def resolve(
                     find_column(frame, name)
             raise FormulaError(f"{part.text} uses no column of data")
     return meaning
+
+
+def _by_unspaced_name(frame: pd.DataFrame) -> dict[str, str]:
+    """Names such as "price (EUR)", by the call that Python would take them for."""
+    return {name.replace(" (", "("): name for name in column_names(frame)}
 
 
 def with_row_variables(

@@ -82,4 +82,5 @@ def _basis(x: Vector, centre: float, constant: float, shift: Vector, norm: Vecto
     basis[1] = constant
     for k in range(len(shift)):
         basis[k + 2] = ((x - centre - shift[k]) * basis[k + 1] - norm[k] * basis[k]) / norm[k + 1]
+    basis[1] = 1  # in a product of polynomials, degree 0 leaves the others as they are
     return basis[1:].T

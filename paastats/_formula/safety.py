@@ -104,6 +104,10 @@ def _is_safe_call(call: ast.Call) -> bool:
         case ast.Name(id="round"):
             # Python would raise 10 to the power of a negative number of digits.
             return not call.keywords and all(isinstance(one, ast.Constant) for one in call.args[1:])
+        case ast.Name(id="C"):
+            # The engines call a contrast, so a name that may mean anything else will not do.
+            named = [option.value for option in call.keywords if option.arg == "contrast"]
+            return all(map(_is_contrast, [*call.args[1:2], *named]))
         case ast.Name(id=name):
             return name in _CALLABLE
         case ast.Attribute(value=ast.Name(id="np"), attr=name):
@@ -111,6 +115,11 @@ def _is_safe_call(call: ast.Call) -> bool:
         case ast.Attribute(value=ast.Name(id="contr"), attr=name):
             return name in _CODINGS
     return False
+
+
+def _is_contrast(node: ast.expr) -> bool:
+    text = ast.unparse(node.func if isinstance(node, ast.Call) else node)
+    return text in ("None", *CONTRASTS, *(f"contr.{name}" for name in _CODINGS))
 
 
 def _is_plain_scalar(value: Any) -> bool:
@@ -122,7 +131,7 @@ def _is_plain_scalar(value: Any) -> bool:
 def plain_names(names: Mapping[str, Any]) -> dict[str, Any]:
     """The names that are mere data, as Python numbers, strings or flat lists of them.
 
-    Arrays stay arrays, and another name for numpy is not data. The name ``np`` is built in.
+    Numeric arrays stay arrays. The name ``np`` is built in, and so is never among `names`.
     """
     plain: dict[str, Any] = {}
     for name, value in names.items():

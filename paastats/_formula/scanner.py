@@ -18,7 +18,8 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 def split(formula: str) -> list[str]:
     """The formula's operators, with ``^`` as ``**``, and the source of each expression."""
     tokens: list[str] = []
-    source, awaited, groups = "", [], 0
+    awaited: list[str] = []
+    source, groups = "", 0
     for piece in _PIECE.findall(formula):
         if piece in ("`", '"', "'"):
             raise FormulaError(f"the quote {piece} is not closed in {formula!r}")
@@ -45,7 +46,8 @@ def as_python(source: str, columns: Collection[str], keywords: bool) -> str:
 
     With `keywords`, a word such as ``lambda`` is taken for the column of that name.
     """
-    if source in columns and not source.startswith("`"):
+    # Text that could be a call never depends on the columns, so it is safe with any or with none.
+    if source in columns and re.fullmatch(rf"({_WORD}|[ .])+", source):
         return quote(source)
     if source.startswith("{") and source.endswith("}"):
         source = f"I({source[1:-1]})"
@@ -57,8 +59,10 @@ def as_python(source: str, columns: Collection[str], keywords: bool) -> str:
             pieces[place] = quote(piece[1:-1])
         elif piece.isspace():
             pieces[place] = " "
-        elif piece[0].isalpha() and pieces[place + 1 : place + 2] != ["("] and piece in columns:
-            pieces[place] = piece if keyword.iskeyword(piece) and not keywords else quote(piece)
+        elif piece[0].isalpha() and piece in columns:
+            called = "".join(pieces[place + 1 : place + 3]).lstrip().startswith("(")
+            if not called and (keywords or not keyword.iskeyword(piece)):
+                pieces[place] = quote(piece)
     return "".join(pieces)
 
 

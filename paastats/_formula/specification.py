@@ -133,9 +133,7 @@ def warn_of_unnamed(specification: Specification, frame: pd.DataFrame) -> None:
             if is_unnamed(label) and str(label) not in specification.blamed
         ]
         if filled := [label for label in unnamed if frame[label].notna().to_numpy().any()]:
-            warn(
-                f"the dot in a formula leaves out {examples(filled)}: give a column a name to use it"
-            )
+            warn(f"the dot in a formula leaves out {examples(filled)}. Name a column to use it")
 
 
 @dataclass(frozen=True)

@@ -76,8 +76,9 @@ def training_notes(
     elif calendar.unit == "number" and calendar.step > 1:
         notes.append(f"Lags count periods, which are {calendar}.")
     if gaps := int((lack == Lack.GAP).sum()):
+        lags = _terms_with(rows, texts, Lack.GAP)
         notes.append(
-            f"Gaps in the series leave {count(gaps, 'row')} without {_terms_with(rows, texts, Lack.GAP)}. "
+            f"Gaps in the series leave {count(gaps, 'row')} without {lags}. "
             "rolling() and ewm() pass over short gaps, and lag() does not."
         )
     return tuple(notes)

@@ -42,7 +42,7 @@ class Calendar:
     @classmethod
     def infer(cls, times: Any, name: str) -> "Calendar":
         """The coarsest grid that holds `times`, which are sorted and distinct."""
-        unit, weekday = ("number", 0) if times.dtype == float else _unit(times)
+        unit, weekday = _unit(times)
         counts = cls(unit, weekday=weekday)._count(times, name)
         return cls(unit, _common_step(counts), int(counts[0]) if len(counts) else 0, weekday)
 
@@ -125,6 +125,8 @@ def _common_step(counts: Indices) -> int:
 
 
 def _unit(times: Any) -> tuple[Unit, int]:
+    if times.dtype == float:
+        return "number", 0
     days = _days(times)
     numbers = days.astype(np.int64)
     steps = np.diff(numbers)

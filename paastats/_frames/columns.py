@@ -5,74 +5,24 @@ categorical with levels that are all text or all float64. Reading a column that 
 changes nothing and warns of nothing.
 """
 
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from paastats._arrays import Indices
+from paastats._frames.cells import Cells
 from paastats._frames.dates import dates_in_digits, mostly_dates, read_dates
 from paastats._frames.labels import categorical, match_spellings, merge_spellings, spell
-from paastats._frames.numbers import PLACEHOLDERS, is_plain_number, mostly_numbers, read_numbers
+from paastats._frames.numbers import is_plain_number, mostly_numbers, read_numbers
 from paastats._frames.tables import examples
-from paastats._messages import count, warn
+from paastats._messages import warn
 
 Role = Literal["number", "label", "time", "any"]
 """What a column is wanted for. A "label" stands only inside C()."""
 
 _MANY_LEVELS = 31
 _TRUTH = {"true": 1.0, "false": 0.0}
-
-
-@dataclass(frozen=True)
-class _Cells:
-    """A column as its distinct texts, how often each occurs, and which is in each row (or -1)."""
-
-    name: str
-    texts: list[str]
-    counts: Indices
-    codes: Indices
-
-    @classmethod
-    def of(cls, column: pd.Series, name: str) -> "_Cells":
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            kept = column if column.cat.ordered else column.cat.remove_unused_categories()
-            codes, values = kept.array.codes, kept.array.categories
-        else:
-            try:
-                codes, values = pd.factorize(column)
-            except (TypeError, NotImplementedError):
-                raise ValueError(
-                    f"column {name!r} holds lists or the like, not one value a row"
-                ) from None
-        counts = np.bincount(codes[codes >= 0], minlength=len(values))
-        return cls(name, [spell(value) for value in values.tolist()], counts, codes).without({""})
-
-    def without(self, unwanted: set[str]) -> "_Cells":
-        keep = np.array([text not in unwanted for text in self.texts], dtype=bool)
-        recode = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
-        texts = [text for text in self.texts if text not in unwanted]
-        return _Cells(self.name, texts, self.counts[keep], recode[self.codes])
-
-    def placeholders(self) -> set[str]:
-        return {text for text in self.texts if text.casefold() in PLACEHOLDERS}
-
-    def filled(self) -> "_Cells":
-        """Without placeholders such as "n/a", of which it warns."""
-        found = self.placeholders()
-        rest = self.without(found)
-        if found:
-            rows = count(int(self.counts.sum() - rest.counts.sum()), "row")
-            warn(f"column {self.name!r} has {examples(sorted(found))} in {rows}, read as missing")
-        return rest
-
-    def spread(self, values: Any) -> Any:
-        """One of `values` for each row."""
-        if isinstance(values, pd.DatetimeIndex):
-            return _dates(values).take(self.codes, allow_fill=True)
-        return np.append(values, np.nan)[self.codes]
 
 
 def clean_column(column: pd.Series, name: str, role: Role) -> Any:
@@ -157,7 +107,7 @@ def _as_numbers(values: Any, name: str) -> Any:
 
 
 def _read_text(column: pd.Series, name: str, role: Role) -> Any:
-    cells = _Cells.of(column, name)
+    cells = Cells.of(column, name)
     real = cells.without(cells.placeholders())
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     if all(text.casefold() in _TRUTH for text in real.texts):
@@ -188,7 +138,7 @@ def _same_as_numbers(texts: list[str]) -> bool:
     )
 
 
-def _text_factor(cells: _Cells, role: Role) -> pd.Categorical:
+def _text_factor(cells: Cells, role: Role) -> pd.Categorical:
     labels = merge_spellings(cells.texts, cells.counts, cells.name)
     levels = sorted(set(labels))
     if role == "any" and len(levels) > max(_MANY_LEVELS, min(len(cells.codes) // 4, 200)):
@@ -198,13 +148,13 @@ def _text_factor(cells: _Cells, role: Role) -> pd.Categorical:
         )
     elif marks := {text for text in cells.placeholders() if text.casefold() != "none"}:
         warn(
-            f"column {cells.name!r} has {examples(sorted(marks))}, which is taken as a level. If it "
-            "stands for a missing value, name it in read_csv's na_values="
+            f"column {cells.name!r} has {examples(sorted(marks))}, which is taken as a level. If "
+            "it stands for a missing value, name it in read_csv's na_values="
         )
     return categorical(cells.codes, labels, levels, ordered=False)
 
 
-def _declared_factor(column: pd.Series, cells: _Cells, role: Role) -> pd.Categorical:
+def _declared_factor(column: pd.Series, cells: Cells, role: Role) -> pd.Categorical:
     """A column that the user made categorical, whose levels keep their order."""
     name, used = cells.name, int(np.count_nonzero(cells.counts))
     if role == "any" and used > _MANY_LEVELS and mostly_numbers(cells.texts, cells.counts):
@@ -221,7 +171,7 @@ def _declared_factor(column: pd.Series, cells: _Cells, role: Role) -> pd.Categor
 
 
 def _conform_labels(column: pd.Series, name: str, like: pd.Categorical) -> pd.Categorical:
-    cells, levels = _Cells.of(column, name), like.categories.tolist()
+    cells, levels = Cells.of(column, name), like.categories.tolist()
     labels: list[Any]
     if like.categories.dtype.kind == "f":
         cells = cells.filled()
@@ -236,7 +186,7 @@ def _conform_labels(column: pd.Series, name: str, like: pd.Categorical) -> pd.Ca
 def _conform_dates(column: pd.Series, name: str, like: Any) -> Any:
     values = _typed(column, name, "time")
     if values is None:
-        cells = _Cells.of(column, name).filled()
+        cells = Cells.of(column, name).filled()
         if all(map(is_plain_number, cells.texts)):
             values = cells.spread(read_numbers(cells.texts, name))
         else:

@@ -14,11 +14,12 @@ _YEAR_FIRST = re.compile(r"[12]\d{3}[-/.]\d{1,2}[-/.]\d{1,2}([T\s].*)?|[12]\d{3}
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.]\s?(\d{1,2})[-/.]\s?(\d{4}|\d\d)" + _CLOCK)
 _MONTH_YEAR = re.compile(r"(0?[1-9]|1[0-2])[-/]([12]\d{3})")
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_NAMED = re.compile(rf"(?=.*\b[12]\d{{3}}\b).*\b({_MONTHS})[a-z]*\b.*|[12]\d{{3}}-?Q[1-4]", re.I)
+_NAMED = re.compile(rf"(?=.*\b[12]\d{{3}}\b).*\b({_MONTHS})[a-z]*\b.*", re.I)
 _NAMED_SHORT = re.compile(rf"\d{{1,2}}[-\s/]({_MONTHS})[a-z]*[-\s/]\d\d", re.I)
+_QUARTER = re.compile(r"[12]\d{3}[- ]?Q[1-4]", re.I)
 _ISO_WEEK = re.compile(r"[12]\d{3}-W\d\d")
 _OFFSET = re.compile(r"(?<=\d)\s?(Z|UTC|[+-]\d\d(:?\d\d)?)$")
-_FORMS = (_YEAR_FIRST, _YEAR_LAST, _MONTH_YEAR, _NAMED, _NAMED_SHORT, _ISO_WEEK)
+_FORMS = (_YEAR_FIRST, _YEAR_LAST, _MONTH_YEAR, _NAMED, _NAMED_SHORT, _QUARTER, _ISO_WEEK)
 
 
 def mostly_dates(texts: Sequence[str]) -> bool:
@@ -36,9 +37,10 @@ def read_dates(texts: Sequence[str], name: str, zoned: bool | None = None) -> pd
     local = [text[: at.start()] if at else text for text, at in zip(texts, offsets, strict=True)]
     dates = _read_local(local, name)
     if dates.hasnans:
+        odd = examples(np.array(texts)[dates.isna()])
         raise ValueError(
-            f"column {name!r} should hold dates, but has {examples(np.array(texts)[dates.isna()])}. "
-            "Correct or drop such rows, or convert it with pandas.to_datetime(..., format=...)"
+            f"column {name!r} should hold dates, but has {odd}. Correct or drop such rows, or "
+            "convert it with pandas.to_datetime(..., format=...)"
         )
     if not any(offsets) or not (dates.normalize().has_duplicates if zoned is None else zoned):
         return dates
@@ -69,6 +71,8 @@ def _read_form(form: re.Pattern[str], texts: list[str], name: str) -> pd.Datetim
         return _parse(texts, "ISO8601")
     if form is _MONTH_YEAR:
         return _parse([text.replace("-", "/") for text in texts], "%m/%Y")
+    if form is _QUARTER:
+        return _parse([f"{text[:4]}-{3 * int(text[-1]) - 2}" for text in texts], "%Y-%m")
     if form is _ISO_WEEK:
         return _parse([f"{text}-1" for text in texts], "%G-W%V-%u")
     if form is _NAMED:

@@ -79,7 +79,9 @@ def find_column(frame: pd.DataFrame, name: Hashable, role: str = "", where: str 
     if found:
         raise ValueError(f"{where} has {len(found)} columns named {name!r}. Rename or drop one")
     purpose = f" (for {role.rstrip('=')}=)" if role else ""
-    raise ValueError(f"no column {name!r} in {where}{purpose}.{_hint(frame, str(name))}")
+    raise ValueError(
+        f"no column {name!r} in {where}{purpose}.{_hint(frame, str(name), role == 'time')}"
+    )
 
 
 def take_column(
@@ -111,7 +113,7 @@ def examples(values: Iterable[object], most: int = 3) -> str:
     return ", ".join(shown) + (", ..." if len(listed) > most else "")
 
 
-def _hint(frame: pd.DataFrame, name: str) -> str:
+def _hint(frame: pd.DataFrame, name: str, timed: bool) -> str:
     labels = [str(label) for label in frame.columns]
     wanted = name.strip().casefold()
     if name in frame.index.names:
@@ -142,6 +144,8 @@ def _hint(frame: pd.DataFrame, name: str) -> str:
             )
     if close := did_you_mean(name, labels):
         return close
+    if timed and isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+        return f" For the dates in the index, use time={frame.index.name or 'index'!r}."
     if len(labels) == 1 and (found := [one for one in _SEPARATORS if one in labels[0]]):
         return (
             f" Its only column may have the wrong separator: try read_csv(..., sep={found[0]!r})."

@@ -1,0 +1,248 @@
+"""How formulas are read: R's habits, awkward names, the caller's variables and safety."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from paastats import PaaWarning
+from paastats._formula import (
+    Encoder,
+    FormulaError,
+    caller_names,
+    plain_names,
+    quote,
+    require_safe,
+    terms,
+)
+
+DATA = pd.DataFrame({"y": [3, 1, 4, 1, 5, 9], "x": [2, 7, 1, 8, 3, 6], "z": [1, 4, 1, 4, 2, 1]})
+
+
+def design(formula, data=DATA, **options):
+    return Encoder([formula], data, **options).training.designs[formula]
+
+
+@pytest.mark.parametrize("engine", ["patsy", "formulaic"])
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ x^2", r"I\(x\*\*2\)"),
+        ("y ~ z + x**2", r"poly\(x, 2\)"),
+        ("y ~ log(x)^2", "cross terms"),
+        ("y ~ (x - z)^2", "cross terms"),
+        ("y ~ (x + 1)^2", "cross terms"),
+        ("y ~ 2*x", r"inside I\(\)"),
+        ("y ~ x/100", r"inside I\(\)"),
+        ("y ~ x +", "cannot read"),
+        ("y ~ x z", "cannot read"),
+        ("y ~ log(x", "brackets"),
+        ("y ~ `x", "not closed"),
+        ("y + x", "needs one ~"),
+        ("y ~ ", "nothing after"),
+        ("~ x", "on its left"),
+        ("y ~ X", "Did you mean 'x'"),
+        ("y ~ type", "no column 'type'"),
+        ("y ~ x - w", "no column 'w'"),
+        ("y ~ `a b`", "no column 'a b'"),
+        ("Y ~ x", "Did you mean 'y'"),
+        ("y ~ polly(x, 2)", "Did you mean 'poly'"),
+        ("y ~ I(2)", "uses no column"),
+        ("y ~ x - offset(z)", "only be added"),
+        ("y ~ x:offset(z)", "only be added"),
+        ("y ~ I(2 * offset(z))", "outermost"),
+        ("log(y + 1) ~ x", "log1p"),
+        ("log(y, 2) ~ x", "units of demand"),
+        ("y / x ~ z", "units of demand"),
+        ("y ~ I(x - x.mean())", "other rows"),
+        ("y ~ np.cumsum(x)", "other rows"),
+        ("y ~ pd.qcut(x, 2)", "other rows"),
+    ],
+)
+def test_mistakes_are_explained(formula, message, engine):
+    with pytest.raises(FormulaError, match=message) as caught:
+        design(formula, engine=engine)
+    assert caught.value.formula == formula
+
+
+def test_responses_must_agree():
+    with pytest.raises(FormulaError, match="different responses, 'y' and 'z'"):
+        Encoder(["y ~ x", "z ~ x"], DATA)
+
+
+@pytest.mark.parametrize("link", ["log", "np.log", "log1p", "np.log1p", "sqrt", "np.sqrt"])
+def test_a_transformed_response_sets_the_link_and_leaves_demand_alone(link):
+    formula = f"{link}(`y`) ~ offset(x) + offset(-log(z))"
+    encoded = Encoder([formula, "y ~ 1"], DATA).training
+    assert encoded.designs[formula].link == link.removeprefix("np.")
+    assert_array_equal(encoded.demand, DATA.y)
+    assert_allclose(encoded.designs[formula].offset, DATA.x - np.log(DATA.z))
+
+
+def test_whole_numbers_do_not_overflow():
+    assert_allclose(design("y ~ 0 + I(x^30)").x[:, 0], DATA.x.astype(float) ** 30)
+
+
+def test_a_comparison_with_a_missing_value_is_missing_unless_it_is_filled():
+    data = DATA.assign(x=DATA.x.mask(DATA.x == 7))
+    assert len(design("y ~ I(x > 2)", data).x) == 5
+    assert design("y ~ 0 + x.fillna(0)", data).x[:, 0].tolist() == [2, 0, 1, 8, 3, 6]
+
+
+def test_the_dot_leaves_out_what_is_not_a_covariate():
+    data = DATA.assign(t=range(6), cost=2, shop="a", note=[[]] * 6, **{"Unnamed: 0": range(6)})
+    with pytest.warns(PaaWarning, match="Unnamed: 0"):
+        found = design(
+            "y ~ .^2 - note - note:.", data, time="t", columns=["cost"], exclude=["shop"]
+        )
+    assert found.names == ("Intercept", "x", "z", "x:z")
+    assert design("y ~ .", DATA[["y"]]).names == ("Intercept",)
+
+
+def test_a_thousand_columns():
+    data = pd.DataFrame(np.random.default_rng(0).random((5, 1001))).add_prefix("c")
+    assert_array_equal(design("c0 ~ 0 + .", data).x, data.iloc[:, 1:])
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["air.temp", "température", "µg", "C", "I", "Q", "lambda", "class", "lag", "np", "Intercept"],
+)
+def test_awkward_names_need_no_quotes(name):
+    data = DATA.rename(columns={"x": name})
+    found = design(f"y ~ C(z) + {name} + I({name}^2) + np.log({name}) + lag({name}, 1)", data)
+    assert_array_equal(found.x, design("y ~ C(z) + x + I(x^2) + np.log(x) + lag(x, 1)").x)
+
+
+def test_names_with_spaces_or_brackets():
+    data = DATA.rename(columns={"y": "units sold", "x": "price (EUR)", "z": 2024})
+    assert_array_equal(
+        design("units sold ~ `price (EUR)` + Q(2024)", data).x, design("y ~ x + z").x
+    )
+    with pytest.raises(FormulaError, match="backticks"):
+        design("units sold ~ price (EUR)", data)
+
+
+@given(
+    st.text(min_size=1).filter(lambda name: name not in DATA),
+    st.sampled_from(["patsy", "formulaic"]),
+)
+def test_any_name_can_be_quoted(name, engine):
+    data, formula = DATA.rename(columns={"x": name}), f"y ~ 0 + {quote(name)}"
+    require_safe(formula, data.columns)
+    assert_array_equal(design(formula, data, engine=engine).x[:, 0], DATA.x)
+
+
+def test_terms_can_be_joined_into_the_same_formula():
+    data = DATA.rename(columns={"z": "a b"})
+    formula = "log(y) ~ .^2 + lag(y) + lag(x) + offset(rolling(y, 2)) - 1"
+    left, found = terms(formula, data)
+    assert [one.text for one in found if one.lagged_response] == ["lag(y)", "offset(rolling(y, 2))"]
+    assert [one.is_offset for one in found] == [False] * 6 + [True]
+    joined = f"{left} ~ " + " + ".join(one.text for one in found)
+    assert_array_equal(design(joined, data).x, design(formula, data).x)
+
+
+def test_the_callers_variables_come_after_columns_and_built_ins():
+    x, poly, C, Sum, lag, unused = 0, None, 1.0, 3, 2, 5  # noqa: F841
+
+    def double(values):
+        values *= 2
+        return values
+
+    formula = "y ~ C(z, Sum) + double(x) + x + poly(x, 1, raw=True) + lag(x, lag)"
+    names = caller_names([formula], DATA, sys._getframe())
+    assert names == {"double": double, "lag": 2}
+    assert design(formula, names=names).x[0, -4:].tolist() == [2, 1, 1, 2]
+
+
+def test_an_array_of_the_callers_becomes_a_column():
+    data, w = DATA.assign(t=[5, 4, 3, 2, 1, 0]), np.arange(6.0)
+    encoder = Encoder(["y ~ 0 + w"], data, time="t", names={"w": w})
+    assert_array_equal(encoder.training.designs["y ~ 0 + w"].x[:, 0], w[::-1])
+    with pytest.raises(ValueError, match="no column 'w' in the new data"):
+        encoder.encode(data)
+    with pytest.raises(FormulaError, match="reads the frame 'other'"):
+        design("y ~ I(x * other.z)", names={"other": DATA})
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        ". + x:z - 1",
+        "C(z, Treatment(reference=1), levels=[1, 2, -4]) + C(z, contr.sum) + factor(z)",
+        "np.log1p(x) + I((x > 1) & ~(z == 2)) + sin(2 * np.pi * x / 7) + round(x, 1)",
+        "poly(x, z, degree=k, raw=TRUE) + ns(`x`, knots=c(2, 3)) + C(x.dt.dayofweek)",
+        "offset(rolling(log(y), 7, stat='median')) + ewm(y, 3, season=7)",
+    ],
+)
+def test_built_in_transforms_are_safe(right):
+    assert require_safe(f"np.log(y) ~ {right}", DATA.columns, ["k"]) is None
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "print(x)",
+        "k(x)",
+        "I(__import__('os'))",
+        "x.to_csv('out')",
+        "I(x.__class__)",
+        "np.load('file')",
+        "np.log(x, x)",
+        "np.log(x, out=x)",
+        "I((lambda: x)())",
+        "I([one for one in x])",
+        "I(x[0])",
+        "I(f'{x}')",
+        "I(w := x)",
+        "I(x << 2)",
+        "I(*x)",
+        "I(x + 99999999999999999999999)",
+        "I(x + round(1, -999999999))",
+        "lag(print(x), 1)",
+        "{print(x)}",
+        "C(x, exit)",
+        "C(x, contrast=exit)",
+        "Q(print(x))",
+    ],
+)
+def test_anything_else_is_not_safe(expression):
+    # Giving a column the same name as the code must not get it through.
+    for formula in (f"y ~ {expression}", f"{expression} ~ x", f"y ~ x - {expression}"):
+        with pytest.raises(FormulaError):
+            require_safe(formula, [*DATA.columns, expression, "print", "exit"], ["k"])
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        "I(x + 9**9**9**9)",
+        "I(x == 'a' * 999999999999)",
+        "I(x + [0] * 999999999999)",
+        "I(x == '%999999999999d' % 1)",
+        "poly(x, 999999999, raw=True)",
+        "poly(x, x, x, x, x, x, x, x, x, degree=100, raw=True)",
+        "bs(x, 999999999)",
+        "cr(x, df=999 * 999)",
+        "rolling(x, 999999999, 'sd')",
+        " * ".join(f"I(x + {k})" for k in range(40)),
+        "(" + " + ".join(f"I(x + {k})" for k in range(40)) + ")^30",
+        "I(" + "-" * 5000 + "x)",
+        "I(" + "x + " * 2000 + "x)",
+        "(" * 3000 + "x" + ")" * 3000 + " + w",
+    ],
+    ids=lambda text: text[:30],
+)
+def test_huge_requests_are_refused_before_the_work(right):
+    with pytest.raises((FormulaError, MemoryError), match=r"\w+ \w+"):
+        design(f"y ~ {right}")
+
+
+def test_plain_names_are_mere_data():
+    names = {"k": np.int64(2), "knots": (1, 2.5), "text": "a", "f": len, "deep": [[1]], "pd": pd}
+    assert plain_names(names) == {"k": 2, "knots": [1, 2.5], "text": "a"}
