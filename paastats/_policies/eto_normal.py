@@ -1,11 +1,13 @@
 """Estimate, then optimise, for normal demand with a linear mean."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import ClassVar
 
 import numpy as np
 
-from paastats._arrays import Vector
+from paastats._arrays import Matrix, Vector
 from paastats._policies import least_squares as ls
 from paastats._policies.protocol import Policy, Rows, Rule, Task
 from paastats._policies.quantiles import normal_quantile
@@ -73,25 +75,7 @@ class EtoNormal(Policy):
     def held_out(self, rows: Rows, demand: Vector, task: Task) -> Vector | None:
         if self.scale is not None:
             return None
-        x, n, z = rows.x, len(demand), normal_quantile(task.level)
-        solution = ls.regress(x, demand, task)
-        residual, leverage = ls.influence(x, demand, task, solution)
-        hard = ls.delicate(residual, leverage, solution)
-        orders = np.empty(n)
-        if not hard.all():
-            error = residual[~hard] / (1 - leverage[~hard])
-            squares = np.maximum(solution.squares - error * residual[~hard], 0)
-            unit_sd = ls.Solution(solution.coefficients, solution.root, 1.0, n - 1).sd
-            orders[~hard] = demand[~hard] - error + z * unit_sd * np.sqrt(squares)
-        if hard.any():
-            # Refit these folds, with all the ordinary rows compressed to one triangle.
-            ordinary = ls.compress(x, demand, task, ~hard)
-            table = np.column_stack([ls.standardise(x[hard], task), demand[hard]])
-            for at, row in enumerate(np.flatnonzero(hard)):
-                others = np.vstack([ordinary, np.delete(table, at, axis=0)])
-                fold = ls.solve(ls.triangle(others), n - 1, task)
-                orders[row] = table[at, :-1] @ fold.coefficients + z * fold.sd
-        return orders
+        return held_out_normal(rows.x, demand, task, normal_quantile(task.level), attrgetter("sd"))
 
     def _seconds(self, rows: int, columns: int) -> float:
         once = 1e-4 + rows * columns * (2e-8 + 3e-10 * columns) + 1e-9 * columns**3
@@ -110,6 +94,38 @@ class EtoNormal(Policy):
         if self.scale is not None:
             solution = _fit_spread(rows, demand, task, solution)[1]
         return solution.sd * ls.unit_errors(solution, task, rows.x.shape[1])
+
+
+def held_out_normal(
+    x: Matrix,
+    y: Vector,
+    task: Task,
+    z: float,
+    sd: Callable[[ls.Solution], float],
+    fixed_sd: float | None = None,
+) -> Vector:
+    """Each row's mean plus `z` standard deviations, from least squares without that row.
+
+    `sd` estimates the standard deviation, in proportion to the root of the squared residuals.
+    """
+    n, solution = len(y), ls.regress(x, y, task)
+    residual, leverage = ls.influence(x, y, task, solution)
+    hard = ls.delicate(residual, leverage, solution)
+    orders = np.empty(n)
+    if not hard.all():
+        error = residual[~hard] / (1 - leverage[~hard])
+        roots = np.sqrt(np.maximum(solution.squares - error * residual[~hard], 0))
+        spread = fixed_sd or roots * sd(replace(solution, squares=1.0, rows=n - 1))
+        orders[~hard] = y[~hard] - error + z * spread
+    if hard.any():
+        # Refit these folds, with all the ordinary rows compressed to one triangle.
+        ordinary = ls.compress(x, y, task, ~hard)
+        table = np.column_stack([ls.standardise(x[hard], task), y[hard]])
+        for at, row in enumerate(np.flatnonzero(hard)):
+            others = np.vstack([ordinary, np.delete(table, at, axis=0)])
+            fold = ls.solve(ls.triangle(others), n - 1, task)
+            orders[row] = table[at, :-1] @ fold.coefficients + z * (fixed_sd or sd(fold))
+    return orders
 
 
 def _fit_spread(

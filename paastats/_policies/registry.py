@@ -4,30 +4,46 @@ import inspect
 from typing import Any
 
 from paastats._messages import did_you_mean
+from paastats._policies.arima import Arima
 from paastats._policies.boosting import Boosting
+from paastats._policies.cluster_saa import ClusterSaa
 from paastats._policies.erm import Erm
+from paastats._policies.estimator import Sklearn
+from paastats._policies.eto import Eto
 from paastats._policies.eto_normal import EtoNormal
 from paastats._policies.eto_residual import EtoResidual
+from paastats._policies.ets import Ets
 from paastats._policies.forest import Forest
 from paastats._policies.given import Given
+from paastats._policies.ieo import Ieo
 from paastats._policies.knn import Knn
 from paastats._policies.ko import Ko
+from paastats._policies.nn import Nn
 from paastats._policies.protocol import Policy
 from paastats._policies.quantreg import QuantReg
 from paastats._policies.saa import Saa
+from paastats._policies.svm import Svm
 from paastats._policies.tree import Tree
 
 METHODS: dict[str, type[Policy]] = {
     "eto_normal": EtoNormal,
+    "eto": Eto,
     "eto_residual": EtoResidual,
+    "ieo": Ieo,
+    "arima": Arima,
+    "ets": Ets,
     "saa": Saa,
     "quantreg": QuantReg,
     "erm": Erm,
     "ko": Ko,
     "knn": Knn,
+    "cluster_saa": ClusterSaa,
     "tree": Tree,
     "forest": Forest,
     "boosting": Boosting,
+    "svm": Svm,
+    "nn": Nn,
+    "sklearn": Sklearn,
     "given": Given,
 }
 BUILT_IN = frozenset(METHODS)

@@ -1,0 +1,161 @@
+"""Regressions with a log link, for demand that is positive or counted.
+
+They are written out because a fit by statsmodels is too slow to repeat for every fold.
+"""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import scipy  # its subpackages load when first used
+
+from paastats._arrays import Matrix, Vector
+from paastats._policies import least_squares as ls
+from paastats._policies.families import LARGEST_SIZE, Fixed, count_quantile, gamma_shape
+from paastats._policies.protocol import Rows, Task
+from paastats._policies.quantiles import normal_quantile
+from paastats._stored import stored
+
+# The families that take covariates, each with the parameter that the covariates leave alone.
+REGRESSIONS = {
+    "normal": "scale",
+    "lognorm": "s",
+    "gamma": "a",
+    "expon": None,
+    "poisson": None,
+    "nbinom": "n",
+}
+
+
+def _exp(linear: Vector) -> Vector:
+    """Finite and above 0, however far the covariates lie from the data."""
+    return np.exp(np.clip(linear, -100, 100))
+
+
+@stored("log_linear_rule")
+@dataclass(frozen=True)
+class LogLinearRule:
+    """The order is ``factor · exp(x @ params)``."""
+
+    params: Vector
+    factor: float
+    estimates: dict[str, float]
+
+    def order(self, rows: Rows) -> Vector:
+        return self.factor * _exp(rows.x @ self.params)
+
+
+@stored("count_rule")
+@dataclass(frozen=True)
+class CountRule:
+    """A quantile at the mean ``exp(x @ params)``: negative binomial, or Poisson without `size`."""
+
+    params: Vector
+    size: float | None
+    level: float
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        return {} if self.size is None else {"n": self.size}
+
+    def order(self, rows: Rows) -> Vector:
+        return count_quantile(_exp(rows.x @ self.params), self.size or np.inf, self.level)
+
+
+def fit_log_link(
+    name: str, fixed: Fixed, x: Matrix, y: Vector, task: Task
+) -> tuple[LogLinearRule | CountRule, Vector]:
+    """The rule, and the standard errors of its coefficients."""
+    z, back = ls.standardise(x, task), ls.standardiser(task, x.shape[1])
+    solution = ls.regress(x, np.log(y if name in ("lognorm", "gamma") else y + _lift(y)), task)
+    rule: LogLinearRule | CountRule
+    if name == "lognorm":
+        s = fixed["s"] if "s" in fixed else ml_sd(solution)
+        factor = float(np.exp(normal_quantile(task.level) * s))
+        rule = LogLinearRule(back @ solution.coefficients, factor, {"s": s})
+        return rule, s * ls.unit_errors(solution, task, x.shape[1])
+    # Work in an orthonormal basis, in which collinear columns are no longer a concern.
+    basis = z @ solution.root
+    w = basis.T @ (z @ solution.coefficients)
+    if name in ("gamma", "expon"):
+        w = _maximise(basis, y, w, 0.0)
+        a = fixed.get("a", 1.0)
+        if name == "gamma" and "a" not in fixed:
+            ml_sd(solution)  # refuses a fit without residuals
+            ratio = y / _exp(basis @ w)
+            a = float(gamma_shape(np.mean(ratio - 1 - np.log(ratio), keepdims=True))[0])
+        factor = float(scipy.special.gammaincinv(a, task.level) / a)
+        rule = LogLinearRule(back @ solution.root @ w, factor, {"a": a} if name == "gamma" else {})
+        information = np.full(len(y), a)
+    else:
+        size = fixed.get("n", np.inf)
+        w = _maximise(basis, y, w, size)
+        # The mean and the size are orthogonal, so taking turns converges quickly.
+        for _ in range(20 if name == "nbinom" and "n" not in fixed else 0):
+            size, previous = _size(y, _exp(basis @ w)), size
+            w = _maximise(basis, y, w, size)
+            if abs(size / previous - 1) < 1e-5:
+                break
+        rule = CountRule(back @ solution.root @ w, None if np.isinf(size) else size, task.level)
+        information = 1 / (1 / _exp(basis @ w) + 1 / size)
+    sizes, axes = np.linalg.eigh(basis.T * information @ basis)
+    root = solution.root @ axes / np.sqrt(np.maximum(sizes, 1e-300))
+    open_ = np.isnan(ls.unit_errors(solution, task, x.shape[1]))
+    return rule, np.where(open_, np.nan, np.linalg.norm(back @ root, axis=1))
+
+
+def ml_sd(solution: ls.Solution) -> float:
+    return solution.sd * (1 - solution.rank / solution.rows) ** 0.5
+
+
+def _lift(y: Vector) -> float:
+    """Added to demand for a starting point, so that zeros have a logarithm."""
+    return float(y.mean()) / 4 or 1e-9
+
+
+def _maximise(basis: Matrix, y: Vector, w: Vector, size: float) -> Vector:
+    """Newton's method for a negative binomial. A size of 0 means gamma, and infinity Poisson."""
+
+    def misfit(linear: Vector) -> tuple[float, Vector, Vector]:
+        """Minus the log-likelihood, and its first two derivatives in the linear predictor."""
+        mean = _exp(linear)
+        if size == 0:
+            return (y / mean + np.log(mean)).sum(), 1 - y / mean, y / mean
+        if np.isinf(size):
+            return (mean - y * linear).sum(), mean - y, mean
+        share = mean / (mean + size)
+        value = ((y + size) * np.log1p(mean / size) - y * linear).sum()
+        return value, (y + size) * share - y, (y + size) * share * (1 - share)
+
+    value, slope, curve = misfit(basis @ w)
+    for _ in range(100):
+        hessian = basis.T * curve @ basis
+        hessian.flat[:: len(w) + 1] += 1e-12 * (curve.max() or 1)
+        gradient = slope @ basis
+        step = np.linalg.solve(hessian, gradient)
+        # Judged by the gain, as a level with no demand at all sends its coefficient to -∞.
+        if gradient @ step < 1e-9 * len(y) or (size == 0 and not y.any()):
+            return w - step
+        for _ in range(40):
+            trial = misfit(basis @ (w - step))
+            if trial[0] <= value + 1e-13 * abs(value):
+                break
+            step /= 2
+        w, (value, slope, curve) = w - step, trial
+    warnings.warn("the regression did not converge", stacklevel=1)
+    return w
+
+
+def _size(y: Vector, mean: Vector) -> float:
+    """The negative binomial's most likely size at these means."""
+    values, counts = np.unique(y, return_counts=True)
+
+    def score(log_size: float) -> float:
+        size = np.exp(log_size)
+        gain = counts @ (scipy.special.digamma(values + size) - scipy.special.digamma(size))
+        return size * (gain + ((mean - y) / (mean + size) - np.log1p(mean / size)).sum())
+
+    reach = np.log(LARGEST_SIZE)
+    if score(reach) >= 0 or score(-reach) <= 0:
+        return LARGEST_SIZE
+    return float(np.exp(scipy.optimize.brentq(score, -reach, reach, xtol=1e-8)))
