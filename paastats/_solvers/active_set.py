@@ -12,10 +12,6 @@ import numpy as np
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._solvers.program import EMPTY, Batch, Ends, Start
 
-# A free intercept can have an interval of optima. This slope, in units of one row's kink, picks
-# the lowest. It moves a unique optimum by that share of one row's influence at most.
-_DOWNHILL = 1e-9
-
 
 def descend(x: Matrix, y: Vector, start: Start, batch: Batch) -> Ends:
     """Move every problem from `start` to its optimum. An unbounded one is left not done."""
@@ -29,24 +25,22 @@ def descend(x: Matrix, y: Vector, start: Start, batch: Batch) -> Ends:
     residual = (start.shaken - x @ start.point)[None].repeat(count, axis=0)
     residual[:, start.rows[start.rows != EMPTY]] = np.inf  # neither covered nor ever met
     live = at = np.arange(count)
-    nudge = np.zeros(p)
-    nudge[0] = _DOWNHILL * free * abs(x[0, 0])
 
     for _ in range(200 + 60 * p):
         held = (rows != EMPTY).sum(axis=1)
         face = rows[:, : max(held.max(), 1)]
         covered = residual < 0
-        gradient = batch.linear + nudge + (batch.kink * covered) @ x + batch.ridge * point
+        gradient = batch.linear + (batch.kink * covered) @ x + batch.ridge * point
         adrift = (held == 0) & free
         step, force = _newton(padded[face], face, batch.ridge, gradient, np.zeros(face.shape))
         step[held == p] = 0.0
         # With no row to hold it the intercept has no curvature, so it moves alone to a row.
         step[adrift] = 0.0
-        step[adrift, 0] = np.where(gradient[adrift, 0] > 0, -1.0, 1.0)
+        step[adrift, 0] = np.where(gradient[adrift, 0] >= -batch.flat[adrift], -1.0, 1.0)
 
         rise = step @ across
         curvature = np.einsum("bj,bj->b", batch.ridge * step, step)
-        fall = np.where(adrift, np.abs(gradient[:, 0]), curvature)
+        fall = np.where(adrift, np.abs(gradient[:, 0]) - batch.flat, curvature)
         time, entering, arrived = _line_search(residual, rise, batch.kink, fall, curvature, adrift)
         lost = ~np.isfinite(time)
         time[lost] = 0.0
@@ -64,6 +58,10 @@ def descend(x: Matrix, y: Vector, start: Start, batch: Batch) -> Ends:
         residual[frees, rows[frees, k]] = np.where(force[frees, k] < 0, 1e-200, -1e-200)
         rows[frees, k] = rows[frees, last]
         rows[frees, last] = EMPTY
+        # A free intercept can have an interval of optima: let go of every row to reach its foot.
+        for tied in np.flatnonzero(optimal & free & (gradient[:, 0] >= -batch.flat)):
+            residual[tied, rows[tied, : held[tied]]] = 1e-200
+            rows[tied], optimal[tied] = EMPTY, False
 
         stop = optimal | lost
         if stop.any():
@@ -72,7 +70,7 @@ def descend(x: Matrix, y: Vector, start: Start, batch: Batch) -> Ends:
             ends.point[which] = point[stop]
             # Solve once more, for the true y, from nothing but the rows and their sides.
             corner = padded[final]
-            linear = batch.linear[stop] + nudge + (batch.kink[stop] * covered[stop]) @ x
+            linear = batch.linear[stop] + (batch.kink[stop] * covered[stop]) @ x
             target = np.where(final == EMPTY, 0.0, y[final])
             ends.coef[which], force = _newton(corner, final, ridge, linear, target, exact=True)
             excess = _excess(force, batch.kink[stop], final).max(axis=1)
@@ -161,7 +159,7 @@ def _line_search(
         turns = turned[at, place]
         passed = np.where(turns, climbed[at, place] - jumps[at, place], climbed[:, -1])
         between = (fall[busy] - passed) / curvature[busy]
-        on_row = turns & ~(between < when[at, place])
+        on_row = turns & (adrift[busy] | (between >= when[at, place]))
         time[busy] = np.where(on_row, when[at, place], between)
         entering[busy] = np.where(on_row, order[at, place], EMPTY)
     return time, entering, (crossings == 0) & ~adrift

@@ -144,7 +144,7 @@ def _solve_near(variants: Variants, start: Start, centre: Vector, size: int) -> 
         if size == n:
             break
         size *= 3
-    for one in left:
+    for one in left.tolist():
         alone = _solve_on_all_rows(variants.single(one), start.point, start.rows)[0]
         optima.coef[one], optima.rows[one] = alone.coef[0], alone.rows[0]
     return optima
