@@ -142,8 +142,13 @@ class _Run:
         self.lack[absent] = Lack.MISSING
         if values.dtype.kind == "b" and not (self.expression.handles_missing and absent.any()):
             values = values.to_numpy(dtype=bool, na_value=False)
-        # A user's function may write to its argument.
-        return pd.Series(values, copy=self.expression.column is None)
+        if self.expression.column is not None or name in self.expression.labels:
+            return pd.Series(values, copy=False)
+        if isinstance(values, pd.Categorical) and not values.ordered:
+            # Mapped as categories, text would stay a factor or not as the map happened to be.
+            values = np.asarray(values)
+            return pd.Series(values, dtype=values.dtype)
+        return pd.Series(values, copy=True)  # a user's function may write to its argument
 
     def call(self, number: int, function: Any, /, *arguments: Any, **options: Any) -> Any:
         if is_stateful(function):
@@ -212,7 +217,10 @@ class _Run:
             reason.split("() ", 1)[-1] if "__init__()" in reason or "_chunk()" in reason else reason
         )
         if "truth value of a" in reason:
-            reason = "conditions must be in brackets and joined by & or |, as in (x > 0) & (z > 0)"
+            reason = (
+                "conditions must be in brackets and joined by & or |, as in (x > 0) & (z > 0), "
+                "and columns are compared by pmin() and pmax()"
+            )
         names = dict.fromkeys([*self.expression.now, *self.expression.earlier()])
         text = [name for name in names if isinstance(self.rows.columns[name], pd.Categorical)]
         if text and isinstance(error, TypeError):

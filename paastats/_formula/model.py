@@ -61,7 +61,11 @@ class Model:
         self.notes = unusable.training_notes(rows, self.texts, lack, calendar)
         if self.memory.states and len(usable) < len(lack):
             # Only now is it known which rows the knots and scales should be learnt from.
-            rows = self._evaluation(table, lack == Lack.NOTHING)
+            rows.learn = lack == Lack.NOTHING
+            stateful = {text for text, _ in self.memory.states}
+            for part in (part for one, _ in wanted.expressions for part in one.parts()):
+                if any(inner.text in stateful for inner in part.parts()):
+                    rows.values.pop(part.text, None)
         for expression, formula in wanted.expressions:
             with blame(formula):
                 value = rows(expression)

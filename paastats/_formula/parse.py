@@ -104,7 +104,7 @@ def parse(text: str, columns: frozenset[str], dot: tuple[str, ...], engine: str)
                     f"{offset.text} can only be added to a formula. Put a minus or a product "
                     "inside it, as in offset(-x)"
                 )
-        _check_nested_offsets(found.values())
+        _check_placement(found.values())
         terms = [term for term in terms if term[0] not in offsets]
         intercept, mentioned = () in expanded, tuple(found.values())
         return Formula(
@@ -135,8 +135,13 @@ def _expand(skeleton: list[str], engine: str, text: str) -> list[tuple[str, ...]
         raise FormulaError(f"cannot read {text!r}: {reason}") from None
 
 
-def _check_nested_offsets(expressions: Collection[Expression]) -> None:
+def _check_placement(expressions: Collection[Expression]) -> None:
     for expression in expressions:
+        if isinstance(expression.tree, ast.BinOp) and isinstance(expression.tree.op, ast.BitOr):
+            raise FormulaError(
+                f"{expression.text}: there are no grouped terms. Use a factor, an interaction or "
+                "by=, or put a logical | inside I()"
+            )
         for node in ast.walk(expression.tree):
             match node:
                 case ast.Call(func=ast.Name(id="offset")) if node is not expression.tree:

@@ -12,6 +12,7 @@ _WORD = r"[\w\u0300-\u036f]"
 _PIECE = re.compile(
     rf"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|{_WORD}+(?:\.{_WORD}*)*|\*\*|\s+|.""", re.S
 )
+_FLAG = re.compile(r"[(,]\s*(raw|intercept|center|scale)\s*=\s*$")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -57,6 +58,10 @@ def as_python(source: str, columns: Collection[str], keywords: bool) -> str:
             pieces[place] = "**"
         elif piece.startswith("`"):
             pieces[place] = quote(piece[1:-1])
+        elif piece == "as.factor" and piece not in columns:
+            pieces[place] = "factor"
+        elif piece in ("T", "F") and _FLAG.search("".join(pieces[max(place - 6, 0) : place])):
+            pieces[place] = str(piece == "T")
         elif piece.isspace():
             pieces[place] = " "
         elif piece[0].isalpha() and piece in columns:

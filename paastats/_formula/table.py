@@ -13,6 +13,7 @@ from paastats._formula.specification import Specification
 from paastats._frames.calendar import Calendar, show_time
 from paastats._frames.columns import clean_column, conform_column, missing_like
 from paastats._frames.tables import find_column, take_column
+from paastats._messages import count, warn
 
 
 @dataclass(frozen=True)
@@ -55,12 +56,23 @@ def read_training(
     place = {str(label): number for number, label in enumerate(frame.columns.tolist())}
     arrays = {name: arrays[name] for name in sorted(arrays, key=lambda name: place.get(name, -1))}
     if time is None:
+        # A frame of only the used columns may be a cleaned copy, whose other cells are gone.
+        if wanted.earlier and len(arrays) < frame.shape[1]:
+            _warn_of_empty_rows(frame[np.isnan(arrays[wanted.response])])
         rows = np.arange(len(frame))
         return Table(frame.index, arrays, rows, rows), None
     order = _sort(arrays[time], time)
     calendar = Calendar.infer(arrays[time][order], time)
     period = calendar.locate(arrays[time][order], time)[0]
     return Table(frame.index, arrays, order, period), calendar
+
+
+def _warn_of_empty_rows(without_demand: pd.DataFrame) -> None:
+    if empty := int(without_demand.isna().all(axis=1).sum()):
+        warn(
+            f"data has {count(empty, 'empty row')}, and without time= lags count each as a "
+            "period. Give time=, or use data.dropna(how='all')"
+        )
 
 
 def read_new(

@@ -34,7 +34,7 @@ def _with_missing(arrays: Mapping[str, Any], names: Iterable[str]) -> list[str]:
 
 def _terms_with(rows: Evaluation, texts: Iterable[str], kind: Lack) -> str:
     found = [text for text in texts if (rows.values[text].lack == kind).any()]
-    return ", ".join(found[:3]) + (", ..." if len(found) > 3 else "")
+    return ", ".join(found[:3]) + (f" and {len(found) - 3} more" if len(found) > 3 else "")
 
 
 def explain_no_rows(

@@ -38,6 +38,12 @@ def _identity(values: Any) -> Any:
     return values
 
 
+def _countable(values: Any) -> Any:
+    if isinstance(values, pd.Series) and values.dtype.kind in "biu":
+        return pd.Series(as_numbers(values), values.index)
+    return values
+
+
 def _combine(*values: Any) -> Any:
     return np.hstack(values)
 
@@ -124,7 +130,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "C": _factor,
     "factor": _r_factor,
     "I": _identity,
-    "offset": _identity,
+    "offset": _countable,
 }
 
 CONSTANTS: dict[str, Any] = {"np": np, "TRUE": True, "FALSE": False}
@@ -154,15 +160,16 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 def operate(name: str, *operands: Any) -> Any:
     """Apply an operator as R does: truth values count as 0 and 1, so that True + True is 2."""
     if name in _LOGIC:
+        if any(map(_is_text_or_list, operands)):
+            raise TypeError("logic needs true or false values")
         return _LOGIC[name](*operands)
     if name not in _ARITHMETIC:
         raise TypeError("bit shifts are not available")
-    if name != "Add" and any(isinstance(one, str | list | tuple) for one in operands):
+    if name != "Add" and any(map(_is_text_or_list, operands)):
         raise TypeError("arithmetic needs numbers, not text or lists")
     return _ARITHMETIC[name](*(_countable(one) for one in operands))
 
 
-def _countable(values: Any) -> Any:
-    if isinstance(values, pd.Series) and values.dtype.kind in "biu":
-        return pd.Series(as_numbers(values), values.index)
-    return values
+def _is_text_or_list(value: Any) -> bool:
+    kind = getattr(getattr(value, "dtype", None), "kind", "")
+    return isinstance(value, str | list | tuple) or kind in ("O", "U", "S")

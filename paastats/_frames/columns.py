@@ -14,7 +14,7 @@ from pandas.api import types
 from paastats._frames.cells import Cells
 from paastats._frames.dates import dates_in_digits, mostly_dates, read_dates
 from paastats._frames.labels import categorical, match_spellings, merge_spellings, spell
-from paastats._frames.numbers import is_plain_number, mostly_numbers, read_numbers
+from paastats._frames.numbers import is_plain_number, mostly_numbers, read_numbers, restore_decimals
 from paastats._frames.tables import examples
 from paastats._messages import warn
 
@@ -90,6 +90,8 @@ def _typed(column: pd.Series, name: str, role: Role) -> Any:
         "mixed-integer-float",
     ):
         numbers = np.array(column.to_numpy(dtype=float, na_value=np.nan))
+        if dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4:
+            numbers = restore_decimals(numbers)
         # Long identifiers would run together as floats.
         too_long = role == "label" and dtype.kind != "f" and (np.abs(numbers) >= 2**53).any()
         return None if too_long else numbers

@@ -1,4 +1,4 @@
-"""Numbers that were stored as text."""
+"""Numbers that were stored as text or in single precision."""
 
 import re
 from collections.abc import Sequence
@@ -62,6 +62,14 @@ def read_numbers(texts: Sequence[str], name: str, way_out: str = "") -> Vector:
         f"column {name!r} mixes decimal points and decimal commas, as in {odd}. Write its numbers "
         f"in one way{way_out}"
     )
+
+
+def restore_decimals(numbers: Vector) -> Vector:
+    """Values widened from float32, with any of up to six digits made exact, so that 0.1 == 0.1."""
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** np.clip(5 - np.floor(np.log10(np.abs(numbers))), 0, 22)
+        short = np.rint(numbers * scale) / scale
+        return np.where(short.astype(np.float32) == numbers, short, numbers)
 
 
 def _without_spacing(text: str) -> str:

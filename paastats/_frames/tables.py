@@ -110,7 +110,7 @@ def examples(values: Iterable[object], most: int = 3) -> str:
     """The first few of `values`, for a message."""
     listed = [one.item() if isinstance(one, np.generic) else one for one in values]
     shown = [repr(one[:40]) if isinstance(one, str) else str(one) for one in listed[:most]]
-    return ", ".join(shown) + (", ..." if len(listed) > most else "")
+    return ", ".join(shown) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
 
 
 def _hint(frame: pd.DataFrame, name: str, timed: bool) -> str:

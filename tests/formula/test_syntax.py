@@ -38,6 +38,7 @@ def design(formula, data=DATA, **options):
         ("y ~ (x + 1)^2", "cross terms"),
         ("y ~ 2*x", r"inside I\(\)"),
         ("y ~ x/100", r"inside I\(\)"),
+        ("y ~ x + (1 | z)", "no grouped terms"),
         ("y ~ x +", "cannot read"),
         ("y ~ x z", "cannot read"),
         ("y ~ log(x", "brackets"),
@@ -91,6 +92,16 @@ def test_a_comparison_with_a_missing_value_is_missing_unless_it_is_filled():
     data = DATA.assign(x=DATA.x.mask(DATA.x == 7))
     assert len(design("y ~ I(x > 2)", data).x) == 5
     assert design("y ~ 0 + x.fillna(0)", data).x[:, 0].tolist() == [2, 0, 1, 8, 3, 6]
+
+
+def test_text_is_plain_text_inside_an_expression():
+    data, names = DATA.assign(g=list("abcabc"), h=list("aaddbc")), {"m": {"a": 1, "b": 5, "c": 2}}
+    found = design("y ~ g.map(m) + I(1 * (g == h)) + offset(g == 'b')", data, names=names)
+    assert found.x[:, 1:].T.tolist() == [[1, 5, 2, 1, 5, 2], [1, 0, 0, 0, 1, 1]]
+    assert found.offset.tolist() == [0, 1, 0, 0, 1, 0]
+    for term in ("I(g * 2)", "I(ifelse(x > 2, 'a', 'b') * 2)", "I(g & x)", "abs(g)"):
+        with pytest.raises(FormulaError, match="cannot compute"):
+            design(f"y ~ {term}", data)
 
 
 def test_the_dot_leaves_out_what_is_not_a_covariate():

@@ -57,6 +57,7 @@ R_TERMS = [
     "log(x, 2) + sqrt(x) + pmax(z, 0) + ifelse(z > 0, x, 1)",
     "I((x > 4) + (z > 0))",
     "factor(g)",
+    "as.factor(g) + poly(x, 2, raw = T)",
 ]
 
 

@@ -77,6 +77,12 @@ def test_objects_that_are_numbers_or_truth_values():
         assert clean(values).tolist() == [True, pd.NA, False]
 
 
+@given(st.integers(-999_999, 999_999), st.integers(0, 9), st.sampled_from(["float32", "Float32"]))
+def test_short_decimals_survive_single_precision(digits, places, dtype):
+    values = [float(f"{digits}e-{places}"), 1234567, 0, np.nan]
+    assert_array_equal(clean(values, dtype=dtype), values)
+
+
 def test_labels_keep_what_numbers_would_lose():
     assert clean(["10", "9"], "label").tolist() == [10, 9]
     assert clean(["007", "7", "3+"], "label").tolist() == ["007", "7", "3+"]

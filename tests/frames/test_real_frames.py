@@ -133,6 +133,13 @@ def test_a_misread_file_gets_a_hint(clean, save, hint):
         fit(reread(save(clean)))
 
 
+def test_empty_rows_without_time(clean):
+    data = FORMS["empty rows"](clean)
+    assert_same_orders(fit(data), fit(clean))
+    with pytest.warns(ps.PaaWarning, match="3 empty rows.*lags count each as a period"):
+        fit(data, LAGGED)
+
+
 def test_two_columns_of_one_name(clean):
     with pytest.raises(ValueError, match="2 columns named 'wind'"):
         fit(pd.concat([clean, clean.wind], axis=1))
@@ -189,7 +196,10 @@ def test_a_natural_spline_is_linear_outside_its_knots(clean):
 
 @pytest.mark.parametrize("engine", ["patsy", "formulaic"])
 def test_habits_from_r(clean, rscript, tmp_path, engine):
-    formula = "log(steak) ~ . + factor(weekend):sqrt(sunshine) + I(temperature^2) + ns(`wind`, 3) + bs(sunshine, 4)"
+    formula = (
+        "log(steak) ~ . + factor(weekend):sqrt(sunshine) + I(temperature^2) + ns(`wind`, 3)"
+        " + bs(sunshine, 4)"
+    )
     data = clean.drop(columns="date")
     data.to_csv(path := tmp_path / "data.csv", index=False)
     printed = rscript(
