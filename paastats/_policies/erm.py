@@ -12,6 +12,7 @@ from paastats._policies.linear_rule import LinearRule
 from paastats._policies.protocol import Rows, Rule, Task
 from paastats._policies.quantreg import QuantReg
 from paastats._solvers.penalised import Penalised
+from paastats._solvers.program import spread
 from paastats._solvers.strength import automatic_strength, held_out_strengths
 
 
@@ -41,7 +42,7 @@ class Erm(QuantReg):
     def fit(self, rows: Rows, demand: Vector, task: Task) -> LinearRule:
         if (problem := self._problem(rows, task)) is None:
             params = super().fit(rows, demand, task).params
-            return LinearRule(params, {} if self.penalty is None else {"alpha": self._given()})
+            return LinearRule(params, {} if self.penalty is None else {"alpha": 0.0})
         solver, x, to_params = problem
         per_alpha = len(demand) / (task.cu + task.co)
         if self.alpha == "auto":
@@ -49,7 +50,7 @@ class Erm(QuantReg):
             strength = automatic_strength(z, demand, task.level, solver.penalty, solver.intercept)
             alpha = strength / per_alpha
         else:
-            alpha = self._given()
+            alpha = self._checked(demand, task)
         return LinearRule(to_params @ solver.fit(x, demand, alpha * per_alpha), {"alpha": alpha})
 
     def held_out(self, rows: Rows, demand: Vector, task: Task) -> Vector:
@@ -60,11 +61,19 @@ class Erm(QuantReg):
             z = x[:, solver.intercept :]
             strength = held_out_strengths(z, demand, task.level, solver.penalty, solver.intercept)
         else:
-            strength = np.full(len(x), self._given() * (len(x) - 1) / (task.cu + task.co))
+            alpha = self._checked(demand, task)
+            strength = np.full(len(x), alpha * (len(x) - 1) / (task.cu + task.co))
         return solver.held_out(x, demand, strength)
 
-    def _given(self) -> float:
-        return 0.0 if self.alpha == "auto" else float(self.alpha)
+    def _checked(self, demand: Vector, task: Task) -> float:
+        """The user's alpha. Where only a tiny l2 penalty holds a coefficient, rounding moves it."""
+        alpha = float(self.alpha)
+        if self.penalty == "l2" and alpha * spread(demand) < 1e-10 * (task.cu + task.co):
+            raise ValueError(
+                f"alpha={alpha:g} is lost in rounding at this scale of demand and costs. "
+                "Use a larger one, 'auto', or no penalty."
+            )
+        return alpha
 
     def _problem(self, rows: Rows, task: Task) -> tuple[Penalised, Matrix, Matrix] | None:
         """The solver, its columns, and the map from its coefficients to the design's.

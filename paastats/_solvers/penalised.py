@@ -31,13 +31,13 @@ class Penalised:
     def fit(self, x: Matrix, y: Vector, strength: float) -> Vector:
         """The coefficients."""
         x, y = finite(x, y)
-        program = self._program(x, y, np.ones(len(y)), float(self._capped(x, strength)))
+        program = self._program(x, y, np.ones(len(y)), float(self._clipped(x, strength, len(y))))
         return self._coefficients(x, y, solve(program, guess(program)))[0]
 
     def held_out(self, x: Matrix, y: Vector, strength: Vector) -> Vector:
         """Each row's fitted value from a fit to the other rows, with that row's `strength`."""
         x, y = finite(x, y)
-        strength = self._capped(x, strength)
+        strength = self._clipped(x, strength, len(y) - 1)
         first, copy_of, counts = distinct(x, y)
         x, y, strength = x[first], y[first], strength[first]
         usual = float(np.median(strength))
@@ -46,10 +46,14 @@ class Penalised:
         optima = solve_variants(folds, guess(program), rows_near(x.shape[1]))
         return np.einsum("ij,ij->i", x, self._coefficients(x, y, optima))[copy_of]
 
-    def _capped(self, x: Matrix, strength: float | Vector) -> Vector:
-        """Past the data's steepest slope, an l1 penalty changes nothing but the rounding."""
-        steepest = 2 * np.abs(x).sum(axis=0).max() + 1 if self.penalty == "l1" else np.inf
-        return np.minimum(strength, steepest)
+    def _clipped(self, x: Matrix, strength: float | Vector, rows: int) -> Vector:
+        """Keep an l1 penalty within the range that rounding can tell from none and from infinity.
+
+        Below it the penalty only breaks ties, and above it every coefficient is 0.
+        """
+        if self.penalty == "l2":
+            return np.asarray(strength)
+        return np.clip(strength, 1e-9 * rows, 2 * np.abs(x).sum(axis=0).max() + 1)
 
     def _program(self, x: Matrix, y: Vector, counts: Vector, strength: float) -> Program:
         under, p = self.level * counts, x.shape[1]

@@ -150,3 +150,11 @@ def test_l2_takes_the_lowest_of_tied_intercepts(n):
     lowest = np.quantile(y[:n] - x[:n, 1:] @ params[1:], 0.75, method="inverted_cdf")
     assert params[0] == pytest.approx(lowest, rel=1e-10)
     assert policy.held_out(rows, y, task)[n] == pytest.approx(x[n] @ params, rel=1e-10)
+
+
+def test_a_vanishing_alpha_interpolates_with_l1_and_is_refused_with_l2():
+    x, y = regression(5, np.ones(8))
+    rows, task = setting(x)
+    assert_allclose(Erm("l1", 1e-15).fit(rows, y, task).order(rows), y)
+    with pytest.raises(ValueError, match="lost in rounding"):
+        Erm("l2", 1e-15).fit(rows, y, task)
