@@ -16,11 +16,13 @@ from paastats._policies.quantiles import REACHED, blocks, pinball, weighted_quan
 
 PROBES = 300
 # Widest first, so that the smoother fit wins a tie. In units of √columns.
-GRID = np.array([2.0, 1.0, 0.6, 0.42, 0.3, 0.21, 0.15, 0.1, 0.06, 0.03])
+GRID = np.array([2.0, 1.0, 0.6, 0.42, 0.3, 0.21, 0.15, 0.1, 0.06, 0.03, 0.015, 0.007])
 
 
 def grid(kernel: str, columns: int) -> Vector:
-    return GRID * KERNELS[kernel] * np.sqrt(max(columns, 1))
+    # Only with few columns do rows lie close enough for the narrowest bandwidths.
+    widths = GRID if columns <= 3 else GRID[:-2]
+    return widths * KERNELS[kernel] * np.sqrt(max(columns, 1))
 
 
 def probe_periods(task: Task) -> Indices:

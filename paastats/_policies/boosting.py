@@ -52,5 +52,5 @@ class Boosting(Policy):
         return LeafRule(task.scaling, Nodes.export(trees), np.concatenate(values), base)
 
     def _seconds(self, rows: int, columns: int) -> float:
-        splitting = 6e-9 * self.subsample * rows * columns * self.max_depth * np.log2(rows + 1)
-        return self.n_estimators * (4e-4 + 2e-7 * rows + splitting)
+        splitting = 3e-9 * self.subsample * rows * columns * self.max_depth * np.log2(rows + 1)
+        return self.n_estimators * (2.5e-4 + 1e-7 * rows + splitting)

@@ -12,7 +12,7 @@ from paastats._policies import least_squares as ls
 from paastats._policies import options, scipy_family
 from paastats._policies.eto_normal import MarginRule, held_out_normal
 from paastats._policies.families import FAMILIES, Fitted, Samples, require_support
-from paastats._policies.glm import REGRESSIONS, fit_log_link, ml_sd
+from paastats._policies.glm import REGRESSIONS, fit_log_link, ml_sd, safe_exp
 from paastats._policies.protocol import Policy, Rows, Rule, Task
 from paastats._policies.quantiles import normal_quantile
 from paastats._policies.saa import ConstantRule
@@ -79,8 +79,8 @@ class Eto(Policy):
         require_support(name, FAMILIES[name].support, demand)
         y = demand if name == "normal" else np.log(demand)
         given = fixed.get("scale", fixed.get("s"))
-        orders = held_out_normal(rows.x, y, task, z, ml_sd, given)
-        return orders if name == "normal" else np.exp(orders)
+        means, spread = held_out_normal(rows.x, y, task, ml_sd, given)
+        return means + z * spread if name == "normal" else np.exp(z * spread) * safe_exp(means)
 
     def _fit_samples(
         self, name: str, demand: Vector, task: Task, drop: bool

@@ -75,7 +75,8 @@ class EtoNormal(Policy):
     def held_out(self, rows: Rows, demand: Vector, task: Task) -> Vector | None:
         if self.scale is not None:
             return None
-        return held_out_normal(rows.x, demand, task, normal_quantile(task.level), attrgetter("sd"))
+        means, spread = held_out_normal(rows.x, demand, task, attrgetter("sd"))
+        return means + normal_quantile(task.level) * spread
 
     def _seconds(self, rows: int, columns: int) -> float:
         once = 1e-4 + rows * columns * (2e-8 + 3e-10 * columns) + 1e-9 * columns**3
@@ -100,23 +101,22 @@ def held_out_normal(
     x: Matrix,
     y: Vector,
     task: Task,
-    z: float,
     sd: Callable[[ls.Solution], float],
     fixed_sd: float | None = None,
-) -> Vector:
-    """Each row's mean plus `z` standard deviations, from least squares without that row.
+) -> tuple[Vector, Vector]:
+    """Each row's mean and standard deviation, from least squares without that row.
 
     `sd` estimates the standard deviation, in proportion to the root of the squared residuals.
     """
     n, solution = len(y), ls.regress(x, y, task)
     residual, leverage = ls.influence(x, y, task, solution)
     hard = ls.delicate(residual, leverage, solution)
-    orders = np.empty(n)
+    means, spread = np.empty(n), np.empty(n)
     if not hard.all():
         error = residual[~hard] / (1 - leverage[~hard])
         roots = np.sqrt(np.maximum(solution.squares - error * residual[~hard], 0))
-        spread = fixed_sd or roots * sd(replace(solution, squares=1.0, rows=n - 1))
-        orders[~hard] = y[~hard] - error + z * spread
+        spread[~hard] = fixed_sd or roots * sd(replace(solution, squares=1.0, rows=n - 1))
+        means[~hard] = y[~hard] - error
     if hard.any():
         # Refit these folds, with all the ordinary rows compressed to one triangle.
         ordinary = ls.compress(x, y, task, ~hard)
@@ -124,8 +124,8 @@ def held_out_normal(
         for at, row in enumerate(np.flatnonzero(hard)):
             others = np.vstack([ordinary, np.delete(table, at, axis=0)])
             fold = ls.solve(ls.triangle(others), n - 1, task)
-            orders[row] = table[at, :-1] @ fold.coefficients + z * (fixed_sd or sd(fold))
-    return orders
+            means[row], spread[row] = table[at, :-1] @ fold.coefficients, fixed_sd or sd(fold)
+    return means, spread
 
 
 def _fit_spread(

@@ -72,7 +72,7 @@ class EtoResidual(Policy):
         return 2e-4 + rows * columns * (4e-8 + 5e-10 * columns) + 1e-9 * columns**3
 
     def _held_out_seconds(self, rows: int, columns: int) -> float:
-        return 2 * self._seconds(rows, columns) + rows**2 * (1.5e-8 + 1e-10 * columns)
+        return 2 * self._seconds(rows, columns) + rows**2 * (2.5e-8 + 1e-10 * columns)
 
     def _std_errors(self, rule: Rule, rows: Rows, demand: Vector, task: Task) -> Vector:
         solution = ls.regress(rows.x, demand, task)

@@ -102,8 +102,8 @@ class Forest(Policy):
         return rule, bags
 
     def _seconds(self, rows: int, columns: int) -> float:
-        splitting = 1.5e-8 * rows * (1 + self.max_features * columns) * np.log2(rows + 1)
-        return self.n_estimators * (4e-4 + splitting)
+        splitting = 8e-9 * rows * (1 + self.max_features * columns) * np.log2(rows + 1)
+        return self.n_estimators * (2.5e-4 + splitting)
 
     def _held_out_seconds(self, rows: int, columns: int) -> float:
         leaf = self.min_samples_leaf or _leaf_size(rows)

@@ -27,7 +27,7 @@ REGRESSIONS = {
 }
 
 
-def _exp(linear: Vector) -> Vector:
+def safe_exp(linear: Vector) -> Vector:
     """Finite and above 0, however far the covariates lie from the data."""
     return np.exp(np.clip(linear, -100, 100))
 
@@ -42,7 +42,7 @@ class LogLinearRule:
     estimates: dict[str, float]
 
     def order(self, rows: Rows) -> Vector:
-        return self.factor * _exp(rows.x @ self.params)
+        return self.factor * safe_exp(rows.x @ self.params)
 
 
 @stored("count_rule")
@@ -59,7 +59,7 @@ class CountRule:
         return {} if self.size is None else {"n": self.size}
 
     def order(self, rows: Rows) -> Vector:
-        return count_quantile(_exp(rows.x @ self.params), self.size or np.inf, self.level)
+        return count_quantile(safe_exp(rows.x @ self.params), self.size or np.inf, self.level)
 
 
 def fit_log_link(
@@ -82,7 +82,7 @@ def fit_log_link(
         a = fixed.get("a", 1.0)
         if name == "gamma" and "a" not in fixed:
             ml_sd(solution)  # refuses a fit without residuals
-            ratio = y / _exp(basis @ w)
+            ratio = y / safe_exp(basis @ w)
             a = float(gamma_shape(np.mean(ratio - 1 - np.log(ratio), keepdims=True))[0])
         factor = float(scipy.special.gammaincinv(a, task.level) / a)
         rule = LogLinearRule(back @ solution.root @ w, factor, {"a": a} if name == "gamma" else {})
@@ -92,12 +92,12 @@ def fit_log_link(
         w = _maximise(basis, y, w, size)
         # The mean and the size are orthogonal, so taking turns converges quickly.
         for _ in range(20 if name == "nbinom" and "n" not in fixed else 0):
-            size, previous = _size(y, _exp(basis @ w)), size
+            size, previous = _size(y, safe_exp(basis @ w)), size
             w = _maximise(basis, y, w, size)
             if abs(size / previous - 1) < 1e-5:
                 break
         rule = CountRule(back @ solution.root @ w, None if np.isinf(size) else size, task.level)
-        information = 1 / (1 / _exp(basis @ w) + 1 / size)
+        information = 1 / (1 / safe_exp(basis @ w) + 1 / size)
     sizes, axes = np.linalg.eigh(basis.T * information @ basis)
     root = solution.root @ axes / np.sqrt(np.maximum(sizes, 1e-300))
     open_ = np.isnan(ls.unit_errors(solution, task, x.shape[1]))
@@ -118,7 +118,7 @@ def _maximise(basis: Matrix, y: Vector, w: Vector, size: float) -> Vector:
 
     def misfit(linear: Vector) -> tuple[float, Vector, Vector]:
         """Minus the log-likelihood, and its first two derivatives in the linear predictor."""
-        mean = _exp(linear)
+        mean = safe_exp(linear)
         if size == 0:
             return (y / mean + np.log(mean)).sum(), 1 - y / mean, y / mean
         if np.isinf(size):

@@ -42,7 +42,7 @@ def kernel_weights(squared: Matrix, kernel: str, bandwidth: float | Matrix) -> M
     distance = squared if gaussian else np.sqrt(squared)
     # Measured from the nearest row, weights cannot all underflow, however far away it is.
     exponent = distance.min(axis=1, keepdims=True) - distance
-    exponent /= 2 * bandwidth**2 if gaussian else bandwidth
+    exponent *= 0.5 / bandwidth**2 if gaussian else 1 / bandwidth
     # exp is many times slower where it underflows; a weight of e^-200 changes no sum.
     np.maximum(exponent, -200.0, out=exponent)
     return np.exp(exponent, out=exponent)

@@ -78,14 +78,14 @@ class Ko(Policy):
     def _tuning_seconds(self, rows: int) -> float:
         if self.bandwidth != "auto":
             return 0.0
-        return 5e-4 + 6e-9 * rows * min(rows, tuning.PROBES) * len(tuning.GRID)
+        return 5e-4 + 9e-9 * rows * min(rows, tuning.PROBES) * len(tuning.GRID)
 
     def _seconds(self, rows: int, columns: int) -> float:
         # A fit only stores the rows. The work is in the orders: here, those for a tenth of them.
         return 1e-4 + self._tuning_seconds(rows) + 0.1 * rows**2 * (5e-9 + 4e-10 * columns)
 
     def _held_out_seconds(self, rows: int, columns: int) -> float:
-        return 1e-4 + 5 * self._tuning_seconds(rows) + rows**2 * (5e-9 + 4e-10 * columns)
+        return 1e-4 + 4 * self._tuning_seconds(rows) + rows**2 * (5e-9 + 4e-10 * columns)
 
     def _bytes(self, rows: int, columns: int) -> float:
         return 2e7 + rows * (24.0 * columns + 500)

@@ -52,7 +52,7 @@ def compress(x: Matrix, y: Vector, task: Task, use: Mask | None = None) -> Matri
 
 
 def triangle(table: Matrix) -> Matrix:
-    return np.linalg.qr(table, mode="r") if len(table) else table
+    return np.asarray(np.linalg.qr(table, mode="r")) if len(table) else table
 
 
 @dataclass(frozen=True)

@@ -2,44 +2,34 @@
 
 import math
 from collections.abc import Collection
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from paastats import _checks
 from paastats._messages import did_you_mean
 
 
 def number(name: str, value: Any) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, not {value!r}")
-    if not math.isfinite(value):
-        raise ValueError(f"{name} must be finite, not {value!r}")
+    if not _checks.is_number(value) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
 
 
 def positive(name: str, value: Any, most: float = math.inf) -> None:
-    number(name, value)
-    if not 0 < value <= most:
-        limit = "" if math.isinf(most) else f" and at most {most:g}"
-        raise ValueError(f"{name} must be above 0{limit}, not {value!r}")
+    if _checks.positive(name, value) > most:
+        raise ValueError(f"{name} must be at most {most:g}, not {value!r}")
 
 
 def whole(name: str, value: Any, least: int = 1, *, optional: bool = False) -> None:
-    if optional and value is None:
-        return
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if int(value) < least:
-        raise ValueError(f"{name} must be at least {least}, not {value!r}")
+    if not (optional and value is None):
+        _checks.whole(name, value, least)
 
 
 def wholes(name: str, value: Any, example: tuple[int, ...], least: int) -> tuple[int, ...]:
     """A sequence of whole numbers as a tuple."""
     if not isinstance(value, tuple | list):
         raise TypeError(f"{name} must be a tuple such as {example}, not {value!r}")
-    for entry in value:
-        whole(f"each entry of {name}", entry, least)
-    return tuple(int(entry) for entry in value)
+    return tuple(_checks.whole(f"each entry of {name}", entry, least) for entry in value)
 
 
 def flag(name: str, value: Any) -> None:
