@@ -73,7 +73,8 @@ def fit_scipy(family: Any, fixed: Fixed, demand: Vector, task: Task) -> Constant
                 # scipy wants finite bounds, and narrows them to each parameter's domain.
                 reach = 10 * np.abs(demand).max() + 100
                 bounds = {n: (fixed[n],) * 2 if n in fixed else (-reach, reach) for n in names}
-                search = partial(optimize.differential_evolution, seed=random_state(task.seed))
+                random = random_state(task.seed)
+                search = partial(optimize.differential_evolution, seed=random, tol=1e-8)
                 values = list(stats.fit(family, demand, bounds, optimizer=search).params)
             else:
                 values = family.fit(demand, **{f"f{name}": v for name, v in fixed.items()})
