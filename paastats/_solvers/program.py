@@ -56,7 +56,8 @@ class Program:
 
     @cached_property
     def lengths(self) -> Vector:
-        return np.sqrt(np.einsum("ij,ij->i", self.x, self.x)) + 1e-100
+        """A little more than each row's length, so that a row of zeros has tolerances too."""
+        return np.sqrt(np.einsum("ij,ij->i", self.x, self.x)) + 1e-3
 
     @cached_property
     def scale(self) -> float:

@@ -90,7 +90,8 @@ def _solve_on_all_rows(program: Program, point: Vector, rows: Indices) -> tuple[
         if ends.done[0] and _sides_hold(program, slice(None), ends.coef, ends.covered)[0]:
             return Optima(ends.coef, ends.rows), Start(start.shaken, point, rows)
     raise ValueError(
-        "the columns are too close to dependent for an exact fit. Drop or rescale some of them."
+        "rounding prevents an exact fit: some columns are nearly dependent, or hold values "
+        "many orders of magnitude above the rest. Drop those columns or rows."
     )
 
 

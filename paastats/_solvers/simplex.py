@@ -43,7 +43,7 @@ def descend(x: Matrix, y: Vector, start: Start, batch: Batch) -> Ends:
         if stop.any():
             tied = np.flatnonzero(stop & bounded & (slope <= batch.flat))
             if len(tied):
-                better = _preferred(edges[tied] / length[tied, :, None], batch.tilt[tied])
+                better = _preferred(edges[tied] / length[tied, :, None], batch.take(tied))
                 better &= slopes[tied] <= batch.flat[tied, None]
                 choice[tied], stop[tied] = better.argmax(axis=1), ~better.any(axis=1)
             which, final, inverse = live[stop], rows[stop], edges[stop]
@@ -90,9 +90,10 @@ def _through(corner: Matrix, edges: Matrix, y: Matrix) -> Matrix:
     return coef + (missed[:, None] @ edges)[:, 0]
 
 
-def _preferred(edges: Matrix, tilt: Matrix) -> Mask:
+def _preferred(edges: Matrix, batch: Batch) -> Mask:
     """Whether the tie rule gains by going up each edge (of length 1), then by going down."""
-    tilt = tilt / (np.linalg.norm(tilt, axis=1, keepdims=True) + 1e-100)
+    # The tilt is a sum over the rows, and may cancel to mere rounding, as a slope may.
+    tilt = batch.tilt * (_NO_COMPONENT / (100 * batch.flat[:, None]))
     keys = np.concatenate([edges @ tilt[:, :, None], edges[:, :, ::-1]], axis=2)
     first = (np.abs(keys) > _NO_COMPONENT).argmax(axis=2)
     falls = np.take_along_axis(keys, first[:, :, None], axis=2)[:, :, 0] < 0

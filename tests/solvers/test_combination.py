@@ -58,6 +58,10 @@ def test_where_the_data_says_nothing_the_weights_are_equal():
     assert_allclose(combine(np.zeros((9, 3)), np.zeros(9)), 1 / 3)
     assert_allclose(combine(orders, np.arange(9.0), slope=0.0), 1 / 3)
     assert_allclose(combine(orders, np.arange(9.0), 1 / 3, 1 / 3), 1 / 3)
+    only_where_they_agree = np.eye(1, 9)
+    orders[0], box = 4.0, (np.zeros(3), np.ones(3))
+    slopes = (only_where_they_agree,) * 2
+    assert_allclose(best_combinations(orders, np.arange(9.0), *slopes, *box), 1 / 3)
     assert combine(orders[:, :1], np.arange(9.0)) == [1]
 
 

@@ -133,3 +133,9 @@ def test_a_long_fit_is_stationary():
 def test_missing_values_are_refused():
     with pytest.raises(ValueError, match="missing or infinite"):
         fit_quantile(np.ones((2, 1)), np.array([1.0, np.nan]), 0.5)
+
+
+def test_a_mean_that_cancels_leaves_the_tie_to_the_last_coefficient():
+    x = np.array([[0.1], [0.2], [-0.3], [0.7]])
+    assert fit_quantile(x[:3], np.full(3, 6.0), 0.5) == pytest.approx([-20])
+    assert held_out_quantile(x, np.full(4, 6.0), 0.5)[3] == pytest.approx(-14)
