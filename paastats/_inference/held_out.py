@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
 
 from paastats._arrays import Matrix, Vector
-from paastats._inference.resample import Blocks
+from paastats._inference.resample import Blocks, autocorrelation
 from paastats._parallel import one_thread
 from paastats._weights import Problem, Solution, replicates, resolve
 
@@ -17,20 +16,24 @@ _COST_REPLICATES = 2000
 _BATCH_CELLS = 4e6  # replicates × rows held at once
 _TOTAL_CELLS = 2e7  # replicates × rows, beyond which there are fewer replicates
 _FEWEST_REPLICATES = 100
+_SHARED_NOISE = 0.75  # set by simulation, with a sample quantile beside a normal model
 
 
 @dataclass(frozen=True)
 class Inference:
     """Everything is seeded, and computed when first asked for.
 
-    `serial` says that the rows are a time series, which is resampled in blocks. `floor` is the
-    least order, zero or minus infinity.
+    `serial` says that the rows are a time series, which is resampled in blocks, and
+    `interleaved` that each was held out while its neighbours trained. `parameters` is the most
+    columns that a candidate has. `floor` is the least order, zero or minus infinity.
     """
 
     problem: Problem
     solution: Solution
     seed: int
     serial: bool
+    interleaved: bool
+    parameters: int
     floor: float
 
     @cached_property
@@ -40,7 +43,16 @@ class Inference:
 
     @property
     def best(self) -> int:
-        return int(self.costs.mean(axis=0).argmin())
+        return self._cheapest(self.costs.mean(axis=0))
+
+    def _cheapest(self, costs: Vector) -> int:
+        """Equal costs are common with whole numbers: settle them by the orders, not the place."""
+        tied = np.flatnonzero(costs <= costs.min() + 1e-12 * abs(costs.min()))
+        if len(tied) == 1:
+            return int(tied[0])
+        return int(
+            tied[(np.linspace(1, 2, len(self.costs)) @ self.problem.orders[:, tied]).argmin()]
+        )
 
     def orders_of(self, solution: Solution) -> Vector:
         weights, orders = solution.at(self.problem.basis), self.problem.orders
@@ -80,29 +92,48 @@ class Inference:
 
     def cost_intervals(self, alpha: float) -> Matrix:
         """Bootstrap-t intervals, a row for each candidate and a last for the average."""
-        mean, error, pivots = self._cost_pivots
-        high, low = np.quantile(pivots, [1 - alpha / 2, alpha / 2], axis=0)
-        # With few blocks or tied costs the pivots can be degenerate: keep Student's in sight.
-        student = -stdtrit(self.blocks.count - 1, alpha / 2)
-        high, low = np.clip(high, 0, 3 * student), np.clip(low, -3 * student, 0)
-        least = 0.0 if self.costs.min() >= 0 else -np.inf  # a user's loss may be negative
-        return np.column_stack([np.maximum(mean - high * error, least), mean - low * error])
+        costs, rows = np.column_stack([self.costs, self.cross_fitted]), len(self.costs)
+        mean, (error, pivots) = costs.mean(axis=0), self._cost_pivots
+        error = np.maximum(error, self._least_error(costs, self._persistence))
+        # With few blocks or tied costs the pivots can be degenerate, so Student's t limits them.
+        student = self.blocks.student(alpha)
+        below, above = np.quantile(pivots, [1 - alpha / 2, alpha / 2], axis=0) * [[1], [-1]]
+        lower = mean - np.clip(below, student, 3 * student) * error
+        upper = mean + np.clip(above, student, 3 * student) * error
+        if self.interleaved:
+            # Neighbours in the training rows give away part of a row's error. For a fitted level,
+            # that understates the cost by (long-run variance / variance - 1) / rows of itself.
+            upper += abs(mean) * 2 * self._persistence / (1 - self._persistence) / rows
+        least = 0.0 if costs.min() >= 0 else -np.inf  # a user's loss may be negative
+        return np.column_stack([np.maximum(lower, least), upper])
 
     def weight_intervals(self, alpha: float) -> Matrix:
         """Percentile intervals, a row for each candidate."""
-        return self._percentiles(self._resampled[0], self.solution.weights, alpha)
+        tail, weights = self.blocks.tail(alpha), self.solution.weights
+        lower, upper = np.quantile(self._resampled[0], [tail, 1 - tail], axis=0, method="weibull")
+        return np.column_stack([np.minimum(lower, weights), np.maximum(upper, weights)])
 
     def gain_interval(self, alpha: float) -> Vector:
-        """The in-sample gain, less the amounts by which resamples overstate their own gain."""
-        in_sample = self.costs[:, self.best].mean() - self.costs_of(self.solution).mean()
-        return self._percentiles(in_sample - self._resampled[1], np.array(self.gain), alpha)[0]
+        """Around the in-sample gain, less the amount by which resamples overstate their own."""
+        best, excess = self.costs[:, self.best], self._resampled[1]
+        gains = best - self.costs_of(self.solution)
+        error = max(
+            excess.std() * self.blocks.inflation,
+            float(self._least_error(gains, self._persistence[-1])),
+        )
+        # Resampling held-out rows misses the noise that all of them share through the fits. It is
+        # of the order of cost × √parameters / rows, and is most of the error between near twins.
+        shared = _SHARED_NOISE * abs(best.mean()) * np.sqrt(self.parameters) / len(best)
+        half = self.blocks.student(alpha) * np.hypot(error, shared)
+        centre = gains.mean() - excess.mean()
+        return np.array([min(centre - half, self.gain), max(centre + half, self.gain)])
 
     @property
     def replicates(self) -> int:
         return self._affordable(replicates(self.problem))
 
     @cached_property
-    def _cost_pivots(self) -> tuple[Vector, Vector, Matrix]:
+    def _cost_pivots(self) -> tuple[Vector, Matrix]:
         costs = np.column_stack([self.costs, self.cross_fitted])
         mean, count = costs.mean(axis=0), self.blocks.count
         means = self.blocks.means(costs - mean)
@@ -113,7 +144,7 @@ class Inference:
                 shift = starts @ means / count
                 spread = np.sqrt(np.maximum(starts @ squares / count - shift**2, 0) / (count - 1))
                 pivots.append(shift / np.maximum(spread, 1e-6 * error + 1e-300))
-        return mean, error, np.vstack(pivots)
+        return error, np.vstack(pivots)
 
     @cached_property
     def _resampled(self) -> tuple[Matrix, Vector]:
@@ -125,15 +156,30 @@ class Inference:
                 solutions = resolve(self.problem, copies, self.solution)
                 for times, solution in zip(copies, solutions, strict=True):
                     share = times / times.sum()
-                    gains = self.costs[:, (share @ self.costs).argmin()] - self.costs_of(solution)
+                    gains = self.costs[:, self._cheapest(share @ self.costs)] - self.costs_of(
+                        solution
+                    )
                     weights.append(solution.weights)
                     excess.append(share @ gains - gains.mean())
         return np.array(weights), np.array(excess)
 
-    def _percentiles(self, draws: Matrix, estimate: Vector, alpha: float) -> Matrix:
-        tail = self.blocks.tail(alpha)
-        lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
-        return np.column_stack([np.minimum(lower, estimate), np.maximum(upper, estimate)])
+    @cached_property
+    def _persistence(self) -> Vector:
+        """The autocorrelation of each candidate's errors and, last, of the average's."""
+        orders = np.column_stack([self.problem.orders, self.orders_of(self.solution)])
+        if not self.serial:
+            return np.zeros(orders.shape[1])
+        rho = autocorrelation(self.problem.demand[:, None] - orders)
+        return np.clip(rho + (1 + 3 * rho) / len(orders), 0, 0.95)  # Kendall's bias correction
+
+    @staticmethod
+    def _least_error(costs: Matrix, persistence: Vector) -> Vector:
+        """The standard error of mean costs if they persist as the squares of AR(1) errors do.
+
+        A short series shows the persistence of its errors far better than that of its costs.
+        """
+        ratio = (1 + persistence**2) / (1 - persistence**2)
+        return np.sqrt(costs.var(axis=0, ddof=1) * ratio / len(costs))
 
     def _affordable(self, wanted: int) -> int:
         return min(wanted, max(_FEWEST_REPLICATES, int(_TOTAL_CELLS / len(self.costs))))

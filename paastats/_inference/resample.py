@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from paastats._arrays import Matrix
+from paastats._arrays import Matrix, Vector
+
+
+def autocorrelation(series: Matrix) -> Vector:
+    """Of each column at lag 1. A constant column has 0."""
+    centred = series - series.mean(axis=0)
+    variance = (centred**2).sum(axis=0)
+    return (centred[1:] * centred[:-1]).sum(axis=0) / np.where(variance > 0, variance, 1)
 
 
 @dataclass(frozen=True)
@@ -22,10 +29,7 @@ class Blocks:
         The length is twice the one that estimates an AR(1) series' long-run variance with least
         error (Carlstein, 1986), since coverage suffers more from bias than from noise.
         """
-        rows, centred = len(series), series - series.mean(axis=0)
-        variance = (centred**2).sum(axis=0)
-        lagged = (centred[1:] * centred[:-1]).sum(axis=0) / np.where(variance > 0, variance, 1)
-        rho = float(np.clip(lagged.max(), 0, 0.97))
+        rows, rho = len(series), float(np.clip(autocorrelation(series).max(), 0, 0.97))
         factor = max(1.0, 2 * (6 * rho**2 / (1 - rho**2) ** 2) ** (1 / 3))
         return cls(rows, max(1, min(round(factor * rows ** (1 / 3)), rows // 5)))
 
@@ -49,13 +53,17 @@ class Blocks:
         """The column means of the block that starts at each row."""
         return self._sums(values) / self.length
 
+    def student(self, alpha: float) -> float:
+        """The two-sided critical value of Student's t for a mean of the blocks."""
+        return float(-stdtrit(self.count - 1, alpha / 2))
+
     def tail(self, alpha: float) -> float:
         """The tail share at which to read percentile intervals.
 
         It is below alpha / 2, by as much as turns a normal interval into Student's, because few
         blocks make the resamples too alike (Hesterberg, 2015).
         """
-        return float(ndtr(stdtrit(self.count - 1, alpha / 2) * self.inflation))
+        return float(ndtr(-self.student(alpha) * self.inflation))
 
     @property
     def inflation(self) -> float:

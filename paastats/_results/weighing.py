@@ -8,6 +8,7 @@ import pandas as pd
 
 from paastats import _checks
 from paastats._arrays import Indices, Matrix
+from paastats._crossval.folds import LeaveOneOut, Shuffled, read_cv
 from paastats._crossval.orders import Outcome
 from paastats._inference.held_out import Inference
 from paastats._messages import did_you_mean, warn
@@ -34,11 +35,14 @@ class Weighing:
         least = setup.training.demand.min()
         if setup.call.external:
             least = min(least, self._problem.orders.min())
+        cv, formulas = read_cv(setup.options.cv), [setup.specs[n].formula for n in self._names]
         self._inference = Inference(
             self._problem,
             self._solution,
             seed=int(setup.options.seed),
             serial=setup.options.time is not None,
+            interleaved=not setup.call.external and isinstance(cv, LeaveOneOut | Shuffled),
+            parameters=max(setup.training.designs[text].x.shape[1] for text in formulas),
             floor=0.0 if least >= 0 else -np.inf,
         )
 
