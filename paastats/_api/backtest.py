@@ -94,7 +94,16 @@ def backtest(
     """
     if options.pop("by", None) is not None:
         raise ValueError("backtest takes one series. Call it for each group of data.groupby(...).")
-    call, frame = read_call(candidates, data, options)
+    return replay(*read_call(candidates, data, options), start, step, window)
+
+
+def replay(
+    call: Call,
+    frame: pd.DataFrame,
+    start: float = 0.5,
+    step: int | None = None,
+    window: int | None = None,
+) -> Backtest:
     encoder = encode(call.candidates, frame, call)
     usable, period = encoder.training, encoder.periods
     origins = _origins(len(usable.period), start, step)

@@ -12,7 +12,7 @@ from paastats._policies.protocol import Policy
 
 # Estimated seconds that a candidate may take before the default falls back to folds.
 _REFIT_BUDGET = 10.0
-_SHORTCUT_BUDGET = 120.0
+_SHORTCUT_BUDGET = 60.0
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ def fit_from_plain(
     specs, options = _specs_from_plain(plain["candidates"]), Options.read(plain["options"])
     data, formulas = frame_from_plain(plain["data"]), all_formulas(specs, options.weights_by)
     if not trusted:
-        _check_formulas(call, formulas, [*data.columns, *data.index.names])
+        _check_formulas(call, formulas, list(data.columns))
     encoder = Encoder(
         formulas,
         data,
