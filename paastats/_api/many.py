@@ -3,21 +3,26 @@
 import os
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from paastats._api.fit import Fit, fit_series
 from paastats._crossval.orders import reason
 from paastats._formula import as_frame
+from paastats._frames.groups import split_groups
 from paastats._parallel import recorded_warnings, run_jobs
 from paastats._report.grouped import summarise_groups
+from paastats._report.plots import plot_groups
 from paastats._report.summary import Summary
-from paastats._results.grouped import Grouped, split_groups, warn_by_group
+from paastats._results.grouped import Grouped, warn_by_group
 from paastats._results.setup import Call
 from paastats._storage.document import write_document
 from paastats._storage.fits import call_to_plain, fit_to_plain
 from paastats._storage.frames import frame_to_plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class GroupedFit(Grouped[Fit]):
@@ -54,6 +59,22 @@ class GroupedFit(Grouped[Fit]):
         """
         return summarise_groups(self)  # type: ignore[arg-type]
 
+    def plot(self, kind: str = "weights", *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each candidate's weight in every group that has it, with matplotlib.
+
+        Parameters
+        ----------
+        kind : {"weights"}
+            The other kinds of `Fit.plot` are drawn from one group's fit.
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Axes
+        """
+        return plot_groups(self, kind, ax)
+
     def update(self, new_rows: Any) -> "GroupedFit":
         """Refit each group that has new rows, and fit the groups that are new.
 
@@ -68,7 +89,7 @@ class GroupedFit(Grouped[Fit]):
             A new fit. This one does not change.
         """
         frame, frames = as_frame(new_rows), {}
-        for key, rows in split_groups(frame, self._by).items():
+        for key, rows in self._split(frame).items():
             frames[key] = frame.iloc[rows]
             if key in self._waiting:
                 frames[key] = pd.concat([self._waiting[key], frames[key]])

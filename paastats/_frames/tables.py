@@ -23,6 +23,8 @@ def as_frame(data: Any) -> pd.DataFrame:
             )
         return data
     if isinstance(data, pd.Series):
+        if not isinstance(data.name, str) and data.index.inferred_type == "string":
+            return data.to_frame().T.infer_objects()  # one row, as from data.iloc[-1]
         if data.name is None:
             raise ValueError("data is a Series without a name. Use data.to_frame('demand')")
         return data.to_frame()

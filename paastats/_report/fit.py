@@ -30,9 +30,9 @@ def summarise_fit(fit: Weighing, alpha: float, gain_bounds: bool) -> Summary:
     return Summary(f"Policy average for {fit._setup.encoder.response}", tables, notes_on(fit))
 
 
-def _span(values: Any) -> float | str:
+def _span(values: Any) -> str:
     low, high = float(np.min(values)), float(np.max(values))
-    return float(f"{low:.4g}") if high - low <= 1e-12 * high else f"{low:.4g} to {high:.4g}"
+    return f"{low:.6g}" if high - low <= 1e-12 * high else f"{low:.4g} to {high:.4g}"
 
 
 def _overview(fit: Weighing) -> Table:

@@ -7,32 +7,13 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices
-from paastats._formula import as_frame, find_column
+from paastats._formula import as_frame
+from paastats._frames.groups import split_groups
 from paastats._messages import count, did_you_mean, warn
 from paastats._parallel import recorded_warnings
 from paastats._results.ordering import Ordering
 
 _Fit = TypeVar("_Fit", bound=Ordering)
-
-
-def split_groups(frame: pd.DataFrame, by: Sequence[Any]) -> dict[Hashable, Indices]:
-    """The positions of each group's rows. A key is a tuple only if there are several columns."""
-    levels = [name for name in by if name in frame.index.names and name not in frame.columns]
-    keys = pd.DataFrame(
-        {
-            place: frame.index.get_level_values(name).array
-            if name in levels
-            else frame[find_column(frame, name, "by")].array
-            for place, name in enumerate(by)
-        }
-    )
-    if incomplete := int(keys.isna().any(axis=1).sum()):
-        warn(f"by: {count(incomplete, 'row')} without a group left out")
-    groups = {}
-    for key, rows in keys.dropna().groupby(list(keys.columns), observed=True):
-        plain = tuple(part.item() if isinstance(part, np.generic) else part for part in key)
-        groups[plain if len(by) > 1 else plain[0]] = rows.index.to_numpy()
-    return groups
 
 
 def some_of(keys: Sequence[Hashable], most: int = 5) -> str:
@@ -61,6 +42,8 @@ class Grouped(Mapping[Hashable, _Fit]):
     __eq__, __hash__ = object.__eq__, object.__hash__  # type: ignore[assignment]
 
     def __getitem__(self, key: Hashable) -> _Fit:
+        if len(self._by) == 1 and isinstance(key, tuple) and len(key) == 1:
+            [key] = key  # as pandas names the groups of a list of one column
         if key in self._failures:
             raise KeyError(f"group {key!r} failed: {self._failures[key]}")
         if key not in self._fits:
@@ -145,13 +128,16 @@ class Grouped(Mapping[Hashable, _Fit]):
             raise ValueError("the test data has no usable row of a fitted group")
         return self._tidy({key: table for key, (_, table) in results.items()}, "policy")
 
+    def _split(self, frame: pd.DataFrame) -> dict[Hashable, Indices]:
+        return split_groups(frame, self._by, [*self._fits, *self._failures])
+
     def _each(
         self, frame: pd.DataFrame, work: Callable[[Any, pd.DataFrame], Any]
     ) -> dict[Hashable, tuple[Indices, Any]]:
         """Each group's row positions and result. Only a fault common to all is an error."""
         results, errors = {}, {}
         messages: dict[Hashable, list[str]] = {}
-        for key, rows in split_groups(frame, self._by).items():
+        for key, rows in self._split(frame).items():
             if key not in self._fits:
                 why = "its fit failed" if key in self._failures else "not in the training data"
                 messages[key] = [f"no orders: {why}"]

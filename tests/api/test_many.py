@@ -80,6 +80,17 @@ def test_a_failing_group_is_reported_and_can_recover(data, test):
     assert len(fits.update(test[test.store == 2].head(5))[2].cv_orders) == 7
 
 
+def test_group_names_that_differ_in_case_or_spaces_are_one_group(train, test, fits):
+    untidy = train.assign(
+        product=train["product"].mask(train.index % 9 == 0, train["product"].str.upper() + " ")
+    )
+    with pytest.warns(ps.PaaWarning, match="'product'"):
+        merged = ps.paa(LAGGED, untidy, by=["store", "product"], **OPTIONS)
+    assert merged.weights.equals(fits.weights)
+    shouted = test.assign(product=test["product"].str.upper())
+    assert fits.predict(shouted).equals(fits.predict(test))
+
+
 def test_a_mistake_in_the_call_is_an_error(train):
     with pytest.raises(ValueError, match="no column 'y'"):
         ps.paa([("demand ~ y", "ko")], train, by="store", cu=1, co=1)

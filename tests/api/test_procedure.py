@@ -94,6 +94,10 @@ def test_iid_case_needs_no_new_data(data):
     assert fit.predict().item() == pytest.approx(fit.weights @ [normal, sample])
 
 
+def test_one_row_may_be_a_series(data, fit):
+    assert fit.predict(data.iloc[3]).equals(fit.predict(data.iloc[[3]]))
+
+
 def test_covariates_are_asked_for(fit):
     with pytest.raises(ValueError, match=r"needs new data.*'x'"):
         fit.predict()
