@@ -21,6 +21,7 @@ from paastats._policies.ko import Ko
 from paastats._policies.nn import Nn
 from paastats._policies.protocol import Policy
 from paastats._policies.quantreg import QuantReg
+from paastats._policies.robust import Robust
 from paastats._policies.saa import Saa
 from paastats._policies.svm import Svm
 from paastats._policies.tree import Tree
@@ -29,6 +30,7 @@ METHODS: dict[str, type[Policy]] = {
     "eto_normal": EtoNormal,
     "eto": Eto,
     "eto_residual": EtoResidual,
+    "robust": Robust,
     "ieo": Ieo,
     "arima": Arima,
     "ets": Ets,
