@@ -73,6 +73,11 @@ def check_options(
         _check_groups(bounds, m, groups)
     if select is not None:
         _check_select(bounds, m, groups, select)
+        if 1 < select < m and risk is not None and risk.kind != "cvar":
+            raise ValueError(
+                f"select={select} cannot be combined with risk={risk.kind}(...), which is not "
+                "convex. Use risk=cvar(...), or select=1."
+            )
     if not has_basis:
         return
     if select == 1:
