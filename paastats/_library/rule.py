@@ -73,13 +73,13 @@ def _relative(formula: str, parts: Parts, season: int, demand: Vector) -> dict[s
 
     # Roots steady a spread that grows with the level.
     root = f"sqrt({parts.demand})" if demand.min() >= 0 else None
-    tracking = {"half_life": _TRACKING} if parts.delay == 1 else {}
+    tracking = parts.delay == 1
     candidates = {
-        "plain": candidate(formula, "robust", **tracking),
-        "level": candidate(around(parts.demand, 7, True), "robust", **tracking),
+        "plain": _robust(formula, tracking),
+        "level": _robust(around(parts.demand, 7, True), tracking),
     }
     if root:
-        candidates["root"] = candidate(around(root, 7, True), "robust", **tracking)
+        candidates["root"] = _robust(around(root, 7, True), tracking)
     candidates["forest"] = _forest(around(root or parts.demand, 2, False), len(demand))
     return candidates
 
@@ -92,15 +92,15 @@ def _direct(
     if serial and sparse:
         past = parts.demand if parts.delay == 1 else f"lag({parts.demand}, {parts.delay - 1})"
         formula = formula_of(parts.left, *parts.covariates, f"ewm({past}, 14)")
-    tracking = {"half_life": _TRACKING} if serial and not sparse and parts.delay == 1 else {}
+    tracking = serial and not sparse and parts.delay == 1
     candidates = {
-        "linear": candidate(formula, "robust", **tracking),
+        "linear": _robust(formula, tracking),
         "lasso": candidate(formula, "erm", penalty="l1"),
     }
     if parts.smooth and not sparse and rows >= 20 * len(parts.smooth):
         curves = [f"ns({one}, 4)" if one in parts.smooth else one for one in parts.covariates]
         curved = formula_of(parts.left, *curves, *parts.lags, *offsets)
-        candidates["spline"] = candidate(curved, "robust", **tracking)
+        candidates["spline"] = _robust(curved, tracking)
     candidates["forest"] = _forest(formula, rows)
     if sparse:
         candidates["sample"] = candidate(formula_of(parts.left), "saa")
@@ -121,6 +121,12 @@ def _simple(formula: str, parts: Parts, covariates: bool) -> dict[str, Candidate
     constant = formula_of(parts.left, *(f"offset({text})" for text in parts.offsets))
     candidates = {"sample": candidate(constant, "saa"), "normal": candidate(constant, "eto_normal")}
     return candidates | ({"linear": candidate(formula, "robust")} if covariates else {})
+
+
+def _robust(formula: str, tracking: bool) -> Candidate:
+    if tracking:
+        return candidate(formula, "robust", half_life=_TRACKING)
+    return candidate(formula, "robust")
 
 
 def _forest(formula: str, rows: int) -> Candidate:

@@ -28,7 +28,7 @@ def tangent(program: Program, blur: float = 0.5) -> Tangent:
         if hinges:
             parts = [np.where(excess > kink, over, -under) for kink, under, over in hinges]
             slopes = sum(parts)
-            costs = sum(part * (excess - one.at) for part, one in zip(parts, hinges, strict=True))
+            costs = np.sum([p * (excess - one.at) for p, one in zip(parts, hinges, strict=True)], 0)
         else:
             orders = demand + excess
             step = 1e-7 * unit + 1e-11 * np.abs(orders)

@@ -1,0 +1,62 @@
+"""The public surface, and the direction of imports."""
+
+import ast
+import doctest
+import inspect
+from pathlib import Path
+
+import pytest
+
+import paastats as ps
+
+PACKAGE = Path(ps.__file__).parent
+FLOW = (
+    "_frames _formula _solvers _policies _candidates _crossval _weights _inference _options "
+    "_results _report _library _storage _api"
+).split()
+ARRAYS_ONLY = {"_solvers", "_policies", "_crossval", "_weights", "_inference"}
+
+
+def public():
+    for module in (ps, ps.datasets, ps.metrics, ps.theory):
+        for name in module.__all__:
+            if callable(one := getattr(module, name)):
+                yield one
+                members = inspect.getmembers(one) if inspect.isclass(one) else ()
+                for label, member in members:
+                    function = getattr(member, "fget", None) or getattr(member, "func", member)
+                    ours = str(getattr(function, "__module__", "")).startswith("paastats")
+                    if ours and not label.startswith("_"):
+                        yield function
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", FLOW)
+def test_imports_point_back_along_the_flow(layer):
+    paths = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
+    used = {parts[parts[0] == "paastats"] for path in paths for parts in imports(path)}
+    banned = set(FLOW[FLOW.index(layer) + 1 :])
+    if layer in ARRAYS_ONLY:
+        banned |= {"pandas", "patsy", "formulaic", "_formula", "_frames"}
+    assert paths
+    assert used & banned == set()
+
+
+def test_public_names_are_documented():
+    assert [one.__qualname__ for one in public() if not inspect.getdoc(one)] == []
+
+
+def test_docstring_examples():
+    runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder(recurse=False)
+    for one in public():
+        for example in finder.find(one):
+            runner.run(example)
+    assert runner.tries
+    assert not runner.failures
