@@ -9,6 +9,7 @@ import pandas as pd
 from paastats._formula import Encoder, Term, quote, terms
 
 _FEWEST_VALUES = 20  # distinct ones, for a covariate to get a spline
+_ROWS_A_SPLINE = 20
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,16 @@ class Parts:
             [term.text for term in covariates if _is_continuous(term, encoder.data)],
             min((_delay(term.text) for term in found if term.lagged_response), default=1),
         )
+
+    def smoothed(self, values: str, half_life: float) -> str:
+        """The recent mean of `values`, from no later than the user's own lags reach."""
+        known = values if self.delay == 1 else f"lag({values}, {self.delay - 1})"
+        return f"ewm({known}, {half_life})"
+
+    def curves(self, rows: int) -> list[str]:
+        """The covariates, with splines for the continuous ones if the rows allow."""
+        smooth = self.smooth if rows >= _ROWS_A_SPLINE * len(self.smooth) else []
+        return [f"ns({one}, 4)" if one in smooth else one for one in self.covariates]
 
 
 def formula_of(left: str, *right: str) -> str:

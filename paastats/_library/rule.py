@@ -11,7 +11,9 @@ from paastats._formula import Encoder
 from paastats._library.parts import Parts, formula_of
 
 _SHORT = 25  # rows, below which only the simplest candidates are worth their noise
-_LONG = 20_000  # rows, above which forests get fewer trees and validation fewer folds
+_LONG = 5000  # rows, above which there are fewer trees and folds, and no kernel or boosting
+_LARGE = 18_000  # rows × columns, above which there are fewer folds too
+_MOST_PAIRS = 120  # columns
 _MANY_ZEROS = 0.3
 _TRACKING = 30  # half-life of the errors that `robust` follows
 
@@ -28,30 +30,31 @@ class Library:
 def choose(formula: str, encoder: Encoder, frame: pd.DataFrame) -> Library:
     training, parts = encoder.training, Parts.of(formula, encoder, frame)
     demand, design, rows = training.demand, training.designs[formula], len(training.demand)
+    columns = design.x.shape[1] - (design.intercept is not None)
     serial = encoder.time is not None or design.lagged
-    sparse = np.mean(demand == 0) >= _MANY_ZEROS
+    sparse = bool(np.mean(demand == 0) >= _MANY_ZEROS)
     # A formula with its own transform or offset has said what to model: keep to that.
     free = design.link == "identity" and not parts.offsets
-    options: dict[str, object] = {"bounds": "simplex", "shrink": 0.1 if sparse else 0.5}
+    options: dict[str, object] = {"bounds": "simplex", "shrink": 0.35}
 
     if rows < _SHORT:
-        kind, candidates = "a short history", _simple(formula, parts, design.x.shape[1] > 1)
-    elif serial and free and not sparse:
+        kind, candidates = "a short history", _simple(formula, parts, columns)
+    elif sparse and free:
+        kind, candidates = "demand with many zeros", _intermittent(formula, parts, rows, serial)
+        options["shrink"] = 0.1  # the best order is often exactly 0, which a blend would miss
+    elif serial and free:
         season = encoder.season if parts.delay <= encoder.season <= rows / 4 else 1
         kind, candidates = "a time series", _relative(formula, parts, season, demand)
-    elif design.x.shape[1] == (design.intercept is not None) and not (serial and free):
-        kind, candidates = (
-            "demand without covariates",
-            _families(formula, demand, free and not sparse),
-        )
+    elif not columns:
+        kind, candidates = "demand without covariates", _families(formula, demand, free)
     else:
-        kind = "demand with many zeros" if sparse else "demand with covariates"
-        candidates = _direct(formula, parts, rows, serial, sparse and free)
-        options["shrink"] = 0.1 if sparse else 0.25
-    if any(one.method == "robust" for one in candidates.values()) and rows >= _SHORT:
-        options["cv"] = 10 if rows <= _LONG else 5
-    if serial and rows >= _SHORT:
-        options["half_life"] = max(10, round(int(np.ptp(training.period)) / 6))
+        kind, candidates = "demand with covariates", _direct(formula, parts, rows, columns, serial)
+        options["shrink"] = 0.0  # a line through a curve is too far off to be given a share
+    if rows >= _SHORT:
+        if any(one.method in ("robust", "forest") for one in candidates.values()):
+            options["cv"] = 10 if rows <= _LONG and rows * columns <= _LARGE else 5
+        if serial:
+            options["half_life"] = max(10, round(int(np.ptp(training.period)) / 6))
     chosen = ", ".join(f"{name}={value!r}" for name, value in options.items())
     return Library(candidates, options, f"The default library for {kind} chose {chosen}.")
 
@@ -59,68 +62,78 @@ def choose(formula: str, encoder: Encoder, frame: pd.DataFrame) -> Library:
 def _relative(formula: str, parts: Parts, season: int, demand: Vector) -> dict[str, Candidate]:
     """Demand less its recent level, which follows trends and shifts that a plain fit cannot."""
 
-    def around(left: str, half_life: int, scaled: bool) -> str:
-        past = left if parts.delay == 1 else f"lag({left}, {parts.delay - 1})"
-        level, covariates = f"ewm({past}, {half_life})", " + ".join(parts.covariates)
-        right = [covariates, f"I(ewm({past}, 0.3) - {level})"]
-        usual = level
+    def around(left: str, half_life: int, covariates: list[str], scaled: bool) -> str:
+        level = usual = parts.smoothed(left, half_life)
+        right = [*covariates, f"I({parts.smoothed(left, 0.3)} - {level})"]
         if season > 1:
             usual = f"ewm({left}, 4, {season})"
             right.append(f"I({usual} - {level})")
-        if scaled and covariates:  # a promotion adds more to a busy day
-            right.append(f"({covariates}):{usual}")
+        if not scaled:
+            right.append(level)
+        elif parts.covariates:  # a promotion adds more to a busy day
+            right.append(f"({' + '.join(parts.covariates)}):{usual}")
         return formula_of(left, *right, f"offset({level})")
 
     # Roots steady a spread that grows with the level.
-    root = f"sqrt({parts.demand})" if demand.min() >= 0 else None
-    tracking = parts.delay == 1
+    root = f"sqrt({parts.demand})" if demand.min() >= 0 else parts.demand
+    rows, tracking = len(demand), parts.delay == 1
     candidates = {
         "plain": _robust(formula, tracking),
-        "level": _robust(around(parts.demand, 7, True), tracking),
+        "level": _robust(around(parts.demand, 7, parts.curves(rows), True), tracking),
     }
-    if root:
-        candidates["root"] = _robust(around(root, 7, True), tracking)
-    candidates["forest"] = _forest(around(root or parts.demand, 2, False), len(demand))
-    return candidates
+    if root != parts.demand:
+        candidates["root"] = _robust(around(root, 7, parts.covariates, True), tracking)
+    return candidates | {"forest": _forest(around(root, 3, parts.covariates, False), rows, 3)}
 
 
 def _direct(
-    formula: str, parts: Parts, rows: int, serial: bool, sparse: bool
+    formula: str, parts: Parts, rows: int, columns: int, serial: bool
 ) -> dict[str, Candidate]:
-    """Demand as the formula has it: by lines, curves and trees."""
-    offsets = [f"offset({text})" for text in parts.offsets]
-    if serial and sparse:
-        past = parts.demand if parts.delay == 1 else f"lag({parts.demand}, {parts.delay - 1})"
-        formula = formula_of(parts.left, *parts.covariates, f"ewm({past}, 14)")
-    tracking = serial and not sparse and parts.delay == 1
+    """Demand as the formula has it: by lines, curves, neighbours and trees."""
+    tracking = serial and parts.delay == 1
     candidates = {
         "linear": _robust(formula, tracking),
         "lasso": candidate(formula, "erm", penalty="l1"),
     }
-    if parts.smooth and not sparse and rows >= 20 * len(parts.smooth):
-        curves = [f"ns({one}, 4)" if one in parts.smooth else one for one in parts.covariates]
-        curved = formula_of(parts.left, *curves, *parts.lags, *offsets)
+    if (curves := parts.curves(rows)) != parts.covariates:
+        curved = formula_of(parts.left, *curves, *parts.lags, *parts.offsets)
         candidates["spline"] = _robust(curved, tracking)
-    candidates["forest"] = _forest(formula, rows)
-    if sparse:
-        candidates["sample"] = candidate(formula_of(parts.left), "saa")
+    if len(parts.covariates) > 1 and columns * (columns + 1) / 2 <= min(rows / 3, _MOST_PAIRS):
+        pairs = f"({' + '.join(parts.covariates)})^2"
+        paired = formula_of(parts.left, pairs, *parts.lags, *parts.offsets)
+        candidates["pairs"] = _robust(paired, tracking)
+    if columns <= 3 and rows <= _LONG:
+        candidates["kernel"] = candidate(formula, "ko")
+    if rows <= _LONG:
+        candidates["boosting"] = candidate(formula, "boosting")
+    return candidates | {"forest": _forest(formula, rows, None)}
+
+
+def _intermittent(formula: str, parts: Parts, rows: int, serial: bool) -> dict[str, Candidate]:
+    """Methods that can order exactly 0."""
+    candidates = {"sample": candidate(formula_of(parts.left), "saa")}
+    right = [*parts.covariates, parts.smoothed(parts.demand, 14) if serial else ""]
+    if any(right):
+        formula = formula_of(parts.left, *right)
+        candidates["lasso"] = candidate(formula, "erm", penalty="l1")
+        candidates["forest"] = _forest(formula, rows, max(10, round(rows**0.5)))
     return candidates
 
 
-def _families(formula: str, demand: Vector, shaped: bool) -> dict[str, Candidate]:
+def _families(formula: str, demand: Vector, free: bool) -> dict[str, Candidate]:
     candidates = {"sample": candidate(formula, "saa"), "normal": candidate(formula, "eto_normal")}
-    if demand.min() >= 0 and np.ptp(demand) > 0:
-        if shaped and demand.min() > 0:
-            candidates["gamma"] = candidate(formula, "eto", dist="gamma")
-        elif shaped and (demand % 1 == 0).all():
+    if free and demand.min() >= 0 and np.ptp(demand) > 0:
+        if (demand % 1 == 0).all():
             candidates["counts"] = candidate(formula, "eto", dist="nbinom")
+        elif demand.min() > 0:
+            candidates["gamma"] = candidate(formula, "eto", dist="gamma")
     return candidates
 
 
-def _simple(formula: str, parts: Parts, covariates: bool) -> dict[str, Candidate]:
-    constant = formula_of(parts.left, *(f"offset({text})" for text in parts.offsets))
+def _simple(formula: str, parts: Parts, columns: int) -> dict[str, Candidate]:
+    constant = formula_of(parts.left, *parts.offsets)
     candidates = {"sample": candidate(constant, "saa"), "normal": candidate(constant, "eto_normal")}
-    return candidates | ({"linear": candidate(formula, "robust")} if covariates else {})
+    return candidates | ({"linear": _robust(formula, False)} if columns else {})
 
 
 def _robust(formula: str, tracking: bool) -> Candidate:
@@ -129,5 +142,9 @@ def _robust(formula: str, tracking: bool) -> Candidate:
     return candidate(formula, "robust")
 
 
-def _forest(formula: str, rows: int) -> Candidate:
-    return candidate(formula, "forest", n_estimators=50 if rows <= _LONG else 10)
+def _forest(formula: str, rows: int, leaf: int | None) -> Candidate:
+    if rows > _LONG:
+        return candidate(formula, "forest", n_estimators=20)
+    if leaf is None:
+        return candidate(formula, "forest", n_estimators=50, max_features=1.0)
+    return candidate(formula, "forest", n_estimators=50, max_features=1.0, min_samples_leaf=leaf)

@@ -86,8 +86,11 @@ def _candidates(fit: Weighing, alpha: float, figures: Figures) -> Table:
 def _average(fit: Weighing, alpha: float, figures: Figures) -> Table:
     inference, risk = fit._inference, fit._problem.risk
     best = fit._names[inference.best]
+    # Otherwise it is not comparable with the mean costs below it.
+    plain = risk is None and fit._problem.row_weights is None
+    objective = "minimised objective (flatters it)" if plain else "objective (see the notes)"
     lines = {
-        "objective": ("minimised objective (flatters it)", fit.objective, np.nan, np.nan),
+        "objective": (objective, fit.objective, np.nan, np.nan),
         "cross_fitted": (
             "with the weights cross-fitted",
             fit.cross_fitted_cost,

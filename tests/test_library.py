@@ -1,0 +1,83 @@
+"""The default library: what it picks, and that it works on data of any kind."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from examples import counts, curve, daily
+
+import paastats as ps
+
+COSTS = {"cu": 3, "co": 1}
+LAGGED = "demand ~ x + lag(demand, 1)"
+
+
+def mostly_zero(data):
+    return data.assign(demand=data.demand * (data.x > 0.5))
+
+
+CASES = {
+    "series": (LAGGED, daily(), "date", "a time series"),
+    "no lags": ("demand ~ 1", daily(), "date", "a time series"),
+    "lags without time": (LAGGED, daily(), None, "a time series"),
+    "negative": (LAGGED, daily().assign(demand=lambda d: d.demand - 100), "date", "a time series"),
+    "constant": (LAGGED, daily().assign(demand=5), "date", "a time series"),
+    "closed on Sundays": ("demand ~ x", daily().query("index % 7 != 6"), "date", "a time series"),
+    "monthly": (LAGGED, daily().assign(date=pd.period_range("2010-01", periods=120, freq="M")), "date", "a time series"),
+    "odd names": ("`sold (kg)` ~ .", daily().set_axis(["date", "C", "sold (kg)"], axis=1), "date", "a time series"),
+    "own offset": ("demand ~ x + offset(lag(demand, 1))", daily(), "date", "with covariates"),
+    "own transform": ("log(demand) ~ x", curve(), None, "with covariates"),
+    "no intercept": ("demand ~ 0 + day + x", counts(60), None, "with covariates"),
+    "zeros": (LAGGED, mostly_zero(daily()), "date", "many zeros"),
+    "all zero": ("demand ~ x", curve().assign(demand=0), None, "many zeros"),
+    "continuous": ("demand ~ 1", curve(), None, "without covariates"),
+    "counts": ("demand ~ 1", counts(60), None, "without covariates"),
+    "short": (LAGGED, daily(12), "date", "a short history"),
+}  # fmt: skip
+
+
+@pytest.mark.filterwarnings("error::paastats.PaaWarning")
+@pytest.mark.parametrize("case", CASES)
+def test_orders_for_any_data_and_says_what_it_chose(case):
+    formula, data, time, kind = CASES[case]
+    fit = ps.paa(formula, data[:-4], time=time, **COSTS)
+    demand = data.iloc[:, -1]
+    reach = 0.5 * np.ptp(demand) + 1e-6
+    assert fit.predict(data[-4:]).between(demand.min() - reach, demand.max() + reach).all()
+    assert kind in fit._setup.notes[0]
+    assert fit.weights.min() >= 0
+
+
+@pytest.mark.parametrize("engine", ["patsy", "formulaic"])
+def test_the_library_is_ordinary_candidates(engine):
+    data, options = daily(), {"time": "date", "engine": engine}
+    library, fit = (
+        ps.default_library(LAGGED, data, **options),
+        ps.paa(LAGGED, data, **options, **COSTS),
+    )
+    assert ps.paa(library, data, **options, **COSTS, **library.options).weights.equals(fit.weights)
+    assert library.reason in fit.summary().notes
+
+
+def test_explicit_options_come_first():
+    assert ps.paa(LAGGED, daily(), time="date", shrink=1, **COSTS).weights.nunique() == 1
+    fit = ps.paa(LAGGED, daily(), time="date", cv="forward", **COSTS)
+    assert fit.summary().tables["overview"].value["Validation"] == "10 forward folds"
+
+
+@pytest.mark.parametrize("term", ["lag(demand, 3)", "rolling(lag(demand, 3), 7)"])
+def test_no_candidate_sees_later_demand_than_the_formula_does(term):
+    data = daily()
+    fit = ps.paa(f"demand ~ x + {term}", data[:100], time="date", **COSTS)
+    changed = data.assign(demand=data.demand + 50 * (data.index >= 105))
+    before, after = (fit.predict_candidates(one[100:]) for one in (data, changed))
+    pd.testing.assert_frame_equal(before.loc[:107], after.loc[:107])
+    assert not before.equals(after)
+
+
+def test_follows_a_trend_that_a_forest_cannot():
+    data = daily(240).assign(demand=lambda d: d.demand + 0.5 * d.index)
+    ours, forest = (
+        ps.paa(one, data[:180], time="date", **COSTS).evaluate(data[180:])["mean"]["average"]
+        for one in (LAGGED, [(LAGGED, "forest")])
+    )
+    assert ours < 0.3 * forest
