@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,13 @@ from paastats._arrays import Indices, Vector
 from paastats._messages import count, warn
 from paastats._parallel import recorded_warnings, run_jobs
 from paastats._report.backtest import summarise_backtest
+from paastats._report.plots import plot_backtest
 from paastats._report.summary import Summary
 from paastats._results.backtest import Record
 from paastats._results.setup import Call
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _REFITS = 10
 _RIVALS = ("average", "equal weights", "selection")
@@ -51,6 +55,27 @@ class Backtest(Record):
         Summary
         """
         return summarise_backtest(self, alpha)
+
+    def plot(
+        self, ax: "Axes | None" = None, *, candidates: Any = None, relative: bool = False
+    ) -> "Axes":
+        """Draw each policy's cumulative cost with matplotlib.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+        candidates : list of str, optional
+            Those to draw beside the average, equal weights and selection. The default is all.
+            One that some refits lack is left out, and the legend says so.
+        relative : bool
+            Subtract the average's cumulative cost, so that small differences show.
+
+        Returns
+        -------
+        Axes
+        """
+        return plot_backtest(self, ax, candidates=candidates, relative=relative)
 
     def __repr__(self) -> str:
         return (

@@ -2,7 +2,7 @@
 
 import os
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from paastats import _checks
 from paastats._api.procedure import fit_candidates, prepare
 from paastats._formula import as_frame
 from paastats._report.fit import summarise_fit
+from paastats._report.plots import plot_fit
 from paastats._report.policy import summarise_policy
 from paastats._report.summary import Summary
 from paastats._results.ordering import Ordering
@@ -17,6 +18,9 @@ from paastats._results.policy import PolicyFit
 from paastats._results.setup import Call
 from paastats._storage.document import write_document
 from paastats._storage.fits import call_to_plain, fit_to_plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class FittedPolicy(PolicyFit):
@@ -95,6 +99,49 @@ class Fit(Ordering):
         Summary
         """
         return summarise_fit(self, _checks.share("alpha", alpha), gain_bounds)
+
+    def plot(self, kind: str = "weights", *, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the fit with matplotlib.
+
+        Parameters
+        ----------
+        kind : {"weights", "costs", "distances", "orders", "policies", "frontier", "backtest"}
+            The weights with intervals, the distributions of cost, the map of `distances`, orders
+            against demand over time, orders against a covariate, mean cost against risk, or the
+            cumulative cost in a backtest of this call on its training data.
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Other Parameters
+        ----------------
+        alpha : float
+            For "weights": one minus the confidence level.
+        data : DataFrame
+            For "costs" and "orders": rows as in `evaluate`, in place of the held-out rows.
+        candidates : list of str
+            For "costs", "orders", "policies" and "backtest": those to draw beside the average.
+            The default is all, but for "orders" the one of least held-out cost.
+        x : str
+            For "policies": the covariate to vary, if there are several.
+        at : dict
+            For "policies": the other covariates' values. The default is each one's median or
+            most frequent level. Time and lags are those of the period after the training data.
+        risk, points
+            For "frontier": as in `frontier`.
+        start, step, window, relative
+            For "backtest": as in `backtest` and `Backtest.plot`.
+
+        Returns
+        -------
+        Axes
+        """
+
+        def replayed(**schedule: Any) -> Any:
+            from paastats._api.backtest import replay  # that module imports this one
+
+            return replay(self._setup.call, self._setup.encoder.data, **schedule)
+
+        return plot_fit(self, kind, ax, options, replayed)
 
     def update(self, new_rows: Any) -> "Fit":
         """Repeat the call on the training data followed by new rows.

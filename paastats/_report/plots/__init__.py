@@ -1,0 +1,6 @@
+"""Plots of fits and backtests. matplotlib is imported only when one is drawn."""
+
+from paastats._report.plots.kinds import plot_fit, plot_groups
+from paastats._report.plots.rows import plot_backtest
+
+__all__ = ["plot_backtest", "plot_fit", "plot_groups"]

@@ -1,0 +1,119 @@
+"""Plots of what happened row by row: costs, orders, and a backtest's running total."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._formula import Encoded
+from paastats._messages import count
+from paastats._report.plots import style
+from paastats._results.backtest import Record
+from paastats._results.ordering import Ordering
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BACKTEST_RIVALS = 3  # the columns before the candidates: average, equal weights and selection
+
+
+def plot_costs(
+    fit: Ordering, ax: "Axes | None", *, data: Any = None, candidates: Any = None
+) -> "Axes":
+    places = [*style.chosen(candidates, fit._names), len(fit._names)]
+    names = [*fit._names, fit._unused("average")]
+    if data is None:
+        costs = np.column_stack([fit._inference.costs, fit._inference.cross_fitted])
+        names[-1] += " (cross-fitted)"
+    else:
+        new = usable_rows(fit, data)
+        costs = fit._setup.loss(new)(fit._all_orders(new), new.demand)
+    costs, rows = costs[:, places], np.arange(len(places))
+    low, first, median, third, high = np.quantile(costs, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
+
+    ax = style.row_axes(ax, [names[place] for place in places])
+    ax.plot(costs.mean(axis=0), rows, "D", color=style.ink(), ms=5, zorder=4, label="mean")
+    ax.hlines(rows, low, high, style.GREY, label="5% to 95%")
+    colours = [style.SKY] * (len(rows) - 1) + [style.ORANGE]
+    box: dict[str, Any] = {"height": 0.6, "edgecolor": style.ink(), "linewidth": 0.7, "zorder": 3}
+    ax.barh(rows, median - first, left=first, color=colours, label="quartiles", **box)
+    ax.barh(rows, third - median, left=median, color=colours, **box)
+    ax.use_sticky_edges = False  # or the axis would end at the edge of a box
+    ax.get_yticklabels()[-1].set_fontweight("bold")
+    ax.set(xlabel="Cost of one row", title=f"Costs on {_source(len(costs), data)}")
+    style.legend_below(ax)
+    return ax
+
+
+def plot_orders(
+    fit: Ordering, ax: "Axes | None", *, data: Any = None, candidates: Any = None
+) -> "Axes":
+    places = style.chosen(candidates, fit._names, [fit._inference.best])
+    if data is None:
+        rows, kept = fit._setup.training, fit._scored
+        orders = np.column_stack([fit._problem.orders, fit._inference.orders_of(fit._solution)])
+    else:
+        rows = usable_rows(fit, data)
+        orders, kept = fit._all_orders(rows), np.arange(len(rows.demand))
+    demand, encoder = rows.demand[kept], fit._setup.encoder
+    *texts, average = style.labels([*fit._names, fit._unused("average")])
+
+    ax = style.line_axes(ax, ["met", "short", average, *(fit._names[p] for p in places)])
+    time = pd.Index(rows.position) if rows.time is None else rows.time
+    x = style.time_axis(ax, time[kept], encoder.time or "Row")
+    short, size = demand > orders[:, -1], 4.5 if len(x) <= 200 else 2.5
+    ax.plot(x[~short], demand[~short], "o", color=style.GREY, ms=size, label="demand, met")
+    ax.plot(x[short], demand[short], "x", color=style.RED, ms=size + 1, label="demand, not met")
+    thin = {} if len(x) <= 200 else {"linewidth": 0.8}
+    ax.plot(x, orders[:, -1], label=average, **style.average_line() | thin)
+    for place in places:
+        ax.plot(
+            x, orders[:, place], label=texts[place], **style.candidate_line(place, len(x)) | thin
+        )
+    ax.set(ylabel=style.plain(encoder.response), title=f"Orders on {_source(len(x), data)}")
+    style.legend(ax)
+    return ax
+
+
+def plot_backtest(
+    record: Record, ax: "Axes | None", *, candidates: Any = None, relative: bool = False
+) -> "Axes":
+    names, costs = list(record.costs.columns), record.costs.to_numpy()
+    own, whole = names[_BACKTEST_RIVALS:], ~np.isnan(costs).any(axis=0)
+    wanted = [place + _BACKTEST_RIVALS for place in style.chosen(candidates, own)]
+    # A total over fewer rows would look cheap.
+    places = [*range(1, _BACKTEST_RIVALS), *(place for place in wanted if whole[place])]
+    lacking = sum(not whole[place] for place in wanted)
+    totals, texts = (
+        np.cumsum(costs - (costs[:, :1] if relative else 0), axis=0),
+        style.labels(names),
+    )
+
+    ax = style.line_axes(ax, [names[0], *(names[place] for place in places)])
+    dated = pd.api.types.is_datetime64_any_dtype(record.time)
+    x = style.time_axis(ax, record.time, "Date" if dated else "Period")
+    ax.plot(x, totals[:, 0], label=texts[0], **style.average_line())
+    for place in places:
+        look = style.candidate_line(place - _BACKTEST_RIVALS, len(x))
+        if place < _BACKTEST_RIVALS:
+            look.update(color=style.GREY, linewidth=2, marker="D" if place == 1 else "<")
+        ax.plot(x, totals[:, place], label=texts[place], **look)
+    ax.grid(alpha=0.3)
+    ax.set_ylabel("Cumulative cost, less the average's" if relative else "Cumulative cost")
+    ax.set_title(
+        style.plain(f"Backtest for {record.demand.name}, {count(len(record.weights), 'refit')}")
+    )
+    note = f"Not shown: {count(lacking, 'candidate')}\nthat some refits lack"
+    style.legend(ax, note if lacking else None)
+    return ax
+
+
+def usable_rows(fit: Ordering, data: Any) -> Encoded:
+    new = fit._encode(data, need_demand=True)
+    if not len(new.demand):
+        raise ValueError("the data has no usable row to draw")
+    return new
+
+
+def _source(rows: int, data: Any) -> str:
+    return count(rows, "held-out row" if data is None else "new row")

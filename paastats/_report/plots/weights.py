@@ -1,0 +1,114 @@
+"""Plots of the weights, and of what decides them: distances and the risk frontier."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from paastats._messages import count
+from paastats._report.plots import style
+from paastats._results.grouped import Grouped
+from paastats._results.ordering import Ordering
+from paastats._weights import Risk
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_NUMBERED = 16  # candidates in a distance map with a number in each cell
+
+
+def plot_weights(fit: Ordering, ax: "Axes | None", *, alpha: float = 0.05) -> "Axes":
+    weights, interval = fit.weights, fit.conf_int(alpha)
+    ax, rows = style.row_axes(ax, fit._names), np.arange(len(weights))
+    ax.axvline(0, color=style.GREY, linewidth=0.8)
+    varying = fit._setup.options.weights_by is not None
+    label = "mean weight over the rows" if varying else "weight"
+    ax.plot(weights.to_numpy(), rows, "o", color=style.ink(), zorder=3, label=label)
+    level = f"{100 * (1 - alpha):g}% interval"
+    ax.hlines(rows, interval["lower"], interval["upper"], style.BLUE, linewidth=2.5, label=level)
+    # A bound that nothing comes near, such as a wide one, would squeeze the rest into a corner.
+    low, high = min(interval["lower"].min(), 0), interval["upper"].max()
+    reach = 0.25 * (high - low)
+    near = [bound for bound in fit._setup.bounds if low - reach <= bound <= high + reach]
+    for bound, name in zip(near, ("bound", None), strict=False):
+        ax.axvline(bound, color=style.RED, linestyle=":", label=name)
+    ax.set(xlabel="Weight", title=style.plain(f"Weights for {fit._setup.encoder.response}"))
+    style.legend_below(ax)
+    return ax
+
+
+def plot_group_weights(fits: Grouped[Any], ax: "Axes | None") -> "Axes":
+    found: dict[str, list[float]] = {}
+    for fit in fits.values():
+        for name, weight in fit.weights.items():
+            found.setdefault(name, []).append(weight)
+    ax = style.row_axes(ax, list(found))
+    ax.axvline(0, color=style.GREY, linewidth=0.8)
+    # Groups are spread down each row in their order, so that equal weights all show.
+    rows = [
+        row + 0.6 * ((np.arange(len(weights)) + 0.5) / len(weights) - 0.5)
+        for row, weights in enumerate(found.values())
+    ]
+    every, means = np.concatenate(list(found.values())), [np.mean(w) for w in found.values()]
+    size, opacity = (4, 0.7) if len(fits) <= 100 else (2, 0.3)
+    dots: dict[str, Any] = {"color": style.BLUE, "markersize": size, "alpha": opacity}
+    ax.plot(every, np.concatenate(rows), "o", label="one group", **dots)
+    ax.plot(means, range(len(means)), "D", color=style.ink(), label="mean")
+    title = f"Weights in {count(len(fits), 'group')}, by {', '.join(map(str, fits._by))}"
+    ax.set(xlabel="Weight", title=style.plain(title))
+    style.legend_below(ax)
+    return ax
+
+
+def plot_distances(fit: Ordering, ax: "Axes | None") -> "Axes":
+    distances, texts = fit.distances.to_numpy(), style.labels(fit._names)
+    side = max(2.6, 0.45 * len(texts))
+    margin = 0.075 * max(len(line) for text in texts for line in text.splitlines() or [""])
+    ax = style.axes(ax, side + margin + 2.2, side + margin + 0.9)
+    largest = distances.max() or 1.0
+    image = ax.imshow(distances, cmap="cividis", vmin=0, vmax=largest)
+    ax.set_yticks(range(len(texts)), texts)
+    ax.set_xticks(range(len(texts)), texts, rotation=60, ha="right", rotation_mode="anchor")
+    ax.grid(False)
+    if len(texts) <= _MOST_NUMBERED and 0.1 <= largest < 1e4:  # else the numbers would not fit
+        for (row, column), value in np.ndenumerate(distances):
+            colour = "black" if value > 0.55 * largest else "white"
+            text = f"{value:.{2 if value < 9.995 else 1 if value < 99.95 else 0}f}"
+            ax.text(column, row, text, ha="center", va="center", color=colour, size="x-small")
+    ax.figure.colorbar(
+        image, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label="Mean absolute difference"
+    )
+    ax.set_title("Distances between held-out orders")
+    return ax
+
+
+def plot_frontier(
+    fit: Ordering, ax: "Axes | None", *, risk: Risk | None = None, points: int = 11
+) -> "Axes":
+    table, measure = fit.frontier(risk, points), fit._frontier_risk(risk)
+    recency, inference = fit._problem.row_weights, fit._inference
+
+    def point(costs: Any) -> tuple[float, float]:
+        return float(np.average(costs, weights=recency)), measure.measure(costs, recency)
+
+    ax = style.axes(ax)
+    mean, spread = table["mean"].to_numpy(), table["risk"].to_numpy()
+    ax.plot(mean, spread, "o-", color=style.BLUE, markersize=5, label="frontier")
+    if (local := ~table["exact"].to_numpy(dtype=bool)).any():
+        ax.plot(mean[local], spread[local], "x", color=style.RED, ms=9, label="local optimum only")
+    ring: dict[str, Any] = {"color": style.ink(), "fillstyle": "none", "markersize": 12}
+    ax.plot(*point(inference.costs_of(fit._solution)), "s", label="this fit", **ring)
+    best = f"best candidate: {style.labels(fit._names)[inference.best]}"
+    ax.plot(*point(inference.costs[:, inference.best]), "^", color=style.ORANGE, ms=8, label=best)
+    ends = [(0, "weight 0 on risk"), (-1, "weight 1")]
+    if np.allclose([mean[0], spread[0]], [mean[-1], spread[-1]], atol=0):
+        ends = [(0, "any weight on risk")]
+    for end, text in ends:
+        ax.annotate(
+            text, (mean[end], spread[end]), (10, 9), textcoords="offset points", size="small"
+        )
+    ax.margins(0.18)
+    ax.grid(alpha=0.3)
+    ax.set(xlabel="Mean held-out cost", ylabel=f"{measure.label} of the cost")
+    ax.set_title("Mean cost against risk (in-sample for the weights)")
+    style.legend(ax)
+    return ax
