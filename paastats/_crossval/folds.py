@@ -22,7 +22,6 @@ class Folds(Protocol):
     def splits(self, period: Indices, seed: int) -> list[Split]: ...
 
 
-@stored("leave-one-out")
 @dataclass(frozen=True)
 class LeaveOneOut:
     """Each row in turn. Unless `strict`, a slow candidate may use folds or its own shortcut."""

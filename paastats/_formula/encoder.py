@@ -86,11 +86,6 @@ class Encoder:
         return self._model.notes
 
     @property
-    def needs_data(self) -> bool:
-        """False if every formula is only an intercept."""
-        return bool(self._model.wanted.expressions)
-
-    @property
     def lagged_columns(self) -> tuple[str, ...]:
         """The columns that are read in earlier rows."""
         return self._model.wanted.earlier

@@ -36,7 +36,6 @@ def _hinge_cost(hinges: list[Hinge], orders: Matrix, demand: Vector) -> Matrix:
     return total
 
 
-@stored("newsvendor_loss")
 @dataclass(frozen=True)
 class Newsvendor:
     """`cu` for each unit short and `co` for each unit left; numbers, or vectors by row."""
@@ -108,7 +107,6 @@ class Piecewise:
         return [Hinge(*one) for one in zip(self.breaks, under, over, strict=True)]
 
 
-@stored("function_loss")
 @dataclass(frozen=True)
 class Function:
     """A user's cost, convex in the order. It is always called on two vectors of one length."""

@@ -7,7 +7,6 @@ from numbers import Real
 import numpy as np
 
 from paastats._arrays import Vector
-from paastats._stored import stored
 from paastats._weights.losses import Loss
 
 _MOST_ERRORS = 1000
@@ -15,7 +14,6 @@ _BLOCK = 1000
 _ROUNDING = 1e-9  # in packs: 0.3 is three packs of 0.1
 
 
-@stored("packing")
 @dataclass(frozen=True)
 class Packing:
     """Rounds an order up or down to whole packs, whichever is expected to cost less.

@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 from paastats._arrays import Mask, Matrix, Vector
-from paastats._stored import stored
 from paastats._weights.losses import Loss
 from paastats._weights.risk import Risk
 
 
-@stored("group_bound")
 @dataclass(frozen=True)
 class GroupBound:
     """Limits on the total weight of the candidates in `members`. Groups do not overlap."""
@@ -19,7 +17,6 @@ class GroupBound:
     upper: float
 
 
-@stored("weights_problem")
 @dataclass(frozen=True)
 class Problem:
     """Find weights for the columns of `orders` (n × m) that sum to 1 and keep within `bounds`.

@@ -70,7 +70,7 @@ def test_equal_designs_share_one_read_only_matrix(yaz):
 def test_plain_columns_and_demand_in_new_data(yaz):
     data = yaz[:9].assign(cost=[np.nan, *range(8)])
     encoder = Encoder(["steak ~ 1"], data, columns=["cost"])
-    assert (encoder.training.position[0], encoder.needs_data) == (1, False)
+    assert encoder.training.position[0] == 1
     assert_array_equal(encoder.encode(data).columns["cost"], data.cost)
     assert encoder.encode(encoder.next_row()).columns == {}
     with pytest.raises(ValueError, match="no column 'steak' in the new data"):

@@ -103,9 +103,8 @@ def plot_frontier(
     if np.allclose([mean[0], spread[0]], [mean[-1], spread[-1]], atol=0):
         ends = [(0, "any weight on risk")]
     for end, text in ends:
-        ax.annotate(
-            text, (mean[end], spread[end]), (10, 9), textcoords="offset points", size="small"
-        )
+        away = (10, -14 if end else 9)  # apart, even where the two ends are close
+        ax.annotate(text, (mean[end], spread[end]), away, textcoords="offset points", size="small")
     ax.margins(0.18)
     ax.grid(alpha=0.3)
     ax.set(xlabel="Mean held-out cost", ylabel=f"{measure.label} of the cost")
