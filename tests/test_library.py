@@ -22,8 +22,18 @@ CASES = {
     "negative": (LAGGED, daily().assign(demand=lambda d: d.demand - 100), "date", "a time series"),
     "constant": (LAGGED, daily().assign(demand=5), "date", "a time series"),
     "closed on Sundays": ("demand ~ x", daily().query("index % 7 != 6"), "date", "a time series"),
-    "monthly": (LAGGED, daily().assign(date=pd.period_range("2010-01", periods=120, freq="M")), "date", "a time series"),
-    "odd names": ("`sold (kg)` ~ .", daily().set_axis(["date", "C", "sold (kg)"], axis=1), "date", "a time series"),
+    "monthly": (
+        LAGGED,
+        daily().assign(date=pd.period_range("2010-01", periods=120, freq="M")),
+        "date",
+        "a time series",
+    ),
+    "odd names": (
+        "`sold (kg)` ~ .",
+        daily().set_axis(["date", "C", "sold (kg)"], axis=1),
+        "date",
+        "a time series",
+    ),
     "own offset": ("demand ~ x + offset(lag(demand, 1))", daily(), "date", "with covariates"),
     "own transform": ("log(demand) ~ x", curve(), None, "with covariates"),
     "no intercept": ("demand ~ 0 + day + x", counts(60), None, "with covariates"),
@@ -32,7 +42,7 @@ CASES = {
     "continuous": ("demand ~ 1", curve(), None, "without covariates"),
     "counts": ("demand ~ 1", counts(60), None, "without covariates"),
     "short": (LAGGED, daily(12), "date", "a short history"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.filterwarnings("error::paastats.PaaWarning")
@@ -81,3 +91,9 @@ def test_follows_a_trend_that_a_forest_cannot():
         for one in (LAGGED, [(LAGGED, "forest")])
     )
     assert ours < 0.3 * forest
+
+
+@pytest.mark.parametrize("formula", ["demand ~ 1", LAGGED])
+def test_one_huge_outlier_does_not_ruin_the_orders(formula):
+    data = daily().assign(demand=lambda d: d.demand.mask(d.index == 60, 1e9))
+    assert ps.paa(formula, data[:110], **COSTS).predict(data[110:]).between(80, 140).all()

@@ -14,6 +14,7 @@ _SHORT = 25  # rows, below which only the simplest candidates are worth their no
 _LONG = 5000  # rows, above which there are fewer trees and folds, and no kernel or boosting
 _LARGE = 18_000  # rows × columns, above which there are fewer folds too
 _MOST_PAIRS = 120  # columns
+_GROSS = 20  # distance from the median, in ranges of the middle 80% of demand
 _MANY_ZEROS = 0.3
 _TRACKING = 30  # half-life of the errors that `robust` follows
 
@@ -50,6 +51,8 @@ def choose(formula: str, encoder: Encoder, frame: pd.DataFrame) -> Library:
     else:
         kind, candidates = "demand with covariates", _direct(formula, parts, rows, columns, serial)
         options["shrink"] = 0.0  # a line through a curve is too far off to be given a share
+    if _has_gross_outlier(demand):
+        options["shrink"] = 0.0  # it can ruin a candidate, which must then get no share at all
     if rows >= _SHORT:
         if any(one.method in ("robust", "forest") for one in candidates.values()):
             options["cv"] = 10 if rows <= _LONG and rows * columns <= _LARGE else 5
@@ -57,6 +60,11 @@ def choose(formula: str, encoder: Encoder, frame: pd.DataFrame) -> Library:
             options["half_life"] = max(10, round(int(np.ptp(training.period)) / 6))
     chosen = ", ".join(f"{name}={value!r}" for name, value in options.items())
     return Library(candidates, options, f"The default library for {kind} chose {chosen}.")
+
+
+def _has_gross_outlier(demand: Vector) -> bool:
+    low, middle, high = np.quantile(demand, [0.1, 0.5, 0.9], method="nearest")
+    return bool(np.abs(demand - middle).max() > _GROSS * (high - low) > 0)
 
 
 def _relative(formula: str, parts: Parts, season: int, demand: Vector) -> dict[str, Candidate]:

@@ -105,7 +105,7 @@ def _spread(errors: Vector, demand: Vector) -> float:
     sizes = np.sort(np.abs(errors))
     rounding = 1e-12 * float(np.abs(demand).mean()) or 1e-100
     typical = max(1.48 * sizes[len(sizes) // 2], 0.5 * sizes[len(sizes) * 9 // 10])
-    return float(max(typical, 1e-3 * sizes.mean(), rounding))
+    return float(max(typical, rounding))
 
 
 def _recent(
