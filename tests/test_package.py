@@ -10,10 +10,22 @@ import pytest
 import paastats as ps
 
 PACKAGE = Path(ps.__file__).parent
-FLOW = (
-    "_frames _formula _solvers _policies _candidates _crossval _weights _inference _options "
-    "_results _report _library _storage _api"
-).split()
+FLOW = [
+    "_frames",
+    "_formula",
+    "_solvers",
+    "_policies",
+    "_candidates",
+    "_crossval",
+    "_weights",
+    "_inference",
+    "_options",
+    "_results",
+    "_report",
+    "_library",
+    "_storage",
+    "_api",
+]
 ARRAYS_ONLY = {"_solvers", "_policies", "_crossval", "_weights", "_inference"}
 
 

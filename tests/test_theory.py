@@ -42,7 +42,7 @@ def test_bias_correction(bounds):
         simulated([61, 55], 9, 1),
         theory.bias_correction((61, 55), 9, **SETTING, bounds=bounds),
     )
-    allowed = np.where((WEIGHTS > bounds[0] - 1e-9) & (WEIGHTS < bounds[1] + 1e-9), costs, np.inf)
+    allowed = np.where((bounds[0] - 1e-9 < WEIGHTS) & (bounds[1] + 1e-9 > WEIGHTS), costs, np.inf)
     assert result.weights[0] == pytest.approx(WEIGHTS[allowed.argmin()], abs=0.06)
     np.testing.assert_allclose(result.gains, costs[[20, 10]] - allowed.min(), atol=0.08)
 
