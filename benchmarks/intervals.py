@@ -49,6 +49,7 @@ TOO_NARROW = ps.candidate("demand ~ 1", "eto", dist="normal", fixed={"scale": 1}
 TOO_WIDE = ps.candidate("demand ~ 1", "eto", dist="chi2", fixed={"scale": 1})
 HALVES = [("demand ~ a", "eto_normal"), ("demand ~ b", "quantreg")]
 RIGHT = ("demand ~ a + b", "eto_normal")
+TWINS = [RIGHT, ("demand ~ a + b", "quantreg")]
 REGULAR = {
     "i.i.d.": Scenario([TOO_NARROW, TOO_WIDE]),
     "features": Scenario(HALVES, slope=4),
@@ -59,8 +60,9 @@ NO_GAIN = {
     "i.i.d., true and far": Scenario([NORMAL, EXPONENTIAL]),
     "i.i.d., near-duplicates": Scenario([NORMAL, SAMPLE]),
     "features, true and wrong": Scenario([RIGHT, *HALVES, SAMPLE], slope=4),
-    "features, near-duplicates": Scenario([RIGHT, ("demand ~ a + b", "quantreg")], slope=4),
+    "features, near-duplicates": Scenario(TWINS, slope=4),
     "autocorrelated, true and wrong": Scenario([RIGHT, *HALVES, SAMPLE], slope=4, rho=0.6),
+    "autocorrelated, near-duplicates": Scenario(TWINS, slope=4, rho=0.6),
 }
 
 
@@ -143,7 +145,7 @@ def main():
             for (name, scenario), rows in product(scenarios.items(), SIZES):
                 figures = measure(scenario, rows, args.samples or samples, run)
                 text = "  ".join(f"{label} {value:.3f}" for label, value in figures.items())
-                print(f"{name:31}{rows:5}  {text}", flush=True)
+                print(f"{name:32}{rows:5}  {text}", flush=True)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from joblib.externals.loky import get_reusable_executor
 
 import paastats as ps
 
@@ -120,15 +121,21 @@ def two_workers():
         options = {"by": ["store", "product"], "time": "date", "n_jobs": workers}
         return seconds(lambda: ps.paa(candidates, data, **COSTS, **options))
 
-    library = [fit(formula, workers) for workers in (1, 2)]
-    tags = [fit([(formula, tag) for tag in MAIN_TAGS], workers) for workers in (1, 2)]
-    return "; ".join(
-        f"{label} {one:.1f} s against {two:.1f} s, {one / two:.2f}x"
-        for label, (one, two) in {
-            "default library, starting the workers": library,
-            "four main tags, workers running": tags,
-        }.items()
-    )
+    lines = []
+    for label, candidates in {
+        "default library": formula,
+        "four main tags": [(formula, tag) for tag in MAIN_TAGS],
+    }.items():
+        rounds = []
+        for _ in range(3):
+            get_reusable_executor().shutdown(wait=True)
+            rounds.append([fit(candidates, workers) for workers in (1, 2, 2)])
+        one, cold, warm = np.median(rounds, axis=0)
+        lines.append(
+            f"{label}: one worker {one:.1f} s; two that must start {cold:.1f} s, {one / cold:.2f}x;"
+            f" two that are running {warm:.1f} s, {one / warm:.2f}x"
+        )
+    return f"\n{'':18}".join(lines)
 
 
 def many_series():

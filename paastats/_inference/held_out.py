@@ -16,7 +16,7 @@ _COST_REPLICATES = 2000
 _BATCH_CELLS = 4e6  # replicates × rows held at once
 _TOTAL_CELLS = 2e7  # replicates × rows, beyond which there are fewer replicates
 _FEWEST_REPLICATES = 100
-_SHARED_NOISE = 0.75  # set by simulation, with a sample quantile beside a normal model
+_SHARED_NOISE = 1.1  # set by simulation, with a sample quantile beside a normal model
 
 
 @dataclass(frozen=True)
