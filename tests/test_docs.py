@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 from paastats._policies.registry import METHODS
@@ -20,6 +21,7 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     methods = dict(METHODS)
     yield
+    plt.close("all")
     METHODS.clear()
     METHODS.update(methods)
 

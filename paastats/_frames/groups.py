@@ -37,7 +37,7 @@ def split_groups(
 
 
 def _tidied(values: Any, name: str, known: list[str]) -> Any:
-    codes, distinct = pd.factorize(values)
+    codes, distinct = pd.Series(values).factorize()
     texts = list(distinct)
     if not texts or not all(isinstance(text, str) for text in texts):
         return values

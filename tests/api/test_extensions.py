@@ -71,8 +71,8 @@ def test_frontier_trades_mean_for_risk():
     fit = ps.paa(FOUR, curve(80), **COSTS)
     table = fit.frontier(ps.cvar(0.9))
     assert table["mean"].iloc[0] == pytest.approx(fit.objective)
-    assert (table["mean"].diff()[1:] > -1e-9).all()
-    assert (table.risk.diff()[1:] < 1e-9).all()
+    assert (table["mean"].diff().dropna() > -1e-9).all()
+    assert (table.risk.diff().dropna() < 1e-9).all()
     assert table.risk.iloc[-1] < table.risk.iloc[0]
     halfway = ps.paa(FOUR, curve(80), risk=ps.cvar(0.9, 0.5), **COSTS)
     np.testing.assert_allclose(table.loc[0.5, list(FOUR)].astype(float), halfway.weights)

@@ -74,7 +74,9 @@ def test_dummies_give_each_group_its_quantile_as_a_whole_number():
 @settings(max_examples=80)
 def test_held_out_equals_refits(seed):
     x, y, level = problem(seed, 20)
-    assert_allclose(held_out_quantile(x, y, level), refits(x, y, level, range(len(y))), 1e-7, 1e-7)
+    rounding = 1e-7 + 1e-13 * np.abs(y).max()  # a fit through an outlier has its rounding error
+    expected = refits(x, y, level, range(len(y)))
+    assert_allclose(held_out_quantile(x, y, level), expected, 1e-7, rounding)
 
 
 @pytest.mark.parametrize("columns", ["mixed", "whole", "collinear", "scaled"])
