@@ -68,6 +68,13 @@ def test_the_library_is_ordinary_candidates(engine):
     assert library.reason in fit.summary().notes
 
 
+def test_wide_data_gets_fewer_trees_and_folds():
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(1000, 41))).add_prefix("x")
+    narrow, wide = (ps.default_library("x0 ~ .", data.iloc[:, :width]) for width in (6, 41))
+    assert wide.options["cv"] < narrow.options["cv"]
+    assert wide["forest"].options["n_estimators"] < narrow["forest"].options["n_estimators"]
+
+
 def test_explicit_options_come_first():
     assert ps.paa(LAGGED, daily(), time="date", shrink=1, **COSTS).weights.nunique() == 1
     fit = ps.paa(LAGGED, daily(), time="date", cv="forward", **COSTS)

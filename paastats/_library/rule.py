@@ -12,7 +12,8 @@ from paastats._library.parts import Parts, formula_of
 
 _SHORT = 25  # rows, below which only the simplest candidates are worth their noise
 _LONG = 5000  # rows, above which there are fewer trees and folds, and no kernel or boosting
-_LARGE = 18_000  # rows × columns, above which there are fewer folds too
+_LARGE = 18_000  # rows × columns × tree ensembles, above which there are fewer folds too
+_WIDE = 20  # columns, above which a forest has fewer trees
 _MOST_PAIRS = 120  # columns
 _GROSS = 20  # distance from the median, in ranges of the middle 80% of demand
 _MANY_ZEROS = 0.3
@@ -41,11 +42,11 @@ def choose(formula: str, encoder: Encoder, frame: pd.DataFrame) -> Library:
     if rows < _SHORT:
         kind, candidates = "a short history", _simple(formula, parts, columns)
     elif sparse and free:
-        kind, candidates = "demand with many zeros", _intermittent(formula, parts, rows, serial)
+        kind, candidates = "demand with many zeros", _intermittent(parts, rows, columns, serial)
         options["shrink"] = 0.1  # the best order is often exactly 0, which a blend would miss
     elif serial and free:
         season = encoder.season if parts.delay <= encoder.season <= rows / 4 else 1
-        kind, candidates = "a time series", _relative(formula, parts, season, demand)
+        kind, candidates = "a time series", _relative(formula, parts, season, demand, columns)
     elif not columns:
         kind, candidates = "demand without covariates", _families(formula, demand, free)
     else:
@@ -54,8 +55,10 @@ def choose(formula: str, encoder: Encoder, frame: pd.DataFrame) -> Library:
     if _has_gross_outlier(demand):
         options["shrink"] = 0.0  # it can ruin a candidate, which must then get no share at all
     if rows >= _SHORT:
-        if any(one.method in ("robust", "forest") for one in candidates.values()):
-            options["cv"] = 10 if rows <= _LONG and rows * columns <= _LARGE else 5
+        methods = [one.method for one in candidates.values()]
+        if "robust" in methods or "forest" in methods:
+            work = rows * columns * (2 if "boosting" in methods else 1)
+            options["cv"] = 10 if rows <= _LONG and work <= _LARGE else 5
         if serial:
             options["half_life"] = max(10, round(int(np.ptp(training.period)) / 6))
     chosen = ", ".join(f"{name}={value!r}" for name, value in options.items())
@@ -67,7 +70,9 @@ def _has_gross_outlier(demand: Vector) -> bool:
     return bool(np.abs(demand - middle).max() > _GROSS * (high - low) > 0)
 
 
-def _relative(formula: str, parts: Parts, season: int, demand: Vector) -> dict[str, Candidate]:
+def _relative(
+    formula: str, parts: Parts, season: int, demand: Vector, columns: int
+) -> dict[str, Candidate]:
     """Demand less its recent level, which follows trends and shifts that a plain fit cannot."""
 
     def around(left: str, half_life: int, covariates: list[str], scaled: bool) -> str:
@@ -91,7 +96,8 @@ def _relative(formula: str, parts: Parts, season: int, demand: Vector) -> dict[s
     }
     if root != parts.demand:
         candidates["root"] = _robust(around(root, 7, parts.covariates, True), tracking)
-    return candidates | {"forest": _forest(around(root, 3, parts.covariates, False), rows, 3)}
+    recent = around(root, 3, parts.covariates, False)
+    return candidates | {"forest": _forest(recent, rows, columns, 3)}
 
 
 def _direct(
@@ -114,17 +120,17 @@ def _direct(
         candidates["kernel"] = candidate(formula, "ko")
     if rows <= _LONG:
         candidates["boosting"] = candidate(formula, "boosting")
-    return candidates | {"forest": _forest(formula, rows, None)}
+    return candidates | {"forest": _forest(formula, rows, columns, None)}
 
 
-def _intermittent(formula: str, parts: Parts, rows: int, serial: bool) -> dict[str, Candidate]:
+def _intermittent(parts: Parts, rows: int, columns: int, serial: bool) -> dict[str, Candidate]:
     """Methods that can order exactly 0."""
     candidates = {"sample": candidate(formula_of(parts.left), "saa")}
     right = [*parts.covariates, parts.smoothed(parts.demand, 14) if serial else ""]
     if any(right):
         formula = formula_of(parts.left, *right)
         candidates["lasso"] = candidate(formula, "erm", penalty="l1")
-        candidates["forest"] = _forest(formula, rows, max(10, round(rows**0.5)))
+        candidates["forest"] = _forest(formula, rows, columns, max(10, round(rows**0.5)))
     return candidates
 
 
@@ -150,9 +156,10 @@ def _robust(formula: str, tracking: bool) -> Candidate:
     return candidate(formula, "robust")
 
 
-def _forest(formula: str, rows: int, leaf: int | None) -> Candidate:
+def _forest(formula: str, rows: int, columns: int, leaf: int | None) -> Candidate:
     if rows > _LONG:
         return candidate(formula, "forest", n_estimators=20)
-    if leaf is None:
-        return candidate(formula, "forest", n_estimators=50, max_features=1.0)
-    return candidate(formula, "forest", n_estimators=50, max_features=1.0, min_samples_leaf=leaf)
+    # Trying fewer columns at each split would save the same time, but gives dearer orders.
+    trees = max(20, 2 * round(25 * _WIDE / max(columns, _WIDE)))
+    leaves = {} if leaf is None else {"min_samples_leaf": leaf}
+    return candidate(formula, "forest", n_estimators=trees, max_features=1.0, **leaves)
