@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from joblib import parallel_config
 from joblib.externals.loky import get_reusable_executor
 
 import paastats as ps
@@ -35,11 +36,12 @@ cat(min(each) / length(folds) * nrow(x))
 """
 
 
-def continuous(rows, seed=0):
-    """15 columns, with the intercept."""
+def continuous(rows, seed=0, covariates=14):
+    """By default 15 columns, with the intercept."""
     random = np.random.default_rng(seed)
-    data = pd.DataFrame(random.normal(size=(rows, 14))).add_prefix("x")
-    return data.assign(demand=100 + data @ random.normal(size=14) + 5 * random.normal(size=rows))
+    data = pd.DataFrame(random.normal(size=(rows, covariates))).add_prefix("x")
+    mean = 100 + data @ random.normal(size=covariates)
+    return data.assign(demand=mean + 5 * random.normal(size=rows))
 
 
 def whole_numbers(rows, seed=0, covariates=8):
@@ -107,6 +109,22 @@ def at_scale(tags, rows):
     return f"{elapsed:.1f} s; {peak * (1 if sys.platform == 'darwin' else 1024) / 1e9:.2f} GB"
 
 
+def default_library():
+    """1,000 rows. The widths include those just before the library halves its folds."""
+    ps.paa("demand ~ .", continuous(100), **COSTS)
+
+    def fit(covariates, time):
+        data = continuous(1000, covariates=covariates)
+        if time:
+            data[time] = pd.date_range("2024-01-01", periods=len(data))
+        return seconds(lambda: ps.paa("demand ~ .", data, time=time, **COSTS))
+
+    return "; ".join(
+        f"{width} columns {fit(width, None):.1f} s, as a series {fit(width, 'date'):.1f} s"
+        for width in (1, 9, 18, 50)
+    )
+
+
 def two_workers():
     if not os.environ.get("PAASTATS_DATA"):
         return "PAASTATS_DATA is not set"
@@ -129,11 +147,14 @@ def two_workers():
         rounds = []
         for _ in range(3):
             get_reusable_executor().shutdown(wait=True)
-            rounds.append([fit(candidates, workers) for workers in (1, 2, 2)])
-        one, cold, warm = np.median(rounds, axis=0)
+            times = [fit(candidates, workers) for workers in (1, 2, 2)]
+            with parallel_config(backend="multiprocessing"):
+                rounds.append([*times, fit(candidates, 2)])
+        one, cold, warm, forked = np.median(rounds, axis=0)
         lines.append(
             f"{label}: one worker {one:.1f} s; two that must start {cold:.1f} s, {one / cold:.2f}x;"
-            f" two that are running {warm:.1f} s, {one / warm:.2f}x"
+            f" two that are running {warm:.1f} s, {one / warm:.2f}x;"
+            f" two from multiprocessing {forked:.1f} s, {one / forked:.2f}x"
         )
     return f"\n{'':18}".join(lines)
 
@@ -153,6 +174,7 @@ CASES = {
     "restaurant": restaurant,
     "main-tags-20000": lambda: at_scale(MAIN_TAGS, 20_000),
     "million-rows": lambda: at_scale(["eto_normal", "saa"], 1_000_000),
+    "default-library": default_library,
     "thousand-series": many_series,
     "two-workers": two_workers,
 }

@@ -101,8 +101,10 @@ def test_update_equals_a_fit_to_all_rows(data, test, fits):
     pd.testing.assert_frame_equal(fits.update(test).weights, whole.weights)
 
 
-def test_workers_change_nothing(train, fits):
-    parallel = ps.paa(LAGGED, train, by=["store", "product"], n_jobs=2, **OPTIONS)
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
+def test_workers_change_nothing(train, fits, backend):
+    with joblib.parallel_config(backend=backend):
+        parallel = ps.paa(LAGGED, train, by=["store", "product"], n_jobs=2, **OPTIONS)
     assert parallel.weights.equals(fits.weights)
 
 
