@@ -39,6 +39,10 @@ def descend(x: Matrix, y: Vector, start: Start, batch: Batch) -> Ends:
         step[adrift, 0] = np.where(gradient[adrift, 0] >= -batch.flat[adrift], -1.0, 1.0)
 
         rise = step @ across
+        # The held rows do not rise at all, so what they show is rounding. If no row rises by much
+        # more, every row depends on them, and none may join.
+        rounding = np.abs(rise[at[:, None], face] * (face != EMPTY)).max(axis=1)
+        rise[np.abs(rise).max(axis=1) <= 1e3 * rounding] = 0.0
         curvature = np.einsum("bj,bj->b", batch.ridge * step, step)
         fall = np.where(adrift, np.abs(gradient[:, 0]) - batch.flat, curvature)
         time, entering, arrived = _line_search(residual, rise, batch.kink, fall, curvature, adrift)

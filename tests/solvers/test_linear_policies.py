@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from solvers.problems import cost, primal, problem, ridge_imbalance
@@ -47,6 +47,9 @@ def test_erm_minimises_its_objective(seed, penalty, alpha):
 
 @given(seeds, penalties, st.just("auto") | alphas, st.sampled_from([15, 300]))
 @settings(max_examples=100)
+@example(650982, "l2", "auto", 300)  # in these three, rounding can let a dependent row join
+@example(1998, "l2", 0.01, 300)
+@example(3429, "l2", 0.3, 300)
 def test_held_out_equals_refits(seed, penalty, alpha, most):
     x, y, level = problem(seed, most)
     (rows, task), policy = setting(x, level), Erm(penalty, alpha)
