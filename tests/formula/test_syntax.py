@@ -144,7 +144,8 @@ def test_names_with_spaces_or_brackets():
 )
 def test_any_name_can_be_quoted(name, engine):
     data, formula = DATA.rename(columns={"x": name}), f"y ~ 0 + {quote(name)}"
-    require_safe(formula, data.columns)
+    if not name.startswith("__"):  # could be one of Python's own names, so it needs trust
+        require_safe(formula, data.columns)
     assert_array_equal(design(formula, data, engine=engine).x[:, 0], DATA.x)
 
 
