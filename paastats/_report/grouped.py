@@ -30,7 +30,7 @@ def summarise_groups(fits: Grouped[Ordering]) -> Summary:
         ("Groups fitted", len(fits)),
         ("Groups failed", len(fits.failures)),
         ("Rows used", int(groups.rows.sum())),
-        ("Groups that gain", int((groups.gain > 1e-9 * groups.best_cost).sum())),
+        ("Groups that may gain", int((groups.gain > 1e-9 * groups.best_cost).sum())),
     ]
     notes = [
         "The average's cost has its weights cross-fitted. A gain here is an estimate, and may be "
