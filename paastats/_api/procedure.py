@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from paastats import _memory
-from paastats._candidates import Candidate, all_formulas, formulas_of, new_policy
+from paastats._candidates import Candidate, formulas_of, new_policy
 from paastats._crossval.folds import read_cv
 from paastats._crossval.orders import Outcome, cross_validate
 from paastats._formula import Encoder, FormulaError
@@ -24,20 +24,23 @@ def encode(
     frame: pd.DataFrame,
     call: Call,
     exclude: Sequence[Any] = (),
+    keep: Sequence[str] = (),
 ) -> Encoder:
     options = call.options
     try:
         encoder = Encoder(
-            all_formulas(candidates, options.weights_by),
+            call.formulas(candidates),
             frame,
             time=options.time,
             engine=options.engine,
             names=call.names,
             columns=options.columns,
             exclude=exclude,
+            keep=keep,
         )
     except FormulaError as error:
-        specs = {} if isinstance(candidates, str) else candidates
+        specs = candidates if isinstance(call.candidates, str) else call.candidates
+        specs = {} if isinstance(specs, str) else specs
         owners = [f"candidate {n!r}" for n, s in specs.items() if error.formula in formulas_of(s)]
         if error.formula is not None and error.formula == options.weights_by:
             owners.append("weights_by")
@@ -56,8 +59,11 @@ def encode(
 def prepare(call: Call, frame: pd.DataFrame, exclude: Sequence[Any] = ()) -> Setup:
     """Choose the candidates, build their matrices, and find every mistake in the call."""
     specs, options, notes = call.candidates, call.options, []
+    keep: Sequence[str] = ()
     if isinstance(specs, str):
-        library = choose(specs, encode(specs, frame, call, exclude), frame)
+        given = encode(specs, frame, call, exclude)
+        # An update reads the user's formula again, with its minus signs.
+        library, keep = choose(specs, given, frame), given.removed
         specs, options = library.candidates, options.with_defaults(library.options)
         notes.append(library.reason)
     if options.balance:
@@ -72,7 +78,7 @@ def prepare(call: Call, frame: pd.DataFrame, exclude: Sequence[Any] = ()) -> Set
             f"Balance: {count(len(specs) // len(set(groups)), 'candidate')} from each group"
             + (f", drawn at random. Not drawn: {listed(rest)}." if rest else ".")
         )
-    setup = Setup(call, specs, options, encode(specs, frame, call, exclude), tuple(notes))
+    setup = Setup(call, specs, options, encode(specs, frame, call, exclude, keep), tuple(notes))
     _check_weights(setup, list(specs))
     _check_methods(setup)
     return setup

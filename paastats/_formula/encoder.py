@@ -1,6 +1,7 @@
 """Design matrices for a set of formulas, from training data and then from new data."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -22,7 +23,8 @@ class Encoder:
 
     Formulas are two-sided, with one response among them, or one-sided. All see the same rows.
     `columns` are numeric columns wanted as they are. They, `exclude` and `time` are left out of
-    ``y ~ .``. `names` has the caller's variables.
+    ``y ~ .``. `names` has the caller's variables. The columns `keep` stay in the attribute `data`,
+    without their values if nothing reads them.
 
     The same arguments with `data` replaced by the attribute `data` give an identical encoder.
     """
@@ -37,12 +39,13 @@ class Encoder:
         names: Mapping[str, Any] = MappingProxyType({}),
         columns: Sequence[str] = (),
         exclude: Sequence[str] = (),
+        keep: Sequence[str] = (),
     ) -> None:
         if time is not None and (isinstance(time, bool) or not isinstance(time, str | int)):
             raise TypeError(f"time must be the name of a column, not {type(time).__name__}")
         self.formulas, self.engine = tuple(formulas), engine
         self.time = None if time is None else str(time)
-        self.columns, self.exclude = tuple(columns), tuple(exclude)
+        self.columns, self.exclude, self.keep = tuple(columns), tuple(exclude), tuple(keep)
         frame = with_row_variables(as_frame(data), self.formulas, names)
         self._model = self._learn(frame, names)
         used = self._model.wanted.names
@@ -54,6 +57,9 @@ class Encoder:
             texts, frame, self.engine, self.time, [*plain, *self.exclude]
         )
         wanted = specify(parsed, response, frame, names, self.engine)
+        present = {*wanted.roles, *wanted.removed, *plain, self.time}
+        unread = [name for name in self.keep if name not in present]
+        wanted = replace(wanted, removed=(*wanted.removed, *unread))
         warn_of_unnamed(wanted, frame)
         table, calendar = read_training(frame, wanted, self.time, plain)
         return Model(wanted, table, calendar, self.time, self.columns, self.engine)
@@ -89,6 +95,11 @@ class Encoder:
     def lagged_columns(self) -> tuple[str, ...]:
         """The columns that are read in earlier rows."""
         return self._model.wanted.earlier
+
+    @property
+    def removed(self) -> tuple[str, ...]:
+        """The columns that are kept but not read, as are those after a minus."""
+        return self._model.wanted.removed
 
     @property
     def season(self) -> int:

@@ -50,7 +50,7 @@ def read_training(
     for name in wanted.removed:
         if name not in arrays:
             # Only its name is needed, so that "y ~ . - name" can be read again.
-            with blame(wanted.blamed[name]):
+            with blame(wanted.blamed.get(name)):
                 find_column(frame, name)
             arrays[name] = np.full(len(frame), np.nan)
     place = {str(label): number for number, label in enumerate(frame.columns.tolist())}

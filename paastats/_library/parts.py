@@ -16,15 +16,16 @@ _ROWS_A_SPLINE = 20
 class Parts:
     """`left` is the response as written, and `demand` its column.
 
-    `covariates` are the terms that do not look back at demand, and `lags` those that do. `smooth`
-    lists the covariates that are plain, continuous columns. `delay` is how many periods before an
-    order the latest usable demand lies.
+    `covariates` are the terms that do not look back at demand, and `lags` those that do. `mixed`
+    lists the lags that read other columns too, and `smooth` the covariates that are plain,
+    continuous columns. `delay` is how many periods before an order the latest usable demand lies.
     """
 
     left: str
     demand: str
     covariates: list[str]
     lags: list[str]
+    mixed: list[str]
     offsets: list[str]
     smooth: list[str]
     delay: int
@@ -40,12 +41,14 @@ class Parts:
         )
         plain = [term for term in found if not term.is_offset and term.text != "0"]
         covariates = [term for term in plain if not term.lagged_response]
+        lags = [term for term in plain if term.lagged_response]
         demand = quote(encoder.response)
         return cls(
             left.strip(),
             demand,
             [term.text for term in covariates],
-            [term.text for term in plain if term.lagged_response],
+            [term.text for term in lags],
+            [term.text for term in lags if set(term.columns) - {encoder.response}],
             [term.text for term in found if term.is_offset],
             [term.text for term in covariates if _is_continuous(term, encoder.data)],
             min((_delay(term.text) for term in found if term.lagged_response), default=1),

@@ -1,6 +1,7 @@
 """One rule for all data. docs/default-library.md gives its reasons and its record."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -126,7 +127,7 @@ def _direct(
 def _intermittent(parts: Parts, rows: int, columns: int, serial: bool) -> dict[str, Candidate]:
     """Methods that can order exactly 0."""
     candidates = {"sample": candidate(formula_of(parts.left), "saa")}
-    right = [*parts.covariates, parts.smoothed(parts.demand, 14) if serial else ""]
+    right = [*parts.covariates, *parts.mixed, parts.smoothed(parts.demand, 14) if serial else ""]
     if any(right):
         formula = formula_of(parts.left, *right)
         candidates["lasso"] = candidate(formula, "erm", penalty="l1")
@@ -161,5 +162,5 @@ def _forest(formula: str, rows: int, columns: int, leaf: int | None) -> Candidat
         return candidate(formula, "forest", n_estimators=20)
     # Trying fewer columns at each split would save the same time, but gives dearer orders.
     trees = max(20, 2 * round(25 * _WIDE / max(columns, _WIDE)))
-    leaves = {} if leaf is None else {"min_samples_leaf": leaf}
+    leaves: dict[str, Any] = {} if leaf is None else {"min_samples_leaf": leaf}
     return candidate(formula, "forest", n_estimators=trees, max_features=1.0, **leaves)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector
-from paastats._candidates import Candidate, option_formulas
+from paastats._candidates import Candidate, all_formulas, option_formulas
 from paastats._crossval.learner import Learner, Sample
 from paastats._crossval.levels import exact_levels
 from paastats._formula import Encoded, Encoder
@@ -30,6 +30,15 @@ class Call:
     options: Options
     names: Mapping[str, Any]
     external: bool = False
+
+    def formulas(self, fitted: Mapping[str, Candidate] | str) -> list[str]:
+        """The formulas to encode for the candidates `fitted`.
+
+        Those that `balance` did not draw count too. The rows then do not depend on the draw, and
+        the fit keeps every column that repeating the call needs.
+        """
+        undrawn = all_formulas(self.candidates, None) if self.options.balance else []
+        return list(dict.fromkeys(all_formulas(fitted, self.options.weights_by) + undrawn))
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ def fit_from_plain(
     plain: Plain, call: Call, trusted: bool
 ) -> tuple[Setup, dict[str, Outcome], Solution]:
     specs, options = _specs_from_plain(plain["candidates"]), Options.read(plain["options"])
-    data, formulas = frame_from_plain(plain["data"]), all_formulas(specs, options.weights_by)
+    data, formulas = frame_from_plain(plain["data"]), call.formulas(specs)
     if not trusted:
         _check_formulas(call, formulas, list(data.columns))
     encoder = Encoder(
@@ -82,6 +82,7 @@ def fit_from_plain(
         names=call.names,
         columns=options.columns,
         exclude=plain["exclude"],
+        keep=list(data.columns),
     )
     for text, design in encoder.training.designs.items():
         now, then = _digest(design), plain["designs"][text]

@@ -100,6 +100,12 @@ def test_balance_draws_equally_many_whatever_the_order(data):
         ps.paa(FOUR, data, balance=2, **COSTS)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_balance_finds_a_mistake_in_a_candidate_that_it_does_not_draw(data, seed):
+    with pytest.raises(ValueError, match="candidate 'typo': no column 'xx'"):
+        ps.paa({**FOUR, "typo": ("demand ~ xx", "ko")}, data, balance=True, seed=seed, **COSTS)
+
+
 def regimes(rows, seed):
     """Candidate a is right where x is negative, and b elsewhere."""
     random = np.random.default_rng(seed)

@@ -221,3 +221,24 @@ def test_a_process_that_dies_while_saving_leaves_the_old_file_whole(saved):
     )
     assert subprocess.run([sys.executable, "-c", code, saved]).returncode == 9
     assert saved.read_bytes() == before
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("rows", [20, 60])
+@pytest.mark.parametrize(
+    ("candidates", "balance"),
+    [
+        ([("demand ~ x", "quantreg"), ("demand ~ z", "ko"), ("demand ~ 1", "eto_normal")], True),
+        ("demand ~ z:lag(demand, 1)", True),
+        ("demand ~ z:lag(demand, 1)", False),
+        ("demand ~ lag(demand * z, 1)", False),
+        ("demand ~ . - z", False),
+    ],
+)
+def test_the_file_keeps_every_column_of_the_call(path, candidates, balance, rows, seed):
+    """Also one that only an undrawn candidate reads, or a term that the library rewrites."""
+    data = daily(rows).assign(z=lambda d: d.x**2, demand=lambda d: d.demand * (d.x > 0.5))
+    options = {"cu": 3, "co": 1, "time": "date", "balance": balance, "seed": seed}
+    loaded = assert_round_trip(ps.paa(candidates, data[:-3], **options), data[-3:], path)
+    whole = ps.paa(candidates, data, **options)
+    pd.testing.assert_series_equal(loaded.update(data[-3:]).weights, whole.weights)
