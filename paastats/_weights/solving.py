@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from paastats._arrays import Matrix, Vector
+from paastats._solvers.program import spread
 from paastats._weights.columns import Columns
 from paastats._weights.constant import best_constants
 from paastats._weights.losses import Function
@@ -55,12 +56,14 @@ def _solutions(
     problem: Problem, counts: Matrix, effort: Effort, start: Solution | None
 ) -> list[Solution]:
     everyone = Region.of(problem.bounds, problem.orders.shape[1], problem.groups)
-    columns = Columns.of(problem.orders, everyone.group)
+    # Where it means 0, a linear rule may order 1e-15. Solvers would take that for a scale.
+    orders = np.where(np.abs(problem.orders) <= 1e-12 * spread(problem.demand), 0.0, problem.orders)
+    columns = Columns.of(orders, everyone.group)
     # Old rows keep a trace of weight, so that a resample of only old rows still has some.
     shares = counts * (1.0 if problem.row_weights is None else problem.row_weights + 1e-200)
     shares /= shares.sum(axis=1, keepdims=True)
     program = Program(
-        problem.orders[:, columns.first],
+        orders[:, columns.first],
         problem.demand,
         problem.loss,
         shares[0],

@@ -167,3 +167,18 @@ def test_wrong_models_converge_to_the_right_order():
     fit = ps.paa(wrong, data, bounds="wide", **COSTS)
     assert fit.predict_candidates().min(axis=None) > 73
     assert fit.predict().item() == pytest.approx(norm.ppf(0.75, 60, 10), abs=0.3)
+
+
+@pytest.mark.parametrize("options", [{}, {"risk": ps.cvar(0.8)}, {"select": 2}])
+def test_rounding_errors_in_orders_of_zero_change_nothing(options):
+    for seed in range(30):
+        random = np.random.default_rng(seed)
+        demand = random.poisson(15, 40) * (random.random(40) < 0.4)
+        some = random.random((40, 3)) < [0, 0.2 * (seed % 2), 0.2]
+        orders = pd.DataFrame(some * (demand[:, None] + random.integers(9, size=(40, 3))))
+        dust = [0, 2e-15, 2e-15] * random.integers(4, size=(40, 3))
+        clean, dusty = (
+            ps.average(one.add_prefix("c"), demand, **COSTS, **options).weights
+            for one in (orders, orders + dust)
+        )
+        pd.testing.assert_series_equal(dusty, clean, atol=1e-9)
