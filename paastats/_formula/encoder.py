@@ -1,7 +1,6 @@
 """Design matrices for a set of formulas, from training data and then from new data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -56,10 +55,7 @@ class Encoder:
         parsed, response = read_formulas(
             texts, frame, self.engine, self.time, [*plain, *self.exclude]
         )
-        wanted = specify(parsed, response, frame, names, self.engine)
-        present = {*wanted.roles, *wanted.removed, *plain, self.time}
-        unread = [name for name in self.keep if name not in present]
-        wanted = replace(wanted, removed=(*wanted.removed, *unread))
+        wanted = specify(parsed, response, frame, names, self.engine, self.keep)
         warn_of_unnamed(wanted, frame)
         table, calendar = read_training(frame, wanted, self.time, plain)
         return Model(wanted, table, calendar, self.time, self.columns, self.engine)

@@ -22,7 +22,7 @@ class Specification:
     """`expressions` has each distinct one with the first formula that uses it.
 
     `now` and `earlier` are the columns read in the row itself and in earlier rows, and `blamed`
-    has the first formula to read each. `removed` are those that only follow a minus.
+    has the first formula to read each. `removed` are kept but not read, as after a minus.
     """
 
     formulas: tuple[Formula, ...]
@@ -81,8 +81,9 @@ def specify(
     frame: pd.DataFrame,
     names: Mapping[str, Any],
     engine: str,
+    keep: Sequence[str],
 ) -> Specification:
-    """Check the formulas against the frame."""
+    """Check the formulas against the frame. Those of `keep` that none reads count as removed."""
     expressions: dict[str, tuple[Expression, str]] = {}
     meaning: dict[str, Any] = {}
     for formula in formulas:
@@ -120,7 +121,7 @@ def specify(
         blamed=removed | blamed,
         now=tuple(dict.fromkeys(name for one in used for name in one.now)),
         earlier=tuple(dict.fromkeys(name for one in used for name in one.earlier())),
-        removed=tuple(removed),
+        removed=tuple(name for name in dict.fromkeys([*removed, *keep]) if name not in roles),
     )
 
 
