@@ -1,19 +1,15 @@
-"""The default library against an analyst who cross-validates seven usual models and picks one.
+"""The default library on one series, against an analyst who picks one of seven usual models.
 
-    python benchmarks/costs.py [--ddop FOLDER] [--only NAME ...] [--jobs -1]
+    python benchmarks/costs.py [--only NAME ...] [--jobs -1]
 
-Each series is fitted on its first 75% and ordered one step ahead on the rest, at service levels of
-0.5, 0.75 and 0.9. Both sides get the same formula. A ratio is our cost over the rival's, and ratios
-are averaged geometrically. `hindsight` is the best of the seven on the test period itself.
-
-The restaurant, statsmodels' series and the simulations need nothing else. PAASTATS_DATA adds a
-folder's bakery.csv and nhs_beds.csv. --ddop adds samples of the data in the folder datasets/data of
-the package ddop 0.7.6, leaving out every store that the library was developed on.
+The data is statsmodels' series and simulations, for some of which a usual model is exactly right.
+Each is fitted on its first 75% and ordered one step ahead on the rest. The service level takes
+turns between 0.5, 0.75 and 0.9. Both sides get the same formula. A ratio is our cost over the
+rival's, and ratios are averaged geometrically. The analyst chooses by five-fold cross-validation,
+and `hindsight` is the best of the seven on the test period itself.
 """
 
 import argparse
-import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -26,17 +22,6 @@ USUAL = ("saa", "eto_normal", "eto_residual", "quantreg", "ko", "forest", "boost
 DAILY = (
     "C(date.dt.day_of_week) + lag(demand, 1) + lag(demand, 2) + lag(demand, 7) + rolling(demand, 7)"
 )
-BAKERY = (
-    f"{DAILY} + rolling(demand, 28) + is_holiday + is_holiday_next2days + is_schoolholiday + rain"
-    " + temperature + promotion_currentweek"
-)
-
-
-def restaurant():
-    yaz = ps.datasets.load_yaz()
-    terms = f"{DAILY} + rolling(demand, 28) + is_holiday + is_closed + rain + temperature"
-    for item in yaz.columns[-7:]:
-        yield "restaurant", item, yaz.assign(demand=yaz[item]), terms
 
 
 def bundled():
@@ -100,32 +85,6 @@ def without_time():
             yield f"without time: {kind}", f"{rows} rows", frame.assign(demand=demand), terms
 
 
-def from_folder(folder):
-    bakery = pd.read_csv(folder / "bakery.csv", parse_dates=["date"])
-    for (store, product), frame in bakery.groupby(["store", "product"]):
-        yield "bakery", f"{store}-{product}", frame, BAKERY
-    beds = pd.read_csv(folder / "nhs_beds.csv", parse_dates=["date"])
-    for trust, frame in beds[beds.date <= "2020-10-01"].groupby("trust"):
-        yield "hospitals", trust, frame.rename(columns={"beds": "demand"}), DAILY
-
-
-def from_ddop(folder):
-    def read(name):
-        demand = pd.read_csv(folder / f"{name}_target.csv").iloc[:, 0]
-        return pd.read_csv(folder / f"{name}_data.csv", parse_dates=["date"]).assign(demand=demand)
-
-    bakery, sales = read("bakery"), read("SID")
-    others = sorted(set(bakery.store) - {2, 20, 27, 34, 41, 48})
-    for place, store in enumerate(sorted(set(others) - set(others[::3]))):
-        product = (101, 109, 110)[place % 3]
-        frame = bakery[(bakery.store == store) & (bakery["product"] == product)]
-        yield "unseen bakeries", f"{store}-{product}", frame, BAKERY
-    for store in range(5, 11):
-        for item in (store, 20 + store):
-            frame = sales[(sales.store == store) & (sales.item == item)].tail(1000)
-            yield "unseen shops", f"{store}-{item}", frame, f"{DAILY} + rolling(demand, 28)"
-
-
 def score(data, name, frame, terms, level):
     formula, cut = f"demand ~ {terms}", int(0.75 * len(frame))
     options = {"cu": level, "co": 1 - level, "time": "date" if "date" in frame else None}
@@ -141,17 +100,13 @@ def score(data, name, frame, terms, level):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--ddop", type=Path)
     parser.add_argument("--only", nargs="+", default=[""], help="beginnings of data sets' names")
     parser.add_argument("--jobs", type=int, default=-1)
-    args, folder = parser.parse_args(), os.environ.get("PAASTATS_DATA")
-    series = [*restaurant(), *bundled(), *simulated(), *without_time()]
-    series += from_folder(Path(folder)) if folder else []
-    series += from_ddop(args.ddop) if args.ddop else []
-    chosen = [one for one in series if one[0].startswith(tuple(args.only))]
-    table = pd.DataFrame(
-        Parallel(args.jobs)(delayed(score)(*one, t) for one in chosen for t in LEVELS)
-    )
+    args = parser.parse_args()
+    series = [*bundled(), *simulated(), *without_time()]
+    cases = [(*one, LEVELS[at % len(LEVELS)]) for at, one in enumerate(series)]
+    chosen = [one for one in cases if one[0].startswith(tuple(args.only))]
+    table = pd.DataFrame(Parallel(args.jobs)(delayed(score)(*one) for one in chosen))
 
     def geometric(ratios):
         return np.exp(np.log(ratios).mean())

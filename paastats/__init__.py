@@ -9,15 +9,19 @@ from paastats import datasets, metrics, theory
 from paastats._api.average import average
 from paastats._api.backtest import Backtest, backtest
 from paastats._api.catalogue import default_library, methods
+from paastats._api.compare import compare
 from paastats._api.fit import Fit
+from paastats._api.levels import FitsByLevel
 from paastats._api.load import load
 from paastats._api.many import GroupedFit
 from paastats._api.paa import paa
 from paastats._candidates import candidate
 from paastats._crossval.folds import blocked, forward
+from paastats._formula import FormulaError
 from paastats._messages import PaaWarning
-from paastats._policies.protocol import Policy
+from paastats._policies.protocol import Policy, Rows, Task
 from paastats._policies.registry import register_method
+from paastats._report.summary import Summary
 from paastats._version import __version__
 from paastats._weights import cvar, piecewise, value_at_risk, variance
 
@@ -27,15 +31,21 @@ if TYPE_CHECKING:
 __all__ = [
     "Backtest",
     "Fit",
+    "FitsByLevel",
+    "FormulaError",
     "GroupedFit",
     "PAARegressor",
     "PaaWarning",
     "Policy",
+    "Rows",
+    "Summary",
+    "Task",
     "__version__",
     "average",
     "backtest",
     "blocked",
     "candidate",
+    "compare",
     "cvar",
     "datasets",
     "default_library",

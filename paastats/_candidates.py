@@ -8,7 +8,7 @@ from typing import Any
 
 from paastats._messages import did_you_mean
 from paastats._policies.protocol import Policy
-from paastats._policies.registry import lookup
+from paastats._policies.registry import BUILT_IN, lookup
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,6 +22,8 @@ class Candidate:
         The method's tag.
     options : dict
     group : str
+    pool : bool
+    guard : bool or str
     """
 
     formula: str
@@ -30,16 +32,30 @@ class Candidate:
     group: str
     # Kept beside the tag, because worker processes do not know the methods a user registered.
     _class: type[Policy] = field(compare=False)
+    pool: bool = False
+    guard: bool | str = False
 
     def __repr__(self) -> str:
         words = [repr(self.formula), repr(self.method)]
         if self.group != self._class.group:
             words.append(f"group={self.group!r}")
+        if self.pool:
+            words.append("pool=True")
+        if self.guard:
+            words.append(f"guard={self.guard!r}")
         words += [f"{name}={value!r}" for name, value in self.options.items()]
         return f"candidate({', '.join(words)})"
 
 
-def candidate(formula: str, method: str, *, group: str | None = None, **options: Any) -> Candidate:
+def candidate(
+    formula: str,
+    method: str,
+    *,
+    group: str | None = None,
+    pool: bool = False,
+    guard: bool | str = False,
+    **options: Any,
+) -> Candidate:
     """Describe a candidate policy that has options.
 
     Parameters
@@ -50,6 +66,13 @@ def candidate(formula: str, method: str, *, group: str | None = None, **options:
         A tag from `methods`.
     group : str, optional
         The kind of candidate, for ``balance=`` and ``group_weights=``. The default is the method's.
+    pool : bool
+        Fit one model to all the groups of ``by=``. Demand and its look-backs are first put on each
+        series' own scale, so that large and small series can share it.
+    guard : bool or str
+        Keep the candidate from absurd orders: hold covariates near their training range, order 0
+        where the business is closed or a series has stopped, and round small counts. Stops are
+        read from the formula's ``history()``. If it has none, give another formula that has.
     **options
         The method's options.
 
@@ -75,9 +98,24 @@ def candidate(formula: str, method: str, *, group: str | None = None, **options:
     if group is not None and not isinstance(group, str):
         raise TypeError(f"group must be a string, not {group!r}")
     cls = lookup(method)
+    if method not in BUILT_IN and "pool" in inspect.signature(cls).parameters:
+        # A user's method may have an option of this name, and it keeps it.
+        options, pool = (options if pool is False else {**options, "pool": pool}), False
+    if method not in BUILT_IN and "guard" in inspect.signature(cls).parameters:
+        options, guard = (options if guard is False else {**options, "guard": guard}), False
+    if not isinstance(guard, bool) and not (isinstance(guard, str) and "~" in guard):
+        raise TypeError(f"guard must be True, False or a formula with history(), not {guard!r}")
+    if not isinstance(pool, bool):
+        raise TypeError(f"pool must be True or False, not {pool!r}")
     _check_option_names(method, cls, options)
-    cls(**options)  # the constructor checks the values
-    return Candidate(formula, method, options, group or cls.group, cls)
+    policy = cls(**options)  # the constructor checks the values
+    if pool:
+        if not cls._poolable:
+            raise ValueError(
+                f"method {method!r} has no meaning as one model for all series. Drop pool=True"
+            )
+        policy._check_pooled()
+    return Candidate(formula, method, options, group or cls.group, cls, pool, guard)
 
 
 def _check_option_names(method: str, cls: type[Policy], options: Mapping[str, Any]) -> None:
@@ -103,7 +141,8 @@ def option_formulas(spec: Candidate) -> dict[str, str]:
 
 
 def formulas_of(spec: Candidate) -> list[str]:
-    return [spec.formula, *option_formulas(spec).values()]
+    guard = [spec.guard] if isinstance(spec.guard, str) else []
+    return [spec.formula, *option_formulas(spec).values(), *guard]
 
 
 def all_formulas(candidates: Mapping[str, Candidate] | str, weights_by: str | None) -> list[str]:

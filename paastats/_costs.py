@@ -10,17 +10,19 @@ from paastats import _checks
 from paastats._arrays import Vector
 
 _Given: TypeAlias = float | str | None
+_WAYS = ({"cu", "co"}, {"price", "unit_cost"}, {"price", "unit_cost", "salvage"}, {"service_level"})
 
 
 @dataclass(frozen=True)
 class Costs:
-    """Either `cu` and `co`, or the three prices that they come from."""
+    """`cu` and `co`, or the three prices or the service level that they come from."""
 
     cu: _Given
     co: _Given
     price: _Given
     unit_cost: _Given
     salvage: _Given
+    service_level: float | None
 
     @property
     def given(self) -> dict[str, float | str]:
@@ -32,11 +34,14 @@ class Costs:
 
     def check(self) -> None:
         given = self.given
-        if set(given) - {"salvage"} != {"price", "unit_cost"} and set(given) != {"cu", "co"}:
+        if set(given) not in _WAYS:
             raise TypeError(
                 "give the costs as cu= (a unit too few) and co= (a unit too many), or as price=, "
-                f"unit_cost= and salvage=. This call has {', '.join(given) or 'none of them'}."
+                "unit_cost= and salvage=, or give service_level= alone. This call has "
+                f"{', '.join(given) or 'none of them'}."
             )
+        if self.service_level is not None:
+            _checks.share("service_level", self.service_level)
         for name, value in given.items():
             if not isinstance(value, str) and not _checks.is_number(value):
                 raise TypeError(
@@ -48,6 +53,8 @@ class Costs:
     def resolve(self, columns: Mapping[str, Vector]) -> tuple[float | Vector, float | Vector]:
         """The two costs: a number where every row has the same, and otherwise one a row."""
         value = {k: columns[v] if isinstance(v, str) else v for k, v in self.given.items()}
+        if self.service_level is not None:
+            return float(self.service_level), 1 - float(self.service_level)
         if "cu" in value:
             return self._positive("cu", value["cu"]), self._positive("co", value["co"])
         margin, waste = value["price"] - value["unit_cost"], value["unit_cost"]

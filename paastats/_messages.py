@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Iterable
 from types import FrameType
 
+from paastats._parallel import warning_log
+
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
@@ -24,7 +26,12 @@ def caller() -> tuple[FrameType, int]:
 
 def warn(message: str) -> None:
     """Give a `PaaWarning` that points at the user's line."""
-    warnings.warn(message, PaaWarning, stacklevel=caller()[1])
+    frame, level = caller()
+    if (log := warning_log()) is None:
+        warnings.warn(message, PaaWarning, stacklevel=level)
+    else:  # past the filters, which a library in another thread may have set to ignore everything
+        where = frame.f_code.co_filename, frame.f_lineno
+        log.append(warnings.WarningMessage(PaaWarning(message), PaaWarning, *where))
 
 
 def did_you_mean(name: object, known: Iterable[object]) -> str:

@@ -3,15 +3,36 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, get_args
+
+import numpy as np
 
 from paastats import _checks
+from paastats._choices import Backend, Bounds, Cv, Engine, Gaps, GroupWeights, LossFunction
 from paastats._costs import Costs
 from paastats._crossval.folds import read_cv
+from paastats._frames.calendar.frequency import portable
 from paastats._messages import did_you_mean
 from paastats._weights import Risk, as_loss, resolve_bounds
 
-_ENGINES = ("patsy", "formulaic")
+_MOST_HORIZONS = 10_000
+# What people write out of habit from R, statsmodels and scikit-learn.
+_HABITS = {
+    **dict.fromkeys(
+        ["tau", "q", "quantile", "level"], "The quantile to order is service_level=, as in 0.9."
+    ),
+    **dict.fromkeys(
+        ["weights", "sample_weight"],
+        "Rows take no weights of your own. half_life= lets recent rows count more, and cu= and "
+        "co= may name columns with each row's costs.",
+    ),
+    "subset": "Select the rows first, as in data[data.year > 2020].",
+    **dict.fromkeys(["groups", "group"], "For one fit a series, name its columns in by=."),
+    "random_state": "The seed is seed=.",
+    **dict.fromkeys(
+        ["h", "lead_time"], "To order ahead use horizon=, and for several periods at once cover=."
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -23,17 +44,26 @@ class Options:
     price: float | str | None = None
     unit_cost: float | str | None = None
     salvage: float | str | None = None
-    loss: Any = None
-    bounds: str | tuple[float, float] | None = None
-    cv: Any = None
+    service_level: float | None = None
+    loss: LossFunction | None = None
+    bounds: Bounds | None = None
+    cv: Cv | None = None
     time: str | None = None
-    engine: str = "patsy"
+    freq: Any = None
+    gaps: Gaps | None = None
+    pool: bool | None = None
+    horizon: tuple[int, ...] = (1,)
+    horizon_fits: int | None = None
+    cover: int = 1
+    censored: str | None = None
+    engine: Engine = "patsy"
+    backend: Backend = "fast"
     shrink: float | None = None
     half_life: float | None = None
     risk: Risk | None = None
     select: int | None = None
     balance: bool | int = False
-    group_weights: Mapping[str, float | tuple[float, float]] | None = None
+    group_weights: GroupWeights | None = None
     weights_by: str | None = None
     pack: float | None = None
     cap: float | str | None = None
@@ -46,9 +76,12 @@ class Options:
         known = [one.name for one in fields(cls)]
         for name in given:
             if name not in known:
-                hint = " A method's options go in candidate(formula, method, ...)."
-                raise TypeError(f"unknown option {name!r}.{did_you_mean(name, known) or hint}")
-        options = cls(**given)
+                raise TypeError(f"unknown option {name!r}.{_hint(name, known)}")
+        horizon, freq = _horizons(given.get("horizon", 1)), given.get("freq")
+        options = cls(
+            **{**given, "horizon": horizon, "freq": None if freq is None else portable(freq)}
+        )
+        options._check_periods()
         options._check_fitting()
         options._check_weights()
         options._check_orders()
@@ -59,13 +92,18 @@ class Options:
 
     @property
     def costs(self) -> Costs:
-        return Costs(self.cu, self.co, self.price, self.unit_cost, self.salvage)
+        return Costs(self.cu, self.co, self.price, self.unit_cost, self.salvage, self.service_level)
 
     @property
     def columns(self) -> list[str]:
         """The data's columns that options name, other than time."""
         named = [*self.costs.columns, *([self.cap] if isinstance(self.cap, str) else [])]
-        return list(dict.fromkeys(named))
+        return list(dict.fromkeys([*named, *self.outcomes]))
+
+    @property
+    def outcomes(self) -> list[str]:
+        """The columns, beside demand, that are known only after a period."""
+        return [] if self.censored is None else [self.censored]
 
     @property
     def group_ranges(self) -> dict[str, tuple[float, float]]:
@@ -81,13 +119,30 @@ class Options:
             ranges[group] = (float(pair[0]), float(pair[1]))
         return ranges
 
-    def _check_fitting(self) -> None:
-        read_cv(self.cv)
-        if self.engine not in _ENGINES:
-            hint = did_you_mean(self.engine, _ENGINES)
-            raise ValueError(f"engine must be 'patsy' or 'formulaic', not {self.engine!r}.{hint}")
+    def _check_periods(self) -> None:
         if not isinstance(self.time, str | None):
             raise TypeError(f"time must be a column's name, not a {type(self.time).__name__}")
+        if self.gaps is not None:
+            _choice("gaps", self.gaps, Gaps)
+        if self.time is None and (self.freq is not None or self.gaps is not None):
+            raise ValueError("freq= and gaps= describe the column of dates. Name it in time=")
+        _checks.whole("cover", self.cover, 1)
+        if self.horizon_fits is not None:
+            _checks.whole("horizon_fits", self.horizon_fits, 1)
+
+    def _check_fitting(self) -> None:
+        read_cv(self.cv)
+        if not isinstance(self.censored, str | None):
+            raise TypeError(
+                "censored must be the name of a column that is true where the stock ran out, not "
+                f"a {type(self.censored).__name__}"
+            )
+        if self.censored is not None and self.censored in (*self.costs.columns, self.cap):
+            raise ValueError(f"{self.censored!r} is named in censored=, so it is no cost or cap")
+        _choice("engine", self.engine, Engine)
+        _choice("backend", self.backend, Backend)
+        if not isinstance(self.pool, bool | None):
+            raise TypeError(f"pool must be True or False, not {self.pool!r}")
         if _checks.whole("seed", self.seed, 0) >= 2**32:
             raise ValueError(f"seed must be below 2**32, not {self.seed}")
         if self.n_jobs is not None and (not _checks.is_whole(self.n_jobs) or self.n_jobs == 0):
@@ -123,3 +178,25 @@ class Options:
             _checks.is_number(self.cap) and self.cap >= 0
         ):
             raise ValueError(f"cap must be a column's name or at least 0, not {self.cap!r}")
+
+
+def _hint(name: str, known: list[str]) -> str:
+    if name in _HABITS:
+        return f" {_HABITS[name]}"
+    return did_you_mean(name, known) or " A method's options go in candidate(formula, method, ...)."
+
+
+def _choice(name: str, value: Any, kind: Any) -> None:
+    known = get_args(kind)
+    if not isinstance(value, str) or value not in known:
+        listed = " or ".join(map(repr, known))
+        raise ValueError(f"{name} must be {listed}, not {value!r}.{did_you_mean(value, known)}")
+
+
+def _horizons(given: Any) -> tuple[int, ...]:
+    """One horizon or several, as a sorted tuple."""
+    several = isinstance(given, list | tuple | range | set) or np.ndim(given) == 1
+    if several and not 0 < len(given) <= _MOST_HORIZONS:
+        raise ValueError(f"horizon must list from 1 to {_MOST_HORIZONS:,} numbers of periods")
+    horizons = given if several else [given]
+    return tuple(sorted({_checks.whole("horizon", one, 1) for one in horizons}))

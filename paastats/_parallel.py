@@ -1,15 +1,25 @@
-"""Running independent jobs through joblib, with a progress bar where someone is watching."""
+"""Running independent jobs through joblib, with a progress bar where someone is watching.
+
+Jobs may be threads of one process, and warning filters and BLAS's thread count belong to the
+process. A block that saves such a setting and puts it back, as `warnings.catch_warnings` does,
+can put back another thread's change for good. So the package catches warnings only through
+`recorded_warnings`, and `run_jobs` holds both settings from before its first job to after its last.
+"""
 
 import functools
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 _Result = TypeVar("_Result")
+
+
+_this_thread = threading.local()
 
 
 @functools.lru_cache(maxsize=1)
@@ -26,12 +36,67 @@ def one_thread() -> AbstractContextManager[Any]:
     return _controller(len(sys.modules)).limit(limits=1)
 
 
+def warning_log() -> list[warnings.WarningMessage] | None:
+    """The list of this thread's innermost `recorded_warnings`, if it is in one."""
+    return getattr(_this_thread, "log", None)
+
+
+class _WhileRecording(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return warning_log() is not None
+
+
+class _AnyRecordedWarning(Warning, metaclass=_WhileRecording):
+    """In a filter, matches every warning of a thread that records, and none of other threads."""
+
+
+def _log_or_show(*details: Any, **named: Any) -> None:
+    if (log := warning_log()) is None:
+        _saved_filters.showwarning(*details, **named)
+    else:
+        log.append(warnings.WarningMessage(*details, **named))
+
+
+class _SavedFilters:
+    """One `catch_warnings` for all threads: the first one in enters it, the last one out leaves."""
+
+    def __init__(self) -> None:
+        self.showwarning = warnings.showwarning
+        self._lock = threading.RLock()
+        self._holders = 0
+        self._saved = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._saved.enter_context(warnings.catch_warnings())
+                if warnings.showwarning is not _log_or_show:
+                    self.showwarning = warnings.showwarning
+            self._holders += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._saved.close()
+
+
+_saved_filters = _SavedFilters()
+
+
 @contextmanager
 def recorded_warnings() -> Iterator[list[warnings.WarningMessage]]:
-    """Collect the warnings of a block, so that they can be reported once, by the main process."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield caught
+    """Collect this thread's warnings in a block, to report them once or to drop them."""
+    outer, log = warning_log(), list[warnings.WarningMessage]()
+    with _saved_filters:
+        # Set on every entry: libraries that call catch_warnings in threads can displace both.
+        warnings.simplefilter("always", _AnyRecordedWarning)
+        warnings.showwarning = _log_or_show
+        _this_thread.log = log
+        try:
+            yield log
+        finally:
+            _this_thread.log = outer
 
 
 def _call(function: Callable[..., _Result], arguments: tuple[Any, ...]) -> _Result:
@@ -47,21 +112,27 @@ def run_jobs(
     progress: bool | None,
 ) -> list[_Result]:
     """Call `function` with each tuple of arguments, and return the results in order."""
-    results: Iterable[_Result]
     # Without joblib imported, nobody can have configured a backend for `n_jobs=None`.
     if n_jobs == 1 or len(jobs) < 2 or (n_jobs is None and "joblib" not in sys.modules):
         results = (_call(function, job) for job in jobs)
-    else:
-        from joblib import Parallel, delayed
+        return list(with_progress(results, len(jobs), label, progress))
+    # If the jobs are threads, what they do to either setting is undone here, after the last one.
+    with _saved_filters, one_thread():
+        return list(with_progress(_in_parallel(function, jobs, n_jobs), len(jobs), label, progress))
 
-        tasks = (delayed(_call)(function, job) for job in jobs)
-        try:
-            results = Parallel(n_jobs, return_as="generator")(tasks)
-        except ValueError as error:
-            if "return_as" not in str(error):
-                raise
-            results = Parallel(n_jobs)(tasks)  # a backend that cannot hand results on one by one
-    return list(with_progress(results, len(jobs), label, progress))
+
+def _in_parallel(
+    function: Callable[..., _Result], jobs: Sequence[tuple[Any, ...]], n_jobs: int | None
+) -> Iterable[_Result]:
+    from joblib import Parallel, delayed
+
+    tasks = (delayed(_call)(function, job) for job in jobs)
+    try:
+        return Parallel(n_jobs, return_as="generator")(tasks)
+    except ValueError as error:
+        if "return_as" not in str(error):
+            raise
+        return Parallel(n_jobs)(tasks)  # a backend that cannot hand results on one by one
 
 
 def with_progress(
@@ -70,8 +141,7 @@ def with_progress(
     """Show a bar on request. By default, show one after a second, in terminals and notebooks."""
     if progress is False or (progress is None and not _watched()):
         return steps
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # without ipywidgets, tqdm says so and draws text
+    with recorded_warnings():  # without ipywidgets, tqdm says so and draws text
         from tqdm.auto import tqdm
     return tqdm(steps, total=total, desc=label, leave=False, delay=0 if progress else 1)
 

@@ -2,7 +2,8 @@
 
 A marked class is a dataclass whose fields are None, booleans, numbers, strings, numeric arrays,
 tuples, lists, dicts with string keys, or other marked records. Its mark and its field names are
-part of the file format: changing either needs a migration.
+part of the file format: changing either needs a migration. An untrusted file's fields must have
+their annotated types, and the shapes that `_storage/checks` gives for the mark.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from typing import TypeVar
 _Class = TypeVar("_Class", bound=type)
 
 RECORDS: dict[str, type] = {}
+MARKS: dict[type, str] = {}
 
 
 def stored(mark: str) -> Callable[[_Class], _Class]:
@@ -18,6 +20,7 @@ def stored(mark: str) -> Callable[[_Class], _Class]:
 
     def register(cls: _Class) -> _Class:
         RECORDS[mark] = cls
+        MARKS[cls] = mark
         return cls
 
     return register

@@ -192,7 +192,7 @@ def gain_bound(distance: ArrayLike, *, cu: float, co: float, bounds: tuple[float
     Returns
     -------
     float or array_like
-        max(cu, co) · max(|L|, U) · distance.
+        ``max(cu, co) · max(|L|, U) · distance``.
 
     Notes
     -----

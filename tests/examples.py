@@ -38,6 +38,11 @@ def daily(rows=120, seed=0):
     return pd.DataFrame({"date": date, "x": x, "demand": demand})
 
 
+def cut_off(frame, stock):
+    """What a shop with this stock records: sales in place of demand, and when it sold out."""
+    return frame.assign(demand=np.minimum(frame.demand, stock), out=frame.demand >= stock)
+
+
 def cost(orders, demand, cu=3, co=1):
     short = np.asarray(demand) - np.asarray(orders).T
     return np.maximum(short * cu, -short * co).T
@@ -67,3 +72,16 @@ def quantile_regression(x, y, level, penalty=None):
         b_eq=y,
     )
     return result.x[:columns] - result.x[columns : 2 * columns]
+
+
+def chain(series=4, rows=80, seed=0):
+    """Shops of very different sizes, with a weekly pattern and a promotion that all share."""
+    random = np.random.default_rng(seed)
+    date, frames = pd.date_range("2024-01-01", periods=rows), []
+    for shop in range(series):
+        promo = random.random(rows) < 0.2
+        mean = 10.0 * 3 ** (shop % 4) * (1 + 0.4 * (date.day_of_week >= 5) + 0.5 * promo)
+        demand = mean * random.gamma(40, 1 / 40, rows)
+        columns = {"shop": f"s{shop}", "date": date, "promo": promo * 1.0, "demand": demand}
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames, ignore_index=True)

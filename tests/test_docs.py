@@ -1,11 +1,14 @@
 """The manual's code runs, and its links lead somewhere."""
 
+import contextlib
+import io
 import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
+import paastats as ps
 from paastats._policies.registry import METHODS
 
 ROOT = Path(__file__).parents[1]
@@ -26,12 +29,35 @@ def scratch(tmp_path, monkeypatch):
     METHODS.update(methods)
 
 
+def faults(examples, name):
+    """Run a page's examples in one namespace, and list what a reader would find amiss."""
+    namespace, printed, found = {"__name__": "__main__"}, io.StringIO(), []
+    for number, code in enumerate(examples, 1):
+        with contextlib.redirect_stdout(printed):
+            exec(compile(code, f"{name}, block {number}", "exec"), namespace)
+        # A failing candidate only warns, so a broken example would otherwise run to its end.
+        fits = [one for one in namespace.values() if isinstance(one, ps.Fit | ps.GroupedFit)]
+        found += [f"block {number} leaves out {label}" for fit in fits for label in fit.failures]
+    has_result = any(type(one).__module__.startswith("paastats") for one in namespace.values())
+    if not has_result and not re.search(r"\d", printed.getvalue()):
+        found.append("no result is made or printed")
+    return found
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_code_runs(page, scratch):
-    namespace = {"__name__": "__main__"}
-    for number, code in enumerate(blocks(page, "python"), 1):
-        exec(compile(code, f"{page.name}, block {number}", "exec"), namespace)
-    assert set(namespace) - {"__name__", "__builtins__"}
+    assert faults(blocks(page, "python"), page.name) == []
+
+
+@pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
+def test_an_example_that_does_nothing_or_loses_a_candidate_is_caught():
+    imports = "import paastats as ps\nfrom paastats import paa, Fit"
+    assert faults([imports], "page") == ["no result is made or printed"]
+    failing = """
+candidates = {"saa": ("y ~ 1", "saa"), "gamma": ps.candidate("y ~ 1", "eto", dist="gamma")}
+fit = ps.paa(candidates, {"y": range(-5, 35)}, cu=3, co=1)
+"""
+    assert faults([imports, failing], "page") == ["block 2 leaves out gamma"]
 
 
 def test_the_readme_shows_what_its_example_prints(capsys):

@@ -11,6 +11,7 @@ import paastats as ps
 
 PACKAGE = Path(ps.__file__).parent
 FLOW = [
+    "_censoring",
     "_frames",
     "_formula",
     "_solvers",
@@ -24,9 +25,10 @@ FLOW = [
     "_report",
     "_library",
     "_storage",
+    "_fitting",
     "_api",
 ]
-ARRAYS_ONLY = {"_solvers", "_policies", "_crossval", "_weights", "_inference"}
+ARRAYS_ONLY = {"_censoring", "_solvers", "_policies", "_crossval", "_weights", "_inference"}
 
 
 def public():

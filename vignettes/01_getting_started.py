@@ -6,14 +6,11 @@
 # University of Würzburg, and ships with paastats.
 
 # %%
-import sys
-
 import matplotlib.pyplot as plt
 
 import paastats as ps
 
-QUICK = "--quick" in sys.argv
-yaz = ps.datasets.load_yaz().head(200 if QUICK else None)
+yaz = ps.datasets.load_yaz()
 cut = int(0.75 * len(yaz))
 train, test = yaz[:cut], yaz[cut:]
 print(train[["date", "weekday", "is_holiday", "temperature", "steak"]].head())
@@ -32,15 +29,30 @@ candidates = {
     "lasso": ps.candidate(f"{calendar} + month + rain + sunshine", "erm", penalty="l1"),
     "kernel": ("steak ~ weekday + temperature", "ko"),
 }
-if QUICK:
-    del candidates["lasso"]  # a short history has not seen every month
+
+# %% tags=["hidden"]
+import sys
+
+if "--quick" in sys.argv:
+    yaz = yaz[60:170]  # with a closed day early on, so that every fit has seen one
+    train, test = yaz[:80], yaz[80:]
+    del candidates["lasso"], candidates["kernel"]  # the slowest to resample
+
+# %% [markdown]
+# `paa` cross-validates each candidate, and finds the weighted average of their orders that costs least.
+
+# %%
 fit = ps.paa(candidates, train, cu=3, co=1, time="date")
 print(fit.summary())
 
 # %% [markdown]
-# Read the middle table first. The minimised objective flatters the average, because the weights
-# were chosen on those rows. The cross-fitted cost does not, and the sentence under it says whether
-# the gain over the best candidate is more than noise.
+# The summary gives the average two costs. The minimised objective is too low, because it is measured on the
+# rows that chose the weights. The cross-fitted cost scores each row with weights that were fitted to other rows,
+# so it is the one to trust. The sentence about the gain says whether the average beats the best candidate by
+# more than chance would explain.
+#
+# The plots show the weights, and how far apart the candidates' orders are. Candidates that order nearly the same
+# amounts gain little from being averaged.
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 3.4), layout="constrained")
@@ -57,17 +69,18 @@ print(fit.policies["normal"].summary())
 # %% [markdown]
 # ## Order for tomorrow
 #
-# Tomorrow's row needs no demand. The interval says how much the order would change with another
-# history. It is not a range for demand.
+# To order for tomorrow, pass a row with tomorrow's covariates. The interval says how much the order could
+# differ if it were estimated from another sample of days. It is not a range for tomorrow's demand.
 
 # %%
 tomorrow = test.head(1).drop(columns="steak")
-print(fit.predict(tomorrow, interval="confidence", resamples=10 if QUICK else 100).round(1))
+print(fit.predict(tomorrow, interval="confidence").round(1))
 
 # %% [markdown]
 # ## Check on later days
 #
-# Each order uses the demand of the days before it, as it would in the kitchen.
+# `evaluate` scores the orders on days that the fit has not seen. The coefficients and weights stay fixed, but
+# `rolling(steak, 28)` moves on: each day's order knows the demand of the days before it, as the kitchen would.
 
 # %%
 print(fit.evaluate(test).round(2))
@@ -75,12 +88,12 @@ fit.plot("orders", data=test.head(70))
 plt.show()
 
 # %% [markdown]
-# Averaging does not always win, and the summary promised no gain here.
+# The average need not be the cheapest on these days. The summary had found no clear gain over the best candidate.
 #
 # ## Or give just one formula
 #
-# Without tags, paastats builds a library that suits the data. For a time series, its candidates
-# model demand relative to its recent level.
+# If you give one formula and no method, paastats chooses the candidates for you. For a time series, they
+# predict how far demand will be from its recent level, so their orders follow that level as it moves.
 
 # %%
 formula = f"{calendar} + temperature + lag(steak, 1) + rolling(steak, 7)"
@@ -88,10 +101,11 @@ default = ps.paa(formula, train, cu=3, co=1, time="date")
 print(default.evaluate(test).round(2))
 
 # %% [markdown]
-# One split can mislead. A backtest refits as time goes by, and tests each difference.
+# A single test period can mislead. A backtest replays the history: it fits to the past, orders for the next
+# 28 days, and fits again. Its summary tests whether the average's cost differs from that of each alternative.
 
 # %%
-replay = ps.backtest(formula, yaz, cu=3, co=1, time="date", step=100 if QUICK else 28)
+replay = ps.backtest(formula, yaz, cu=3, co=1, time="date", step=28)
 print(replay.summary())
 replay.plot(relative=True)
 plt.show()

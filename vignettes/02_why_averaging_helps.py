@@ -1,13 +1,12 @@
 # %% [markdown]
 # # Why averaging helps
 #
-# An order that is estimated from data is random, and its noise costs money just as the noise in
-# demand does. Section 3 of the paper shows two ways in which averaging helps: it spreads that noise,
-# and it can cancel a bias. `paastats.theory` has the formulas, and this checks each by simulation.
+# An order that is estimated from data is random: another sample would give another order. That randomness
+# adds to the cost, just as the randomness of demand does. Section 3 of the paper shows two ways in which
+# averaging helps. It can lessen the variance of the order, and it can cancel a bias. `paastats.theory` has the
+# paper's formulas, and this page checks them by simulation.
 
 # %%
-import sys
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -16,16 +15,22 @@ from scipy import stats
 import paastats as ps
 from paastats import theory
 
-QUICK = "--quick" in sys.argv
-DRAWS, SAMPLES = (20_000, 5) if QUICK else (1_000_000, 400)
+DRAWS, SAMPLES = 1_000_000, 400
 COSTS = {"cu": 3, "co": 1}
 random = np.random.default_rng(0)
 
+# %% tags=["hidden"]
+import sys
+
+if "--quick" in sys.argv:
+    DRAWS, SAMPLES = 2000, 2
+
 # %% [markdown]
-# ## Proposition 3 and Figure 2: spreading the noise
+# ## Proposition 3 and Figure 2: less variance
 #
-# Two candidates have one mean, a variance of 100 and a correlation ρ. Equal weights are best, and
-# the average's variance is 100 (1 + ρ) / 2. The lines are the formula, and the dots a simulation.
+# Take two candidates whose orders have the same mean, a variance of 100 each, and a correlation ρ. Equal
+# weights are then best, and the average's variance is 100 (1 + ρ) / 2. The less correlated they are, the more
+# the average gains. The lines come from the formula, and the dots from a simulation.
 
 # %%
 correlations = np.linspace(-1, 1, 41)
@@ -61,9 +66,10 @@ print("it falls as demand gets noisier:", (table.diff(axis=1).iloc[:-1, 1:] < 0)
 # %% [markdown]
 # ## Proposition 4: cancelling a bias
 #
-# Now the two move together, and both order too little. Averaging cannot lessen their noise, but a
-# weight above 1 moves the mean to where it should be. The paper prints this gain with its sign
-# reversed, and does not say that the bounds must admit the weight.
+# Suppose instead that the two orders are perfectly correlated, and that both are too low, with means of 64 and 61.
+# Averaging cannot lessen their variance. But a weight above 1 on the first, and so a negative weight on the second,
+# raises the mean order above both. The table shows that this works only as far as the bounds on the weights allow.
+# The paper omits that condition, and prints the gain with its sign reversed.
 
 # %%
 demand = {"demand_mean": 60, "demand_variance": 100}
@@ -77,13 +83,13 @@ for bounds in ((0, 1), (-0.3, 1.3), (-5, 6)):
 print(pd.DataFrame(rows, ["weight", "mean order", "cost", "simulated", "gain"]).T.round(3))
 
 # %% [markdown]
-# The best mean is above the optimal fixed order, 66.745, as the paper's Remark 2 says: a noisy order
-# should aim further out.
+# With the widest bounds, the mean order is above 66.745, which would be optimal for an order without variance. That
+# is the paper's Remark 2. A shortage costs more than a surplus here, so an uncertain order needs a larger margin.
 #
 # ## Corollary 1: wrong models can give the right order
 #
-# Both of these models order too much however many rows they get. With wide bounds, their average
-# still converges.
+# Both of these models order too much, however many rows they get. With wide bounds, one of them can take a
+# negative weight, and their average then approaches the optimal order.
 
 # %%
 wrong = {
@@ -103,8 +109,10 @@ print(pd.DataFrame(rows).T.round(2))
 # %% [markdown]
 # ## Propositions 5 and 8: close candidates have little to give
 #
-# The gain in cross-validated cost over either of two candidates is at most max(cu, co) · max(|L|, U)
-# times their ℓ1 distance. The bound holds, and it is loose. It says nothing about new data.
+# The distance between two candidates is the mean absolute difference between their held-out orders. If the weights
+# lie between L and U, the average can gain at most max(cu, co) · max(|L|, U) times that distance over either
+# candidate. Below, the actual gain is always far less. The bound is on the cross-validated cost, and says nothing
+# about new data.
 
 # %%
 data, rows = {"demand": random.normal(60, 10, 120)}, {}
@@ -121,9 +129,9 @@ print(
 # %% [markdown]
 # ## Proposition 9: less overfitting
 #
-# Each of two orders is a correct part plus an overfitted part, which adds variance. The average has
-# less of it under two conditions. The paper misprints the second, which its proof has as
-# ρσ² < ρ_β σ_β².
+# Think of each order as a correct part, plus a part that comes from overfitting and only adds variance. Proposition 9
+# gives two conditions under which overfitting adds less variance to the average than to a candidate. The result's
+# `guaranteed` says whether they hold. The paper misprints the second condition, so we take it from the proof: ρσ² < ρ_β σ_β².
 
 # %%
 core = random.multivariate_normal([0, 0], [[4, 3], [3, 4]], DRAWS)
@@ -133,5 +141,5 @@ added = whole[:, 0].var() - core[:, 0].var(), whole.mean(axis=1).var() - core.me
 print(f"simulated: {added[0]:.2f} for a candidate, and {added[1]:.2f} for the average")
 
 # %% [markdown]
-# All of this takes the best weights as known. Estimated weights bring noise of their own, and
-# [the i.i.d. study](03_iid_study.md) shows that it can outweigh the gain.
+# The formulas assume that the best weights are known. In practice they are estimated, which adds variance of its own.
+# [The i.i.d. study](03_iid_study.md) shows that in small samples this can cost more than averaging gains.

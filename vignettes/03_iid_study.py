@@ -1,230 +1,148 @@
 # %% [markdown]
 # # The i.i.d. study
 #
-# Section 4.1 of the paper draws demand from N(60, 10²), with cu = 3 and co = 1, so the best order
-# is 66.745. Five candidates each assume a distribution, and pairs of them are averaged. This
-# repeats that study: Table 1 and Figures 3 to 6.
+# Section 4.1 of the paper draws demand from N(60, 10²), with cu = 3 and co = 1, so the optimal order
+# is 66.745. Five candidates each assume a distribution, and pairs of them are averaged. The paper does
+# not say how it fits the distributions, so we fit them both by maximum likelihood and by moments.
 #
-# The paper leaves these choices open:
+# <!-- findings -->
 #
-# | choice | here |
+# In short, the average gains where the paper says it does, if the distributions are fitted by moments. By likelihood, the best
+# candidate is already so good that the first two pairs gain nothing on it.
+#
+# A gain is the candidate's expected cost less the average's, ± its standard error. A difference counts (✓) if it
+# exceeds two standard errors, and a number agrees with the paper's if it is within 5% of it. Figures 3 and 4 are
+# judged at 200 rows, since the paper claims a gain only once there are enough rows. Figure 5 is judged by the mean over all sizes.
+#
+# ## The candidates
+#
+# `eto` fits a distribution and orders its quantile. `ieo` chooses the distribution's parameters for the
+# least cost, so it has no `estimator`.
+#
+# | the paper also leaves open | our choice |
 # |---|---|
-# | Student's degrees of freedom | 3. If they are free, the t orders 66.8, and is not "under-estimated" |
-# | fixed parameters | location 0 for the inverse gamma, exponential and chi-square, and scale 1 for the chi-square |
-# | bounds | those of its first pair, [−log(n)/15, 1 + log(n)/15], for all pairs |
-# | samples of different sizes | each repetition draws one path, and uses its first t values |
-#
-# The paper scores an order on the next 10 demands. Figure 6 does so here too. Elsewhere we use the
-# exact expected cost, which is what those 10 estimate.
+# | The degrees of freedom of Student's t | 3 |
+# | Which other parameters are fixed | location 0 for Q1, Q3 and Q4, and scale 1 for Q4 |
+# | The bounds on the weights, which it gives only for the first pair | those for all pairs: [−log(n)/15, 1 + log(n)/15], the default of `paa` |
 
 # %%
-import sys
-from itertools import combinations
-
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from scipy import stats
 
 import paastats as ps
 
-QUICK = "--quick" in sys.argv
-REPETITIONS, SIZES = (20, [20, 120]) if QUICK else (1000, list(range(20, 201, 4)))
-COSTS = {"cu": 3, "co": 1}
-BEST = stats.norm.ppf(0.75, 60, 10)
 
-candidates = {
-    "Q1": ps.candidate("demand ~ 1", "eto", dist="invgamma"),
-    "Q2": ps.candidate("demand ~ 1", "eto", dist="t", fixed={"df": 3}),
-    "Q3": ps.candidate("demand ~ 1", "eto", dist="expon"),
-    "Q4": ps.candidate("demand ~ 1", "eto", dist="chi2", fixed={"scale": 1}),
-    "Q5": ps.candidate("demand ~ 1", "ieo", dist="normal"),
-}
+def candidates(estimator):
+    def eto(dist, **fixed):
+        return ps.candidate("demand ~ 1", "eto", dist=dist, fixed=fixed, estimator=estimator)
 
-
-def expected_cost(orders):
-    return ps.theory.expected_cost(orders, 0, demand_mean=60, demand_variance=100, **COSTS)
+    return {
+        "Q1": eto("invgamma"),
+        "Q2": eto("t", df=3),
+        "Q3": eto("expon"),
+        "Q4": eto("chi2", scale=1),
+        "Q5": ps.candidate("demand ~ 1", "ieo", dist="normal"),
+    }
 
 
 # %% [markdown]
 # ## Table 1: which way each model errs
 #
-# These are the orders from 100,000 demands.
+# Evenly spaced quantiles of the demand stand in for a very large sample.
 
 # %%
-large = {"demand": np.random.default_rng(0).normal(60, 10, 100_000)}
-limits = ps.paa(candidates, large, cv=2, **COSTS).predict_candidates().iloc[0]
-table = pd.DataFrame(
-    {
-        "distribution": [one.options["dist"] for one in candidates.values()],
-        "order": limits.round(2),
-        "ours": np.select([limits < BEST - 0.1, limits > BEST + 0.1], ["under", "over"], "right"),
-        "paper": ["under", "under", "over", "over", "right"],
-    }
-)
-print(table)
+large = {"demand": stats.norm.ppf((np.arange(10_000) + 0.5) / 10_000, 60, 10)}
+limits = pd.DataFrame()
+for estimator in ("likelihood", "moments"):
+    fit = ps.paa(candidates(estimator), large, cu=3, co=1, cv=2)
+    limits[estimator] = fit.predict_candidates().iloc[0]
+print(limits.round(2))
+
+free = ps.paa([ps.candidate("demand ~ 1", "eto", dist="t")], large, cu=3, co=1, cv=2)
+print(f"Student's t with free degrees of freedom: {free.predict().iloc[0]:.2f}")
+
+# %% [markdown]
+# By likelihood, Q1 is so near the optimal 66.745 that an average has almost nothing to correct. By moments it
+# is further off. Q2 orders too little only if its degrees of freedom are fixed, which is why we fix them at 3.
+#
+# ## One average
+#
+# This call is the paper's Procedure 1, on one sample of 200 demands. The simulation repeats it.
+
+
+# %%
+def fit_pair(demand, pair, estimator):
+    chosen = {name: candidates(estimator)[name] for name in pair}
+    return ps.paa(chosen, {"demand": demand}, cu=3, co=1)
+
+
+demand = np.random.default_rng(0).normal(60, 10, 200)
+print(fit_pair(demand, ["Q1", "Q2"], "moments").summary())
 
 # %% [markdown]
 # ## The simulation
 #
-# Each call below is the paper's Procedure 1, with exact leave-one-out. At t = 120 all ten pairs
-# are fitted, for Figure 6.
+# Each of 1,000 repetitions draws one sequence of demands, and fits the pairs to its first 20, 40, 60, 80, 120, 160
+# and 200. The paper has every fourth size from 20 to 200. It scores an order on the next 10 demands, and so does our
+# Figure 6. Elsewhere we use the exact expected cost, which is what those 10 estimate.
 
-# %%
-PAIRS = [("Q1", "Q2"), ("Q1", "Q3"), ("Q4", "Q5")]
+# %% tags=["hidden"]
+from studies import iid
 
-
-def repetition(number):
-    path, rows = np.random.default_rng([1, number]).normal(60, 10, 210), []
-    for t in SIZES:
-        data = pd.DataFrame({"demand": path[:t]})
-        for pair in combinations(candidates, 2) if t == 120 else PAIRS:
-            fit = ps.paa({name: candidates[name] for name in pair}, data, **COSTS)
-            orders, weights = fit.predict_candidates().to_numpy()[0], fit.weights.to_numpy()
-            orders = np.append(orders, orders @ weights)
-            short = path[t : t + 10, None] - orders
-            realised = np.maximum(3 * short, -short).mean(axis=0)
-            distance = fit.distances.iloc[0, 1] if t == 120 else np.nan
-            rows.append((number, t, "+".join(pair), weights[0], distance, *orders, *realised))
-    return rows
-
-
-ROLES = ["first", "second", "average"]
-runs = Parallel(1 if QUICK else -1)(delayed(repetition)(k) for k in range(REPETITIONS))
-columns = ["repetition", "t", "pair", "weight", "distance", *ROLES, *(f"{r} cost" for r in ROLES)]
-results = pd.DataFrame([row for run in runs for row in run], columns=columns)
-print(f"{len(results):,} fits")
+results = iid.run(fit_pair)
 
 # %% [markdown]
-# ## Figures 3 to 5: three pairs
+# ## Figure 3: two candidates that order too little
 #
-# The bands are 95% intervals for the mean order, and the quartiles of expected cost. Each table
-# has the average's gain in expected cost over each candidate, with its standard error.
+# The costs of Q1 and of the average differ by less than 1%, so the middle column draws their differences. Above its grey line, the
+# average is the cheaper. The paper's Point A is where Q1's weight passes 1, in the right column. Bands are 95% intervals.
 
-# %%
-LOOKS = [("#0072B2", "--"), ("#D55E00", ":"), ("black", "-")]
-
-
-def draw(pair, title):
-    rows = results[results.pair == pair]
-    figure, axes = plt.subplots(1, 3, figsize=(12, 3.4), layout="constrained")
-    for role, name, (colour, line) in zip(ROLES, [*pair.split("+"), "average"], LOOKS, strict=True):
-        orders = rows.groupby("t")[role]
-        costs = pd.Series(expected_cost(rows[role])).groupby(rows.t.to_numpy())
-        for ax, values in zip(axes, (orders.mean(), costs.mean(), orders.var()), strict=True):
-            ax.plot(values, line, color=colour, label=name)
-        half, band = 1.96 * orders.sem(), {"color": colour, "alpha": 0.12, "linewidth": 0}
-        axes[0].fill_between(SIZES, orders.mean() - half, orders.mean() + half, **band)
-        axes[1].fill_between(SIZES, costs.quantile(0.25), costs.quantile(0.75), **band)
-    axes[0].axhline(BEST, color="grey", linewidth=0.8, label="best order")
-    for ax, label in zip(
-        axes, ("Mean order", "Expected cost", "Variance of the order"), strict=True
-    ):
-        ax.set(xlabel="Training rows", ylabel=label)
-    axes[0].legend()
-    figure.suptitle(title)
-    plt.show()
-
-
-def gains(pair):
-    rows = results[results.pair == pair]
-    table = rows.groupby("t").agg(weight=("weight", "mean"), order=("average", "mean"))
-    for role, name in zip(ROLES, pair.split("+"), strict=False):
-        gain = pd.Series(expected_cost(rows[role]) - expected_cost(rows["average"]))
-        by_size = gain.groupby(rows.t.to_numpy())
-        table[f"over {name}"], table[f"se {name}"] = by_size.mean(), by_size.sem()
-    return table
-
-
-for number, pair in enumerate(map("+".join, PAIRS), 3):
-    draw(pair, f"Figure {number}: {pair}")
-    print(gains(pair).reindex([20, 60, 120, 200]).dropna().round(3))
-
-# %% [markdown]
-# ## Figure 6: gain against distance
-#
-# As in the paper, the repetitions at t = 120 are split into 20 groups. A point is one pair in one
-# group. Its improvement is the share of each candidate's cost that the average saves, averaged
-# over the two candidates.
-
-# %%
-at_120 = results[results.t == 120]
-points = at_120.groupby(["pair", at_120.repetition % 20]).mean(numeric_only=True)
-saved = [1 - points["average cost"] / points[f"{role} cost"] for role in ROLES[:2]]
-points["improvement"] = 100 * (saved[0] + saved[1]) / 2
-far = points.index.get_level_values("pair").str.contains("Q3")
-line = stats.linregress(points.distance, points.improvement)
-near = stats.linregress(points.distance[~far], points.improvement[~far])
-
-figure, ax = plt.subplots(figsize=(6.5, 3.8), layout="constrained")
-for rows, mark, colour, label in ((~far, "o", "#0072B2", "without"), (far, "^", "#D55E00", "with")):
-    ax.plot(
-        points.distance[rows],
-        points.improvement[rows],
-        mark,
-        color=colour,
-        ms=4,
-        label=f"pairs {label} Q3",
-    )
-ax.axline((0, line.intercept), slope=line.slope, color="black", linewidth=1)
-ax.set(xlabel="Distance between the candidates", ylabel="Improvement, %", title="Figure 6")
-ax.legend()
-plt.show()
-print(f"R² of improvement on distance: {line.rvalue**2:.2f} (paper: 0.74)")
-print(f"p-value of the slope: {line.pvalue:.0e} (paper: below 1e-60)")
-print(
-    f"without the exponential Q3: R² {near.rvalue**2:.2f}, slope {near.slope:.2f} ± {near.stderr:.2f}"
+# %% tags=["hidden"]
+iid.draw_pair(
+    results, "Q1+Q2", "Figure 3: Q1 and Q2", shown=["Q1", "Q2"], rival="Q1", third="weight"
 )
+print(iid.gain_table(results, "Q1+Q2", over="Q1"))
 
 # %% [markdown]
-# ## Which claims hold
+# By moments, the average pulls away from Q1 as the paper describes, though it becomes the cheaper somewhat after Point A.
+# Neither way has it reached the optimal order at 200 rows. That would take a weight on Q1 above the upper bound.
 #
-# The average counts as better or worse than a candidate where the difference exceeds two standard
-# errors. "Beats" holds if it is better at most sizes and worse at none.
+# ## Figure 4: one too low and one too high
+#
+# Q3 orders far too much, and is left out of the plots so that the gap to Q1 can be seen. A small weight on Q3 removes
+# nearly all of Q1's bias. But estimating that weight adds variance, which costs more than the bias did unless Q1 is
+# fitted by moments and has enough rows.
 
-
-# %%
-def against(pair, name):
-    table = gains(pair)
-    z = table[f"over {name}"] / table[f"se {name}"]
-    better, worse = (z > 2).sum(), (z < -2).sum()
-    holds = better > len(z) / 2 and not worse
-    return holds, f"better at {better} of {len(z)} sizes, worse at {worse}"
-
-
-def nearer(pair):
-    off = (results[(results.pair == pair) & (results.t == SIZES[-1])][ROLES].mean() - BEST).abs()
-    return off["average"] < off[ROLES[:2]].min(), f"mean orders are off by {off.round(2).to_dict()}"
-
-
-variances = results[results.pair == "Q4+Q5"].groupby("t")[ROLES].var()
-steadier, weight = (variances["average"] < variances["second"]), gains("Q1+Q2").weight
-claims = {
-    "Fig. 3: the average beats Q1": against("Q1+Q2", "Q1"),
-    "Fig. 3: the average beats Q2": against("Q1+Q2", "Q2"),
-    "Fig. 3: it ends nearest the best order": nearer("Q1+Q2"),
-    "Fig. 3: Q1's mean weight passes 1": (weight.max() > 1, f"it reaches {weight.max():.2f}"),
-    "Fig. 4: the average beats Q1": against("Q1+Q3", "Q1"),
-    "Fig. 4: the average beats Q3": against("Q1+Q3", "Q3"),
-    "Fig. 4: it ends nearest the best order": nearer("Q1+Q3"),
-    "Fig. 5: the average beats the well-specified Q5": against("Q4+Q5", "Q5"),
-    "Fig. 5: the average beats Q4": against("Q4+Q5", "Q4"),
-    "Fig. 5: it varies less than Q5": (
-        steadier.all(),
-        f"at {steadier.sum()} of {len(SIZES)} sizes",
-    ),
-    "Fig. 6: improvement grows with distance": (line.slope > 2 * line.stderr, "see above"),
-}
-for claim, (holds, evidence) in claims.items():
-    print(f"{'holds' if holds else 'FAILS'}  {claim}: {evidence}")
+# %% tags=["hidden"]
+iid.draw_pair(results, "Q1+Q3", "Figure 4: Q1 and Q3", shown=["Q1"], rival="Q1", third="weight")
+print(iid.gain_table(results, "Q1+Q3", over="Q1"))
 
 # %% [markdown]
-# The average removes bias, as the paper says, but its estimated weights add as much variance as that
-# saves, or more. It improves on the well-specified Q5 only in small samples. The paper does not define
-# Figure 6's improvement exactly, which may explain the different R². Ours comes entirely from the
-# pairs with Q3.
+# ## Figure 5: a wrong model beside the right one
 #
-# Figure 6 compares the average with both candidates, so a pair with one very bad member shows a
-# large improvement even if the average only matches the good one. That is why `summary()` reports
-# the gain over the best candidate.
+# Q5 assumes the right distribution, but it amounts to the sample quantile, which is noisy. The average improves on it, most
+# of all in small samples. The paper claims no gain over Q4.
+
+# %% tags=["hidden"]
+iid.draw_pair(
+    results, "Q4+Q5", "Figure 5: Q4 and Q5", shown=["Q4", "Q5"], rival="Q5", third="variance"
+)
+print(iid.gain_table(results, "Q4+Q5", over="Q5"))
+
+# %% [markdown]
+# ## Figure 6: improvement against distance
+#
+# As in the paper, all ten pairs are fitted at 120 rows, and the repetitions are split into 20 groups. A point is one pair
+# in one group. Its improvement is the share of a candidate's cost that the average saves, averaged over the two candidates.
+# Orange points are the pairs with Q3.
+
+# %% tags=["hidden"]
+iid.draw_distances(results)
+
+# %% [markdown]
+# The pairs with Q3 account for most of the slope. A pair with one very bad member shows a large improvement, even if the
+# average only matches the good member. That is why `summary()` reports the gain over the best candidate.
+
+# %% tags=["findings"]
+print(iid.findings_table(results, limits, free.predict().iloc[0]))

@@ -1,72 +1,70 @@
 # %% [markdown]
 # # Nurse staffing
 #
-# Section 5 of the paper staffs a London hospital trust from its occupied beds, with 11 candidates.
-# This repeats Tables 4 to 6 and Figures 8 to 10. The data is NHS England's "COVID-19 Hospital
-# Activity", publication of 14 January 2021, and does not come with paastats.
+# Section 5 of the paper staffs a London hospital trust from its occupied beds. It averages 11 candidates, and finds
+# that the average beats them all. Four of its features summarise a window of seven days. The paper has 177 usable
+# rows from 183 days, which suggests that the window includes the day being staffed, whose demand is not yet known.
+# We run the study both ways: **with the day** in the window, and with the **past only**.
 #
-# | the paper leaves open | here |
-# |---|---|
-# | the unit: it divides beds by 3, but Table 5 fits that only in beds | beds |
-# | the 7-day window: 177 usable rows of 183 means that it includes the day being staffed | both that window and a past-only one |
-# | the split: 70% of 175 rows, but also "119 samples" | 119 rows train and 56 test |
-# | the terms of "polynomial order 2": all pairs would be about as many as the rows | weekdays, and each numeric feature with its square |
-# | the penalties of Q10 and Q11 | `alpha="auto"` |
-# | the bounds | the default, narrow |
+# <!-- findings -->
+#
+# In short, we cannot reproduce the paper's gain. Our ARIMA model, Q3, is much cheaper than the paper's, and the average
+# does not beat it. With one series and 56 test days, neither result says much about other data.
+#
+# A cost agrees with the paper's (✓) if it is within 5% of it. The paper gives its saving as 7.18%, because it divides by
+# the average's cost. We divide by the candidate's.
+#
+# ## The data
+#
+# The data is NHS England's "COVID-19 Hospital Activity", in the publication of 14 January 2021. It does not come with
+# paastats, and this page shows none of its values, so the paper's Figure 8 is left out. `path` is your copy of the workbook.
+
+# %% tags=["hidden"]
+from studies import nurses
+from studies.simulation import QUICK
+
+path = nurses.data_path()
 
 # %%
-import os
-import sys
-from itertools import combinations
-from pathlib import Path
-
-import matplotlib.pyplot as plt
-import pandas as pd
-
 import paastats as ps
 
-QUICK = "--quick" in sys.argv
-given = [word for word in sys.argv[1:] if word.endswith((".xlsx", ".csv"))]
-path = Path(given[0] if given else Path(os.environ.get("PAASTATS_DATA", ""), "nhs_beds.csv"))
-if not path.is_file():
-    print(
-        "This needs NHS England's monthly 'COVID-19 Hospital Activity' workbook, from October 2020 "
-        "or later. Get it at https://www.england.nhs.uk/statistics/statistical-work-areas/"
-        "covid-19-hospital-activity/ and give its path as an argument."
-    )
-    sys.exit()
 data = ps.datasets.load_nhs_beds(path, trust="R1K").query("date <= '2020-10-01'")
-if len(data) < 183:
-    sys.exit(f"{path.name} has {len(data)} of the paper's 183 days. Use a later publication.")
-data["weekday"] = data.date.dt.day_name().str[:3]
-COSTS = {"cu": 2.5 / 3.5, "co": 1 / 3.5}
+data["weekday"] = data.date.dt.day_name()
+costs = {"cu": 2.5 / 3.5, "co": 1 / 3.5}
 
 # %% [markdown]
-# ## Figure 8: the series
+# The features are the weekday, three lags, and the window's mean, minimum, maximum and range. In a formula,
+# `rolling(beds, 7)` never sees the day itself, so we build the windows by hand.
+
 
 # %%
-figure, (left, right) = plt.subplots(
-    1, 2, figsize=(11, 3.2), width_ratios=[2, 1], layout="constrained"
-)
-left.plot(data.date, data.beds, color="#0072B2")
-left.set(xlabel="Date", ylabel="Occupied beds")
-days = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
-right.boxplot([data.beds[data.weekday == day] for day in days], medianprops={"color": "black"})
-right.set_xticks(range(1, 8), days)
-figure.suptitle("Figure 8")
-plt.show()
+def features(shift):
+    week = data.beds.shift(shift).rolling(7)
+    lags = {f"lag{k}": data.beds.shift(k) for k in (1, 2, 3)}
+    frame = data.assign(**lags, mean7=week.mean(), min7=week.min(), max7=week.max())
+    return frame.assign(range7=frame.max7 - frame.min7)
+
+
+frames = {"with the day": features(0), "past only": features(1)}
+# Both are tested on the same 56 days. The past-only window has one day less to train on.
+trains = {window: frame[:125].dropna() for window, frame in frames.items()}
+tests = {window: frame[125:181] for window, frame in frames.items()}
 
 # %% [markdown]
 # ## Table 4: the candidates
 #
-# The features are the weekday, three lags, and the mean, minimum, maximum and range of a week.
-# `rolling` in a formula refuses to see the day itself, so the published window is built by hand.
-# Q6 and Q8 are one linear program, although the paper prints different costs for them.
+# | the paper leaves open | our choice |
+# |---|---|
+# | The unit. It divides beds by 3 to get nurses, but the costs in its Table 5 fit only beds | beds |
+# | The split. It says 70% of 175 rows, and also "119 samples" | 119 rows train, and 56 test |
+# | The terms of "polynomial order 2". All products would be about as many as the rows | the weekday, and each numeric feature with its raw square |
+# | The penalties of Q10 and Q11 | chosen by cross-validation, which is the default of `erm` |
+# | The bounds on the weights | the narrow default |
 
 # %%
-NUMERIC = ["lag1", "lag2", "lag3", "mean7", "min7", "max7", "range7"]
-linear = "beds ~ weekday + " + " + ".join(NUMERIC)
-quadratic = "beds ~ weekday + " + " + ".join(f"poly({name}, 2)" for name in NUMERIC)
+numeric = ["lag1", "lag2", "lag3", "mean7", "min7", "max7", "range7"]
+linear = "beds ~ weekday + " + " + ".join(numeric)
+quadratic = "beds ~ weekday + " + " + ".join(f"poly({x}, 2, raw=True)" for x in numeric)
 candidates = {
     "Q1": (linear, "eto_normal"),
     "Q2": (quadratic, "eto_normal"),
@@ -80,133 +78,86 @@ candidates = {
     "Q10": ps.candidate(quadratic, "erm", penalty="l1"),
     "Q11": ps.candidate(quadratic, "erm", penalty="l2"),
 }
+options = {"time": "date", "cv": "loo", **costs}
 
-
-def features(shift):
-    week = data.beds.shift(shift).rolling(7)
-    lags = {f"lag{k}": data.beds.shift(k) for k in (1, 2, 3)}
-    frame = data.assign(**lags, mean7=week.mean(), min7=week.min(), max7=week.max())
-    frame["range7"] = frame.max7 - frame.min7
-    # Both versions are tested on the same 56 days. The past-only one has a day less to train on.
-    return frame[:125].dropna(), frame[125:181]
-
-
-splits = {"as published": features(0), "past only": features(1)}
-fits = {
-    name: ps.paa(candidates, train, time="date", cv=2 if QUICK else "loo", **COSTS)
-    for name, (train, _) in splits.items()
-}
-print(fits["past only"].summary().tables["candidates"].round(2).to_string())
+# %% tags=["hidden"]
+nurses.check_days(data)
+if QUICK:
+    options["cv"] = 2
+    quadratic = "beds ~ poly(lag1, 2, raw=True)"
+    for name in ("Q3", "Q10", "Q11"):  # the slowest to fit
+        slow = candidates[name]
+        candidates[name] = ps.candidate("beds ~ lag1", slow.method, **slow.options)
 
 # %% [markdown]
-# ## Table 5: costs on the test period
-
-# %%
-PAPER = pd.Series(
-    [9.37, 6.98, 8.67, 32.91, 24.83, 6.84, 28.37, 6.00, 5.66, 5.70, 5.52, 5.15],
-    [*candidates, "average"],
-)
-scores = {name: fit.evaluate(splits[name][1]).iloc[:, :4] for name, fit in fits.items()}
-print(pd.concat({**scores, "paper": PAPER.to_frame("mean")}, axis=1).round(2).to_string())
-
-# %% [markdown]
-# ## Figures 9 and 10
+# Q6 and Q8 are the same linear program, although the paper prints different costs for them.
 #
-# As in the paper, Figure 9 leaves out Q4, Q5 and Q7, whose costs would dwarf the rest.
+# ## The fit
 
 # %%
-shown = [name for name in candidates if name not in ("Q4", "Q5", "Q7")]
-figure, axes = plt.subplots(1, 2, figsize=(11, 4.2), sharex=True, layout="constrained")
-for ax, (name, fit) in zip(axes, fits.items(), strict=True):
-    fit.plot("costs", data=splits[name][1], candidates=shown, ax=ax).set_title(f"Figure 9, {name}")
-plt.show()
-
-figure, axes = plt.subplots(2, 1, figsize=(10, 6), sharex=True, layout="constrained")
-for ax, (name, fit) in zip(axes, fits.items(), strict=True):
-    test = splits[name][1]
-    fit.plot("orders", data=test, candidates=["Q11"], ax=ax).set_title(f"Figure 10, {name}")
-    orders = fit.predict_candidates(test)[["Q11"]].assign(average=fit.predict(test))
-    errors = 100 * (orders.div(test.beds, axis=0) - 1).abs().mean()
-    print(f"mean absolute error in %, {name}: {errors.round(2).to_dict()} (paper: 1.89 and 1.62)")
-plt.show()
+fits = {window: ps.paa(candidates, train, **options) for window, train in trains.items()}
+scores = {window: fit.evaluate(tests[window]) for window, fit in fits.items()}
+print(fits["with the day"])
 
 # %% [markdown]
+# ## Table 5 and Figure 9: costs on the test days
+
+# %% tags=["hidden"]
+print(nurses.cost_table(scores))
+
+# %% [markdown]
+# As in the paper, the figures leave out Q4, Q5 and Q7, whose costs would dwarf the rest. A dotted line marks each
+# average's cost, so a candidate to the left of its line beats the average.
+
+# %% tags=["hidden"]
+nurses.draw_costs(scores)
+nurses.draw_boxes(fits, tests)
+
+# %% [markdown]
+# ## Figure 10: the orders
+#
+# The paper draws the orders over the demand. We draw their difference from it, in which the two policies can be told apart.
+
+# %% tags=["hidden"]
+nurses.draw_errors(fits, tests)
+
+# %% [markdown]
+# ## How much the polynomial's form matters
+#
+# A penalty shrinks different things when the same polynomial is written in another way. Here Q10 and Q11 get orthogonal
+# polynomials in place of raw powers. The other nine candidates need no new fit, because `ps.average` weighs any held-out orders.
+
+# %%
+train, test, fit = trains["with the day"], tests["with the day"], fits["with the day"]
+orthogonal = quadratic.replace(", raw=True", "")
+penalised = {
+    "Q10": ps.candidate(orthogonal, "erm", penalty="l1"),
+    "Q11": ps.candidate(orthogonal, "erm", penalty="l2"),
+}
+refit = ps.paa(penalised, train, **options)
+
+other = ps.average(fit.cv_orders.assign(**refit.cv_orders), train.beds, **costs)
+orders = fit.predict_candidates(test).assign(**refit.predict_candidates(test))
+other_scores = other.evaluate(orders.assign(beds=test.beds))
+print(other_scores.loc[["Q3", "Q10", "Q11", "average"], ["mean", "service_level"]].round(2))
+
+# %% [markdown]
+# The average's cost now lands near the paper's 5.15, but that is a coincidence and no agreement. This Q11 is far from
+# the paper's: it costs much more, and orders too little where the paper's orders too much. And the average still does not beat Q3.
+# We report raw powers because they give a Q11 like the paper's.
+#
 # ## Table 6: subsets
 #
-# The paper picks each size's subset on the test period, which nobody can do in advance. Here are the
-# test costs of subsets picked that way, and of those that `subsets()` picks on held-out training cost.
+# The paper picks the best subset of each size by its cost on the test days, which nobody can do in advance. The table has
+# the test costs of subsets picked that way. Beside them are those of the subsets that `fit.subsets()` picks, by held-out
+# cost on the training days.
 
+# %% tags=["hidden"]
+subsets = {
+    window: nurses.subset_costs(fit, trains[window], tests[window], costs)
+    for window, fit in fits.items()
+}
+print(nurses.subset_table(subsets))
 
-# %%
-def subset_costs(fit, train, test):
-    orders, honest = fit.predict_candidates(test), fit.subsets()
-
-    def on_test(weights):
-        return ps.metrics.newsvendor_cost(
-            test.beds, orders[weights.index] @ weights.astype(float), **COSTS
-        )
-
-    table = {}
-    for size in [2] if QUICK else range(2, 12):
-        pieces = (fit.cv_orders[list(names)] for names in combinations(candidates, size))
-        table[size] = {
-            "picked on test": min(
-                on_test(ps.average(one, train.beds, **COSTS).weights) for one in pieces
-            ),
-            "on training": on_test(honest.loc[size, list(candidates)]),
-        }
-    return pd.DataFrame(table).T
-
-
-subsets = {name: subset_costs(fit, *splits[name]) for name, fit in fits.items()}
-paper = pd.Series([5.14, 5.06, 5.03, 5.06, 5.07, 5.09, 5.15, 5.15, 5.10, 5.15], range(2, 12))
-table = pd.concat({**subsets, "paper": paper.to_frame("mean")}, axis=1).dropna()
-print(table.rename_axis("size").round(2).to_string())
-
-# %% [markdown]
-# ## Which claims hold
-#
-# The paper's gain of "7.18%" divides by the average's cost. As a share of its best candidate's 5.52,
-# it is 6.7%. Its Q4 has no settings to differ in, so we cannot say why that cost differs from ours.
-
-# %%
-for name, table in scores.items():
-    means, medians = table["mean"], table["median"]
-    best = means.drop("average").idxmin()
-    beaten = subsets[name] < means[best]
-    claims = {
-        "the average has the lowest mean cost": (
-            means["average"] < means[best],
-            f"it gains {1 - means['average'] / means[best]:.1%} over {best} (paper: 6.7%)",
-        ),
-        "it has the lowest median cost": (
-            medians.idxmin() == "average",
-            f"the lowest is {medians.idxmin()}'s",
-        ),
-        "Q11 is the best candidate": (best == "Q11", f"the best is {best}"),
-        "Q4, Q5 and Q7 are the worst": (
-            set(means.nlargest(3).index) == {"Q4", "Q5", "Q7"},
-            f"the worst are {', '.join(means.nlargest(3).index)}",
-        ),
-        "a subset of any size beats the best candidate": (
-            beaten["picked on test"].all(),
-            f"{beaten['picked on test'].sum()} of {len(beaten)} sizes, and {beaten['on training'].sum()} if picked on training",
-        ),
-    }
-    print(name)
-    for claim, (holds, evidence) in claims.items():
-        print(f"  {'holds' if holds else 'FAILS'}  {claim}: {evidence}")
-
-# %% [markdown]
-# ## The default library, and a backtest
-#
-# This uses past-only features and the same split. The library was developed on hospital series that
-# include this one, so its cost here is not an independent test.
-
-# %%
-formula = "beds ~ weekday + lag(beds, 1) + lag(beds, 2) + lag(beds, 3) + rolling(beds, 7)"
-default = ps.paa(formula, data[:125], time="date", **COSTS)
-print(default.evaluate(data[125:181]).round(2))
-
-replay = ps.backtest(formula, data, time="date", start=60, step=60 if QUICK else 7, **COSTS)
-print(replay.summary())
+# %% tags=["findings"]
+print(nurses.findings_table(fits, tests, scores, subsets, other_scores))

@@ -1,6 +1,8 @@
 """Run the vignettes and write each as Markdown, with its output and figures.
 
-python vignettes/render.py [--quick] [--out DIR] [NAME ...]
+python vignettes/render.py [--quick] [--reuse] [--out DIR] [NAME ...]
+
+README.md in this folder describes the kinds of cell.
 """
 
 import argparse
@@ -16,21 +18,38 @@ import time
 import types
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 HERE = Path(__file__).resolve().parent
 DPI = 80
+KINDS = {
+    "# %%": "code",
+    "# %% [markdown]": "prose",
+    '# %% tags=["hidden"]': "hidden",
+    '# %% tags=["findings"]': "findings",
+}
+FINDINGS_PLACE = "<!-- findings -->"
+
+
+class Cell(NamedTuple):
+    kind: str
+    text: str
+    lines_before: int
 
 
 def read_cells(source):
-    """Split a script into (is it prose, text, number of lines before it)."""
+    """Split a script at its `# %%` marks."""
     cells, lines = [], source.splitlines()
     marks = [i for i, line in enumerate(lines) if line.startswith("# %%")]
     for mark, end in zip([-1, *marks], [*marks, len(lines)], strict=True):
-        prose = mark >= 0 and "[markdown]" in lines[mark]
+        kind = KINDS.get(lines[mark]) if mark >= 0 else "code"
+        if kind is None:
+            raise ValueError(f"line {mark + 1}: a cell must begin with one of {list(KINDS)}")
         body = lines[mark + 1 : end]
-        text = "\n".join(re.sub(r"^# ?", "", line) if prose else line for line in body)
-        if text.strip():
-            cells.append((prose, text, mark + 1))
+        if kind == "prose":
+            body = [re.sub(r"^# ?", "", line) for line in body]
+        if any(body):
+            cells.append(Cell(kind, "\n".join(body), mark + 1))
     return cells
 
 
@@ -47,11 +66,23 @@ class Page:
         self.name, self.blocks, self.figures = name, [], {}
         self.printed = io.StringIO()
 
-    def add_printed(self):
-        if self.printed.getvalue().strip():
-            self.blocks.append(fenced("text", self.printed.getvalue()))
+    def take_printed(self):
+        text = self.printed.getvalue()
         self.printed.seek(0)
         self.printed.truncate()
+        return text
+
+    def add_printed(self):
+        text = self.take_printed()
+        if text.strip():
+            self.blocks.append(fenced("text", text))
+
+    def add_findings(self):
+        """Move what was printed, which is Markdown, to the place kept for it further up."""
+        findings = self.take_printed().strip()
+        if not any(FINDINGS_PLACE in block for block in self.blocks):
+            raise ValueError(f"a findings cell needs a line {FINDINGS_PLACE} in the prose above it")
+        self.blocks = [block.replace(FINDINGS_PLACE, findings) for block in self.blocks]
 
     def add_warning(self, message, category, *_, **__):
         # Python's own format would put the path of the checkout on the page.
@@ -92,9 +123,9 @@ def small_png(figure):
     return small.getvalue()
 
 
-def render(script, folder, quick):
+def render(script, folder, flags):
     """Run one vignette in this process. Nothing is written unless it runs to its end."""
-    started = time.perf_counter()
+    started = time.process_time()
     os.environ["MPLBACKEND"] = "Agg"
     import matplotlib.pyplot as plt
 
@@ -104,22 +135,27 @@ def render(script, folder, quick):
     # As when the script runs on its own, so that its functions can be sent to worker processes.
     module = types.ModuleType("__main__")
     sys.modules["renderer"], sys.modules["__main__"] = sys.modules["__main__"], module
-    sys.argv = [str(script), *["--quick"] * quick]
-    for prose, text, skipped in read_cells(script.read_text(encoding="utf-8")):
-        page.blocks.append(text.strip("\n") if prose else fenced("python", text))
-        if prose:
+    sys.argv = [str(script), *flags]
+    for kind, text, lines_before in read_cells(script.read_text(encoding="utf-8")):
+        if kind == "prose":
+            page.blocks.append(text.strip("\n"))
             continue
+        if kind == "code":
+            page.blocks.append(fenced("python", text))
         try:
             with contextlib.redirect_stdout(page.printed):
-                exec(compile("\n" * skipped + text, str(script), "exec"), vars(module))
+                exec(compile("\n" * lines_before + text, str(script), "exec"), vars(module))
         except SystemExit as stop:
             sys.exit(f"{script.stem} stopped early and was not written.\n{stop.code or ''}")
+        if kind == "findings":
+            page.add_findings()
         page.add_figures()
-    seconds = time.perf_counter() - started
-    command = " ".join(["python vignettes/render.py", *["--quick"] * quick, script.stem])
+    seconds = time.process_time() - started
+    command = " ".join(["python vignettes/render.py", *flags, script.stem])
     page.blocks.append(
-        f"---\n\nRun time: {seconds:.0f} s, by `{command}` with Python "
-        f"{platform.python_version()} on {os.cpu_count()} cores ({platform.machine()})."
+        f"---\n\nMade from [{script.name}]({script.name}) by `{command}`, with Python "
+        f"{platform.python_version()} on {platform.machine()}. The main process took "
+        f"{seconds:.0f} s of processor time."
     )
     page.write(folder)
     print(f"{folder / script.stem}.md  {seconds:.0f} s")
@@ -140,16 +176,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", metavar="NAME", help="a name or number (default: all)")
     parser.add_argument("--quick", action="store_true", help="run small, into a temporary folder")
+    parser.add_argument("--reuse", action="store_true", help="keep a study's last simulation")
     parser.add_argument("--out", type=Path, metavar="DIR", help="the folder to write to")
     args = parser.parse_args()
     scripts = choose(args.names, parser)
     if args.quick and args.out and args.out.resolve() == HERE:
         parser.error("--quick may not overwrite the full output. Give another --out, or none.")
     folder = args.out or (Path(tempfile.mkdtemp(prefix="vignettes-")) if args.quick else HERE)
+    flags = ["--quick"] * args.quick + ["--reuse"] * args.reuse
     if len(scripts) == 1:
-        return render(scripts[0], folder, args.quick)
+        return render(scripts[0], folder, flags)
     # A process each, so that no vignette inherits another's imports or plot settings.
-    command = [sys.executable, __file__, "--out", str(folder), *["--quick"] * args.quick]
+    command = [sys.executable, __file__, "--out", str(folder), *flags]
     failed = [one.stem for one in scripts if subprocess.run([*command, one.stem]).returncode]
     return f"not rendered: {', '.join(failed)}" if failed else None
 

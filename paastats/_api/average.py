@@ -1,17 +1,31 @@
 """Averages held-out orders that were made elsewhere."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from paastats._api.fit import Fit, fit_series
+from paastats._api.call import arguments_of
+from paastats._api.fit import Fit
 from paastats._candidates import all_formulas, candidate
+from paastats._choices import (
+    Bounds,
+    Engine,
+    Frequency,
+    Gaps,
+    GroupWeights,
+    LossFunction,
+    Number,
+    NumberOrValues,
+)
+from paastats._fitting.panel import fit_panel
+from paastats._fitting.prepare import Dataset
 from paastats._formula import as_frame, caller_names, quote
 from paastats._messages import caller, did_you_mean
 from paastats._options import Options
-from paastats._results.setup import Call
+from paastats._results.call import Call
+from paastats._weights import Risk
 
 _BY_ROW = ("cu", "co", "price", "unit_cost", "salvage", "cap")
 
@@ -22,7 +36,32 @@ def average(
     *,
     data: Any = None,
     groups: Mapping[str, str] | None = None,
-    **options: Any,
+    cu: NumberOrValues | None = None,
+    co: NumberOrValues | None = None,
+    service_level: Number | None = None,
+    price: NumberOrValues | None = None,
+    unit_cost: NumberOrValues | None = None,
+    salvage: NumberOrValues | None = None,
+    time: str | None = None,
+    freq: Frequency | None = None,
+    gaps: Gaps | None = None,
+    horizon: int = 1,
+    bounds: Bounds | None = None,
+    shrink: float | None = None,
+    half_life: float | None = None,
+    risk: Risk | None = None,
+    select: int | None = None,
+    balance: bool | int = False,
+    group_weights: GroupWeights | None = None,
+    weights_by: str | None = None,
+    loss: LossFunction | None = None,
+    pack: float | None = None,
+    cap: NumberOrValues | None = None,
+    engine: Engine = "patsy",
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **unknown: NoReturn,
 ) -> Fit:
     """Find the best weighted average of decisions that were made without seeing their outcomes.
 
@@ -36,9 +75,17 @@ def average(
         Other columns for the same rows, which `time`, `weights_by` and the costs may name.
     groups : dict, optional
         Candidates' groups, by name. The default is ``"judgement"``.
-    **options
-        `cu` and `co`, or `loss`, and the other options of `paa` except `cv` and `by`. Costs and
-        `cap` may also be arrays, with one value a row.
+
+    Other Parameters
+    ----------------
+    cu, co, service_level, price, unit_cost, salvage, loss, cap
+        As in `paa`. Costs and `cap` may also be arrays, with one value a row.
+    horizon : int
+        How many periods ahead the orders were placed. Intervals allow for it.
+    time, freq, gaps, bounds, shrink, half_life, risk, select, balance, group_weights, weights_by
+        As in `paa`.
+    pack, engine, seed, n_jobs, progress
+        As in `paa`.
 
     Returns
     -------
@@ -52,7 +99,8 @@ def average(
     >>> fit.weights.round(2).to_dict()
     {'low': 0.25, 'high': 0.75}
     """
-    for name in ("cv", "by"):
+    options = arguments_of(locals(), "orders", "outcomes", "data", "groups")
+    for name in ("cv", "by", "pool", "cover", "horizon_fits", "backend", "censored"):
         if options.pop(name, None) is not None:
             raise TypeError(f"average takes no {name}=. For it, use paa with the method 'given'.")
     frame = _orders_frame(orders)
@@ -73,21 +121,21 @@ def average(
         if name not in frame.columns:
             add(name, column if isinstance(data, pd.DataFrame) else column.array, "data")
     for name in _BY_ROW:
-        if np.ndim(options.get(name, 0)) > 0:
+        if np.ndim(options[name]) > 0:
             options[name] = add(name, options[name], name)
 
     settings = Options.read(options)
     if settings.loss is None or settings.costs.given:
         settings.costs.check()
     groups = groups or {}
-    if unknown := [name for name in groups if name not in names]:
-        raise ValueError(f"groups: no candidate {unknown[0]!r}.{did_you_mean(unknown[0], names)}")
+    if absent := [name for name in groups if name not in names]:
+        raise ValueError(f"groups: no candidate {absent[0]!r}.{did_you_mean(absent[0], names)}")
     specs = {
         name: candidate(f"{quote(response)} ~ {quote(name)}", "given", group=groups.get(name))
         for name in names
     }
     variables = caller_names(all_formulas(specs, settings.weights_by), frame, caller()[0])
-    return fit_series(Call(specs, settings, variables, external=True), frame)
+    return Fit(fit_panel(Call(specs, settings, variables, external=True), Dataset(frame)))
 
 
 def _orders_frame(orders: Any) -> pd.DataFrame:

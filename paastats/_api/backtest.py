@@ -1,46 +1,87 @@
-"""Replays the whole procedure through history."""
+"""The public face of a backtest."""
 
-from collections import Counter
-from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
-import numpy as np
 import pandas as pd
 
-from paastats import _checks
-from paastats._api.call import read_call
-from paastats._api.fit import fit_series
-from paastats._api.procedure import encode
-from paastats._arrays import Indices, Vector
-from paastats._messages import count, warn
-from paastats._parallel import recorded_warnings, run_jobs
+from paastats._api.call import arguments_of, read_call
+from paastats._choices import (
+    Backend,
+    Bounds,
+    Candidates,
+    Columns,
+    Cv,
+    Engine,
+    Frequency,
+    Gaps,
+    GroupWeights,
+    Horizon,
+    LossFunction,
+    Number,
+    NumberOrColumn,
+)
+from paastats._fitting.replay import replay
 from paastats._report.backtest import summarise_backtest
 from paastats._report.plots import plot_backtest
 from paastats._report.summary import Summary
-from paastats._results.backtest import Record
-from paastats._results.setup import Call
+from paastats._results.backtest import Replay, compare_rivals
+from paastats._weights import Risk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_REFITS = 10
-_RIVALS = ("average", "equal weights", "selection")
 
-
-class Backtest(Record):
+class Backtest:
     """The result of `backtest`.
 
     Attributes
     ----------
     orders, costs : DataFrame
-        A row for each period ordered, in time order. The columns are ``average``,
-        ``equal weights``, ``selection`` and the candidates.
-    demand, time : Series
-        Those rows' demand, and their time (or position, without ``time=``).
+        A row for each order, in time order. The columns are ``average``, ``equal weights``,
+        ``selection`` and the candidates. With several horizons, a period has an order at each.
+    demand, time, horizon : Series
+        Those rows' demand, their time (or position, without ``time=``), and their horizon. Where
+        a row sold out, its demand and costs are estimates.
+    groups : DataFrame
+        Those rows' columns of ``by=``.
     weights : DataFrame
-        The weights of each refit, indexed by the first period that it ordered for.
+        The weights of each refit, indexed by the first period that it ordered for. With ``by=``,
+        the pooled weights, or else the mean of the groups' own.
     """
+
+    def __init__(self, record: Replay) -> None:
+        self._replay = record
+        rows = record.scores.rows.set_axis(record.index)
+        self.orders: pd.DataFrame = record.scores.orders.set_axis(record.index)
+        self.costs: pd.DataFrame = record.scores.costs.set_axis(record.index)
+        self.demand: pd.Series = rows["demand"].rename(record.response)
+        self.time: pd.Series = rows["time"].rename(record.weights.index.name)
+        self.horizon: pd.Series = rows["horizon"]
+        self.groups: pd.DataFrame = record.groups
+        self.weights: pd.DataFrame = record.weights
+
+    def compare(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Compare the average with each rival, row by row.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            For each policy its mean ``cost``, and the average's ``gain`` over it with ``lower``,
+            ``upper`` and a two-sided ``p_value``. A candidate that some refits lack is compared
+            on the ``rows`` that it has.
+
+        Notes
+        -----
+        The test is Diebold and Mariano's, with a cosine-series estimate of the long-run variance,
+        so it allows for autocorrelation. The p-values are not adjusted for the number of rivals.
+        With ``by=``, the rows of one date count as one observation.
+        """
+        return compare_rivals(self._replay, alpha)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Report each policy's cost, and the average's gain over it.
@@ -54,7 +95,7 @@ class Backtest(Record):
         -------
         Summary
         """
-        return summarise_backtest(self, alpha)
+        return summarise_backtest(self._replay, alpha)
 
     def plot(
         self, ax: "Axes | None" = None, *, candidates: Any = None, relative: bool = False
@@ -75,37 +116,66 @@ class Backtest(Record):
         -------
         Axes
         """
-        return plot_backtest(self, ax, candidates=candidates, relative=relative)
+        return plot_backtest(self._replay, ax, candidates=candidates, relative=relative)
 
     def __repr__(self) -> str:
-        return (
-            f"Backtest for {self.demand.name}\n{self.costs.mean().to_string(float_format='%.4g')}"
-        )
+        costs = self.costs.mean().to_string(float_format="%.4g")
+        return f"Backtest for {self.demand.name}\n{costs}"
 
 
 def backtest(
-    candidates: Any,
+    candidates: Candidates,
     data: Any,
     *,
     start: float = 0.5,
     step: int | None = None,
     window: int | None = None,
-    **options: Any,
+    cu: NumberOrColumn | None = None,
+    co: NumberOrColumn | None = None,
+    service_level: Number | None = None,
+    price: NumberOrColumn | None = None,
+    unit_cost: NumberOrColumn | None = None,
+    salvage: NumberOrColumn | None = None,
+    time: str | None = None,
+    freq: Frequency | None = None,
+    gaps: Gaps | None = None,
+    by: Columns | None = None,
+    pool: bool | None = None,
+    horizon: Horizon = 1,
+    horizon_fits: int | None = None,
+    cover: int = 1,
+    censored: str | None = None,
+    cv: Cv | None = None,
+    bounds: Bounds | None = None,
+    shrink: float | None = None,
+    half_life: float | None = None,
+    risk: Risk | None = None,
+    select: int | None = None,
+    balance: bool | int = False,
+    group_weights: GroupWeights | None = None,
+    weights_by: str | None = None,
+    loss: LossFunction | None = None,
+    pack: float | None = None,
+    cap: NumberOrColumn | None = None,
+    engine: Engine = "patsy",
+    backend: Backend = "fast",
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **unknown: NoReturn,
 ) -> Backtest:
     """Refit the whole procedure again and again, each time ordering for the rows that follow.
 
     Parameters
     ----------
     candidates, data
-        As in `paa`.
+        As in `paa`, and so are the costs, `time`, `by` and the other options not listed here.
     start : float or int
-        The share, or the number, of usable rows that the first fit trains on.
+        The share, or the number, of usable periods that come before the first order.
     step : int, optional
-        Rows between refits. The default makes ten refits.
+        Periods between refits. The default makes ten refits.
     window : int, optional
-        Train on at most so many of the latest rows, including those that lags use up.
-    **options
-        The costs, `time` and the other options of `paa`, except `by`.
+        Train on at most so many of the latest periods, including those that lags use up.
 
     Returns
     -------
@@ -113,93 +183,10 @@ def backtest(
 
     Notes
     -----
-    Each order is one step ahead: lags see all earlier demand, while candidates and weights stay as
-    they were at the last refit. The average is compared with each candidate, with their plain
-    mean, and with the candidate that cross-validation selects at each refit.
+    Each order knows demand up to `horizon` periods before its own, and so does the refit that it
+    comes from. Candidates and weights stay as they were at that refit, and all groups are refitted
+    at the same dates. The average is compared with each candidate, with their plain mean, and with
+    the candidate that cross-validation selects at each refit.
     """
-    if options.pop("by", None) is not None:
-        raise ValueError("backtest takes one series. Call it for each group of data.groupby(...).")
-    return replay(*read_call(candidates, data, options), start, step, window)
-
-
-def replay(
-    call: Call,
-    frame: pd.DataFrame,
-    start: float = 0.5,
-    step: int | None = None,
-    window: int | None = None,
-) -> Backtest:
-    encoder = encode(call.candidates, frame, call)
-    usable, period = encoder.training, encoder.periods
-    origins = _origins(len(usable.period), start, step)
-    if window is not None:
-        window = _checks.whole("window", window, 3)
-
-    in_order = np.argsort(period, kind="stable")[np.count_nonzero(period < 0) :]
-    cuts = [*np.searchsorted(period[in_order], usable.period[origins]), len(in_order)]
-    inner = replace(call, options=replace(call.options, n_jobs=1, progress=False))
-    jobs = [
-        (inner, frame, in_order[max(0, cut - (window or cut)) : cut], in_order[cut:end])
-        for cut, end in pairwise(cuts)
-    ]
-    stages = run_jobs(_stage, jobs, "refitting", call.options.n_jobs, call.options.progress)
-
-    warned = Counter(text for stage in stages for text in stage.warnings)
-    notes = tuple(f"In {n} of {count(len(stages), 'refit')}: {text}" for text, n in warned.items())
-    for note in notes:
-        warn(note)
-    costs, orders = (pd.concat([getattr(s, part) for s in stages]) for part in ("costs", "orders"))
-    position = orders.index.to_numpy()
-    index, time = frame.index[position], encoder.times
-    return Backtest(
-        orders.set_axis(index),
-        costs.set_axis(index),
-        pd.Series(np.concatenate([s.demand for s in stages]), index, name=encoder.response),
-        pd.Series(time[position], index),
-        pd.DataFrame([s.weights for s in stages], time[usable.position[origins]]),
-        notes,
-    )
-
-
-def _origins(rows: int, start: float, step: int | None) -> Indices:
-    """The usable rows at which each refit takes over."""
-    first = int(start if _checks.is_whole(start) else _checks.share("start", start) * rows)
-    if not 3 <= first <= rows - 2:
-        raise ValueError(
-            f"start={start!r} must leave at least 3 of the {rows} usable rows to train on, and 2 "
-            "to order for"
-        )
-    if step is None:
-        return np.unique(np.linspace(first, rows, _REFITS, endpoint=False).astype(int))
-    return np.arange(first, rows, _checks.whole("step", step, 1))
-
-
-@dataclass(frozen=True)
-class _Stage:
-    """One refit. The tables are indexed by position in the data."""
-
-    orders: pd.DataFrame
-    costs: pd.DataFrame
-    demand: Vector
-    weights: pd.Series
-    warnings: list[str]
-
-
-def _stage(call: Call, frame: pd.DataFrame, train: Indices, test: Indices) -> _Stage:
-    with recorded_warnings() as caught:
-        try:
-            fit = fit_series(call, frame.iloc[train])
-        except ValueError as error:
-            raise ValueError(f"the refit on {count(len(train), 'row')} failed: {error}") from None
-        new = fit._encode(frame.iloc[test], need_demand=True)
-        each = fit._candidate_orders(new)
-    columns = [fit._average(new, each), each.mean(axis=1), each[:, fit._inference.best], *each.T]
-    orders = np.column_stack([fit._finish(new, column) for column in columns])
-    names, position = [*map(fit._unused, _RIVALS), *fit._names], test[new.position]
-    return _Stage(
-        pd.DataFrame(orders, position, names),
-        pd.DataFrame(fit._setup.loss(new)(orders, new.demand), position, names),
-        new.demand,
-        fit.weights,
-        list(dict.fromkeys(str(one.message) for one in caught)),
-    )
+    call, frame = read_call(**arguments_of(locals(), "start", "step", "window"))
+    return Backtest(replay(call, frame, start, step, window))

@@ -1,14 +1,40 @@
 """What there is to choose from: the methods, and the default library."""
 
+import textwrap
 from typing import Any
 
 import pandas as pd
 
-from paastats._api.call import read_call
-from paastats._api.procedure import encode
+from paastats._api.call import arguments_of, read_call
 from paastats._candidates import Candidate
-from paastats._library import choose
+from paastats._choices import (
+    Columns,
+    Engine,
+    Frequency,
+    Gaps,
+    Horizon,
+)
+from paastats._fitting.groups import dataset_of
+from paastats._fitting.prepare import Dataset, library_for
+from paastats._frames.groups import split_groups
 from paastats._policies.registry import describe
+
+
+class MethodTable(pd.DataFrame):
+    """A DataFrame that prints whole. pandas would hide the options, which are too wide for it."""
+
+    def __repr__(self) -> str:
+        if list(self.columns) != ["group", "options", "description"]:
+            return super().__repr__()
+        lines = []
+        for tag, group, options, description in self.itertuples():
+            lines += textwrap.wrap(f"{tag} ({group}): {description}", 80, subsequent_indent="    ")
+            indent = {"initial_indent": "    options: ", "subsequent_indent": 13 * " "}
+            lines += textwrap.wrap(options or "none", 80, **indent)  # type: ignore[arg-type]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return str(self.to_html(justify="left"))
 
 
 def methods() -> pd.DataFrame:
@@ -25,10 +51,10 @@ def methods() -> pd.DataFrame:
         ", ".join(f"{name}={'...' if value is ... else repr(value)}" for name, value in one.items())
         for one in table.options
     ]
-    return table
+    return MethodTable(table)
 
 
-class Library(dict[str, Candidate]):
+class DefaultLibrary(dict[str, Candidate]):
     """A dict of candidates, with the `options` of `paa` that go with them, and the `reason`."""
 
     options: dict[str, Any]
@@ -36,16 +62,26 @@ class Library(dict[str, Candidate]):
 
 
 def default_library(
-    formula: str, data: Any, *, time: str | None = None, engine: str = "patsy"
-) -> Library:
+    formula: str,
+    data: Any,
+    *,
+    time: str | None = None,
+    freq: Frequency | None = None,
+    gaps: Gaps | None = None,
+    by: Columns | None = None,
+    horizon: Horizon = 1,
+    cover: int = 1,
+    censored: str | None = None,
+    engine: Engine = "patsy",
+) -> DefaultLibrary:
     """The candidates that ``paa(formula, data, ...)`` would use, to read or to edit.
 
     Parameters
     ----------
     formula : str
     data : DataFrame
-    time, engine : str, optional
-        As in `paa`.
+    time, freq, gaps, by, horizon, cover, censored, engine : optional
+        As in `paa`, to which they must be passed again.
 
     Returns
     -------
@@ -58,11 +94,13 @@ def default_library(
     -----
     A later release may choose better candidates. To keep these, write them into your script.
     """
+    given = dict(locals())
     if not isinstance(formula, str):
         raise TypeError(f"formula must be a string such as 'demand ~ x', not {formula!r}")
     # The choice does not depend on the costs.
-    call, frame = read_call(formula, data, {"cu": 1, "co": 1, "time": time, "engine": engine})
-    chosen = choose(formula, encode(formula, frame, call), frame)
-    library = Library(chosen.candidates)
-    library.options, library.reason = dict(chosen.options), chosen.reason
+    call, frame = read_call(formula, **arguments_of(given, "formula"), cu=1, co=1)
+    dataset = dataset_of(frame, split_groups(frame, call.by)) if call.by else Dataset(frame)
+    candidates, options, reason, _ = library_for(call, dataset)
+    library = DefaultLibrary(candidates)
+    library.options, library.reason = options, reason
     return library

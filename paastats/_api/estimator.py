@@ -6,13 +6,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.metrics import d2_pinball_score
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from paastats._api.call import read_call
-from paastats._api.fit import fit_series
+from paastats._api.fit import Fit
 from paastats._arrays import Vector
+from paastats._choices import (
+    Backend,
+    Bounds,
+    Cv,
+    Engine,
+    Frequency,
+    Gaps,
+    GroupWeights,
+    Horizon,
+    LossFunction,
+    Number,
+    NumberOrColumn,
+)
+from paastats._fitting.panel import fit_panel
+from paastats._fitting.prepare import Dataset
 from paastats._formula import as_frame
+from paastats._results.skill import share_saved
+from paastats._weights import Risk
 
 _RESPONSE = "demand"
 
@@ -28,12 +44,19 @@ class PAARegressor(RegressorMixin, BaseEstimator):
         ``x1`` and so on. The default is the default library on all columns.
     cu, co : float
         The cost of a unit too few and of a unit too many.
-    bounds, cv, shrink, n_jobs : optional
-        As in `paa`.
     random_state : int
         The `seed` of `paa`.
     options : dict, optional
-        Further options of `paa`.
+        Options of `paa` by name, which override the arguments.
+
+    Other Parameters
+    ----------------
+    service_level, price, unit_cost, salvage, loss, pack, cap, time, freq, gaps, horizon, cv
+        As in `paa`.
+    bounds, shrink, half_life, risk, select, balance, group_weights, weights_by
+        As in `paa`.
+    engine, backend, n_jobs, progress
+        As in `paa`.
 
     Attributes
     ----------
@@ -49,22 +72,62 @@ class PAARegressor(RegressorMixin, BaseEstimator):
         self,
         candidates: Any = None,
         *,
-        cu: float = 1.0,
-        co: float = 1.0,
-        bounds: Any = None,
-        cv: Any = None,
+        cu: NumberOrColumn | None = 1.0,
+        co: NumberOrColumn | None = 1.0,
+        service_level: Number | None = None,
+        price: NumberOrColumn | None = None,
+        unit_cost: NumberOrColumn | None = None,
+        salvage: NumberOrColumn | None = None,
+        time: str | None = None,
+        freq: Frequency | None = None,
+        gaps: Gaps | None = None,
+        horizon: Horizon = 1,
+        cv: Cv | None = None,
+        bounds: Bounds | None = None,
         shrink: float | None = None,
+        half_life: float | None = None,
+        risk: Risk | None = None,
+        select: int | None = None,
+        balance: bool | int = False,
+        group_weights: GroupWeights | None = None,
+        weights_by: str | None = None,
+        loss: LossFunction | None = None,
+        pack: float | None = None,
+        cap: NumberOrColumn | None = None,
+        engine: Engine = "patsy",
+        backend: Backend = "fast",
         n_jobs: int | None = None,
+        progress: bool | None = None,
         random_state: int = 0,
         options: Mapping[str, Any] | None = None,
     ) -> None:
         self.candidates = candidates
         self.cu = cu
         self.co = co
-        self.bounds = bounds
+        self.service_level = service_level
+        self.price = price
+        self.unit_cost = unit_cost
+        self.salvage = salvage
+        self.time = time
+        self.freq = freq
+        self.gaps = gaps
+        self.horizon = horizon
         self.cv = cv
+        self.bounds = bounds
         self.shrink = shrink
+        self.half_life = half_life
+        self.risk = risk
+        self.select = select
+        self.balance = balance
+        self.group_weights = group_weights
+        self.weights_by = weights_by
+        self.loss = loss
+        self.pack = pack
+        self.cap = cap
+        self.engine = engine
+        self.backend = backend
         self.n_jobs = n_jobs
+        self.progress = progress
         self.random_state = random_state
         self.options = options
 
@@ -92,12 +155,9 @@ class PAARegressor(RegressorMixin, BaseEstimator):
             raise ValueError(f"y must have a finite value for each of the {len(frame)} rows of X")
         if len(frame) == 1:
             raise ValueError("too few rows: X has 1 sample")
-        own = {
-            name: getattr(self, name) for name in ("cu", "co", "bounds", "cv", "shrink", "n_jobs")
-        }
-        options = {**own, "seed": self.random_state or 0, **(self.options or {})}
         data = frame.assign(**{_RESPONSE: demand})
-        self.result_ = fit_series(*read_call(_spelt_out(self.candidates), data, options))
+        call, data = read_call(_spelt_out(self.candidates), data, **self._options())
+        self.result_ = Fit(fit_panel(call, Dataset(data)))
         self.weights_ = self.result_.weights
         return self
 
@@ -118,7 +178,8 @@ class PAARegressor(RegressorMixin, BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """One minus the orders' cost over that of the best constant order. Higher is better.
 
-        R² would reward the mean, which is not the order of least cost.
+        The costs are those of the fit. R² would reward the mean, which is not the order of least
+        cost.
 
         Parameters
         ----------
@@ -130,8 +191,21 @@ class PAARegressor(RegressorMixin, BaseEstimator):
         -------
         float
         """
-        level = self.cu / (self.cu + self.co)
-        return float(d2_pinball_score(y, self.predict(X), sample_weight=sample_weight, alpha=level))
+        orders, frame = self.predict(X), self._frame(X, reset=False)
+        demand = column_or_1d(y, dtype=float)
+        return share_saved(self.result_._records[0].setup, frame, orders, demand, sample_weight)
+
+    def _options(self) -> dict[str, Any]:
+        given = self.get_params(deep=False)
+        given["seed"] = given.pop("random_state") or 0
+        del given["candidates"]
+        given |= given.pop("options") or {}
+        if "by" in given:
+            raise TypeError("PAARegressor fits one series. For by=, use paa")
+        if given["service_level"] is not None or given["price"] is not None:
+            # Those state the costs, so cu and co count only if they were set too.
+            given |= {name: None for name in ("cu", "co") if given[name] == 1.0}
+        return given
 
     def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
         named = hasattr(X, "columns") and all(isinstance(name, str) for name in X.columns)

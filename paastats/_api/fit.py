@@ -2,59 +2,32 @@
 
 import os
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import pandas as pd
 
 from paastats import _checks
-from paastats._api.procedure import fit_candidates, prepare
+from paastats._api.policy import FittedPolicy
+from paastats._choices import FitPlot, NumberOrValues
+from paastats._fitting.replay import replay
+from paastats._fitting.update import update_series
 from paastats._formula import as_frame
 from paastats._report.fit import summarise_fit
 from paastats._report.plots import plot_fit
-from paastats._report.policy import summarise_policy
 from paastats._report.summary import Summary
-from paastats._results.ordering import Ordering
-from paastats._results.policy import PolicyFit
-from paastats._results.setup import Call
+from paastats._results import predictions, weighing
+from paastats._results.new_rows import future, new_rows_of, scores_on
+from paastats._results.record import Records, at_horizon
+from paastats._results.scores import performance
 from paastats._storage.document import write_document
-from paastats._storage.fits import call_to_plain, fit_to_plain
+from paastats._storage.fits import series_to_plain
+from paastats._weights import Risk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class FittedPolicy(PolicyFit):
-    """One candidate, fitted to all training rows.
-
-    Attributes
-    ----------
-    name : str
-    candidate : Candidate
-    params : Series
-        The coefficients, for methods that have them.
-    estimates : Series
-        Other fitted numbers.
-    """
-
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """The coefficients and other estimates, with standard errors where the method has them.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the confidence level.
-
-        Returns
-        -------
-        Summary
-        """
-        return summarise_policy(self, _checks.share("alpha", alpha))
-
-    def __repr__(self) -> str:
-        return f"<fitted {self.candidate!r}>"
-
-
-class Fit(Ordering):
+class Fit:
     """An averaged policy, as `paa` and `average` return it.
 
     Attributes
@@ -77,12 +50,290 @@ class Fit(Ordering):
         Each fitted candidate, by name.
     failures : dict
         The reason for each candidate that failed.
+    params, fittedvalues, resid, nobs
+        As in statsmodels: the weights, the orders for the training rows, demand less those orders,
+        and the number of rows used.
+
+    Notes
+    -----
+    With several horizons, the attributes are those of the shortest. `at_horizon` gives the others.
     """
+
+    def __init__(self, records: Records) -> None:
+        self._records = records
+        self._record = records[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_records": self._records, "_record": self._record}
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each candidate's weight. They sum to 1. With ``weights_by``, the means over the rows."""
+        return weighing.weights(self._record)
+
+    @property
+    def cv_orders(self) -> pd.DataFrame:
+        """Each row's order from a fit without that row, for the rows that were held out."""
+        return weighing.cv_orders(self._record)
+
+    @property
+    def cv_costs(self) -> pd.Series:
+        """The mean cost of each candidate's held-out orders."""
+        return weighing.cv_costs(self._record)
+
+    @property
+    def objective(self) -> float:
+        """The minimised cost of the weighted held-out orders. It flatters the average."""
+        return weighing.objective(self._record)
+
+    @property
+    def cross_fitted_cost(self) -> float:
+        """The average's mean held-out cost, with each row's weights fitted to other rows."""
+        return weighing.cross_fitted_cost(self._record)
+
+    @property
+    def gain(self) -> float:
+        """The best candidate's held-out cost less `cross_fitted_cost`."""
+        return weighing.gain(self._record)
+
+    @property
+    def distances(self) -> pd.DataFrame:
+        """The mean absolute difference between each two candidates' held-out orders."""
+        return weighing.distances(self._record)
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The reason for each candidate that was left out because it failed."""
+        return weighing.failures(self._record)
 
     @cached_property
     def policies(self) -> dict[str, FittedPolicy]:
         """Each candidate as fitted to all training rows, by name."""
-        return {name: FittedPolicy(name, self._setup, self._outcomes[name]) for name in self._names}
+        names = [name for name in self._record.names if name not in self.failures]
+        return {name: FittedPolicy(name, self._records) for name in names}
+
+    @property
+    def params(self) -> pd.Series:
+        """The weights, under statsmodels' name."""
+        return self.weights
+
+    @property
+    def nobs(self) -> int:
+        """The number of training rows that were used."""
+        return len(self._record.setup.training.period)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The orders for the training rows. Unlike `cv_orders`, they have seen their demand."""
+        return self._in_sample["order"].copy()
+
+    @property
+    def resid(self) -> pd.Series:
+        """Demand less `fittedvalues`. A share of about one minus the service level is positive."""
+        return (self._in_sample["demand"] - self._in_sample["order"]).rename("resid")
+
+    @overload
+    def predict(
+        self,
+        newdata: Any = None,
+        interval: None = None,
+        *,
+        alpha: float = 0.05,
+        resamples: int = 100,
+        on_hand: NumberOrValues | None = None,
+    ) -> pd.Series: ...
+    @overload
+    def predict(
+        self,
+        newdata: Any,
+        interval: Literal["confidence"],
+        *,
+        alpha: float = 0.05,
+        resamples: int = 100,
+        on_hand: NumberOrValues | None = None,
+    ) -> pd.DataFrame: ...
+    @overload
+    def predict(
+        self,
+        *,
+        interval: Literal["confidence"],
+        alpha: float = 0.05,
+        resamples: int = 100,
+        on_hand: NumberOrValues | None = None,
+    ) -> pd.DataFrame: ...
+    def predict(
+        self,
+        newdata: Any = None,
+        interval: Literal["confidence"] | None = None,
+        *,
+        alpha: float = 0.05,
+        resamples: int = 100,
+        on_hand: NumberOrValues | None = None,
+    ) -> pd.Series | pd.DataFrame:
+        """Order for new rows.
+
+        Parameters
+        ----------
+        newdata : DataFrame, optional
+            The covariates. Where formulas look back, earlier demand in it extends the training
+            history. Leave it out to order for the next period, if no formula needs covariates.
+        interval : {None, "confidence"}
+            Whether to give the uncertainty of the order itself.
+        alpha : float
+            One minus the interval's confidence level.
+        resamples : int
+            How often the whole procedure is repeated for the interval.
+        on_hand : float, str or array, optional
+            The stock on hand and on order, or the column that holds it. The order is then what is
+            missing from the target, before any packs and cap.
+
+        Returns
+        -------
+        Series or DataFrame
+            The orders on the index of `newdata`, with NaN for a row that lacks a value. With an
+            interval, the columns ``order``, ``lower`` and ``upper``.
+
+        Notes
+        -----
+        The interval says how much the order would change with another training sample. It is not
+        a range for demand.
+        """
+        confidence = predictions.Confidence.read(interval, alpha, resamples)
+        with new_rows_of(self._record.setup, newdata) as rows:
+            stock = predictions.read_on_hand(on_hand, rows.frame)
+            table = predictions.predict(self._records, rows, confidence, stock)
+        return table if interval else table["order"]
+
+    def predict_candidates(self, newdata: Any = None) -> pd.DataFrame:
+        """Each candidate's own orders, before any packs or cap.
+
+        Parameters
+        ----------
+        newdata : DataFrame, optional
+            As in `predict`.
+
+        Returns
+        -------
+        DataFrame
+            One column a candidate.
+        """
+        with new_rows_of(self._record.setup, newdata) as rows:
+            return predictions.predict_candidates(self._records, rows)
+
+    def weights_at(self, newdata: Any) -> pd.DataFrame:
+        """The weights in each new row. They differ by row with ``weights_by`` or horizons.
+
+        Parameters
+        ----------
+        newdata : DataFrame
+            As in `predict`.
+
+        Returns
+        -------
+        DataFrame
+            One column a candidate.
+        """
+        with new_rows_of(self._record.setup, newdata) as rows:
+            return predictions.weights_at(self._records, rows)
+
+    def future(self, periods: int = 1) -> pd.DataFrame:
+        """The next open periods after the last known demand, to add covariates to.
+
+        Parameters
+        ----------
+        periods : int
+
+        Returns
+        -------
+        DataFrame
+            The columns of `by` and `time`.
+        """
+        return future(self._record.setup, periods).frame.reset_index(drop=True)
+
+    def at_horizon(self, horizon: int) -> "Fit":
+        """The fit for one of the horizons, which places every order that far ahead.
+
+        Parameters
+        ----------
+        horizon : int
+
+        Returns
+        -------
+        Fit
+        """
+        return Fit(at_horizon(self._records, horizon))
+
+    def evaluate(self, testdata: Any) -> pd.DataFrame:
+        """Score the candidates and the average on rows with known demand.
+
+        Parameters
+        ----------
+        testdata : DataFrame
+            Covariates and demand, from outside the training data.
+
+        Returns
+        -------
+        DataFrame
+            A row for each candidate and one named ``average``. The costs' quartiles and mean are
+            in ``q25``, ``median``, ``q75`` and ``mean``. ``service_level`` is the share of rows
+            whose demand was met, and ``fill_rate`` the share of demand. Packs and a cap apply to
+            every row alike.
+        """
+        return performance(scores_on(self._records, testdata))
+
+    def conf_int(
+        self, alpha: float = 0.05, what: Literal["weights", "costs", "gain"] = "weights"
+    ) -> pd.DataFrame:
+        """Confidence intervals, from a seeded bootstrap of the held-out rows.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        what : {"weights", "costs", "gain"}
+            The weights, the candidates' costs, or the average's gain over the best candidate.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``lower`` and ``upper``.
+
+        Notes
+        -----
+        With ``time=``, blocks of consecutive rows are resampled. An interval for a weight is not
+        reliable where the weight is at a bound or candidates are nearly the same.
+        """
+        return weighing.conf_int(self._record, alpha, what)
+
+    def frontier(self, risk: Risk | None = None, points: int = 11) -> pd.DataFrame:
+        """Mean cost against risk, as the weight on risk goes from 0 to 1.
+
+        Parameters
+        ----------
+        risk : optional
+            From `cvar`, `variance` or `value_at_risk`. The default is the fit's, or else CVaR 95%.
+        points : int
+            The number of evenly spaced weights on risk.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the weight on risk: ``mean`` and ``risk`` of the held-out costs, whether
+            the solution is ``exact``, and each candidate's weight. Like `objective`, the costs
+            are in-sample for the weights.
+        """
+        return weighing.frontier(self._record, risk, points)
+
+    def subsets(self) -> pd.DataFrame:
+        """The best subset of candidates of each size, by held-out training cost.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by size: the ``candidates`` with weight, their ``objective``, and each
+            candidate's weight. Pass a size to `paa` as ``select=`` to order from that subset.
+        """
+        return weighing.subsets(self._record)
 
     def summary(self, alpha: float = 0.05, *, gain_bounds: bool = False) -> Summary:
         """Report the weights, costs, gain and distances, with intervals and notes.
@@ -98,17 +349,21 @@ class Fit(Ordering):
         -------
         Summary
         """
-        return summarise_fit(self, _checks.share("alpha", alpha), gain_bounds)
+        return summarise_fit(self._records, _checks.share("alpha", alpha), gain_bounds)
 
-    def plot(self, kind: str = "weights", *, ax: "Axes | None" = None, **options: Any) -> "Axes":
+    def plot(
+        self, kind: FitPlot = "weights", *, ax: "Axes | None" = None, **options: Any
+    ) -> "Axes":
         """Draw the fit with matplotlib.
 
         Parameters
         ----------
-        kind : {"weights", "costs", "distances", "orders", "policies", "frontier", "backtest"}
-            The weights with intervals, the distributions of cost, the map of `distances`, orders
-            against demand over time, orders against a covariate, mean cost against risk, or the
-            cumulative cost in a backtest of this call on its training data.
+        kind : str
+            "weights": with their intervals. "costs": their distributions. "distances": a map.
+            "orders": against demand over time. "policies": orders against a covariate.
+            "frontier": mean cost against risk. "backtest": the cumulative cost in a backtest of
+            this call on its training data. "calibration": the achieved service level against the
+            target, overall and over time. "future": recent demand and the coming orders.
         ax : Axes, optional
             Where to draw. The default is a new figure.
 
@@ -117,7 +372,10 @@ class Fit(Ordering):
         alpha : float
             For "weights": one minus the confidence level.
         data : DataFrame
-            For "costs" and "orders": rows as in `evaluate`, in place of the held-out rows.
+            For "costs", "orders" and "calibration": rows as in `evaluate`, in place of the
+            held-out rows. For "future": rows as in `predict`, if the formulas need covariates.
+        history : int
+            For "future": how many past periods to draw.
         candidates : list of str
             For "costs", "orders", "policies" and "backtest": those to draw beside the average.
             The default is all, but for "orders" the one of least held-out cost.
@@ -135,29 +393,26 @@ class Fit(Ordering):
         -------
         Axes
         """
+        return plot_fit(self._records, kind, ax, options, replay)
 
-        def replayed(**schedule: Any) -> Any:
-            from paastats._api.backtest import replay  # that module imports this one
-
-            return replay(self._setup.call, self._setup.encoder.data, **schedule)
-
-        return plot_fit(self, kind, ax, options, replayed)
-
-    def update(self, new_rows: Any) -> "Fit":
+    def update(self, new_rows: Any, *, refit: bool = True) -> "Fit":
         """Repeat the call on the training data followed by new rows.
 
         Parameters
         ----------
         new_rows : DataFrame
             Covariates and demand.
+        refit : bool
+            If False, keep the fitted rules and weights, and only extend the history that they
+            read. That takes a moment, and suits the days between refits.
 
         Returns
         -------
         Fit
-            A new fit, equal to one made from all the rows. This one does not change.
+            A new fit, which after a refit equals one made from all the rows. This one does not
+            change. One group of a pooled fit is refitted alone: to keep it pooled, update all.
         """
-        encoder = self._setup.encoder
-        return fit_series(self._setup.call, encoder.extended(as_frame(new_rows)), encoder.exclude)
+        return Fit(update_series(self._records, as_frame(new_rows), refit))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a file, which `load` opens in this and every later release.
@@ -171,13 +426,12 @@ class Fit(Ordering):
         -----
         The file holds the columns of the training data that the call used.
         """
-        write_document(path, {"call": call_to_plain(self._setup.call), "fit": fit_to_plain(self)})
+        write_document(path, series_to_plain(self._records))
 
     def __repr__(self) -> str:
         table = pd.concat([self.weights, self.cv_costs], axis=1).to_string(float_format="%.4g")
-        return f"Policy average for {self._setup.encoder.response}\n{table}"
+        return f"Policy average for {self._record.setup.encoder.response}\n{table}"
 
-
-def fit_series(call: Call, frame: pd.DataFrame, exclude: Any = ()) -> Fit:
-    setup = prepare(call, frame, exclude)
-    return Fit(setup, fit_candidates(setup))
+    @cached_property
+    def _in_sample(self) -> pd.DataFrame:
+        return predictions.in_sample(self._record)

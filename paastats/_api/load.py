@@ -1,17 +1,32 @@
 """Opens saved fits."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
+from paastats import _checks, _memory
 from paastats._api.fit import Fit
+from paastats._api.levels import FitsByLevel
 from paastats._api.many import GroupedFit
+from paastats._crossval.orders import reason
+from paastats._messages import warn
 from paastats._parallel import recorded_warnings
+from paastats._results.groups import Groups
+from paastats._results.record import Record, Records
+from paastats._storage.budget import Budget, TooLargeError
+from paastats._storage.calls import UntrustedError
+from paastats._storage.checks.fits import check_groups, check_panel
+from paastats._storage.checks.work import absurd_work
 from paastats._storage.document import read_document, read_members
-from paastats._storage.fits import UntrustedError, call_from_plain, fit_from_plain
-from paastats._storage.frames import frame_from_plain
+from paastats._storage.fits import groups_from_plain, series_from_plain
+from paastats._storage.version_1 import read_version_1
+
+_DEFAULT_BYTES = 2e9
 
 
-def load(path: str | os.PathLike[str], *, trusted: bool = False, max_bytes: float = 2e9) -> Any:
+def load(
+    path: str | os.PathLike[str], *, trusted: bool = False, max_bytes: float | None = None
+) -> Any:
     """Open a fit that `save` wrote, with this or any earlier release.
 
     Parameters
@@ -19,14 +34,16 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False, max_bytes: floa
     path : str or path
     trusted : bool
         Allow the file to run code. That is needed if formulas use anything but columns and the
-        built-in transforms, or if the fit holds your own function, estimator or method. Never set
-        it for a file whose author you do not trust.
-    max_bytes : float
-        Refuse a file that holds more than this, once unpacked.
+        built-in transforms, or if the fit holds your own function, estimator or method. The
+        checks against edited files are then skipped. Never set it for a file whose author you do
+        not trust.
+    max_bytes : float, optional
+        Refuse a file that takes more memory than this once unpacked, with its design matrices. By
+        default its content may take 2 GB, and the matrices half of the memory.
 
     Returns
     -------
-    Fit or GroupedFit
+    Fit, GroupedFit or FitsByLevel
 
     Raises
     ------
@@ -35,24 +52,88 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False, max_bytes: floa
     """
     if not isinstance(trusted, bool):
         raise TypeError(f"trusted must be True or False, not {trusted!r}")
-    members, label = read_members(path, max_bytes), repr(os.fspath(path))
+    if max_bytes is not None and not (_checks.is_number(max_bytes) and max_bytes > 0):
+        raise ValueError(f"max_bytes must be a positive number, not {max_bytes!r}")
+    limit = _DEFAULT_BYTES if max_bytes is None else max_bytes
+    members, label, budget = read_members(path, limit), repr(os.fspath(path)), Budget(limit)
     try:
-        with recorded_warnings():  # they were given when the fit was made
-            return _assemble(read_document(members, trusted), trusted)
+        # The warnings were given when the fit was made.
+        with recorded_warnings(), _memory.also_requiring(budget.check):
+            document = read_document(members, trusted, budget)
+            del members
+            if max_bytes is None:
+                budget.left += _memory.installed() / 2
+            fit = _assemble(document, trusted, budget)
+            differences = _refit_differences(fit)
+    except TooLargeError as error:
+        raise ValueError(
+            f"{label} is too large once unpacked: {error}. If that is as it should be, raise "
+            "max_bytes."
+        ) from None
     except UntrustedError as error:
         raise ValueError(
             f"{label} would run code: {error}. If you trust its author, pass trusted=True."
         ) from None
+    except KeyError as error:
+        raise ValueError(f"{label} cannot be read: it lacks its part {error}") from error
     except Exception as error:  # the content may be anything
-        raise ValueError(f"{label} cannot be read: {type(error).__name__}: {error}") from error
+        raise ValueError(f"{label} cannot be read: {reason(error)}") from error
+    if differences:
+        more = f" There are {len(differences) - 3} more differences." if differences[3:] else ""
+        warn(
+            f"{label} is from an earlier release and gives the same orders as then, but a refit "
+            f"would differ. {' '.join(differences[:3])}{more}"
+        )
+    return fit
 
 
-def _assemble(document: dict[str, Any], trusted: bool) -> Fit | GroupedFit:
-    call = call_from_plain(document["call"])
-    if "by" not in document:
-        return Fit(*fit_from_plain(document["fit"], call, trusted))
-    fits = {key: Fit(*fit_from_plain(one, call, trusted)) for key, one in document["fits"].items()}
-    waiting = {key: frame_from_plain(one) for key, one in document["waiting"].items()}
-    if not fits:
+def _assemble(document: dict[str, Any], trusted: bool, budget: Budget) -> Any:
+    if "levels" not in document:
+        read = read_version_1 if document["version"] == 1 else _read
+        return _fit_of(read(document, trusted, budget), trusted, budget)
+    levels = {float(level): one for level, one in document["levels"].items()}
+    if not levels or not all(0 < level < 1 for level in levels):
+        raise ValueError("it has no valid service levels")
+    fits = {
+        level: _fit_of(_read(one, trusted, budget), trusted, budget)
+        for level, one in levels.items()
+    }
+    return FitsByLevel(fits)
+
+
+def _read(document: dict[str, Any], trusted: bool, budget: Budget) -> Records | Groups:
+    read = groups_from_plain if "panels" in document else series_from_plain
+    return read(document, trusted, budget)
+
+
+def _fit_of(fitted: Records | Groups, trusted: bool, budget: Budget) -> Fit | GroupedFit:
+    panels = fitted.panels if isinstance(fitted, Groups) else [fitted]
+    if not panels:
         raise ValueError("it has no fitted group")
-    return GroupedFit(call, document["by"], fits, document["failures"], waiting)
+    if not trusted:
+        for records in panels:
+            check_panel(records, alone=not isinstance(fitted, Groups))
+        # A slow fit may well be genuine, so the file opens, and only a refit needs trust.
+        reasons = (absurd_work(record, budget) for records in panels for record in records)
+        if refusal := next(filter(None, reasons), None):
+            panels = [tuple(_refusing(one, refusal) for one in records) for records in panels]
+    if not isinstance(fitted, Groups):
+        return Fit(panels[0])
+    if not trusted:
+        check_groups(fitted)
+    call = replace(fitted.call, refusal=panels[0][0].setup.call.refusal)
+    return GroupedFit(replace(fitted, call=call, panels=panels))
+
+
+def _refusing(record: Record, refusal: str) -> Record:
+    call = replace(record.setup.call, refusal=refusal)
+    return replace(record, setup=replace(record.setup, call=call))
+
+
+def _refit_differences(fit: Fit | GroupedFit | FitsByLevel) -> list[str]:
+    """Where a fit of an earlier release reads its data otherwise than a new fit would."""
+    if isinstance(fit, FitsByLevel):
+        return []
+    panels = [fit._records] if isinstance(fit, Fit) else fit._groups.panels
+    found = (records[0].setup.encoder.refit_differences() for records in panels)
+    return list(dict.fromkeys(text for texts in found for text in texts))

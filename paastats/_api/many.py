@@ -1,31 +1,32 @@
-"""One call on many series."""
+"""The result of one call on many series."""
 
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import pandas as pd
 
-from paastats._api.fit import Fit, fit_series
-from paastats._crossval.orders import reason
+from paastats import _checks
+from paastats._api.fit import Fit
+from paastats._choices import GroupedPlot, NumberOrValues
+from paastats._fitting.update import update_groups
 from paastats._formula import as_frame
-from paastats._frames.groups import split_groups
-from paastats._parallel import recorded_warnings, run_jobs
+from paastats._messages import did_you_mean
 from paastats._report.grouped import summarise_groups
 from paastats._report.plots import plot_groups
 from paastats._report.summary import Summary
-from paastats._results.grouped import Grouped, warn_by_group
-from paastats._results.setup import Call
+from paastats._results import group_tables, predictions
+from paastats._results.groups import Groups, some_of
+from paastats._results.record import at_horizon
 from paastats._storage.document import write_document
-from paastats._storage.fits import call_to_plain, fit_to_plain
-from paastats._storage.frames import frame_to_plain
+from paastats._storage.fits import groups_to_plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class GroupedFit(Grouped[Fit]):
+class GroupedFit(Mapping[Hashable, Fit]):
     """The result of ``paa(..., by=...)``: a read-only mapping from each group to its `Fit`.
 
     A key is the group's value, or a tuple of values if `by` names several columns.
@@ -34,71 +35,228 @@ class GroupedFit(Grouped[Fit]):
     ----------
     weights : DataFrame
         A row for each group and candidate.
+    pooled_weights : Series or None
+        The weights of all groups together, if they learn from each other.
     failures : dict
         The reason for each group that could not be fitted.
     """
 
-    def __init__(
-        self,
-        call: Call,
-        by: Sequence[Any],
-        fits: dict[Hashable, Fit],
-        failures: dict[Hashable, str],
-        waiting: dict[Hashable, pd.DataFrame],
-    ) -> None:
-        """`waiting` has the rows of the failed groups, which `update` tries again."""
-        super().__init__(by, fits, failures)
-        self._call, self._waiting = call, waiting
+    def __init__(self, groups: Groups) -> None:
+        self._groups = groups
+        self._fits: dict[Hashable, Fit] = {}
 
-    def summary(self) -> Summary:
-        """Report each candidate's weights across the groups, and each group's costs.
+    __eq__, __hash__ = object.__eq__, object.__hash__  # type: ignore[assignment]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return GroupedFit, (self._groups,)
+
+    def __getitem__(self, key: Hashable) -> Fit:
+        groups = self._groups
+        if len(groups.call.by) == 1 and isinstance(key, tuple) and len(key) == 1:
+            [key] = key  # as pandas names the groups of a list of one column
+        if key not in groups.fitted:
+            if key in groups.reasons:
+                raise KeyError(f"group {key!r} failed: {groups.reasons[key]}")
+            hint = did_you_mean(key, self) or f" There are {some_of(list(self))}."
+            raise KeyError(f"no group {key!r}.{hint}")
+        if key not in self._fits:
+            panel, series = groups.fitted[key]
+            self._fits[key] = Fit(tuple(record.only(series) for record in groups.panels[panel]))
+        return self._fits[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._groups.fitted
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._groups.fitted)
+
+    def __len__(self) -> int:
+        return len(self._groups.fitted)
+
+    @property
+    def failures(self) -> dict[Hashable, str]:
+        """The reason for each group that could not be fitted."""
+        return self._groups.reasons
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """A row for each group and candidate, with its ``weight`` and held-out ``cost``."""
+        return group_tables.weights(self._groups)
+
+    @property
+    def pooled_weights(self) -> pd.Series | None:
+        """The weights that were fitted to all groups together, or None if they stand alone."""
+        return group_tables.pooled_weights(self._groups)
+
+    @overload
+    def predict(
+        self,
+        newdata: Any = None,
+        interval: None = None,
+        *,
+        alpha: float = 0.05,
+        resamples: int = 100,
+        on_hand: NumberOrValues | None = None,
+    ) -> pd.Series: ...
+    @overload
+    def predict(
+        self,
+        newdata: Any,
+        interval: Literal["confidence"],
+        *,
+        alpha: float = 0.05,
+        resamples: int = 100,
+        on_hand: NumberOrValues | None = None,
+    ) -> pd.DataFrame: ...
+    @overload
+    def predict(
+        self,
+        *,
+        interval: Literal["confidence"],
+        alpha: float = 0.05,
+        resamples: int = 100,
+        on_hand: NumberOrValues | None = None,
+    ) -> pd.DataFrame: ...
+    def predict(
+        self,
+        newdata: Any = None,
+        interval: Literal["confidence"] | None = None,
+        *,
+        alpha: float = 0.05,
+        resamples: int = 100,
+        on_hand: NumberOrValues | None = None,
+    ) -> pd.Series | pd.DataFrame:
+        """Order for new rows, each from its own group's fit.
+
+        Parameters
+        ----------
+        newdata : DataFrame, optional
+            With the group columns. Leave it out for every group's next period, if no formula
+            needs covariates.
+        interval, alpha, resamples, on_hand
+            As for one series.
+
+        Returns
+        -------
+        Series or DataFrame
+            On the index of `newdata`, or else by group. A row of an unknown group is ordered from
+            the pooled candidates. Without any it gets NaN, as does a failed group. Both warn.
+        """
+        confidence = predictions.Confidence.read(interval, alpha, resamples)
+        table = group_tables.predict(self._groups, newdata, confidence, on_hand)
+        return table if interval else table["order"]
+
+    def predict_candidates(self, newdata: Any) -> pd.DataFrame:
+        """Each candidate's own orders, with NaN where a group does not have that candidate.
+
+        Parameters
+        ----------
+        newdata : DataFrame
+            With the group columns.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return group_tables.predict_candidates(self._groups, as_frame(newdata))
+
+    def future(self, periods: int = 1) -> pd.DataFrame:
+        """The next open periods after each group's last known demand, to add covariates to.
+
+        Parameters
+        ----------
+        periods : int
+
+        Returns
+        -------
+        DataFrame
+            The columns of `by` and `time`.
+        """
+        return group_tables.future_rows(self._groups, periods)
+
+    def at_horizon(self, horizon: int) -> "GroupedFit":
+        """The fit for one of the horizons, which places every order that far ahead.
+
+        Parameters
+        ----------
+        horizon : int
+
+        Returns
+        -------
+        GroupedFit
+        """
+        panels = [at_horizon(records, horizon) for records in self._groups.panels]
+        return GroupedFit(replace(self._groups, call=panels[0][0].setup.call, panels=panels))
+
+    def evaluate(self, testdata: Any) -> pd.DataFrame:
+        """Score each group's candidates and average.
+
+        Parameters
+        ----------
+        testdata : DataFrame
+            With the group columns and demand.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group and ``policy``, with the columns of `Fit.evaluate`.
+        """
+        return group_tables.evaluate(self._groups, as_frame(testdata))
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Report the weights across the groups, the gain, and the groups that need a look.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level, for groups that learn from each other.
 
         Returns
         -------
         Summary
+            Its table ``groups`` has a row for every group.
         """
-        return summarise_groups(self)  # type: ignore[arg-type]
+        return summarise_groups(self._groups, _checks.share("alpha", alpha))
 
-    def plot(self, kind: str = "weights", *, ax: "Axes | None" = None) -> "Axes":
-        """Draw each candidate's weight in every group that has it, with matplotlib.
+    def plot(
+        self, kind: GroupedPlot = "weights", *, ax: "Axes | None" = None, data: Any = None
+    ) -> "Axes":
+        """Draw all groups with matplotlib.
 
         Parameters
         ----------
-        kind : {"weights"}
-            The other kinds of `Fit.plot` are drawn from one group's fit.
+        kind : {"weights", "gains", "calibration"}
+            Each candidate's weight in every group, each group's gain against its service level, or
+            the achieved service level against the target, overall and over time. The other kinds
+            of `Fit.plot` are drawn from one group's fit.
         ax : Axes, optional
             Where to draw. The default is a new figure.
+        data : DataFrame, optional
+            For "calibration": rows as in `evaluate`, in place of the held-out rows.
 
         Returns
         -------
         Axes
         """
-        return plot_groups(self, kind, ax)
+        return plot_groups(self._groups, kind, ax, data)
 
-    def update(self, new_rows: Any) -> "GroupedFit":
-        """Refit each group that has new rows, and fit the groups that are new.
+    def update(self, new_rows: Any, *, refit: bool = True) -> "GroupedFit":
+        """Add new rows and new groups, and refit whatever learns from them.
 
         Parameters
         ----------
         new_rows : DataFrame
             With the group columns, covariates and demand.
+        refit : bool
+            If False, keep the fitted rules and weights, and only extend the history that they
+            read. That takes a moment, and suits the days between refits.
 
         Returns
         -------
         GroupedFit
             A new fit. This one does not change.
         """
-        frame, frames = as_frame(new_rows), {}
-        for key, rows in self._split(frame).items():
-            frames[key] = frame.iloc[rows]
-            if key in self._waiting:
-                frames[key] = pd.concat([self._waiting[key], frames[key]])
-            elif key in self._fits:
-                try:
-                    frames[key] = self._fits[key]._setup.encoder.extended(frames[key])
-                except ValueError as error:
-                    raise ValueError(f"group {key!r}: {error}") from None
-        return _fit_each(self, frames)
+        return GroupedFit(update_groups(self._groups, as_frame(new_rows), refit))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all groups to one file, as `Fit.save` does for one.
@@ -107,63 +265,9 @@ class GroupedFit(Grouped[Fit]):
         ----------
         path : str or path
         """
-        document = {
-            "call": call_to_plain(self._call),
-            "by": self._by,
-            "fits": {key: fit_to_plain(fit) for key, fit in self.items()},
-            "failures": self._failures,
-            "waiting": {key: frame_to_plain(frame) for key, frame in self._waiting.items()},
-        }
-        write_document(path, document)
+        write_document(path, groups_to_plain(self._groups))
 
     def __repr__(self) -> str:
-        failed = f", {len(self._failures):,} failed" if self._failures else ""
-        return f"<policy averages by {', '.join(map(str, self._by))}: {len(self):,} fitted{failed}>"
-
-
-def fit_groups(call: Call, frame: pd.DataFrame, by: Any) -> GroupedFit:
-    names = [by] if isinstance(by, str) else by
-    if not isinstance(names, list | tuple) or not names or len(set(names)) < len(names):
-        raise TypeError(f"by must be a column's name or a list of distinct names, not {by!r}")
-    frames = {key: frame.iloc[rows] for key, rows in split_groups(frame, names).items()}
-    if not frames:
-        raise ValueError("too few rows: the data has no row with a group")
-    return _fit_each(GroupedFit(call, names, {}, {}, {}), frames)
-
-
-def _fit_each(before: GroupedFit, frames: dict[Hashable, pd.DataFrame]) -> GroupedFit:
-    """`before`, with the groups in `frames` fitted anew."""
-    call, by, options = before._call, before._by, before._call.options
-    inner = replace(call, options=replace(options, n_jobs=1, progress=False))
-    jobs = [(inner, frame, by) for frame in frames.values()]
-    results = run_jobs(_fit_one, jobs, "groups", options.n_jobs, options.progress)
-    fits, failures, waiting = dict(before._fits), dict(before._failures), dict(before._waiting)
-    for key, (result, _) in zip(frames, results, strict=True):
-        if isinstance(result, Fit):
-            fits[key] = result
-            failures.pop(key, None)
-            waiting.pop(key, None)
-        else:
-            failures[key], waiting[key] = result, frames[key]
-            fits.pop(key, None)
-    if not fits:
-        key, why = next(iter(failures.items()))
-        alike = len(set(failures.values())) == 1
-        raise ValueError(why if alike else f"every group failed. The first, {key!r}: {why}")
-    warn_by_group({key: warned for key, (_, warned) in zip(frames, results, strict=True)})
-    failed = {
-        key: [f"failed and was left out: {failures[key]}"] for key in frames if key in failures
-    }
-    warn_by_group(failed)
-    return GroupedFit(call, by, fits, failures, waiting)
-
-
-def _fit_one(call: Call, frame: pd.DataFrame, by: list[Any]) -> tuple[Fit | str, list[str]]:
-    """The fit or the reason why there is none, and the warnings."""
-    result: Fit | str
-    with recorded_warnings() as caught:
-        try:
-            result = fit_series(call, frame, by)
-        except Exception as error:  # whatever it is, the other groups must finish
-            result = reason(error)
-    return result, [str(one.message) for one in caught]
+        by = ", ".join(map(str, self._groups.call.by))
+        failed = f", {len(self.failures):,} failed" if self.failures else ""
+        return f"<policy averages by {by}: {len(self):,} fitted{failed}>"

@@ -1,43 +1,201 @@
-"""The main function."""
+"""The main function.
 
-from collections.abc import Sequence
-from typing import Any, overload
+Its options are spelt out once for each kind of result, because editors complete only what a
+signature names. Their types are in `_choices`, and a test holds every signature to `Options`.
+"""
 
-from paastats._api.call import read_call
-from paastats._api.fit import Fit, fit_series
-from paastats._api.many import GroupedFit, fit_groups
+from typing import Any, NoReturn, overload
+
+import numpy as np
+
+from paastats._api.call import arguments_of, read_call
+from paastats._api.fit import Fit
+from paastats._api.levels import FitsByLevel, each_level, read_levels
+from paastats._api.many import GroupedFit
+from paastats._choices import (
+    Backend,
+    Bounds,
+    Candidates,
+    Columns,
+    Cv,
+    Engine,
+    Frequency,
+    Gaps,
+    GroupWeights,
+    Horizon,
+    Levels,
+    LossFunction,
+    Number,
+    NumberOrColumn,
+)
+from paastats._fitting.groups import fit_groups
+from paastats._fitting.panel import fit_panel
+from paastats._fitting.prepare import Dataset
+from paastats._weights import Risk
 
 
 @overload
-def paa(candidates: Any, data: Any, *, by: None = None, **options: Any) -> Fit: ...
-@overload
-def paa(candidates: Any, data: Any, *, by: str | Sequence[str], **options: Any) -> GroupedFit: ...
-def paa(  # type: ignore[misc]
-    candidates: Any,
+def paa(
+    candidates: Candidates,
     data: Any,
     *,
-    cu: float | str | None = None,
-    co: float | str | None = None,
-    bounds: str | tuple[float, float] | None = None,
-    cv: Any = None,
+    cu: NumberOrColumn | None = None,
+    co: NumberOrColumn | None = None,
+    service_level: Number | None = None,
+    price: NumberOrColumn | None = None,
+    unit_cost: NumberOrColumn | None = None,
+    salvage: NumberOrColumn | None = None,
     time: str | None = None,
-    by: str | Sequence[str] | None = None,
+    freq: Frequency | None = None,
+    gaps: Gaps | None = None,
+    by: None = None,
+    pool: bool | None = None,
+    horizon: Horizon = 1,
+    horizon_fits: int | None = None,
+    cover: int = 1,
+    censored: str | None = None,
+    cv: Cv | None = None,
+    bounds: Bounds | None = None,
+    shrink: float | None = None,
+    half_life: float | None = None,
+    risk: Risk | None = None,
+    select: int | None = None,
+    balance: bool | int = False,
+    group_weights: GroupWeights | None = None,
+    weights_by: str | None = None,
+    loss: LossFunction | None = None,
+    pack: float | None = None,
+    cap: NumberOrColumn | None = None,
+    engine: Engine = "patsy",
+    backend: Backend = "fast",
     seed: int = 0,
     n_jobs: int | None = None,
-    **options: Any,
-) -> Fit | GroupedFit:
+    progress: bool | None = None,
+) -> Fit: ...
+@overload
+def paa(
+    candidates: Candidates,
+    data: Any,
+    *,
+    cu: NumberOrColumn | None = None,
+    co: NumberOrColumn | None = None,
+    service_level: Number | None = None,
+    price: NumberOrColumn | None = None,
+    unit_cost: NumberOrColumn | None = None,
+    salvage: NumberOrColumn | None = None,
+    time: str | None = None,
+    freq: Frequency | None = None,
+    gaps: Gaps | None = None,
+    by: Columns,
+    pool: bool | None = None,
+    horizon: Horizon = 1,
+    horizon_fits: int | None = None,
+    cover: int = 1,
+    censored: str | None = None,
+    cv: Cv | None = None,
+    bounds: Bounds | None = None,
+    shrink: float | None = None,
+    half_life: float | None = None,
+    risk: Risk | None = None,
+    select: int | None = None,
+    balance: bool | int = False,
+    group_weights: GroupWeights | None = None,
+    weights_by: str | None = None,
+    loss: LossFunction | None = None,
+    pack: float | None = None,
+    cap: NumberOrColumn | None = None,
+    engine: Engine = "patsy",
+    backend: Backend = "fast",
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> GroupedFit: ...
+@overload
+def paa(
+    candidates: Candidates,
+    data: Any,
+    *,
+    service_level: Levels,
+    time: str | None = None,
+    freq: Frequency | None = None,
+    gaps: Gaps | None = None,
+    by: Columns | None = None,
+    pool: bool | None = None,
+    horizon: Horizon = 1,
+    horizon_fits: int | None = None,
+    cover: int = 1,
+    censored: str | None = None,
+    cv: Cv | None = None,
+    bounds: Bounds | None = None,
+    shrink: float | None = None,
+    half_life: float | None = None,
+    risk: Risk | None = None,
+    select: int | None = None,
+    balance: bool | int = False,
+    group_weights: GroupWeights | None = None,
+    weights_by: str | None = None,
+    loss: LossFunction | None = None,
+    pack: float | None = None,
+    cap: NumberOrColumn | None = None,
+    engine: Engine = "patsy",
+    backend: Backend = "fast",
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> FitsByLevel: ...
+def paa(
+    candidates: Candidates,
+    data: Any,
+    *,
+    cu: NumberOrColumn | None = None,
+    co: NumberOrColumn | None = None,
+    service_level: Number | Levels | None = None,
+    price: NumberOrColumn | None = None,
+    unit_cost: NumberOrColumn | None = None,
+    salvage: NumberOrColumn | None = None,
+    time: str | None = None,
+    freq: Frequency | None = None,
+    gaps: Gaps | None = None,
+    by: Columns | None = None,
+    pool: bool | None = None,
+    horizon: Horizon = 1,
+    horizon_fits: int | None = None,
+    cover: int = 1,
+    censored: str | None = None,
+    cv: Cv | None = None,
+    bounds: Bounds | None = None,
+    shrink: float | None = None,
+    half_life: float | None = None,
+    risk: Risk | None = None,
+    select: int | None = None,
+    balance: bool | int = False,
+    group_weights: GroupWeights | None = None,
+    weights_by: str | None = None,
+    loss: LossFunction | None = None,
+    pack: float | None = None,
+    cap: NumberOrColumn | None = None,
+    engine: Engine = "patsy",
+    backend: Backend = "fast",
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **unknown: NoReturn,
+) -> Fit | GroupedFit | FitsByLevel:
     """Cross-validate candidate policies, and find their weighted average of least cost.
 
     Parameters
     ----------
     candidates : dict, list or str
         Pairs ``(formula, method)`` or results of `candidate`, in a dict by name or in a list.
-        A single formula asks for the default library, which also chooses `bounds`, `cv`, `shrink`
-        and `half_life` unless they are given.
+        A single formula asks for the default library, which also chooses `bounds`, `cv`, `shrink`,
+        `half_life`, `pool` and `horizon_fits` unless they are given.
     data : DataFrame
         One row a period. A polars frame or a dict of arrays serves too. It is never changed.
     cu, co : float or str
         The cost of a unit too few and of a unit too many, or the columns that hold them.
+    service_level : float or list of float
+        The share of periods whose demand should be met, τ, in place of the costs: `cu` is τ and
+        `co` is 1 - τ. A list gives a fit for each.
     bounds : {"narrow", "wide", "simplex"} or (float, float)
         The range of each weight. With n rows, the default "narrow" is
         [-log(n)/15, 1 + log(n)/15], "wide" is [-log n, 1 + log n], and "simplex" is [0, 1].
@@ -49,7 +207,18 @@ def paa(  # type: ignore[misc]
         The column of dates or period numbers. It orders the rows for lags and folds, and makes
         intervals allow for autocorrelation.
     by : str or list of str, optional
-        Fit each group of rows on its own.
+        The columns that tell series apart. Each group gets its own orders.
+    pool : bool, optional
+        Fit weights to all groups together, and shrink each group's own toward them. The default
+        library does so unless this is False, which keeps its groups wholly apart.
+    horizon : int or list of int
+        Each order is placed so many periods before its own, and knows demand only up to then.
+        With a list, `predict` gives each row the shortest that the known demand allows.
+    cover : int
+        Each order must last so many periods, starting with its own. Demand is their total.
+    censored : str, optional
+        A column that is true where the stock ran out, so that demand was at least the recorded
+        value. New data needs it wherever it gives demand. It is never a covariate.
     seed : int
         Seeds folds, methods and resampling.
     n_jobs : int, optional
@@ -59,12 +228,22 @@ def paa(  # type: ignore[misc]
     ----------------
     price, unit_cost, salvage : float or str
         In place of `cu` = price - unit_cost and `co` = unit_cost - salvage. Salvage defaults to 0.
+    freq : str or offset
+        The calendar of `time`, if it should not be inferred.
+    gaps : {"missing", "zero"}
+        What a period without a row means: unknown demand, which is the default, or none.
+    horizon_fits : int
+        The most fits for a list of horizons, whose neighbours then share one. The default is a fit
+        for each, and three for the default library.
+    backend : {"fast", "reference"}
+        "reference" refits every fold with statsmodels or scipy, as a check on the fast paths.
     engine : {"patsy", "formulaic"}
         The library that reads formulas.
     shrink : float
         Move the weights this share of the way toward equal weights.
     half_life : float
-        Halve a row's say in the weights for each so many periods of its age.
+        Let recent rows count more when the weights are fitted: a row this many periods old counts
+        half.
     risk : optional
         From `cvar`, `variance` or `value_at_risk`: trade mean cost against it.
     select : int
@@ -88,8 +267,8 @@ def paa(  # type: ignore[misc]
 
     Returns
     -------
-    Fit or GroupedFit
-        The second with `by`.
+    Fit, GroupedFit or FitsByLevel
+        The second with `by`, and the third with a list of service levels.
 
     Notes
     -----
@@ -110,6 +289,13 @@ def paa(  # type: ignore[misc]
     >>> list(fit.weights.index)
     ['quantreg', 'ko']
     """
-    options.update(cu=cu, co=co, bounds=bounds, cv=cv, time=time, seed=seed, n_jobs=n_jobs)
-    call, frame = read_call(candidates, data, options)
-    return fit_series(call, frame) if by is None else fit_groups(call, frame, by)
+    given = arguments_of(locals())
+    if np.ndim(given["service_level"]) == 0:
+        return _fit(given)
+    levels = read_levels(service_level)
+    return FitsByLevel(each_level(lambda level: _fit({**given, "service_level": level}), levels))
+
+
+def _fit(given: dict[str, Any]) -> Fit | GroupedFit:
+    call, frame = read_call(**given)
+    return GroupedFit(fit_groups(call, frame)) if call.by else Fit(fit_panel(call, Dataset(frame)))

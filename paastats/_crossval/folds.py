@@ -1,4 +1,4 @@
-"""Ways to split rows, which are in time order, into training and held-out parts."""
+"""Ways to split dates, which are in order, into training and held-out parts."""
 
 import copy
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from paastats import _checks
 from paastats._arrays import Indices
-from paastats._messages import did_you_mean
+from paastats._messages import count, did_you_mean
 from paastats._stored import stored
 
 Split: TypeAlias = tuple[Indices, Indices]
@@ -55,9 +55,13 @@ class Forward:
     start: float
     gap: int
 
+    def __repr__(self) -> str:
+        gap = f", gap={self.gap}" if self.gap else ""
+        return f"forward({self.folds}, start={self.start!r}{gap})"
+
     @property
     def label(self) -> str:
-        return f"{self.folds} forward folds" + (f", gap {self.gap}" if self.gap else "")
+        return count(self.folds, "forward fold") + (f", gap {self.gap}" if self.gap else "")
 
     def splits(self, period: Indices, seed: int) -> list[Split]:
         first = max(2, int(self.start * len(period)))
@@ -173,16 +177,6 @@ def read_cv(cv: Any) -> Folds | LeaveOneOut:
         "cv must be 'loo', 'forward', a number of folds, forward(...), blocked(...) or a "
         f"scikit-learn splitter, not {cv!r}.{did_you_mean(cv, named)}"
     )
-
-
-def checked_splits(folds: Folds, period: Indices, seed: int) -> list[Split]:
-    splits = folds.splits(period, seed)
-    if sum(len(test) for _, test in splits) < 2 or min(len(train) for train, _ in splits) < 2:
-        raise ValueError(
-            f"too few rows: with {folds.label}, {len(period)} rows leave fewer than 2 to train on "
-            "or to hold out. Use more rows, a shorter gap or cv='loo'."
-        )
-    return splits
 
 
 def _enough(rows: int, needed: int, label: str) -> Indices:

@@ -1,21 +1,31 @@
 """A policy together with what every policy needs done around it.
 
-The response's transform and the offset are taken off demand before a fit and put back on the
-orders, and orders are kept from going negative. Quantiles pass through both unchanged, so no
-policy needs to know of them.
+The response's transform, the offset and the series' scale are taken off demand before a fit and
+put back on the orders, and orders are kept from going negative. Quantiles pass through all of
+these unchanged, so no policy needs to know of them.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from paastats._arrays import Indices, Mask, Vector
 from paastats._candidates import Candidate, new_policy
+from paastats._crossval.completion import completed, sizes_of_demand
+from paastats._crossval.guard import (
+    Covariates,
+    Guard,
+    GuardedRule,
+    GuardedSample,
+    without_gross_outliers,
+)
 from paastats._crossval.levels import blend
-from paastats._policies.protocol import Rows, Rule, Task
+from paastats._crossval.sample import Sample
+from paastats._crossval.scales import SeriesSizes, Units, target_units
+from paastats._policies.protocol import History, Rule, Scaling, Task
 
 _LINKS: dict[str, tuple[Callable[[Vector], Vector], Callable[[Vector], Vector]]] = {
     "identity": (np.asarray, np.asarray),
@@ -23,87 +33,191 @@ _LINKS: dict[str, tuple[Callable[[Vector], Vector], Callable[[Vector], Vector]]]
     "log1p": (np.log1p, np.expm1),
     "sqrt": (np.sqrt, lambda root: np.maximum(root, 0) ** 2),
 }
+_MOST_POOLED_ROWS = 100_000
+_LATEST_ROWS = 42  # on which a guard compares a model with the base forecast
+_MOST_WEIGHT = 10.0
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Some rows as one candidate sees them. `level` is each row's critical ratio."""
-
-    rows: Rows
-    demand: Vector
-    offset: Vector | None
-    level: Vector
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def take(self, which: Indices) -> Sample:
-        offset = None if self.offset is None else self.offset[which]
-        return Sample(self.rows.take(which), self.demand[which], offset, self.level[which])
+def most_rows(spec: Candidate) -> float:
+    """The most rows that one fit trains on. A pooled one takes a random sample of any more."""
+    return min(_MOST_POOLED_ROWS, spec._class._most_pooled_rows) if spec.pool else np.inf
 
 
 @dataclass(frozen=True)
 class Learner:
     """`exact` lists the service levels that get a fit of their own.
 
-    With `clip`, orders are not negative unless the demand that they were fitted to was.
+    `units` belongs to the design, and `extra_units` to the options that are formulas. With `clip`,
+    a series' orders are not negative unless its demand in the training rows was. A guarded
+    candidate has `covariates`.
     """
 
     spec: Candidate
     link: str
     task: Task
     exact: tuple[float, ...]
+    units: Units
+    extra_units: Mapping[str, Units]
     clip: bool = True
+    covariates: Covariates | None = None
 
-    def target(self, demand: Vector, offset: Vector | None) -> Vector:
+    def training(self, sample: Sample, rows: Indices | None = None) -> Sample:
+        """The `rows` of `sample`, or all of it, made ready for `fit` and `order`."""
+        scaled = self.spec.pool or sample.scale is not None
+        if not scaled and self.covariates is None:
+            return sample if rows is None else sample.take(rows)
+        rows = np.arange(len(sample)) if rows is None else rows
+        sizes = SeriesSizes.learn(sample.demand[rows], sample.series[rows])
+        guard, useful = None, np.ones(len(rows), dtype=bool)
+        if self.covariates is not None and len(rows):
+            guard, useful = Guard.learn(sample, rows, self.covariates, self.task.cover)
+        if sample.scale is not None:
+            useful &= sample.scale[rows] > 0
+        rows = rows[useful] if useful.sum() >= 2 else rows
+        if len(rows) > most_rows(self.spec):
+            rows = self._thinned(rows, sample.series[rows])
+        train = replace(sample.take(rows), sizes=sizes)
+        if guard is not None:
+            train = GuardedSample(**vars(train), guard=guard)
+        if train.scale is None and scaled and train.sold_out is not None:
+            sizes = sizes_of_demand(self, self._on_series_scale(train, sizes))
+            train = replace(train, sizes=sizes)
+        if train.scale is None:
+            return self._on_series_scale(train, sizes) if scaled else train
+        size = sizes.of(train.series)
+        scale = np.where(train.scale > 0, train.scale, size)
+        # A relative error costs more where the level is high for its series.
+        weight = np.minimum(scale / size, _MOST_WEIGHT)
+        return replace(train, rows=replace(train.rows, weight=weight), scale=scale)
+
+    def on_scale(self, sample: Sample, scale: Vector) -> Sample:
+        """`sample`, with its columns relative to each row's `scale`."""
+        rows, unit = sample.rows, np.where(scale > 0, scale, 1.0)
+        extra = {name: self.extra_units[name].relative(x, unit) for name, x in rows.extra.items()}
+        rows = replace(rows, x=self.units.relative(rows.x, unit), extra=extra)
+        return replace(sample, rows=rows, scale=scale)
+
+    def target(self, sample: Sample) -> Vector:
         """What the policy is fitted to. It is not finite where the transform is not defined."""
         with np.errstate(all="ignore"):
-            target = _LINKS[self.link][0](demand)
-        return target if offset is None else target - offset
+            target = _LINKS[self.link][0](sample.demand)
+        if sample.offset is not None:
+            target = target - sample.offset
+        if sample.scale is not None:
+            scale = np.where(sample.scale > 0, sample.scale, np.nan)
+            shift, divisor = target_units(self.link, scale, sample.offset is not None)
+            target = (target - shift) / divisor
+        return target
 
-    def task_at(self, level: float) -> Task:
-        if abs(level - self.task.level) <= 1e-12:
-            return self.task
-        total = self.task.cu + self.task.co
-        return replace(self.task, cu=level * total, co=(1 - level) * total)
+    def task_at(self, level: float, train: Sample) -> Task:
+        task = self.task
+        # Scales come from demand, so they and the columns differ in every fold.
+        if self.spec.pool or train.scale is not None:
+            task = replace(
+                task, scaling=Scaling.learn(train.rows.x), periods=np.sort(train.rows.period)
+            )
+        if abs(level - task.level) <= 1e-12:
+            return task
+        total = task.cu + task.co
+        return replace(task, cu=level * total, co=(1 - level) * total)
+
+    def as_modelled(self, train: Sample) -> Sample:
+        """The training rows, or their single periods for a method that models those."""
+        if train.single is None or not self.spec._class._per_period:
+            return train
+        return train.single.take(np.isin(train.single.rows.period, train.rows.period))
 
     def fit(self, train: Sample, level: float) -> Rule:
-        return new_policy(self.spec).fit(train.rows, self._checked(train), self.task_at(level))
+        policy = new_policy(self.spec)
+        guard = train.guard if isinstance(train, GuardedSample) else None
+        train = completed(self, self.as_modelled(train))
+        rule = policy.fit(train.rows, self._checked(train), self.task_at(level, train))
+        if guard is None:
+            return rule
+        if train.outlook is not None and train.scale is None:
+            latest = train.take(np.arange(len(train))[-_LATEST_ROWS:])
+            orders = self.restore(_one_a_row(rule.order(latest.rows), len(latest)), latest)
+            guard = guard.judged(
+                orders, replace(latest, level=np.full(len(latest), level)), self.task.cover
+            )
+        return GuardedRule(guard, rule)
 
     def order(self, train: Sample, new: Sample, rules: dict[float, Rule] | None = None) -> Vector:
         """Orders for `new` from a fit to `train`. `rules` keeps the fits, by level, for reuse."""
         rules = {} if rules is None else rules
+        if self.spec.pool and train.sizes is not None and new.scale is None:
+            new = self._on_series_scale(new, train.sizes)
         orders = np.zeros(len(new))
         for level, share in blend(new.level, self.exact).items():
             if level not in rules:
                 rules[level] = self.fit(train, level)
             orders += share * _one_a_row(rules[level].order(new.rows), len(new))
-        return self._restore(orders, new.offset, train.demand.min() >= 0)
+        if train.sizes is None:
+            return self._clipped(self.restore(orders, new), train.demand.min() >= 0)
+        if new.scale is not None:  # a series without a past is taken to be of the usual size
+            scale = np.where(np.isnan(new.scale), train.sizes.of(new.series), new.scale)
+            new = replace(new, scale=scale)
+        orders = self.restore(orders, new)
+        if isinstance(rule := next(iter(rules.values()), None), GuardedRule):
+            orders = rule.guard.apply(orders, new, self.task.cover)
+        return self._clipped(orders, train.sizes.never_negative(new.series))
 
-    def held_out(self, sample: Sample) -> Vector | None:
+    def held_out(self, train: Sample) -> Vector | None:
         """Every row's held-out order by the policy's shortcut, or None if it has none."""
-        target, orders = self._checked(sample), np.zeros(len(sample))
-        for level, share in blend(sample.level, self.exact).items():
-            one = new_policy(self.spec).held_out(sample.rows, target, self.task_at(level))
+        target, orders = self._checked(train), np.zeros(len(train))
+        for level, share in blend(train.level, self.exact).items():
+            one = new_policy(self.spec).held_out(train.rows, target, self.task_at(level, train))
             if one is None:
                 return None
-            orders += share * _one_a_row(one, len(sample))
-        negative = sample.demand < 0  # a row's own sign must not decide whether it is clipped
-        return self._restore(orders, sample.offset, negative.sum() - negative == 0)
+            orders += share * _one_a_row(one, len(train))
+        negative = train.demand < 0  # a row's own sign must not decide whether it is clipped
+        return self._clipped(self.restore(orders, train), negative.sum() - negative == 0)
+
+    def _thinned(self, rows: Indices, series: Indices) -> Indices:
+        """A random sample of the rows. A method that follows each series gets whole series."""
+        random, most = np.random.default_rng(self.task.seed), int(most_rows(self.spec))
+        if not self.spec._class._sequential:
+            return np.sort(random.choice(rows, most, replace=False))
+        rank = random.permutation(series.max() + 1)[series]
+        return np.sort(rows[np.argsort(rank, kind="stable")[-most:]])
+
+    def _on_series_scale(self, sample: Sample, sizes: SeriesSizes) -> Sample:
+        sample = self.on_scale(sample, sizes.of(sample.series))
+        history = sample.rows.history
+        if history is None:
+            return sample
+        assert history.series is not None
+        scale = sizes.of(history.series)
+        shift, divisor = target_units(self.link, scale, sample.offset is not None)
+        x = self.units.relative(history.x, scale)
+        history = History(history.period, x, (history.demand - shift) / divisor, history.series)
+        return replace(sample, rows=replace(sample.rows, history=history))
 
     def _checked(self, sample: Sample) -> Vector:
-        target = self.target(sample.demand, sample.offset).view()
+        target = self.target(sample).view()
         if not np.isfinite(target).all():
             worst = sample.demand[~np.isfinite(target)].min()
             hint = " Use log1p or sqrt where demand can be zero." if worst == 0 else ""
             raise ValueError(f"{self.link} is not defined for a demand of {worst:g}.{hint}")
+        if self.covariates is not None:
+            target = without_gross_outliers(target)
         target.flags.writeable = False  # other candidates share it
         return target
 
-    def _restore(self, orders: Vector, offset: Vector | None, clip: bool | Mask) -> Vector:
-        orders = _LINKS[self.link][1](orders if offset is None else orders + offset)
+    def restore(self, orders: Vector, sample: Sample) -> Vector:
+        """The inverse of `target`."""
+        if sample.scale is not None:
+            with np.errstate(divide="ignore"):  # a scale of 0 gives an order of 0
+                shift, divisor = target_units(self.link, sample.scale, sample.offset is not None)
+            orders = orders * divisor + shift
+        if sample.offset is not None:
+            orders = orders + sample.offset
+        orders = _LINKS[self.link][1](orders)
         if not np.isfinite(orders).all():
             raise ValueError("it gave an order that is not finite")
+        return orders
+
+    def _clipped(self, orders: Vector, clip: bool | Mask) -> Vector:
         return np.where(clip & self.clip, np.maximum(orders, 0), orders)
 
 

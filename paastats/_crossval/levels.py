@@ -26,6 +26,8 @@ def exact_levels(level: Vector) -> tuple[float, ...]:
 
 def blend(level: Vector, exact: tuple[float, ...]) -> dict[float, Vector]:
     """For each level to fit at, its share in each row's order."""
+    if len(exact) == 1 and len(level) and abs(level - exact[0]).max() <= _SAME:
+        return {exact[0]: np.ones(len(level))}  # the usual case, which each series passes through
     shares: dict[float, Vector] = {}
     left = np.ones(len(level), dtype=bool)
     for one in exact:

@@ -1,26 +1,26 @@
-"""Fits every candidate, and makes its held-out orders."""
+"""Fits models, each to one series or to all of them, and makes their held-out orders."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from paastats._arrays import Vector
-from paastats._crossval.folds import Folds, LeaveOneOut, Split, checked_splits
-from paastats._crossval.learner import Learner, Sample
+from paastats._arrays import Indices, Vector
+from paastats._crossval.folds import Split
+from paastats._crossval.learner import Learner, most_rows
 from paastats._crossval.levels import blend
-from paastats._crossval.plan import Plan, batches, fit_seconds, plan_leave_one_out
+from paastats._crossval.plan import Plan, batches, make_plan
+from paastats._crossval.sample import Sample
+from paastats._crossval.validation import Validation
 from paastats._parallel import recorded_warnings, run_jobs
 from paastats._policies.protocol import Rule
 
-_Job = tuple[str, Callable[..., Any], Any]  # a candidate, a function and its last argument
-
 
 @dataclass
-class Outcome:
-    """What came of one candidate. `orders` is NaN for rows that no fold holds out."""
+class Trial:
+    """What came of one model. `orders` is NaN for rows that no fold holds out."""
 
     validation: str = ""
     orders: Vector | None = None
@@ -29,9 +29,21 @@ class Outcome:
     failure: str | None = None
 
 
+class _Job(NamedTuple):
+    """A function to call for a candidate. `tests` has the rows that its folds hold out."""
+
+    name: str
+    seconds: float
+    work: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    tests: Sequence[Any] | None = None
+
+
 def refit_loop(learner: Learner, sample: Sample, splits: Iterable[Split]) -> list[Vector]:
     """Each fold's orders from a fit of its own: the reference that every shortcut must equal."""
-    return [learner.order(sample.take(train), sample.take(test)) for train, test in splits]
+    return [
+        learner.order(learner.training(sample, train), sample.take(test)) for train, test in splits
+    ]
 
 
 def gather(rows: int, tests: Iterable[Any], orders: Iterable[Vector]) -> Vector:
@@ -43,79 +55,115 @@ def gather(rows: int, tests: Iterable[Any], orders: Iterable[Vector]) -> Vector:
     return np.divide(total, times, out=np.full(rows, np.nan), where=times > 0)
 
 
-def cross_validate(
-    candidates: Mapping[str, tuple[Learner, Sample]],
-    cv: Folds | LeaveOneOut,
+def try_models(
+    models: Mapping[str, tuple[Learner, Sample]],
+    validation: Validation,
     n_jobs: int | None,
     progress: bool | None,
-) -> dict[str, Outcome]:
-    if isinstance(cv, LeaveOneOut):
-        plans = {name: plan_leave_one_out(*one, cv) for name, one in candidates.items()}
-    else:
-        learner, sample = next(iter(candidates.values()))
-        splits = checked_splits(cv, sample.rows.period, learner.task.seed)
-        plans = {
-            name: Plan(cv.label, fit_seconds(*one), splits=splits)
-            for name, one in candidates.items()
-        }
-    outcomes = {name: Outcome() for name in candidates}
+) -> dict[str, Trial]:
+    plans = {name: make_plan(*model, validation) for name, model in models.items()}
+    trials = {name: Trial() for name in models}
+    folds: dict[str, list[tuple[Any, Vector]]] = {name: [] for name in models}
 
-    def run(label: str, jobs: Sequence[_Job]) -> dict[str, list[Any]]:
-        """Each candidate's results, in order. Warnings and failures go to its outcome."""
-        calls = [(work, *candidates[name], argument) for name, work, argument in jobs]
-        results: dict[str, list[Any]] = {}
-        for (name, *_), (result, warned, failure) in zip(
-            jobs, run_jobs(_guarded, calls, label, n_jobs, progress), strict=True
+    def run(label: str, jobs: list[_Job]) -> None:
+        for job, (result, warned, failure) in zip(
+            jobs, _run(jobs, label, n_jobs, progress), strict=True
         ):
-            results.setdefault(name, []).append(result)
-            outcomes[name].warnings.update(warned)
-            outcomes[name].failure = outcomes[name].failure or failure
-        return {name: one for name, one in results.items() if outcomes[name].failure is None}
+            trial = trials[job.name]
+            trial.warnings.update(warned)
+            trial.failure = trial.failure or failure
+            if failure is None and job.tests is None:
+                trial.rules, trial.orders = result
+            elif failure is None and job.tests is not None:
+                folds[job.name] += zip(job.tests, result, strict=True)
 
-    # Full fits go first, so that a candidate that cannot be fitted at all costs no folds.
-    fitted = run("fitting", [(name, _fit_all, plan.shortcut) for name, plan in plans.items()])
-    refits = []
-    for name, [(rules, orders)] in fitted.items():
-        outcomes[name].rules, outcomes[name].orders = rules, orders
-        if orders is None:
-            refits.append(name)
-            if plans[name].shortcut and isinstance(cv, LeaveOneOut):
-                plans[name] = plan_leave_one_out(*candidates[name], cv, shortcut=False)
-        outcomes[name].validation = plans[name].label
+    # A few folds run beside the full fits, which keeps all workers busy. Leave-one-out waits, so
+    # that a candidate that cannot be fitted at all does not fail once for every row.
+    jobs = []
+    for name, plan in plans.items():
+        jobs.append(_full_fit(name, *models[name], plan))
+        if plan.splits is not None:
+            jobs += _fold_jobs(name, *models[name], plan, validation)
+    run("fitting", jobs)
+    jobs = []
+    for name, trial in trials.items():
+        if trial.failure is None and trial.orders is None and plans[name].splits is None:
+            plans[name] = make_plan(*models[name], validation, shortcut=False)
+            jobs += _fold_jobs(name, *models[name], plans[name], validation)
+    run("cross-validating", jobs)
 
-    rows = len(next(iter(candidates.values()))[1])
-    jobs = [
-        (name, _refit, _folds_of(plans[name], batch))
-        for name in refits
-        for batch in batches(plans[name], rows)
-    ]
-    for name, parts in run("cross-validating", jobs).items():
-        folds = plans[name].splits
-        tests = range(rows) if folds is None else [test for _, test in folds]
-        outcomes[name].orders = gather(rows, tests, (one for part in parts for one in part))
-    return outcomes
+    for name, trial in trials.items():
+        trial.validation = plans[name].label
+        if trial.failure is None and trial.orders is None:
+            tests, orders = [test for test, _ in folds[name]], [one for _, one in folds[name]]
+            trial.orders = gather(len(models[name][1]), tests, orders)
+    return trials
+
+
+def _run(jobs: list[_Job], label: str, n_jobs: int | None, progress: bool | None) -> list[Any]:
+    """The jobs' results, in order. The longest start first, so that workers finish together."""
+    ranked = sorted(range(len(jobs)), key=lambda place: -jobs[place].seconds)
+    calls = [(jobs[place].work, *jobs[place].arguments) for place in ranked]
+    results = dict(zip(ranked, run_jobs(_guarded, calls, label, n_jobs, progress), strict=True))
+    return [results[place] for place in range(len(jobs))]
+
+
+def _full_fit(name: str, learner: Learner, sample: Sample, plan: Plan) -> _Job:
+    levels = list(blend(sample.level, learner.exact))
+    arguments = (learner, learner.training(sample), levels, plan.shortcut)
+    return _Job(name, plan.seconds, _fit_all, arguments)
 
 
 def _fit_all(
-    learner: Learner, sample: Sample, shortcut: bool
+    learner: Learner, train: Sample, levels: list[float], shortcut: bool
 ) -> tuple[dict[float, Rule], Vector | None]:
-    rules = {level: learner.fit(sample, level) for level in blend(sample.level, learner.exact)}
-    return rules, learner.held_out(sample) if shortcut else None
+    rules = {level: learner.fit(train, level) for level in levels}
+    return rules, learner.held_out(train) if shortcut else None
 
 
-def _folds_of(plan: Plan, batch: range) -> list[Split] | range:
-    """The batch's splits. Those of leave-one-out stay a range, or they would fill n × n memory."""
-    return batch if plan.splits is None else plan.splits[batch.start : batch.stop]
+def _fold_jobs(
+    name: str, learner: Learner, sample: Sample, plan: Plan, validation: Validation
+) -> list[_Job]:
+    if plan.splits is None:
+        # Workers make these splits themselves, or they would fill rows × rows of memory.
+        dates, date_of_row = np.unique(sample.rows.period, return_inverse=True)
+        rows = np.argsort(date_of_row, kind="stable")
+        tests = np.split(rows, np.cumsum(np.bincount(date_of_row))[:-1])
+        return [
+            _Job(
+                name, plan.seconds, _refit_dates, (learner, sample, validation, dates[b]), tests[b]
+            )
+            for b in batches(plan, len(dates))
+        ]
+    if len(sample) > most_rows(learner.spec):
+        # Send a worker only the rows that it will use, not the whole panel.
+        return [
+            _Job(name, plan.seconds, _one_fold, _rows_of_fold(learner, sample, train, test), [test])
+            for train, test in plan.splits
+        ]
+    tests = [test for _, test in plan.splits]
+    return [
+        _Job(name, plan.seconds, refit_loop, (learner, sample, plan.splits[b]), tests[b])
+        for b in batches(plan, len(tests))
+    ]
 
 
-def _each_row(batch: range, rows: int) -> Iterator[Split]:
-    every = np.arange(rows)
-    return ((np.delete(every, row), every[row : row + 1]) for row in batch)
+def _rows_of_fold(
+    learner: Learner, sample: Sample, train: Indices, test: Indices
+) -> tuple[Learner, Sample, Sample]:
+    return learner, learner.training(sample, train), sample.take(test)
 
 
-def _refit(learner: Learner, sample: Sample, folds: list[Split] | range) -> list[Vector]:
-    splits = _each_row(folds, len(sample)) if isinstance(folds, range) else folds
-    return [np.squeeze(orders) for orders in refit_loop(learner, sample, splits)]
+def _one_fold(learner: Learner, train: Sample, test: Sample) -> list[Vector]:
+    return [learner.order(train, test)]
+
+
+def _refit_dates(
+    learner: Learner, sample: Sample, validation: Validation, dates: Indices
+) -> list[Vector]:
+    period = sample.rows.period
+    splits = (validation.each_date(period, date)[0] for date in dates[:, None])
+    return refit_loop(learner, sample, splits)
 
 
 def _guarded(work: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str], str | None]:

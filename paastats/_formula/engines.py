@@ -1,7 +1,7 @@
-"""patsy and formulaic, which expand terms, code factors and multiply out the design matrix."""
+"""patsy and formulaic, which code factors and multiply out the design matrix."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -12,8 +12,12 @@ import patsy
 from patsy.builtins import C
 
 from paastats._arrays import Matrix
+from paastats._formula.errors import FormulaError
 
 CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly")
+# To code an interaction of k factors, the engines compare their 2^k subsets with each other, again
+# and again. Each further factor takes up to 8 times as long. This allows all terms of 8 factors.
+_MOST_WORK = 9**8
 
 
 @dataclass(frozen=True)
@@ -24,15 +28,23 @@ class Layout:
     contrasts: Mapping[str, Any]
 
 
+def require_few_factors(
+    terms: Iterable[Iterable[str]], factors: Collection[str], legacy: bool
+) -> None:
+    """Refuse interactions that an engine would take minutes to code. `factors` have levels."""
+    sizes = [sum(name in factors for name in term) for term in terms]
+    # The author of an old file has waited for such a formula once, so it may have two factors more.
+    if sum(8**size for size in sizes) > _MOST_WORK * (9**2 if legacy else 1):
+        raise FormulaError(
+            f"interactions of up to {max(sizes)} factors would take too long to code. Use fewer, "
+            "or join the factors into one column"
+        )
+
+
 class Patsy:
     @staticmethod
     def constant(name: str) -> Any:
         return getattr(patsy, name) if name in CONTRASTS else None
-
-    @staticmethod
-    def expand(skeleton: str) -> list[tuple[str, ...]]:
-        terms = patsy.ModelDesc.from_formula(skeleton).rhs_termlist
-        return [tuple(factor.name() for factor in term.factors) for term in terms]
 
     @staticmethod
     def build(layout: Layout, values: Mapping[str, Any]) -> tuple[Matrix, list[str]]:
@@ -75,13 +87,6 @@ class Formulaic:
         from formulaic.transforms import TRANSFORMS
 
         return TRANSFORMS[name] if name in (*CONTRASTS, "contr") else None
-
-    @staticmethod
-    def expand(skeleton: str) -> list[tuple[str, ...]]:
-        from formulaic import Formula
-
-        terms: Any = Formula(skeleton)
-        return [tuple(one.expr for one in term.factors if one.expr != "1") for term in terms]
 
     @staticmethod
     def build(layout: Layout, values: Mapping[str, Any]) -> tuple[Matrix, list[str]]:

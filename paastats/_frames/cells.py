@@ -55,8 +55,8 @@ class Cells:
             warn(f"column {self.name!r} has {examples(sorted(found))} in {rows}, read as missing")
         return rest
 
-    def spread(self, values: Any) -> Any:
-        """One of `values` for each row."""
-        if isinstance(values, pd.DatetimeIndex):
+    def by_row(self, values: Any) -> Any:
+        """For each row, the one of `values` that belongs to its text."""
+        if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex):
             return values.as_unit("us").array.take(self.codes, allow_fill=True)
         return np.append(values, np.nan)[self.codes]

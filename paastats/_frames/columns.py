@@ -2,23 +2,25 @@
 
 They are float64, pandas' nullable boolean, datetime64[us] with or without a time zone, and
 categorical with levels that are all text or all float64. Reading a column that is already clean
-changes nothing and warns of nothing.
+changes nothing and warns of nothing. The column of time= has a reader of its own, in times.py.
 """
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from paastats._frames.cells import Cells
-from paastats._frames.dates import dates_in_digits, mostly_dates, read_dates
+from paastats._frames.dates import mostly_dates, read_dates
 from paastats._frames.labels import categorical, match_spellings, merge_spellings, spell
-from paastats._frames.numbers import is_plain_number, mostly_numbers, read_numbers, restore_decimals
+from paastats._frames.numbers import is_plain_number, mostly_numbers, read_numbers
 from paastats._frames.tables import examples
+from paastats._frames.times import conform_times
+from paastats._frames.typed import typed_values
 from paastats._messages import warn
 
-Role = Literal["number", "label", "time", "any"]
+Role = Literal["number", "label", "any"]
 """What a column is wanted for. A "label" stands only inside C()."""
 
 _MANY_LEVELS = 31
@@ -27,17 +29,12 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 
 def clean_column(column: pd.Series, name: str, role: Role) -> Any:
     """A private array with the values of a training column."""
-    values = _typed(column, name, role)
+    values = typed_values(column, name, as_labels=role == "label")
     if values is None:
         values = _read_text(column, name, role)
-    if role == "number":
-        return _as_numbers(values, name)
-    if role == "time" and values.dtype == float:
-        dates = dates_in_digits(values, name)
-        return values if dates is None else _dates(dates)
-    if role == "time" and values.dtype.kind != "M":
-        raise ValueError(f"column {name!r} should hold dates or whole numbers, not {values.dtype}")
-    return values
+    if values.dtype.kind == "m":
+        return np.asarray(values / pd.Timedelta(days=1))
+    return _as_numbers(values, name) if role == "number" else values
 
 
 def conform_column(column: pd.Series, name: str, like: Any) -> Any:
@@ -46,8 +43,8 @@ def conform_column(column: pd.Series, name: str, like: Any) -> Any:
         return missing_like(like, len(column))
     if isinstance(like, pd.Categorical):
         return _conform_labels(column, name, like)
-    if like.dtype.kind == "M":
-        return _conform_dates(column, name, like)
+    if like.dtype.kind in "Mm":
+        return conform_times(column, name, like)
     numbers = clean_column(column, name, "number")
     if like.dtype == float:
         return numbers
@@ -61,45 +58,11 @@ def missing_like(like: Any, rows: int) -> Any:
     return pd.api.extensions.take(like[:0], np.full(rows, -1), allow_fill=True)
 
 
-def _typed(column: pd.Series, name: str, role: Role) -> Any:
-    """The values, if the column's type says what they are; None if they must be looked at."""
-    dtype = column.dtype
-    if isinstance(dtype, pd.CategoricalDtype):
-        return None
-    if isinstance(dtype, pd.PeriodDtype):
-        return _dates(column.array.to_timestamp())
-    if dtype.kind == "M":
-        if isinstance(dtype, pd.ArrowDtype):
-            zone = getattr(dtype.pyarrow_dtype, "tz", None)
-            column = column.astype(pd.DatetimeTZDtype("us", zone) if zone else "datetime64[us]")
-        return _dates(column)
-    if dtype.kind == "m":
-        unit = pd.Timedelta(seconds=1) if role == "time" else pd.Timedelta(days=1)
-        return (column / unit).to_numpy(dtype=float, na_value=np.nan)
-    if dtype.kind == "b":
-        return pd.array(
-            column.to_numpy(object, na_value=None) if column.hasnans else column.to_numpy(bool),
-            dtype="boolean",
-        )
-    if dtype.kind == "c":
-        raise ValueError(f"column {name!r} holds complex numbers. Use real ones")
-    if dtype.kind in "iuf" or types.infer_dtype(column) in (
-        "floating",
-        "integer",
-        "decimal",
-        "mixed-integer-float",
-    ):
-        numbers = np.array(column.to_numpy(dtype=float, na_value=np.nan))
-        if dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4:
-            numbers = restore_decimals(numbers)
-        # Long identifiers would run together as floats.
-        too_long = role == "label" and dtype.kind != "f" and (np.abs(numbers) >= 2**53).any()
-        return None if too_long else numbers
-    return None
-
-
-def _dates(values: Any) -> Any:
-    return pd.DatetimeIndex(values).as_unit("us").array.copy()
+def joined(arrays: Sequence[Any]) -> Any:
+    """Clean arrays of one column, end to end. The last has all their levels, and their zone."""
+    if isinstance(arrays[-1], np.ndarray):
+        return np.concatenate(arrays)
+    return pd.concat([pd.Series(one).astype(arrays[-1].dtype) for one in arrays]).array
 
 
 def _as_numbers(values: Any, name: str) -> Any:
@@ -113,23 +76,23 @@ def _read_text(column: pd.Series, name: str, role: Role) -> Any:
     real = cells.without(cells.placeholders())
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     if all(text.casefold() in _TRUTH for text in real.texts):
-        truth = cells.filled().spread([_TRUTH[text.casefold()] for text in real.texts])
+        truth = cells.filled().by_row([_TRUTH[text.casefold()] for text in real.texts])
         return pd.array(truth, dtype="boolean") if real.texts else truth
-    if role == "number" or (role == "time" and all(map(is_plain_number, real.texts))):
-        return cells.filled().spread(read_numbers(real.texts, name))
-    if role == "time" or (role == "any" and not declared and mostly_dates(real.texts)):
-        return cells.filled().spread(read_dates(real.texts, name))
+    if role == "number":
+        return cells.filled().by_row(read_numbers(real.texts, name))
+    if role == "any" and not declared and mostly_dates(real.texts):
+        return cells.filled().by_row(read_dates(real.texts, name).clock)
     if declared:
         return _declared_factor(column, cells, role)
     if role == "label" and _same_as_numbers(real.texts):
-        return cells.filled().spread(read_numbers(real.texts, name))
+        return cells.filled().by_row(read_numbers(real.texts, name))
     if role == "any" and mostly_numbers(real.texts, real.counts):
         numbers = read_numbers(real.texts, name, f". If they are labels, write C({name})")
         warn(
             f"column {name!r} holds numbers as text, such as {examples(real.texts, 2)}. They are "
             f"read as numbers: if they are labels, write C({name})"
         )
-        return cells.filled().spread(numbers)
+        return cells.filled().by_row(numbers)
     return _text_factor(cells, role)
 
 
@@ -183,31 +146,3 @@ def _conform_labels(column: pd.Series, name: str, like: pd.Categorical) -> pd.Ca
     return categorical(
         cells.codes, labels, list(dict.fromkeys([*levels, *labels])), bool(like.ordered)
     )
-
-
-def _conform_dates(column: pd.Series, name: str, like: Any) -> Any:
-    values = _typed(column, name, "time")
-    if values is None:
-        cells = Cells.of(column, name).filled()
-        if all(map(is_plain_number, cells.texts)):
-            values = cells.spread(read_numbers(cells.texts, name))
-        else:
-            values = cells.spread(read_dates(cells.texts, name, zoned=like.tz is not None))
-    if (
-        values.dtype == float
-        and (dates := dates_in_digits(values, name, expected=True)) is not None
-    ):
-        values = _dates(dates)
-    if values.dtype.kind != "M":
-        raise ValueError(f"column {name!r} held dates in training, but has {examples(column[:3])}")
-    if like.tz is None:
-        return values.tz_localize(None)
-    if values.tz is not None:
-        return values.tz_convert(like.tz)
-    local = values.tz_localize(like.tz, ambiguous="NaT", nonexistent="NaT")
-    if (unclear := local.isna() & ~values.isna()).any():
-        raise ValueError(
-            f"column {name!r} has {values[unclear][0]}, which is skipped or repeated in {like.tz}. "
-            "Give its times a time zone"
-        )
-    return local

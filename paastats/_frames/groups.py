@@ -1,5 +1,6 @@
 """Splitting a frame into the series that it holds."""
 
+import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -7,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices
-from paastats._frames.labels import match_spellings, merge_spellings
-from paastats._frames.tables import find_column
+from paastats._frames.labels import match_spellings, merge_spellings, spell
+from paastats._frames.tables import find_column, with_headers
 from paastats._messages import count, warn
+
+_WHOLE = re.compile(r"0{0,30}([0-9]{1,30})(\.0*)?")
 
 
 def split_groups(
@@ -17,32 +20,71 @@ def split_groups(
 ) -> dict[Hashable, Indices]:
     """The positions of each group's rows. A key is a tuple only if there are several columns.
 
-    Names that differ only in case or spaces are one group, spelt as in the keys `known`.
+    Ids that differ only in case or spaces, or in being a number or its text, are one group. It is
+    spelt as in the keys `known`.
     """
-    keys = pd.DataFrame(index=pd.RangeIndex(len(frame)))
+    frame = with_headers(frame, by)
+    columns = []
     for place, name in enumerate(by):
         if name in frame.index.names and name not in frame.columns:
             values = frame.index.get_level_values(name)
         else:
             values = frame[find_column(frame, name, "by")]
-        names = [key[place] if len(by) > 1 else key for key in known]
-        keys[place] = _tidied(values.array, str(name), [n for n in names if isinstance(n, str)])
-    if incomplete := int(keys.isna().any(axis=1).sum()):
+        earlier = dict.fromkeys(key[place] if len(by) > 1 else key for key in known)
+        columns.append(_coded(values.array, str(name), list(earlier)))
+    rows = np.flatnonzero(np.all([codes >= 0 for codes, _ in columns], axis=0))
+    if incomplete := len(frame) - len(rows):
         warn(f"by: {count(incomplete, 'row')} without a group left out")
-    groups = {}
-    for key, rows in keys.dropna().groupby(list(keys.columns), observed=True):
-        plain = tuple(part.item() if isinstance(part, np.generic) else part for part in key)
-        groups[plain if len(by) > 1 else plain[0]] = rows.index.to_numpy()
+    if not len(rows):
+        return {}
+    group = np.zeros(len(rows), dtype=np.int64)
+    for codes, ids in columns:
+        group = pd.factorize(group * len(ids) + codes[rows], sort=True)[0]
+    # numpy sorts 16-bit integers by radix, several times faster than wider ones.
+    rows = rows[np.argsort(group.astype(np.min_scalar_type(group.max())), kind="stable")]
+    groups: dict[Hashable, Indices] = {}
+    for members in np.split(rows, np.cumsum(np.bincount(group))[:-1]):
+        key = tuple(ids[codes[members[0]]] for codes, ids in columns)
+        groups[key if len(by) > 1 else key[0]] = members
     return groups
 
 
-def _tidied(values: Any, name: str, known: list[str]) -> Any:
-    codes, distinct = pd.Series(values).factorize()
-    texts = list(distinct)
-    if not texts or not all(isinstance(text, str) for text in texts):
-        return values
-    spelt = match_spellings([text.strip() for text in texts], known)
-    spelt = merge_spellings(spelt, np.bincount(codes[codes >= 0]), name)
-    if spelt == texts and all(spelt):
-        return values
-    return np.array([text or None for text in [*spelt, None]], dtype=object)[codes]
+def _coded(values: Any, name: str, known: list[Any]) -> tuple[Indices, list[Any]]:
+    """Each row's place among the ids, or -1, and the ids in the order of the groups."""
+    try:
+        codes, distinct = pd.Series(values, copy=False).factorize()
+    except (TypeError, NotImplementedError):
+        raise ValueError(f"column {name!r} holds lists or the like, not one id a row") from None
+    found = [one.item() if isinstance(one, np.generic) else one for one in distinct]
+    ids = _tidied(found, np.bincount(codes[codes >= 0], minlength=len(found)), name, known)
+    if isinstance(values, pd.Categorical) and ids == found:
+        order = [ids[place] for place in np.argsort(distinct.codes)]
+    else:
+        order = _sorted([one for one in dict.fromkeys(ids) if one is not None])
+    place = {one: number for number, one in enumerate(order)}
+    return np.array([*(place.get(one, -1) for one in ids), -1])[codes], order
+
+
+def _tidied(found: list[Any], counts: Indices, name: str, known: list[Any]) -> list[Any]:
+    """The id that each value stands for; None for empty text."""
+    if not any(isinstance(one, str) for one in (*found, *known)):
+        return found
+    texts = match_spellings([spell(one) for one in found], [spell(one) for one in known])
+    # A known key comes first, and a number before its text.
+    meant = {text: one for text, one in zip(texts, found, strict=True) if not isinstance(one, str)}
+    meant |= {spell(one): one for one in known}
+    # Reading a file as numbers turns "007" into 7, and writing one turns 7 into "7.0".
+    for place, text in enumerate(texts):
+        whole = text not in meant and _WHOLE.fullmatch(text)
+        if whole and not isinstance(meant.get(whole[1], ""), str):
+            texts[place] = whole[1]
+    texts = merge_spellings(texts, counts, name)
+    return [meant.get(text, text) if text else None for text in texts]
+
+
+def _sorted(ids: list[Any]) -> list[Any]:
+    try:
+        return sorted(ids)
+    except TypeError:
+        numbers = sorted(one for one in ids if isinstance(one, int | float))
+        return numbers + sorted((one for one in ids if not isinstance(one, int | float)), key=str)

@@ -23,21 +23,25 @@ _DECORATED = re.compile(
     r"""[-+−(<>~≈$€£¥₹'"=\s]*((USD|EUR|GBP|CHF)\s*)?[.,]?\d[\d.,\s'’]*"""
     r"""([eE][+-]?\d+)?([-)%*$€£¥₹"\s]*|\s?°[CF]?|\s[^\W\d]{1,6}\.?)"""
 )
+_LONGEST = 400
+"""Longer text is no number, and would make the patterns slow."""
 
 
 def is_plain_number(text: str) -> bool:
-    return _PLAIN.fullmatch(text) is not None
+    return len(text) <= _LONGEST and _PLAIN.fullmatch(text) is not None
 
 
 def mostly_numbers(texts: Sequence[str], counts: Indices) -> bool:
     """Whether at least half of the rows, or of the distinct values, are meant as numbers."""
-    numeric = np.array([_DECORATED.fullmatch(text) is not None for text in texts])
+    numeric = np.array(
+        [len(text) <= _LONGEST and bool(_DECORATED.fullmatch(text)) for text in texts]
+    )
     return bool(2 * counts[numeric].sum() >= counts.sum() or numeric.mean() > 0.5)
 
 
 def read_numbers(texts: Sequence[str], name: str, way_out: str = "") -> Vector:
     """The value of each text, under the one convention for separators that fits them all."""
-    tidy = [_without_spacing(text) for text in texts]
+    tidy = [_without_spacing(text) if len(text) <= _LONGEST else "" for text in texts]
     point = [_decimal_point(text) for text in tidy]
     if None not in point and not any("," in text for text in tidy):
         return np.array(point, dtype=float)

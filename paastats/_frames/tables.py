@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,42 @@ def _from_polars(column: Any) -> Any:
     return column.to_numpy()
 
 
+@lru_cache(maxsize=4096, typed=True)
+def fold_header(label: Hashable) -> str:
+    """A header without what differs between exports: a byte-order mark, spaces and case."""
+    # The second mark is the first one's bytes, read as Latin-1 or cp1252.
+    text = str(label).replace("\ufeff", "").removeprefix("\xef\xbb\xbf").replace("\u200b", "")
+    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+
+
+def spelt_otherwise(labels: Iterable[Any], name: Hashable) -> list[Any]:
+    """The labels that differ from `name` at most by a byte-order mark, spaces or case."""
+    wanted = fold_header(name)
+    return [label for label in labels if label is not None and fold_header(label) == wanted]
+
+
+def with_headers(frame: pd.DataFrame, names: Iterable[object]) -> pd.DataFrame:
+    """`frame`, with each column or index level that stands for one of `names` spelt as that.
+
+    A header stands for a name that none has exactly, if it alone is that name spelt otherwise.
+    """
+    wanted = dict.fromkeys(str(name) for name in names)
+    labels = [*frame.columns.tolist(), *frame.index.names]
+    present = set(map(str, labels))
+    free = [label for label in labels if str(label) not in wanted]
+    renamed = {}
+    for name in wanted:
+        if name not in present and len(found := spelt_otherwise(free, name)) == 1:
+            renamed[found[0]] = name
+            free.remove(found[0])
+    if not renamed:
+        return frame
+    frame = frame.copy(deep=False)
+    frame.columns = pd.Index([renamed.get(label, label) for label in frame.columns])
+    frame.index = frame.index.set_names([renamed.get(name, name) for name in frame.index.names])
+    return frame
+
+
 def find_column(frame: pd.DataFrame, name: Hashable, role: str = "", where: str = "data") -> Any:
     """The label of the one column called `name`. `role` is the argument that asked for it."""
     labels = frame.columns.tolist()
@@ -120,6 +157,8 @@ def _hint(frame: pd.DataFrame, name: str, timed: bool) -> str:
     wanted = name.strip().casefold()
     if name in frame.index.names:
         return " It is in the index: use data.reset_index()."
+    if len(similar := spelt_otherwise(labels, name)) > 1:
+        return f" {examples(similar)} differ from it only in case or spaces: use one name exactly."
     for label in labels:
         if unicodedata.normalize("NFKC", label) == unicodedata.normalize("NFKC", name):
             return (

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from paastats._arrays import Matrix, Vector
+from paastats._inference.paired import without_rounding
 from paastats._inference.resample import Blocks, autocorrelation
 from paastats._parallel import one_thread
 from paastats._weights import Problem, Solution, replicates, resolve
@@ -25,7 +26,8 @@ class Inference:
 
     `serial` says that the rows are a time series, which is resampled in blocks, and
     `interleaved` that each was held out while its neighbours trained. `parameters` is the most
-    columns that a candidate has. `floor` is the least order, zero or minus infinity.
+    columns that a candidate has. `floor` is the least order, zero or minus infinity. Rows
+    within `gap` of each other share demand, or demand that was unknown to both orders.
     """
 
     problem: Problem
@@ -35,6 +37,7 @@ class Inference:
     interleaved: bool
     parameters: int
     floor: float
+    gap: int = 0
 
     @cached_property
     def costs(self) -> Matrix:
@@ -81,14 +84,15 @@ class Inference:
     @property
     def gain(self) -> float:
         """The best candidate's cost less the cross-fitted cost of the average."""
-        return float(self.costs[:, self.best].mean() - self.cross_fitted.mean())
+        best = self.costs[:, self.best]
+        return float(without_rounding(best - self.cross_fitted, best).mean())
 
     @cached_property
     def blocks(self) -> Blocks:
         if not self.serial:
             return Blocks(len(self.costs), 1)
         short = self.problem.demand > self.orders_of(self.solution)
-        return Blocks.suited_to(np.column_stack([self.costs, short]))
+        return Blocks.suited_to(np.column_stack([self.costs, short]), self.gap)
 
     def cost_intervals(self, alpha: float) -> Matrix:
         """Bootstrap-t intervals, a row for each candidate and a last for the average."""
@@ -137,13 +141,10 @@ class Inference:
         costs = np.column_stack([self.costs, self.cross_fitted])
         mean, count = costs.mean(axis=0), self.blocks.count
         means = self.blocks.means(costs - mean)
-        squares, pivots = means**2, []
-        error = np.sqrt(squares.mean(axis=0) / (count - 1))
+        error = np.sqrt((means**2).mean(axis=0) / (count - 1))
         with one_thread():
-            for starts in self._draws(1, self._affordable(_COST_REPLICATES)):
-                shift = starts @ means / count
-                spread = np.sqrt(np.maximum(starts @ squares / count - shift**2, 0) / (count - 1))
-                pivots.append(shift / np.maximum(spread, 1e-6 * error + 1e-300))
+            draws = self._draws(1, self._affordable(_COST_REPLICATES))
+            pivots = [self.blocks.studentised(starts, means, error)[1] for starts in draws]
         return error, np.vstack(pivots)
 
     @cached_property

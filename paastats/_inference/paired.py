@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from paastats._arrays import Vector
+from paastats._arrays import Indices, Vector
+
+_ROUNDING = 1e-9  # of the largest cost
 
 
 class PairedTest(NamedTuple):
@@ -15,19 +17,37 @@ class PairedTest(NamedTuple):
     p_value: float
 
 
-def paired_test(difference: Vector, alpha: float) -> PairedTest:
+def without_rounding(difference: Vector, costs: Vector) -> Vector:
+    """Differences between `costs` and others, or zeros if rounding explains all of them."""
+    if np.abs(difference).max(initial=0) <= _ROUNDING * np.abs(costs).max(initial=0):
+        return np.zeros(len(difference))
+    return difference
+
+
+def by_date(difference: Vector, date: Indices) -> Vector:
+    """One value a date, with the same mean. Series share shocks, so their rows count as one.
+
+    `date` numbers the dates in order, from 0 and without a gap.
+    """
+    mean = difference.mean()
+    totals = np.bincount(date, difference - mean)
+    return mean + totals * len(totals) / len(difference)
+
+
+def paired_test(difference: Vector, alpha: float, gap: int = 0) -> PairedTest:
     """Test that a series has mean zero, against either side.
 
     This is the Diebold-Mariano test with the equal-weighted cosine estimate of the long-run
     variance, and Student's distribution (Lazarus, Lewis, Stock and Watson, 2018). It keeps its
-    size in short series better than Newey-West errors do.
+    size in short series better than Newey-West errors do. Where rows within `gap` of each other
+    share errors, it uses only the waves that are several times as long.
     """
     from scipy.fft import dct
 
     rows, mean = len(difference), float(difference.mean())
     if rows < 2:
         return PairedTest(mean, np.nan, np.nan, np.nan)
-    degrees = max(1, int(0.4 * rows ** (2 / 3)))
+    degrees = max(1, min(int(0.4 * rows ** (2 / 3)), rows // (3 * gap) if gap else rows))
     error = float(np.sqrt((dct(difference, norm="ortho")[1 : degrees + 1] ** 2).mean() / rows))
     if error == 0:
         return PairedTest(mean, mean, mean, float(mean == 0))

@@ -6,12 +6,16 @@ import numpy as np
 from scipy.special import stdtrit
 
 from paastats._arrays import Indices, Matrix, Vector
-from paastats._crossval.folds import Folds, LeaveOneOut, Shuffled, Split
-from paastats._crossval.learner import Learner, Sample
+from paastats._crossval.folds import Blocked, LeaveOneOut, Shuffled, Split
+from paastats._crossval.learner import Learner
 from paastats._crossval.orders import gather, refit_loop
+from paastats._crossval.panel import rows_of, with_stand_ins
+from paastats._crossval.sample import Sample
+from paastats._crossval.validation import Validation
 from paastats._inference.resample import Blocks
 from paastats._parallel import recorded_warnings, run_jobs
-from paastats._weights import Problem, solve
+from paastats._weights import Problem, Solution, solve
+from paastats._weights.pooling import PanelProblem, take_rows
 
 _FOLDS = 5  # stand in for leave-one-out, whose shortcuts cannot hold out several copies at once
 
@@ -24,7 +28,7 @@ class Procedure:
     """
 
     candidates: list[tuple[Learner, Sample, Sample]]
-    cv: Folds | LeaveOneOut
+    validation: Validation
     problem: Problem
     scored: Indices
     new_basis: Matrix | None
@@ -37,29 +41,22 @@ class Procedure:
             sample = train.take(chosen)
             parts = refit_loop(learner, sample, splits)
             held_out.append(gather(len(chosen), (test for _, test in splits), parts))
-            orders.append(learner.order(sample, new))
+            orders.append(learner.order(learner.training(sample), new))
         matrix = np.column_stack(held_out)
         kept = ~np.isnan(matrix[:, 0])
-        rows, problem = np.searchsorted(self.scored, chosen[kept]), self.problem
-        solution = solve(
-            replace(
-                problem,
-                orders=matrix[kept],
-                demand=problem.demand[rows],
-                loss=problem.loss.take(rows),
-                row_weights=None if problem.row_weights is None else problem.row_weights[rows],
-                basis=None if problem.basis is None else problem.basis[rows],
-            )
-        )
+        problem = take_rows(self.problem, np.searchsorted(self.scored, chosen[kept]))
+        solution = solve(replace(problem, orders=matrix[kept]))
         return (np.column_stack(orders) * solution.at(self.new_basis)).sum(axis=1)
 
     def splits(self, chosen: Indices, replicate: int) -> list[Split]:
         """Folds of the original rows, carried over to the resample: copies stay together."""
-        period = self.candidates[0][1].rows.period
-        if isinstance(self.cv, LeaveOneOut):
-            original = Shuffled(min(_FOLDS, len(period))).splits(period, replicate)
+        validation, period = self.validation, self.validation.dates
+        if not isinstance(validation.scheme, LeaveOneOut):
+            original = validation.splits(period)
+        elif validation.gap:
+            original = validation.by(Blocked(min(_FOLDS, len(period)), 0)).splits(period)
         else:
-            original = self.cv.splits(period, self.seed)
+            original = Shuffled(min(_FOLDS, len(period))).splits(period, replicate)
         splits = [
             (np.flatnonzero(np.isin(chosen, train)), np.flatnonzero(np.isin(chosen, test)))
             for train, test in original
@@ -67,8 +64,63 @@ class Procedure:
         return [(train, test) for train, test in splits if len(train) > 1 and len(test)]
 
 
+@dataclass(frozen=True)
+class Refit:
+    """One model of a panel, and the `rows` and `column` of the new orders that it gives."""
+
+    learner: Learner
+    train: Sample
+    new: Sample
+    rows: slice
+    column: int
+
+
+@dataclass(frozen=True)
+class PanelProcedure:
+    """The same for many series, whose `dates` are resampled together.
+
+    The models are refitted, and the weights are solved again from the held-out orders that there
+    are: repeating the cross-validation too would multiply a long wait. `period` belongs to the rows
+    of `panel`. The orders `fixed` and the weights `pooled`, where given, are taken as they are.
+    """
+
+    refits: list[Refit]
+    fixed: Matrix
+    dates: Indices
+    panel: PanelProblem
+    period: Indices
+    pooled: Solution | None
+    new_series: Indices
+    new_basis: Matrix | None
+    seed: int
+
+    def repeat(self, chosen: Indices, replicate: int) -> Vector:
+        """The new rows' orders after training on the dates `chosen`."""
+        copies = np.bincount(chosen, minlength=len(self.dates))
+
+        def resampled(rows: Indices, period: Indices) -> Indices:
+            return np.repeat(rows, copies[np.searchsorted(self.dates, period[rows])])
+
+        orders = self.fixed.copy()
+        for one in self.refits:
+            rows = resampled(np.arange(len(one.train)), one.train.rows.period)
+            if len(np.unique(rows)) > 1:
+                train = one.learner.training(one.train, rows)
+                orders[one.rows, one.column] = one.learner.order(train, one.new)
+        pooled = self.pooled or solve(
+            self.panel.pooled(resampled(self.panel.sample(), self.period))
+        )
+        weights = np.empty(orders.shape)
+        for series in np.unique(self.new_series).tolist():
+            span, new = self.panel.spans.get(series, slice(0, 0)), rows_of(self.new_series, series)
+            rows = resampled(np.arange(span.start, span.stop), self.period)
+            own = solve(self.panel.own(rows, pooled)) if len(rows) else pooled
+            weights[new] = own.at(None if self.new_basis is None else self.new_basis[new])
+        return (with_stand_ins(orders) * weights).sum(axis=1)
+
+
 def order_margins(
-    procedure: Procedure,
+    procedure: Procedure | PanelProcedure,
     blocks: Blocks,
     alpha: float,
     resamples: int,
@@ -92,7 +144,7 @@ def order_margins(
 
 
 def _replicate(
-    procedure: Procedure, blocks: Blocks, rows: Indices, seed: int
+    procedure: Procedure | PanelProcedure, blocks: Blocks, rows: Indices, seed: int
 ) -> Vector | Exception:
     copies = blocks.copies(blocks.draw(np.random.default_rng(seed), 1))[0]
     with recorded_warnings():  # the fit has already reported what these candidates warn of

@@ -23,15 +23,17 @@ class Blocks:
     length: int
 
     @classmethod
-    def suited_to(cls, series: Matrix) -> "Blocks":
+    def suited_to(cls, series: Matrix, gap: int = 0) -> "Blocks":
         """Blocks long enough for the most persistent column of `series`.
 
         The length is twice the one that estimates an AR(1) series' long-run variance with least
-        error (Carlstein, 1986), since coverage suffers more from bias than from noise.
+        error (Carlstein, 1986), since coverage suffers more from bias than from noise. Rows within
+        `gap` of each other are known to share errors, so a block spans at least twice that.
         """
         rows, rho = len(series), float(np.clip(autocorrelation(series).max(), 0, 0.97))
         factor = max(1.0, 2 * (6 * rho**2 / (1 - rho**2) ** 2) ** (1 / 3))
-        return cls(rows, max(1, min(round(factor * rows ** (1 / 3)), rows // 5)))
+        length = max(round(factor * rows ** (1 / 3)), 2 * gap)
+        return cls(rows, max(1, min(length, rows // 5)))
 
     @property
     def count(self) -> int:
@@ -52,6 +54,15 @@ class Blocks:
     def means(self, values: Matrix) -> Matrix:
         """The column means of the block that starts at each row."""
         return self._sums(values) / self.length
+
+    def studentised(self, starts: Matrix, means: Matrix, error: Vector) -> tuple[Matrix, Matrix]:
+        """Each resample's column means, and those over their standard errors in that resample.
+
+        `means` are the blocks' means of centred values, whose own standard error is `error`.
+        """
+        shifts = starts @ means / self.count
+        variances = np.maximum(starts @ means**2 / self.count - shifts**2, 0) / (self.count - 1)
+        return shifts, shifts / np.maximum(np.sqrt(variances), 1e-6 * error + 1e-300)
 
     def student(self, alpha: float) -> float:
         """The two-sided critical value of Student's t for a mean of the blocks."""

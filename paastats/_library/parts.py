@@ -1,6 +1,5 @@
 """The user's formula, taken apart so that other formulas can be written from it."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,16 +15,17 @@ _ROWS_A_SPLINE = 20
 class Parts:
     """`left` is the response as written, and `demand` its column.
 
-    `covariates` are the terms that do not look back at demand, and `lags` those that do. `mixed`
-    lists the lags that read other columns too, and `smooth` the covariates that are plain,
-    continuous columns. `delay` is how many periods before an order the latest usable demand lies.
+    `covariates` are the terms that do not look back at demand, and `lags` those that do. `smooth`
+    lists the covariates that are plain, continuous columns. `changing` has an expression for each
+    number or flag that the covariates read and that changes within a series. `delay` is how many
+    periods before an order the latest usable demand lies.
     """
 
     left: str
     demand: str
     covariates: list[str]
     lags: list[str]
-    mixed: list[str]
+    changing: list[str]
     offsets: list[str]
     smooth: list[str]
     delay: int
@@ -38,6 +38,8 @@ class Parts:
             time=encoder.time,
             exclude=[*encoder.columns, *encoder.exclude],
             engine=encoder.engine,
+            names=encoder.names,
+            legacy=encoder.legacy,
         )
         plain = [term for term in found if not term.is_offset and term.text != "0"]
         covariates = [term for term in plain if not term.lagged_response]
@@ -48,16 +50,16 @@ class Parts:
             demand,
             [term.text for term in covariates],
             [term.text for term in lags],
-            [term.text for term in lags if set(term.columns) - {encoder.response}],
+            _changing([term for term in found if not term.lagged_response], encoder),
             [term.text for term in found if term.is_offset],
             [term.text for term in covariates if _is_continuous(term, encoder.data)],
-            min((_delay(term.text) for term in found if term.lagged_response), default=1),
+            min((term.delay for term in found if term.delay is not None), default=1),
         )
 
-    def smoothed(self, values: str, half_life: float) -> str:
-        """The recent mean of `values`, from no later than the user's own lags reach."""
-        known = values if self.delay == 1 else f"lag({values}, {self.delay - 1})"
-        return f"ewm({known}, {half_life})"
+    def smoothed(self, half_life: float) -> str:
+        """The response's recent mean, as late as the user's own lags allow. It drops no row."""
+        known = self.left if self.delay == 1 else f"lag({self.left}, {self.delay - 1})"
+        return f"np.nan_to_num(ewm({known}, {half_life}))"
 
     def curves(self, rows: int) -> list[str]:
         """The covariates, with splines for the continuous ones if the rows allow."""
@@ -69,6 +71,25 @@ def formula_of(left: str, *right: str) -> str:
     return f"{left} ~ {' + '.join(term for term in right if term) or 1}"
 
 
+def _changing(found: list[Term], encoder: Encoder) -> list[str]:
+    data, order = encoder.data, np.argsort(encoder.series, kind="stable")
+    same_series = np.diff(encoder.series[order]) == 0
+    codes = {name for term in found for name in term.labels}
+    expressions = []
+    for name in dict.fromkeys(name for term in found for name in term.columns):
+        column = data[name]
+        if name == encoder.time or column.dtype.kind in "mM":
+            continue
+        values, levels = pd.factorize(column)
+        if not (np.diff(values[order])[same_series] != 0).any():
+            continue
+        if column.dtype.kind in "biuf" and (name not in codes or len(levels) == 2):
+            expressions.append(quote(name))
+        elif len(levels) == 2 and all(isinstance(level, str) for level in levels):
+            expressions.append(f"{quote(name)} == {max(levels)!r}")
+    return expressions
+
+
 def _is_continuous(term: Term, data: pd.DataFrame) -> bool:
     if len(term.columns) != 1 or term.text not in (term.columns[0], quote(term.columns[0])):
         return False
@@ -77,12 +98,3 @@ def _is_continuous(term: Term, data: pd.DataFrame) -> bool:
         return False
     # Knots go at the quartiles, which coincide if one value is common, as 0 is for rain.
     return bool((np.diff(column.quantile(np.linspace(0, 1, 9))) > 0).all())
-
-
-def _delay(text: str) -> int:
-    """The shortest lag of a term in which every look back is under a `lag` of a literal number."""
-    lags = re.findall(r"\blag\((?:[^(),]|\([^()]*\))*,\s*(?:k\s*=\s*)?(\d+)\s*\)", text)
-    windows = len(re.findall(r"\b(?:rolling|ewm)\(", text))
-    covered = len(re.findall(r"\blag\(\s*(?:rolling|ewm)\(|\b(?:rolling|ewm)\(\s*lag\(", text))
-    whole = lags and len(lags) == len(re.findall(r"\blag\(", text)) and windows == covered
-    return min(map(int, lags)) if whole else 1

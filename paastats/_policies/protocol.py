@@ -6,9 +6,10 @@ new rows. Cross-validation calls these two for every fold, unless `held_out` kno
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
@@ -18,38 +19,106 @@ from paastats._stored import stored
 
 @dataclass(frozen=True)
 class History:
-    """Every row of the series with known demand, in time order, for methods that carry a state.
+    """Every row with known demand, in time order, for methods that carry a state.
 
-    It includes held-out and later rows. So `fit` must not read it, and the order for a period may
-    use only the entries of earlier periods.
+    It includes held-out and later rows. So `fit` must not read it, and a row's order may use only
+    the entries up to `Rows.last_known`. A pooled candidate gets all series, sorted by `series` and
+    then by period.
     """
 
     period: Indices
     x: Matrix
     demand: Vector
+    series: Indices | None = None
 
 
 @dataclass(frozen=True)
 class Rows:
-    """The covariates of some rows, in time order.
+    """The covariates of some rows, as a method's ``fit`` and a rule's ``order`` get them.
 
-    `x` is the design matrix, with the intercept column if the formula has one. `period` is each
-    row's place in time (its position in the data, without ``time=``), and skips numbers at gaps.
-    Copies of a resampled row share a period: tuning must hold them out together. `extra` has the
-    design matrix of each option that is a formula.
+    The rows are in time order. A pooled candidate gets those of all series, one series after
+    another. ``len(rows)`` is their number. The arrays are shared, so they must not be changed.
+
+    Attributes
+    ----------
+    x : ndarray of shape (rows, columns)
+        The design matrix, with the intercept column if the formula has one.
+    period : ndarray of int
+        Each row's place in time, or its position in the data without ``time=``. It skips numbers
+        at gaps. A method that tunes itself must hold out the rows of one period together: they are
+        copies of a resampled row, or the same date in several series.
+    extra : mapping of str to ndarray
+        The design matrix of each option that is a formula.
+    history : object or None
+        Earlier demand, for the built-in methods that carry a state.
+    series : ndarray of int or None
+        The number of each row's series. None means one series.
+    weight : ndarray or None
+        How much each row's cost should count in a fit. None means equally.
+    horizon : ndarray of int or None
+        How many open periods before its own each row's order is placed. None means 1.
+    shift : callable
+        ``shift(periods, steps)`` gives the periods that lie `steps` open periods later. It is plain
+        addition unless the calendar has periods that are always closed.
+    at_least : ndarray or None
+        In a fit to rows of which some sold out: their sales, and NaN for the others. The demand
+        that ``fit`` gets is drawn from above the sales in those rows, so a method may ignore this.
+
+    See Also
+    --------
+    Policy : The base class of a method.
+    Task : What a method is told besides its rows.
     """
 
     x: Matrix
     period: Indices
     extra: Mapping[str, Matrix] = field(default_factory=dict)
     history: History | None = None
+    series: Indices | None = None
+    weight: Vector | None = None
+    horizon: Indices | None = None
+    shift: Callable[[Indices, Indices], Indices] = np.add
+    at_least: Vector | None = None
 
     def __len__(self) -> int:
         return len(self.x)
 
     def take(self, which: Indices | Mask | slice) -> Rows:
+        """Some of the rows.
+
+        Parameters
+        ----------
+        which : ndarray or slice
+            Their positions, or true and false for each row.
+
+        Returns
+        -------
+        Rows
+        """
         extra = {name: matrix[which] for name, matrix in self.extra.items()}
-        return Rows(self.x[which], self.period[which], extra, self.history)
+        optional = (self.series, self.weight, self.horizon, self.at_least)
+        series, weight, horizon, at_least = (None if a is None else a[which] for a in optional)
+        x, period = self.x[which], self.period[which]
+        return Rows(x, period, extra, self.history, series, weight, horizon, self.shift, at_least)
+
+    def last_known(self, cover: int = 1) -> Indices:
+        """For each row, the latest period whose demand is known when its order is placed.
+
+        Parameters
+        ----------
+        cover : int, default 1
+            How many periods a value of demand totals, starting with its own. A total is known
+            only once its last period is.
+
+        Returns
+        -------
+        ndarray of int
+        """
+        horizon = np.ones_like(self.period) if self.horizon is None else self.horizon
+        steps = horizon + cover - 1
+        if (steps == 1).all():
+            return self.period - 1
+        return np.where(steps == 1, self.period - 1, self.shift(self.period, -steps))
 
 
 @stored("scaling")
@@ -73,10 +142,33 @@ class Scaling:
 
 @dataclass(frozen=True)
 class Task:
-    """What stays the same in every fold: the costs, the seed, and facts about the covariates.
+    """What a method is told besides its rows: the costs, the seed, and facts about the columns.
 
-    `intercept` is the position of the intercept column, if any. `scaling` and `periods` (sorted)
-    come from all training rows, which is safe because they do not depend on demand.
+    Nothing here depends on held-out demand, so a method may use all of it.
+
+    Attributes
+    ----------
+    cu, co : float
+        The cost of a unit short and of a unit left over.
+    level : float
+        The service level τ = cu / (cu + co): the quantile of demand to aim at.
+    seed : int
+        The seed for anything random.
+    intercept : int or None
+        The position of the intercept column in ``rows.x``, if there is one.
+    scaling : callable
+        ``scaling(rows.x)`` gives the columns that vary, with mean 0 and variance 1 in training.
+    periods : ndarray of int
+        The period of every training row, sorted. It may include rows that this fold holds out.
+    cover : int
+        How many periods an order must last. Demand is then their total.
+    backend : {"fast", "reference"}
+        With ``"reference"``, a method that statsmodels or scipy has is fitted by them.
+
+    See Also
+    --------
+    Policy : The base class of a method.
+    Rows : The covariates.
     """
 
     cu: float
@@ -85,6 +177,8 @@ class Task:
     intercept: int | None
     scaling: Scaling
     periods: Indices
+    cover: int = 1
+    backend: Literal["fast", "reference"] = "fast"
 
     @property
     def level(self) -> float:
@@ -100,6 +194,38 @@ class Rule(Protocol):
     """
 
     def order(self, rows: Rows) -> Vector: ...
+
+
+@dataclass(frozen=True)
+class StandardErrors:
+    """`values` has one error for each of a rule's `params`, and NaN where the data leave one open.
+
+    Tests use a t distribution with `df` degrees of freedom, which are infinite for a z test. `note`
+    says what the errors assume, and `estimates` has errors for the rule's other numbers.
+    """
+
+    values: Vector
+    df: float
+    note: str
+    estimates: Mapping[str, float] = field(default_factory=dict)
+
+
+class Labeller(Protocol):
+    """Makes the labelled tables that statsmodels takes its names from.
+
+    Each of `columns` is a position in the design matrix or a name. Without `by_row`, the rows are
+    not the training rows, and get no labels. `logged` says that `y` is the response's logarithm.
+    """
+
+    def __call__(
+        self,
+        y: Vector,
+        x: Matrix,
+        columns: Iterable[int | str],
+        *,
+        by_row: bool = True,
+        logged: bool = False,
+    ) -> tuple[Any, Any]: ...
 
 
 class Policy:
@@ -119,6 +245,15 @@ class Policy:
     _formula_options: ClassVar[tuple[str, ...]] = ()
     # Whether rules read `Rows.history`.
     _sequential: ClassVar[bool] = False
+    # Whether one model for all series has a meaning.
+    _poolable: ClassVar[bool] = True
+    # A pooled fit trains on a sample of at most this many rows. For methods whose work grows fast.
+    _most_pooled_rows: ClassVar[float] = math.inf
+    # Whether it models single periods, and sums its own forecasts where an order covers several.
+    # `fit` and `Rows.history` then get single periods, and `order` the columns' sums over those.
+    _per_period: ClassVar[bool] = False
+    # Whether `fit` heeds `Task.backend`. With "reference", every fold is then refitted.
+    _has_reference: ClassVar[bool] = False
     # What the summary calls `held_out`, where that is not exact leave-one-out.
     _shortcut: ClassVar[str | None] = None
 
@@ -140,6 +275,13 @@ class Policy:
         transformed response, which the caller applies to demand and undoes on the orders.
         """
 
+    def _check_pooled(self) -> None:
+        """Raise `ValueError` if these options have no meaning once demand is rescaled by series."""
+
+    def _has_state(self) -> bool:
+        """Whether rules read `Rows.history` with these options."""
+        return self._sequential
+
     def _seconds(self, rows: int, columns: int) -> float:
         """Rough time of one fit. A formula, never a clock, so that results are reproducible."""
         return 2e-4 + 1e-7 * rows * columns
@@ -152,6 +294,14 @@ class Policy:
         """Rough peak memory of a fit and of `held_out`."""
         return 32.0 * rows * columns
 
-    def _std_errors(self, rule: Rule, rows: Rows, demand: Vector, task: Task) -> Vector | None:
-        """Standard errors of `rule.params`, where the method has them."""
+    def _standard_errors(
+        self, rule: Any, rows: Rows, demand: Vector, task: Task, serial: bool
+    ) -> StandardErrors | None:
+        """Those of `rule`, as fitted to these rows. `serial` says that they are a time series."""
+        return None
+
+    def _results(
+        self, rule: Any, rows: Rows, demand: Vector, task: Task, serial: bool, label: Labeller
+    ) -> Any:
+        """The same fit as a results object of statsmodels, or None if it has no such model."""
         return None

@@ -4,27 +4,31 @@ import inspect
 from typing import Any
 
 from paastats._messages import did_you_mean
-from paastats._policies.arima import Arima
-from paastats._policies.boosting import Boosting
-from paastats._policies.cluster_saa import ClusterSaa
-from paastats._policies.erm import Erm
-from paastats._policies.estimator import Sklearn
-from paastats._policies.eto import Eto
-from paastats._policies.eto_normal import EtoNormal
-from paastats._policies.eto_residual import EtoResidual
-from paastats._policies.ets import Ets
-from paastats._policies.forest import Forest
-from paastats._policies.given import Given
-from paastats._policies.ieo import Ieo
-from paastats._policies.knn import Knn
-from paastats._policies.ko import Ko
-from paastats._policies.nn import Nn
 from paastats._policies.protocol import Policy
-from paastats._policies.quantreg import QuantReg
-from paastats._policies.robust import Robust
-from paastats._policies.saa import Saa
-from paastats._policies.svm import Svm
-from paastats._policies.tree import Tree
+from paastats._policies.tags.arima import Arima
+from paastats._policies.tags.boosting import Boosting
+from paastats._policies.tags.cluster_saa import ClusterSaa
+from paastats._policies.tags.erm import Erm
+from paastats._policies.tags.eto import Eto
+from paastats._policies.tags.eto_normal import EtoNormal
+from paastats._policies.tags.eto_residual import EtoResidual
+from paastats._policies.tags.ets import Ets
+from paastats._policies.tags.forest import Forest
+from paastats._policies.tags.given import Given
+from paastats._policies.tags.hist_boosting import HistBoosting
+from paastats._policies.tags.ieo import Ieo
+from paastats._policies.tags.knn import Knn
+from paastats._policies.tags.ko import Ko
+from paastats._policies.tags.nn import Nn
+from paastats._policies.tags.nn_ensemble import NnEnsemble
+from paastats._policies.tags.quantile_ridge import QuantileRidge
+from paastats._policies.tags.quantreg import QuantReg
+from paastats._policies.tags.robust import Robust
+from paastats._policies.tags.saa import Saa
+from paastats._policies.tags.sklearn import Sklearn
+from paastats._policies.tags.statsmodels import Statsmodels
+from paastats._policies.tags.svm import Svm
+from paastats._policies.tags.tree import Tree
 
 METHODS: dict[str, type[Policy]] = {
     "eto_normal": EtoNormal,
@@ -34,17 +38,21 @@ METHODS: dict[str, type[Policy]] = {
     "ieo": Ieo,
     "arima": Arima,
     "ets": Ets,
+    "statsmodels": Statsmodels,
     "saa": Saa,
     "quantreg": QuantReg,
     "erm": Erm,
+    "quantile_ridge": QuantileRidge,
     "ko": Ko,
     "knn": Knn,
     "cluster_saa": ClusterSaa,
     "tree": Tree,
     "forest": Forest,
     "boosting": Boosting,
+    "hist_boosting": HistBoosting,
     "svm": Svm,
     "nn": Nn,
+    "nn_ensemble": NnEnsemble,
     "sklearn": Sklearn,
     "given": Given,
 }

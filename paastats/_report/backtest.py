@@ -1,20 +1,24 @@
 """The summary of a backtest."""
 
+from paastats._report.ahead import horizon_table
+from paastats._report.stockouts import scored_notes
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
-from paastats._results.backtest import Record
+from paastats._results.backtest import Replay, compare_rivals
 
 
-def summarise_backtest(record: Record, alpha: float) -> Summary:
-    data = record.compare(alpha)
+def summarise_backtest(record: Replay, alpha: float) -> Summary:
+    data = compare_rivals(record, alpha)
     figures, rivals = Figures.suited_to([data.cost.min()]), data.iloc[1:]
-    first, last = record.time.iloc[[0, -1]].astype(str)
+    first, last = record.scores.rows["time"].iloc[[0, -1]].astype(str)
     overview = [
-        ("Rows ordered", len(record.demand)),
+        ("Rows ordered", len(record.scores)),
         ("Refits", len(record.weights)),
         ("From", first),
         ("To", last),
     ]
+    if len(record.groups.columns):
+        overview.append(("Groups", record.scores.rows["series"].nunique()))
     columns = [
         data.index,
         map(figures, data.cost),
@@ -30,13 +34,17 @@ def summarise_backtest(record: Record, alpha: float) -> Summary:
     elif selection.upper < 0:
         remark = "The average costs more than picking one candidate."
     table = Table("policies", "", data, header, list(zip(*columns, strict=True)), "lrrrr", remark)
+    tables = [facts(overview), table]
+    if record.scores.rows["horizon"].max() > 1:
+        tables.append(horizon_table(record.scores))
     notes = [
         f"{data.index[2]!r} is the candidate of least held-out cost at each refit.",
         "The tests are paired, allow for autocorrelation, and are not adjusted for their number.",
         *(
             f"{name!r} was in some refits only, and is compared on its {rows:,} rows."
-            for name, rows in data.rows[data.rows < len(record.demand)].items()
+            for name, rows in data.rows[data.rows < len(record.scores)].items()
         ),
-        *record._notes,
+        *scored_notes(record.scores),
+        *record.notes,
     ]
-    return Summary(f"Backtest for {record.demand.name}", [facts(overview), table], notes)
+    return Summary(f"Backtest for {record.response}", tables, notes)

@@ -6,28 +6,42 @@ import numpy as np
 import pandas as pd
 
 from paastats._candidates import Candidate
-from paastats._crossval.folds import LeaveOneOut, read_cv
+from paastats._crossval.folds import LeaveOneOut
+from paastats._report.ahead import horizon_table, period_facts
 from paastats._report.notes import notes_on
+from paastats._report.stockouts import stockout_facts
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
-from paastats._results.weighing import Weighing
+from paastats._results import weighing
+from paastats._results.record import Record, Records
+from paastats._results.scores import held_out_scores
+from paastats._results.setup import Setup
 from paastats.theory import gain_bound
 
 
-def summarise_fit(fit: Weighing, alpha: float, gain_bounds: bool) -> Summary:
-    figures = Figures.suited_to([fit.cv_costs.min()])
+def summarise_fit(records: Records, alpha: float, gain_bounds: bool) -> Summary:
+    fit = records[0]
+    title = f"Policy average for {fit.setup.encoder.response}"
+    if not fit.has_inference:
+        note = "This group has too few held-out rows for costs of its own. Its weights are pooled."
+        return Summary(title, [_weights_alone(fit), _formulas(fit)], [note])
+    figures = Figures.suited_to([weighing.cv_costs(fit).min()])
     tables = [_overview(fit), _candidates(fit, alpha, figures)]
-    if len(fit._names) > 1:
+    if len(fit.names) > 1:
         tables.append(_average(fit, alpha, figures))
-    if fit._problem.groups or fit._setup.options.balance:
+    if fit.setup.options.horizon != (1,):
+        tables.append(horizon_table(held_out_scores(records)))
+    if fit.problem.groups or fit.setup.options.balance:
         tables.append(_groups(fit))
-    if not fit._setup.call.external:
+    if not fit.setup.call.external:
         tables.append(_formulas(fit))
-    if len(fit._names) > 1:
-        tables.append(_matrix("distances", "L1 distances between held-out orders", fit.distances))
+    if len(fit.names) > 1:
+        tables.append(
+            _matrix("distances", "L1 distances between held-out orders", weighing.distances(fit))
+        )
         if gain_bounds:
             tables.append(_gain_bounds(fit))
-    return Summary(f"Policy average for {fit._setup.encoder.response}", tables, notes_on(fit))
+    return Summary(title, tables, notes_on(fit))
 
 
 def _span(values: Any) -> str:
@@ -35,37 +49,46 @@ def _span(values: Any) -> str:
     return f"{low:.6g}" if high - low <= 1e-12 * high else f"{low:.4g} to {high:.4g}"
 
 
-def _overview(fit: Weighing) -> Table:
-    setup, (lower, upper) = fit._setup, fit._problem.bounds
+def cost_facts(setup: Setup) -> list[tuple[str, object]]:
+    if not setup.options.costs.given:
+        return []
     cu, co = setup.costs
-    pairs: list[tuple[str, object]] = []
-    if setup.options.costs.given:
-        pairs += [
-            ("Underage cost (cu)", _span(cu)),
-            ("Overage cost (co)", _span(co)),
-            ("Service level", _span(cu / (cu + co))),
-        ]
-    pairs += [
+    return [
+        ("Underage cost (cu)", _span(cu)),
+        ("Overage cost (co)", _span(co)),
+        ("Service level", _span(cu / (cu + co))),
+    ]
+
+
+def _overview(fit: Record) -> Table:
+    setup, (lower, upper) = fit.setup, fit.problem.bounds
+    pairs = [
+        *cost_facts(setup),
         ("Weight bounds", f"[{WEIGHTS(lower)}, {WEIGHTS(upper)}]"),
         ("Rows used", len(setup.training.period)),
         ("Rows dropped", len(setup.training.index) - len(setup.training.period)),
-        (
-            "Validation",
-            "made elsewhere" if setup.call.external else read_cv(setup.options.cv).label,
-        ),
-        ("Resamples", fit._inference.replicates),
+        ("Validation", "made elsewhere" if setup.call.external else setup.validation.label),
+        ("Resamples", fit.inference.replicates),
+        *period_facts(setup),
+        *stockout_facts([fit]),
     ]
     return facts(pairs)
 
 
-def _candidates(fit: Weighing, alpha: float, figures: Figures) -> Table:
+def _weights_alone(fit: Record) -> Table:
+    data = weighing.weights(fit).to_frame()
+    rows = [(name, WEIGHTS(weight)) for name, weight in data.itertuples()]
+    return Table("candidates", "", data, ["candidate", "weight"], rows, "lr")
+
+
+def _candidates(fit: Record, alpha: float, figures: Figures) -> Table:
     data = pd.concat(
         [
-            pd.Series({name: fit._setup.specs[name].method for name in fit._names}, name="method"),
-            fit.weights,
-            fit.conf_int(alpha).add_prefix("weight_"),
-            fit.cv_costs,
-            fit.conf_int(alpha, "costs").add_prefix("cost_"),
+            pd.Series({name: fit.setup.specs[name].method for name in fit.names}, name="method"),
+            weighing.weights(fit),
+            weighing.conf_int(fit, alpha).add_prefix("weight_"),
+            weighing.cv_costs(fit),
+            weighing.conf_int(fit, alpha, "costs").add_prefix("cost_"),
         ],
         axis=1,
     )
@@ -77,26 +100,30 @@ def _candidates(fit: Weighing, alpha: float, figures: Figures) -> Table:
         map(figures, data.cost),
         figures.intervals(data.cost_lower, data.cost_upper),
     ]
-    loo = isinstance(read_cv(fit._setup.options.cv), LeaveOneOut) and not fit._setup.call.external
+    loo = isinstance(fit.setup.validation.scheme, LeaveOneOut) and not fit.setup.call.external
     interval = f"{100 * (1 - alpha):g}% interval"
     header = ["candidate", "method", "weight", interval, "LOO cost" if loo else "CV cost", interval]
     return Table("candidates", "", data, header, list(zip(*columns, strict=True)), "llrrrr")
 
 
-def _average(fit: Weighing, alpha: float, figures: Figures) -> Table:
-    inference, risk = fit._inference, fit._problem.risk
-    best = fit._names[inference.best]
+def _average(fit: Record, alpha: float, figures: Figures) -> Table:
+    inference, risk = fit.inference, fit.problem.risk
+    best = fit.names[inference.best]
     # Otherwise it is not comparable with the mean costs below it.
-    plain = risk is None and fit._problem.row_weights is None
+    plain = risk is None and fit.problem.row_weights is None
     objective = "minimised objective (flatters it)" if plain else "objective (see the notes)"
     lines = {
-        "objective": (objective, fit.objective, np.nan, np.nan),
+        "objective": (objective, weighing.objective(fit), np.nan, np.nan),
         "cross_fitted": (
             "with the weights cross-fitted",
-            fit.cross_fitted_cost,
+            weighing.cross_fitted_cost(fit),
             *inference.cost_intervals(alpha)[-1],
         ),
-        "gain": (f"gain over the best, {best!r}", fit.gain, *inference.gain_interval(alpha)),
+        "gain": (
+            f"gain over the best, {best!r}",
+            weighing.gain(fit),
+            *inference.gain_interval(alpha),
+        ),
     }
     if risk is not None:
         own, other = map(risk.measure, (inference.cross_fitted, inference.costs[:, inference.best]))
@@ -107,7 +134,7 @@ def _average(fit: Weighing, alpha: float, figures: Figures) -> Table:
     shown = dict(zip(bounded.index, figures.intervals(bounded.lower, bounded.upper), strict=True))
     rows = [(data.label[key], figures(data.cost[key]), shown.get(key, "")) for key in lines]
     header = ["the average", "cost", f"{100 * (1 - alpha):g}% interval"]
-    remark = verdict(data.loc["gain"], float(fit.cv_costs.min()))
+    remark = verdict(data.loc["gain"], float(weighing.cv_costs(fit).min()))
     return Table("average", "", data.drop(columns="label"), header, rows, "lrr", remark)
 
 
@@ -121,10 +148,10 @@ def verdict(gain: pd.Series, best_cost: float) -> str:
     return "Averaging shows no gain over the best candidate: the interval includes zero."
 
 
-def _groups(fit: Weighing) -> Table:
-    group = pd.Series({name: fit._setup.specs[name].group for name in fit._names})
-    data = fit.weights.groupby(group, sort=False).agg(candidates="size", weight="sum")
-    limits = {name: f"[{a:g}, {b:g}]" for name, (a, b) in fit._setup.options.group_ranges.items()}
+def _groups(fit: Record) -> Table:
+    group = pd.Series({name: fit.setup.specs[name].group for name in fit.names})
+    data = weighing.weights(fit).groupby(group, sort=False).agg(candidates="size", weight="sum")
+    limits = {name: f"[{a:g}, {b:g}]" for name, (a, b) in fit.setup.options.group_ranges.items()}
     rows = [
         (name, str(size), WEIGHTS(weight), limits.get(name, ""))
         for name, size, weight in data.itertuples()
@@ -133,16 +160,17 @@ def _groups(fit: Weighing) -> Table:
 
 
 def _described(spec: Candidate) -> str:
-    options = ", ".join(f"{name}={value!r}" for name, value in spec.options.items())
+    given = {**({"pool": True} if spec.pool else {}), **spec.options}
+    options = ", ".join(f"{name}={value!r}" for name, value in given.items())
     return f"{spec.formula}  ({options})" if options else spec.formula
 
 
-def _formulas(fit: Weighing) -> Table:
-    specs = {name: fit._setup.specs[name] for name in fit._names}
+def _formulas(fit: Record) -> Table:
+    specs = {name: fit.setup.specs[name] for name in fit.names}
     columns = {
         "formula": [spec.formula for spec in specs.values()],
         "options": [dict(spec.options) for spec in specs.values()],
-        "validation": [fit._outcomes[name].validation for name in specs],
+        "validation": [fit.outcomes[name].validation for name in specs],
     }
     first: dict[str, str] = {}
     rows = []
@@ -170,10 +198,10 @@ def _matrix(name: str, caption: str, data: pd.DataFrame) -> Table:
     return Table(name, caption, data, ["", *header], rows, "l".ljust(len(names), "r"))
 
 
-def _gain_bounds(fit: Weighing) -> Table:
-    if fit._setup.options.loss is not None:
+def _gain_bounds(fit: Record) -> Table:
+    if fit.setup.options.loss is not None:
         raise ValueError("the bound on the gain holds for the newsvendor cost, not for loss=")
-    cu, co = (float(np.max(cost)) for cost in fit._setup.costs)
-    bounds = gain_bound(fit._distances, cu=cu, co=co, bounds=fit._problem.bounds)
+    cu, co = (float(np.max(cost)) for cost in fit.setup.costs)
+    bounds = gain_bound(fit.distances, cu=cu, co=co, bounds=fit.problem.bounds)
     caption = "The most that averaging a pair can gain in held-out cost (Propositions 5 and 8)"
-    return _matrix("gain_bounds", caption, pd.DataFrame(bounds, fit._names, fit._names))
+    return _matrix("gain_bounds", caption, pd.DataFrame(bounds, fit.names, fit.names))

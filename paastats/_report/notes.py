@@ -4,18 +4,22 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from paastats._crossval.folds import Blocked, Forward, read_cv
+from paastats._crossval.folds import Blocked, Forward
 from paastats._messages import count
-from paastats._results.weighing import Weighing
+from paastats._report.ahead import calendar_facts
+from paastats._report.stockouts import stockout_notes
+from paastats._results import weighing
+from paastats._results.record import Record
 
 # Candidates are near-duplicates when closer than this share of the best one's mean absolute error.
 _NEAR = 0.05
 _FEW_ROWS = 30
 
 
-def notes_on(fit: Weighing) -> list[str]:
-    parts = (_rows, _candidates, _validation, _options, _weights)
-    notes = [*fit._setup.notes, *(note for part in parts for note in part(fit))]
+def notes_on(fit: Record) -> list[str]:
+    parts = (_rows, _candidates, _validation, _horizons, _options, _weights)
+    notes = [*stockout_notes([fit], name_groups=False), *fit.setup.notes]
+    notes += [note for part in parts for note in part(fit)]
     return [note if note.endswith((".", "?")) else f"{note}." for note in notes]
 
 
@@ -24,56 +28,86 @@ def listed(names: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _rows(fit: Weighing) -> Iterator[str]:
-    training = fit._setup.training
+def _rows(fit: Record) -> Iterator[str]:
+    training = fit.setup.training
     if dropped := [f"{count(n, 'row')} {why}" for why, n in training.dropped.items() if n]:
         yield f"Dropped {'; '.join(dropped)}"
-    yield from fit._setup.encoder.notes
-    if len(fit._scored) < len(training.period):
-        yield f"Weights and costs come from the {count(len(fit._scored), 'row')} that were held out"
-    if len(fit._scored) < _FEW_ROWS:
-        yield f"With {len(fit._scored)} held-out rows, the weights and all intervals are rough"
+    yield from (f"{label}: {value}" for label, value in calendar_facts(fit.setup))
+    yield from fit.setup.encoder.notes
+    if (later := fit.setup.encoder.later) is not None and len(later.period):
+        yield f"{count(len(later.period), 'row')} came after the fit, and only extend its history"
+    held_out = len(fit.held_out.rows)
+    if held_out < len(training.period):
+        yield f"Weights and costs come from the {count(held_out, 'row')} that were held out"
+    if held_out < _FEW_ROWS:
+        yield f"With {held_out} held-out rows, the weights and all intervals are rough"
 
 
-def _candidates(fit: Weighing) -> Iterator[str]:
-    for name, reason in fit.failures.items():
-        yield f"{name!r} failed and was left out: {reason}"
-    for name in fit._names:
-        if warned := fit._outcomes[name].warnings:
+def _candidates(fit: Record) -> Iterator[str]:
+    for name, reason in weighing.failures(fit).items():
+        outcome = ", and the others' mean stands in" if name in fit.names else " and was left out"
+        yield f"{name!r} failed{outcome}: {reason}"
+    given = [name for name in fit.names if fit.setup.specs[name].method == "given"]
+    if given and not fit.setup.call.external:
+        yield (
+            f"The orders of {listed(given)} are scored as they stand, so they must have been made "
+            "in advance. Fitted values of a model that saw these rows would look too cheap"
+        )
+    for name in fit.names:
+        if warned := fit.outcomes[name].warnings:
             text = warned.most_common(1)[0][0]
             text = text if len(text) <= 200 else text[:197] + "..."
             most = "" if len(warned) == 1 else ", most often"
             yield f"{name!r} gave {count(warned.total(), 'warning')}{most}: {text}"
 
 
-def _validation(fit: Weighing) -> Iterator[str]:
-    setup, cv = fit._setup, read_cv(fit._setup.options.cv)
+def _validation(fit: Record) -> Iterator[str]:
+    setup, cv = fit.setup, fit.setup.validation.scheme
     instead: dict[str, list[str]] = {}
-    for name in fit._names:
-        instead.setdefault(fit._outcomes[name].validation, []).append(name)
+    for name in fit.names:
+        instead.setdefault(fit.outcomes[name].validation, []).append(name)
     for label, names in instead.items():
-        if label != cv.label:
+        if label != setup.validation.label:
             yield (
                 f"Held-out orders of {listed(names)}: {label}, as leave-one-out would take long. "
                 "cv='loo' insists on it"
             )
-    lagged = any(setup.training.designs[setup.specs[name].formula].lagged for name in fit._names)
+    lagged = any(setup.training.designs[setup.specs[name].formula].lagged for name in fit.names)
     if lagged and not isinstance(cv, Forward):
-        gapped = isinstance(cv, Blocked) and cv.gap > 0
+        gapped = (isinstance(cv, Blocked) and cv.gap > 0) or setup.gap > 0
         yield (
             "Lags longer than the gap carry held-out demand into later training rows"
             if gapped
             else "Lags carry each held-out demand into later training rows, as in the paper. "
             "cv='forward', or blocked() with a gap, avoids that"
         )
-    if fit._inference.serial:
-        yield f"Intervals resample blocks of {count(fit._inference.blocks.length, 'row')}"
+    if fit.inference.serial:
+        yield f"Intervals resample blocks of {count(fit.inference.blocks.length, 'row')}"
 
 
-def _options(fit: Weighing) -> Iterator[str]:
-    options, problem = fit._setup.options, fit._problem
-    if problem.shrink:
-        yield f"The weights are shrunk {100 * problem.shrink:g}% of the way toward equal weights"
+def _horizons(fit: Record) -> Iterator[str]:
+    options, shared = fit.setup.options, fit.setup.encoder.horizons
+    span = f"horizons {shared[0]} to {shared[-1]}" if shared[1:] else f"horizon {shared[0]}"
+    if len(options.horizon) > 1:
+        yield f"The weights and the candidates' costs are for {span}. at_horizon() has the others"
+    elif shared[1:]:
+        yield f"One fit serves {span}, and the weights and the candidates' costs are for them all"
+    if options.cover > 1:
+        yield f"Demand, orders and costs are totals over {options.cover} periods"
+
+
+def _options(fit: Record) -> Iterator[str]:
+    options, problem = fit.setup.options, fit.problem
+    if problem.prior is not None and fit.setup.origin is not None:
+        yield (
+            f"The weights are shrunk {problem.shrink:.0%} of the way toward those of all "
+            f"{fit.setup.origin.series:,} groups, which the intervals here take as known"
+        )
+    elif problem.shrink:
+        yield (
+            f"The weights are shrunk {100 * problem.shrink:g}% of the way toward equal weights"
+            + ("" if problem.guarded is None else ", but for candidates far dearer than the best")
+        )
     if problem.row_weights is not None:
         yield f"In the objective, a row counts half after {options.half_life:g} periods"
     if (risk := problem.risk) is not None:
@@ -94,28 +128,33 @@ def _options(fit: Weighing) -> Iterator[str]:
         yield f"Orders are {' and '.join(limits)}. The costs above are from before that"
 
 
-def _weights(fit: Weighing) -> Iterator[str]:
-    yield from fit._solution.notes
-    if len(fit._names) == 1:
+def _weights(fit: Record) -> Iterator[str]:
+    yield from fit.solution.notes
+    if len(fit.names) == 1:
         yield "There is one candidate, so nothing is averaged"
         return
-    names, problem = np.array(fit._names), fit._problem
-    if problem.select is None and problem.basis is None and problem.shrink < 1:
+    names, problem = np.array(fit.names), fit.problem
+    if (
+        problem.select is None
+        and problem.basis is None
+        and problem.shrink < 1
+        and not problem.prior
+    ):
         even = problem.shrink / len(names)
         limits = (1 - problem.shrink) * np.array(problem.bounds) + even
-        at_bound = np.isclose(fit._solution.weights[:, None], limits, rtol=0, atol=1e-9).any(axis=1)
+        at_bound = np.isclose(fit.solution.weights[:, None], limits, rtol=0, atol=1e-9).any(axis=1)
         if at_bound.any():
             before = " before shrinking" if problem.shrink else ""
             yield (
                 f"Weight at a bound{before}, where its interval is not reliable: "
                 f"{listed(names[at_bound].tolist())}"
             )
-    error = np.abs(problem.orders[:, fit._inference.best] - problem.demand).mean()
-    near, left = fit._distances <= _NEAR * error, np.ones(len(names), dtype=bool)
+    error = np.abs(problem.orders[:, fit.inference.best] - problem.demand).mean()
+    near, left = fit.distances <= _NEAR * error, np.ones(len(names), dtype=bool)
     for row in near:
         if (alike := row & left).sum() > 1:
             left &= ~alike
-            same = fit._distances[np.ix_(alike, alike)].max() <= 1e-9 * error
+            same = fit.distances[np.ix_(alike, alike)].max() <= 1e-9 * error
             yield listed(names[alike].tolist()) + (
                 " are duplicates, and share their weight"
                 if same

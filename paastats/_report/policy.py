@@ -1,38 +1,70 @@
 """The summary of one fitted candidate."""
 
+import numpy as np
+
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
-from paastats._results.policy import PolicyFit
+from paastats._results.model import FittedModel
 
 _GENERAL = Figures(".5g")
 
 
-def summarise_policy(policy: PolicyFit, alpha: float) -> Summary:
-    spec = policy.candidate
-    overview = [
+def summarise_policy(policy: FittedModel, alpha: float) -> Summary:
+    spec = policy.spec
+    overview: list[tuple[str, object]] = [
         ("Method", spec.method),
-        ("Service level", f"{policy._level:.4g}"),
-        ("Rows used", len(policy._sample)),
-        ("Validation", policy._validation),
+        ("Service level", f"{policy.task.level:.4g}"),
+        ("Rows used", len(policy.rows)),
+        ("Validation", policy.validation),
     ]
-    tables, notes = [facts([*overview, *spec.options.items()])], []
-    if policy._has_params:
-        data = policy._coefficients(alpha)
-        header, columns = ["term", "coef"], [data.index, map(_GENERAL, data.coef)]
-        if "std_err" in data:
-            header += ["std err", "t", "P>|t|", f"{100 * (1 - alpha):g}% interval"]
-            columns += [
-                map(_GENERAL, data.std_err),
-                map(Figures(".2f"), data.t),
-                map(WEIGHTS, data.p_value),
-                Figures(".4g").intervals(data.lower, data.upper),
-            ]
-            notes.append("The standard errors assume independent rows.")
-        rows = list(zip(*columns, strict=True))
-        tables.append(Table("coefficients", "", data, header, rows, "l".ljust(len(header), "r")))
-    if len(estimates := policy.estimates):
-        rows = [(name, _GENERAL(value)) for name, value in estimates.items()]
-        tables.append(Table("estimates", "", estimates.to_frame(), ["estimate", ""], rows, "lr"))
-    if policy._learner.link != "identity":
-        notes.append(f"The numbers are on the {policy._learner.link} scale of demand.")
+    errors, notes = policy.errors, []
+    if errors is not None and np.isfinite(errors.df):
+        overview.append(("Degrees of freedom", int(errors.df)))
+    options = [(name, _readable(value)) for name, value in spec.options.items()]
+    tables = [facts([*overview, *options])]
+    if policy.has_params:
+        tables.append(_coefficients(policy, alpha))
+        if errors is not None:
+            notes.append(errors.note)
+        elif policy.shared or policy.censored:
+            notes.append(f"The candidate has no standard errors. {policy.why_not}")
+    if len(policy.estimates()):
+        tables.append(_estimates(policy))
+    if policy.link != "identity":
+        notes.append(f"The numbers are on the {policy.link} scale of demand.")
+    if policy.relative:
+        notes.append("The numbers are for demand relative to its series' own scale.")
     return Summary(f"Candidate {policy.name!r}: {spec.formula}", tables, notes)
+
+
+def _coefficients(policy: FittedModel, alpha: float) -> Table:
+    data = policy.coefficients(alpha)
+    header, columns = ["term", "coef"], [data.index, map(_GENERAL, data.coef)]
+    if policy.errors is not None:
+        statistic = "z" if np.isinf(policy.errors.df) else "t"
+        header += ["std err", statistic, f"P>|{statistic}|", f"{100 * (1 - alpha):g}% interval"]
+        columns += [
+            map(_GENERAL, data.std_err),
+            map(Figures(".2f"), data.t),
+            map(WEIGHTS, data.p_value),
+            Figures(".4g").intervals(data.lower, data.upper),
+        ]
+    rows = list(zip(*columns, strict=True))
+    return Table("coefficients", "", data, header, rows, "l".ljust(len(header), "r"))
+
+
+def _estimates(policy: FittedModel) -> Table:
+    data, header = policy.estimates().to_frame(), ["estimate", ""]
+    known = {} if policy.errors is None else policy.errors.estimates
+    if any(name in known for name in data.index):
+        data["std_err"] = [known.get(name, np.nan) for name in data.index]
+        header.append("std err")
+    rows = [(name, *map(_GENERAL, values)) for name, *values in data.itertuples()]
+    return Table("estimates", "", data, header, rows, "l".ljust(len(header), "r"))
+
+
+def _readable(option: object) -> object:
+    """A class, or an object that would print as its address, goes by its name."""
+    if isinstance(option, type):
+        return option.__name__
+    return type(option).__name__ if type(option).__repr__ is object.__repr__ else option

@@ -1,1 +1,1 @@
-"""Fitted results and what can be computed from them, with pandas labels."""
+"""The record of what was fitted, and what can be computed from it, with pandas labels."""

@@ -2,48 +2,54 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from paastats import _checks
-from paastats._inference.paired import PairedTest, paired_test
+from paastats._arrays import Vector
+from paastats._inference.paired import PairedTest, by_date, paired_test, without_rounding
+from paastats._results.scores import Scores
+
+RIVALS = ("average", "equal weights", "selection")
+"""The policies that come before the candidates in a backtest's columns."""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Record:
-    """The first column of `orders` and of `costs` is the average. Rows are in time order."""
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """`scores` is in time order, and `index` labels its rows as the data does.
 
-    orders: pd.DataFrame
-    costs: pd.DataFrame
-    demand: pd.Series
-    time: pd.Series
+    `groups` has those rows' columns of ``by=``, and `weights` a row for each refit. Rows within
+    `gap` periods of each other share errors.
+    """
+
+    response: str
+    scores: Scores
+    index: pd.Index
+    groups: pd.DataFrame
     weights: pd.DataFrame
-    _notes: tuple[str, ...]
+    gap: int
+    notes: tuple[str, ...]
 
-    def compare(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Compare the average with each rival, row by row.
 
-        Parameters
-        ----------
-        alpha : float
-            One minus the confidence level.
+def compare_costs(
+    first: Vector, second: Vector, time: pd.Series, alpha: float, gap: int
+) -> PairedTest:
+    """Test how much less the `first` costs than the `second`, on the rows that both have."""
+    known = ~np.isnan(first + second)
+    if not known.any():
+        return PairedTest(np.nan, np.nan, np.nan, np.nan)
+    difference = without_rounding((second - first)[known], first[known])
+    date = pd.factorize(time[known], sort=True)[0]
+    return paired_test(by_date(difference, date), alpha, gap)
 
-        Returns
-        -------
-        DataFrame
-            For each policy its mean ``cost``, and the average's ``gain`` over it with ``lower``,
-            ``upper`` and a two-sided ``p_value``. A candidate that some refits lack is compared
-            on the ``rows`` that it has.
 
-        Notes
-        -----
-        The test is Diebold and Mariano's, with a cosine-series estimate of the long-run variance,
-        so it allows for autocorrelation. The p-values are not adjusted for the number of rivals.
-        """
-        alpha, average = _checks.share("alpha", alpha), self.costs.iloc[:, 0].to_numpy()
-        tests = {}
-        for name, column in self.costs.iloc[:, 1:].items():
-            known = column.notna().to_numpy()
-            tests[name] = paired_test((column.to_numpy() - average)[known], alpha)
-        gains = pd.DataFrame(tests.values(), list(tests), list(PairedTest._fields))
-        table = pd.DataFrame({"rows": self.costs.count(), "cost": self.costs.mean()})
-        return table.join(gains.rename(columns={"mean": "gain"}))
+def compare_rivals(replay: Replay, alpha: float) -> pd.DataFrame:
+    alpha, costs = _checks.share("alpha", alpha), replay.scores.costs
+    average, time = costs.iloc[:, 0].to_numpy(), replay.scores.rows["time"]
+    tests = {
+        name: compare_costs(average, column.to_numpy(), time, alpha, replay.gap)
+        for name, column in costs.iloc[:, 1:].items()
+    }
+    gains = pd.DataFrame(tests.values(), list(tests), list(PairedTest._fields))
+    table = pd.DataFrame({"rows": costs.count(), "cost": costs.mean()})
+    return table.join(gains.rename(columns={"mean": "gain"}))

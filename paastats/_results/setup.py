@@ -1,64 +1,71 @@
-"""A call, and the arrays that it makes of the data for the layers below."""
+"""A call applied to a panel: its rows, their costs, and how they are validated."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
-from paastats._candidates import Candidate, all_formulas, option_formulas
-from paastats._crossval.learner import Learner, Sample
-from paastats._crossval.levels import exact_levels
+from paastats._arrays import Indices, Matrix, Vector, distinct
+from paastats._candidates import Candidate
+from paastats._crossval.folds import read_cv
+from paastats._crossval.validation import Validation
 from paastats._formula import Encoded, Encoder
 from paastats._options import Options
-from paastats._policies.protocol import History, Rows, Scaling, Task
-from paastats._weights import GroupBound, Loss, Newsvendor, Problem, as_loss, resolve_bounds
+from paastats._results.call import Call
+from paastats._weights import GroupBound, Loss, Newsvendor, as_loss, resolve_bounds
 
 
 @dataclass(frozen=True)
-class Call:
-    """What the user asked for: enough to repeat it on other rows.
+class Origin:
+    """The panel that one series was taken out of: its size, and its pooled models' levels."""
 
-    `candidates` is a formula where the default library was asked for. `names` has the caller's
-    variables that formulas use. `external` marks orders made elsewhere, which are taken as they
-    are.
-    """
-
-    candidates: dict[str, Candidate] | str
-    options: Options
-    names: Mapping[str, Any]
-    external: bool = False
-
-    def formulas(self, fitted: Mapping[str, Candidate] | str) -> list[str]:
-        """The formulas to encode for the candidates `fitted`.
-
-        Those that `balance` did not draw count too. The rows then do not depend on the draw, and
-        the fit keeps every column that repeating the call needs.
-        """
-        undrawn = all_formulas(self.candidates, None) if self.options.balance else []
-        return list(dict.fromkeys(all_formulas(fitted, self.options.weights_by) + undrawn))
+    series: int
+    exact_levels: tuple[float, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Setup:
-    """A call applied to data: `specs` and `options` include what the default library chose."""
+    """`specs` and `options` include what the default library chose.
+
+    `keys` has each series' group, by its number, and is ``(None,)`` without ``by=``.
+    """
 
     call: Call
     specs: dict[str, Candidate]
     options: Options
     encoder: Encoder
     notes: tuple[str, ...]
+    keys: tuple[Hashable, ...] = (None,)
+    origin: Origin | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     @property
     def training(self) -> Encoded:
         return self.encoder.training
 
+    @property
+    def horizons(self) -> tuple[int, ...]:
+        """Those of the call's horizons that this fit orders for."""
+        return tuple(one for one in self.encoder.horizons if one in self.options.horizon)
+
+    @property
+    def gap(self) -> int:
+        """The periods before a row whose totals are not yet known when its order is placed."""
+        return (max(self.encoder.horizons) - 1) + (self.options.cover - 1)
+
+    @cached_property
+    def validation(self) -> Validation:
+        dates = distinct(self.training.period)
+        return Validation.of(read_cv(self.options.cv), dates, int(self.options.seed), self.gap)
+
     @cached_property
     def bounds(self) -> tuple[float, float]:
         spec = "narrow" if self.options.bounds is None else self.options.bounds
-        return resolve_bounds(spec, len(self.training.demand))
+        return resolve_bounds(spec, len(self.validation.dates))
 
     @cached_property
     def costs(self) -> tuple[float | Vector, float | Vector]:
@@ -66,47 +73,19 @@ class Setup:
             return 1.0, 1.0  # external orders under the user's own loss aim at no level
         return self.options.costs.resolve(self.training.columns)
 
-    @cached_property
-    def candidates(self) -> dict[str, tuple[Learner, Sample]]:
-        """Each candidate with its training rows."""
-        cu, co = (float(np.mean(cost)) for cost in self.costs)
-        level = self.level(self.training)
-        exact, tasks, candidates = exact_levels(level), {}, {}
-        for name, spec in self.specs.items():
-            design = self.training.designs[spec.formula]
-            if spec.formula not in tasks:
-                scaling, periods = Scaling.learn(design.x), self.training.period
-                seed = int(self.options.seed)
-                tasks[spec.formula] = Task(cu, co, seed, design.intercept, scaling, periods)
-            learner = Learner(spec, design.link, tasks[spec.formula], exact, not self.call.external)
-            candidates[name] = learner, self.sample(learner, self.training, level)
-        return candidates
-
-    def sample(self, learner: Learner, encoded: Encoded, level: Vector) -> Sample:
-        spec, design = learner.spec, encoded.designs[learner.spec.formula]
-        extra = {name: encoded.designs[text].x for name, text in option_formulas(spec).items()}
-        history = self._history(learner, encoded) if spec._class._sequential else None
-        rows = Rows(design.x, encoded.period, extra, history)
-        return Sample(rows, encoded.demand, design.offset, level)
-
-    def _history(self, learner: Learner, encoded: Encoded) -> History:
-        """The training rows and the known demand of `encoded`, which wins where they overlap."""
-        parts = [(one, one.designs[learner.spec.formula]) for one in (encoded, self.training)]
-        period = np.concatenate([one.period for one, _ in parts])
-        target = np.concatenate([learner.target(one.demand, d.offset) for one, d in parts])
-        known = np.flatnonzero(np.isfinite(target))
-        keep = known[np.unique(period[known], return_index=True)[1]]
-        return History(period[keep], np.vstack([d.x for _, d in parts])[keep], target[keep])
-
     def column(self, encoded: Encoded, name: str) -> Vector:
-        """A column of costs or caps. New data may leave out one that never varied in training."""
+        """A column of costs or caps. New data may leave out one that no series ever changed."""
         if name in encoded.columns:
             if missing := int(np.isnan(encoded.columns[name]).sum()):
                 raise ValueError(f"column {name!r} has no value in {missing:,} of the new rows")
             return encoded.columns[name]
-        if np.ptp(known := self.training.columns[name]) > 0:
+        known, series = self.training.columns[name], self.training.series
+        if np.ptp(known) == 0:
+            return np.full(len(encoded.period), known[0])
+        changes = (np.diff(known) != 0) & (np.diff(series) == 0)
+        if changes.any() or not np.isin(encoded.series, series).all():
             raise ValueError(f"the new data needs the column {name!r}, which varies by row")
-        return np.full(len(encoded.period), known[0])
+        return known[np.searchsorted(series, encoded.series)]
 
     def costs_in(self, encoded: Encoded) -> tuple[float | Vector, float | Vector]:
         costs = self.options.costs
@@ -138,21 +117,6 @@ class Setup:
             for group, limits in self.options.group_ranges.items()
         )
 
-    def problem(self, names: list[str], orders: Matrix, scored: Indices) -> Problem:
-        """The weights' program for the held-out `orders` of the training rows `scored`."""
-        options, training, basis = self.options, self.training, self.basis(self.training)
-        problem = Problem(
-            orders,
-            training.demand[scored],
-            self.loss(training).take(scored),
-            self.bounds,
-            shrink=float(options.shrink or 0),
-            risk=options.risk,
-            groups=self.group_bounds(names),
-            basis=None if basis is None else basis[scored],
-            select=options.select,
-        )
-        if options.half_life in (None, np.inf):
-            return problem
-        age = training.period[scored[-1]] - training.period[scored]
-        return replace(problem, row_weights=0.5 ** (age / options.half_life))
+    @cached_property
+    def trained_series(self) -> Indices:
+        return distinct(self.training.series)

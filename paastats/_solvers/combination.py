@@ -1,4 +1,8 @@
-"""The weights' linear program: the cheapest affine combination of columns, within bounds."""
+"""The weights' linear program: the cheapest affine combination of columns, within bounds.
+
+It is restated as a quantile regression. One weight is eliminated by the sum, and each bound becomes
+a row whose cost is too steep to cross: an exact penalty.
+"""
 
 from __future__ import annotations
 
@@ -7,8 +11,8 @@ import numpy as np
 from paastats._arrays import Matrix, Vector
 from paastats._solvers.guess import SAMPLE
 from paastats._solvers.program import Program
-from paastats._solvers.quantile import finite
-from paastats._solvers.search import solve, solve_variants
+from paastats._solvers.quantile import finite_arrays
+from paastats._solvers.search import optima_of_variants, optimum
 from paastats._solvers.variants import Reweighted
 
 # Ties are broken by a pull toward equal weights, this strong relative to the data's slopes. It is
@@ -27,52 +31,59 @@ def best_combinations(
     nearest to equal ones, in an l1 distance that depends only on `orders`. Costs are
     equal if they differ by less than about 1e-10 of the orders' differences.
     """
-    orders, demand = finite(orders, demand)
+    orders, demand = finite_arrays(orders, demand)
     (n, m), count = orders.shape, len(under)
     if m == 1 or not count:
         return np.ones((count, m))
 
+    # The unknowns are the other columns' weights times their scales:
+    # weights = to_weights @ coefficients + offset.
     base, scale = _base_and_scales(orders)
     others = np.flatnonzero(np.arange(m) != base)
     x = orders[:, others] - orders[:, [base]]
     x /= scale
-    to_weights, offset = np.zeros((m, m - 1)), np.zeros(m)
+    to_weights = np.zeros((m, m - 1))
     to_weights[others, np.arange(m - 1)] = 1 / scale
-    to_weights[base], offset[base] = -1 / scale, 1.0
+    to_weights[base] = -1 / scale
+    offset = np.zeros(m)
+    offset[base] = 1.0
 
-    # Rows for the pull, then for the finite bounds. Crossing a bound costs more than it can gain.
+    # Pinned row i has its kink where weight `column[i]` is `value[i]`. There is one for each
+    # weight's pull, then one for each finite upper bound, then for each finite lower bound.
     high, low = np.flatnonzero(upper < np.inf), np.flatnonzero(lower > -np.inf)
     column = np.concatenate([np.arange(m), high, low])
     value = np.concatenate([np.full(m, 1 / m), upper[high], lower[low]])
     length = np.sqrt((to_weights**2).sum(axis=1))[column]
     factor = 1 / length
-    factor[m + len(high) :] *= -1
-    pull = np.exp(np.arange(m) / m)  # unequal, so that the pull has no ties of its own
+    factor[m + len(high) :] *= -1  # a lower bound is crossed downward
+
     kink = under + over
     total = kink.sum(axis=1, keepdims=True)
     total[total == 0] = 1.0
     steepest = total + kink @ np.sqrt(np.einsum("ij,ij->i", x, x))[:, None]
+    pull = np.exp(np.arange(m) / m)  # unequal, so that the pull has no ties of its own
     pull = pull * (_PULL * total + 10 * _NOISE * steepest)
-    barrier = steepest * (8 * scale.max() * length[m:])
+    barrier = steepest * (8 * scale.max() * length[m:])  # more than crossing a bound can gain
     under = np.concatenate([under, pull, np.zeros_like(barrier)], axis=1)
     kink = np.concatenate([kink, 2 * pull, barrier], axis=1)
-    program = Program(
-        np.concatenate([x, to_weights[column] * factor[:, None]]),
-        np.concatenate([demand - orders[:, base], (value - offset[column]) * factor]),
-        under.sum(axis=0) / count,
-        kink.sum(axis=0) / count,
-        np.zeros(m - 1),
+    mean_problem = Program(
+        x=np.concatenate([x, to_weights[column] * factor[:, None]]),
+        y=np.concatenate([demand - orders[:, base], (value - offset[column]) * factor]),
+        under=under.sum(axis=0) / count,
+        kink=kink.sum(axis=0) / count,
+        tilt=np.zeros(m - 1),
         pinned=len(column),
         noise=_NOISE,
     )
 
-    start = scale / m
+    start = scale / m  # equal weights
     if n > 2 * SAMPLE:
-        start = solve(program.sample(SAMPLE), start).coef[0]
+        start = optimum(mean_problem.sample(SAMPLE), start).coef[0]
     if count == 1:
-        optima = solve(program, start)
-    else:  # resampling moves the fit past about √(nm) rows
-        optima = solve_variants(Reweighted(program, under, kink), start, int(3 * (n * m) ** 0.5))
+        optima = optimum(mean_problem, start)
+    else:
+        rows_crossed = int(3 * (n * m) ** 0.5)  # resampling moves the fit past about √(nm) rows
+        optima = optima_of_variants(Reweighted(mean_problem, under, kink), start, rows_crossed)
 
     weights = optima.coef @ to_weights.T + offset
     problem, place = np.nonzero(optima.rows >= n)
@@ -92,6 +103,7 @@ def _base_and_scales(orders: Matrix) -> tuple[int, Vector]:
     away = np.abs(some - some[:, [base]])
     away[:, base] = np.abs(some[:, base])
     away.sort(axis=0)
+    # The median of each column's distances that are not zero.
     zeros = (away == 0).sum(axis=0)
     usual = away[(zeros + len(away) - 1) // 2, np.arange(away.shape[1])]
     # The floor keeps differences that are mere rounding small.

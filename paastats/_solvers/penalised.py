@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from paastats._arrays import Matrix, Vector
-from paastats._solvers.columns import orthogonal
 from paastats._solvers.guess import guess
-from paastats._solvers.program import Program, spread
-from paastats._solvers.quantile import distinct, finite, rows_near, through
-from paastats._solvers.search import Optima, solve, solve_variants
+from paastats._solvers.orthogonal import orthogonal
+from paastats._solvers.program import Program, robust_scale
+from paastats._solvers.quantile import distinct_rows, finite_arrays, fit_through, rows_near
+from paastats._solvers.search import Optima, optima_of_variants, optimum
 from paastats._solvers.variants import LeftOut
 
 
@@ -30,20 +30,20 @@ class Penalised:
 
     def fit(self, x: Matrix, y: Vector, strength: float) -> Vector:
         """The coefficients."""
-        x, y = finite(x, y)
+        x, y = finite_arrays(x, y)
         program = self._program(x, y, np.ones(len(y)), float(self._clipped(x, strength, len(y))))
-        return self._coefficients(x, y, solve(program, guess(program)))[0]
+        return self._coefficients(x, y, optimum(program, guess(program)))[0]
 
     def held_out(self, x: Matrix, y: Vector, strength: Vector) -> Vector:
         """Each row's fitted value from a fit to the other rows, with that row's `strength`."""
-        x, y = finite(x, y)
+        x, y = finite_arrays(x, y)
         strength = self._clipped(x, strength, len(y) - 1)
-        first, copy_of, counts = distinct(x, y)
+        first, copy_of, counts = distinct_rows(x, y)
         x, y, strength = x[first], y[first], strength[first]
         usual = float(np.median(strength))
         program = self._program(x, y, counts, usual)
         folds = LeftOut(program, np.arange(len(y)), strength / usual)
-        optima = solve_variants(folds, guess(program), rows_near(x.shape[1]))
+        optima = optima_of_variants(folds, guess(program), rows_near(x.shape[1]))
         return np.einsum("ij,ij->i", x, self._coefficients(x, y, optima))[copy_of]
 
     def _clipped(self, x: Matrix, strength: float | Vector, rows: int) -> Vector:
@@ -77,7 +77,7 @@ class Penalised:
     def _coefficients(self, x: Matrix, y: Vector, optima: Optima) -> Matrix:
         if self.penalty == "l2":
             return optima.coef * (_unit(y) / x.shape[1] ** 0.5)
-        coef = through(*self._with_penalty_rows(x, y), optima.rows)
+        coef = fit_through(*self._with_penalty_rows(x, y), optima.rows)
         problem, place = np.nonzero(optima.rows >= len(y))
         coef[problem, optima.rows[problem, place] - len(y) + self.intercept] = 0.0
         return coef
@@ -85,4 +85,4 @@ class Penalised:
 
 def _unit(y: Vector) -> float:
     """A power of two near the spread of `y`."""
-    return float(2.0 ** np.frexp(spread(y))[1])
+    return float(2.0 ** np.frexp(robust_scale(y))[1])

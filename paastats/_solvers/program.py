@@ -21,8 +21,14 @@ from paastats._arrays import Indices, Mask, Matrix, Vector
 EMPTY = -1
 """In a list of the rows that a fit passes through, a place that holds no row."""
 
+HELD = np.inf
+"""Stands for the residual of a row that the fit passes through: never covered, and never met."""
 
-def spread(y: Vector) -> float:
+BARELY = 1e-200
+"""The size of the residual of a row that was just let go. Its sign tells the row's side."""
+
+
+def robust_scale(y: Vector) -> float:
     """A positive scale of `y` that neither outliers nor a majority of equal values upset."""
     middle = np.partition(y, len(y) // 2)[len(y) // 2]
     away = np.abs(y[y != middle] - middle)
@@ -61,7 +67,7 @@ class Program:
 
     @cached_property
     def scale(self) -> float:
-        return spread(self.y[: self.data_rows])
+        return robust_scale(self.y[: self.data_rows])
 
     @cached_property
     def mass(self) -> float:
@@ -96,22 +102,27 @@ class Batch(NamedTuple):
 
 
 class Start(NamedTuple):
-    """Where pivoting begins: `point` passes through `rows` of `shaken`.
+    """Where pivoting begins: `point` passes through `rows` of `perturbed`.
 
-    `shaken` is y plus a tiny random amount, so that no more rows meet in a point than must. That
+    `perturbed` is y plus a tiny random amount, so that no more rows meet in a point than must. That
     keeps the pivots from going in circles on tied data.
     """
 
-    shaken: Vector
+    perturbed: Vector
     point: Vector
     rows: Indices
 
+    def residual(self, x: Matrix) -> Vector:
+        residual = self.perturbed - x @ self.point
+        residual[self.rows[self.rows != EMPTY]] = HELD
+        return residual
 
-class Ends(NamedTuple):
+
+class PivotResult(NamedTuple):
     """Where pivoting ended, for each problem of a batch.
 
     `coef` passes through `rows` of the true y. Where `done` holds and `coef` leaves each row on
-    the side that `covered` says, it is optimal. `point` solves the shaken problem, and is kept
+    the side that `covered` says, it is optimal. `point` solves the perturbed problem, and is kept
     only with a ridge, where `rows` do not determine it.
     """
 
@@ -122,7 +133,7 @@ class Ends(NamedTuple):
     done: Mask
 
     @classmethod
-    def blank(cls, problems: int, rows: int, columns: int) -> Ends:
+    def blank(cls, problems: int, rows: int, columns: int) -> PivotResult:
         shape = (problems, columns)
         covered, done = np.zeros((problems, rows), bool), np.zeros(problems, bool)
         return cls(np.zeros(shape, np.intp), np.zeros(shape), np.zeros(shape), covered, done)

@@ -10,57 +10,59 @@ from __future__ import annotations
 import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector
-from paastats._solvers.columns import Frame, orthogonal
 from paastats._solvers.guess import guess
+from paastats._solvers.orthogonal import OrthogonalDesign, orthogonal
 from paastats._solvers.program import Program
-from paastats._solvers.search import solve, solve_variants
+from paastats._solvers.search import optima_of_variants, optimum
 from paastats._solvers.variants import LeftOut
 
 
 def fit_quantile(x: Matrix, y: Vector, level: float, weights: Vector | None = None) -> Vector:
     """Coefficients that minimise the pinball loss, each row counting `weights` times."""
-    x, y = finite(x, y)
+    x, y = finite_arrays(x, y)
     if weights is None:
         weights = np.ones(len(y))
     else:
         counted = weights > 0
         x, y, weights = x[counted], y[counted], weights[counted].astype(float)
-    coef, frame = np.zeros(x.shape[1]), orthogonal(x)
-    if len(frame.keep) == len(y):
-        coef[frame.keep] = np.linalg.solve(x[:, frame.keep], y)
-    elif len(frame.keep):
-        program = _program(frame, y, level, weights)
-        coef[frame.keep] = through(x[:, frame.keep], y, solve(program, guess(program)).rows)[0]
+    coef, design = np.zeros(x.shape[1]), orthogonal(x)
+    if len(design.keep) == len(y):
+        coef[design.keep] = np.linalg.solve(x[:, design.keep], y)
+    elif len(design.keep):
+        program = _program(design, y, level, weights)
+        coef[design.keep] = fit_through(
+            x[:, design.keep], y, optimum(program, guess(program)).rows
+        )[0]
     return coef
 
 
 def held_out_quantile(x: Matrix, y: Vector, level: float) -> Vector:
     """Each row's fitted value from `fit_quantile` on the other rows."""
-    x, y = finite(x, y)
-    first, copy_of, counts = distinct(x, y)
+    x, y = finite_arrays(x, y)
+    first, copy_of, counts = distinct_rows(x, y)
     x, y = x[first], y[first]
-    frame = orthogonal(x)
-    fitted, (n, p) = np.zeros(len(y)), frame.z.shape
+    design = orthogonal(x)
+    fitted, (n, p) = np.zeros(len(y)), design.z.shape
     if not p:
         return fitted[copy_of]
     # Without a row of leverage 1 some column becomes dependent, so its fold is another problem.
-    alone = (np.einsum("ij,ij->i", frame.z, frame.z) * p / n > 0.999) & (counts == 1)
+    alone = (np.einsum("ij,ij->i", design.z, design.z) * p / n > 0.999) & (counts == 1)
     for row in np.flatnonzero(alone):
         fitted[row] = x[row] @ fit_quantile(x, y, level, counts - (np.arange(n) == row))
     if len(rest := np.flatnonzero(~alone)):
-        program = _program(frame, y, level, counts)
+        program = _program(design, y, level, counts)
         folds = LeftOut(program, rest, np.ones(len(rest)))
-        rows = solve_variants(folds, guess(program), rows_near(p)).rows
-        x = x[:, frame.keep]
-        fitted[rest] = np.einsum("ij,ij->i", x[rest], through(x, y, rows))
+        rows = optima_of_variants(folds, guess(program), rows_near(p)).rows
+        x = x[:, design.keep]
+        fitted[rest] = np.einsum("ij,ij->i", x[rest], fit_through(x, y, rows))
     return fitted[copy_of]
 
 
-def _program(frame: Frame, y: Vector, level: float, weights: Vector) -> Program:
-    return Program(frame.z, y, level * weights, weights, weights @ frame.z, noise=frame.noise)
+def _program(design: OrthogonalDesign, y: Vector, level: float, weights: Vector) -> Program:
+    return Program(design.z, y, level * weights, weights, weights @ design.z, noise=design.noise)
 
 
-def finite(x: Matrix, y: Vector) -> tuple[Matrix, Vector]:
+def finite_arrays(x: Matrix, y: Vector) -> tuple[Matrix, Vector]:
     """Both as arrays of floats."""
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
@@ -73,7 +75,7 @@ def rows_near(columns: int) -> int:
     return 16 + 5 * columns
 
 
-def through(x: Matrix, y: Vector, rows: Indices) -> Matrix:
+def fit_through(x: Matrix, y: Vector, rows: Indices) -> Matrix:
     """The fit through each set of rows.
 
     The caller's own columns are used, so that whole numbers and dummies give whole numbers.
@@ -86,7 +88,7 @@ def through(x: Matrix, y: Vector, rows: Indices) -> Matrix:
     return coef
 
 
-def distinct(x: Matrix, y: Vector) -> tuple[Indices, Indices, Vector]:
+def distinct_rows(x: Matrix, y: Vector) -> tuple[Indices, Indices, Vector]:
     """One of each set of equal rows, each row's set, and the sets' sizes.
 
     Equal rows have the same fold, and counts on dummies have few different rows.

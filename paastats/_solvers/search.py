@@ -2,11 +2,13 @@
 
 A variant's optimum lies close to the shared one, so only the rows nearest to the fit can change
 sides. Pivoting sees those rows alone. A variant whose answer moves another row across tries again
-with more rows, and in the end is solved by itself.
+with more rows, and in the end is solved by itself. Setting aside the rows whose side is all but
+known is the preprocessing of Portnoy and Koenker (1997, Statistical Science 12).
 """
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,13 +17,14 @@ import numpy as np
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._solvers import active_set, simplex
 from paastats._solvers.guess import SAMPLE, nearest_rows
-from paastats._solvers.program import EMPTY, Batch, Ends, Program, Start
+from paastats._solvers.program import EMPTY, Batch, PivotResult, Program, Start
 from paastats._solvers.variants import Reweighted, Variants
 
-# How hard y is shaken, and how much the tolerances are widened. A failed check means that the
-# shaking reordered rows that were not tied, or else that rounding exceeds the tolerances.
+# How much y is perturbed, and how much the tolerances are widened. A failed check means that the
+# perturbation reordered rows that were not tied, or that rounding exceeds the tolerances.
 _ATTEMPTS = ((1e-9, 1), (1e-11, 1), (1e-13, 1), (1e-12, 30), (1e-11, 1e3), (1e-9, 1e5))
 _BLOCK = 2**17  # numbers in a working array, so that it stays in the cache
+_SHORT = 4096  # rows
 
 
 class Optima(NamedTuple):
@@ -31,7 +34,7 @@ class Optima(NamedTuple):
     rows: Indices
 
 
-def solve(program: Program, guess: Vector) -> Optima:
+def optimum(program: Program, guess: Vector) -> Optima:
     """The optimum of one problem. `guess` affects only the time taken."""
     if program.data_rows <= 2 * SAMPLE:
         return _solve_on_all_rows(program, guess, nearest_rows(program, guess))[0]
@@ -41,32 +44,44 @@ def solve(program: Program, guess: Vector) -> Optima:
     return _solve_near(Reweighted.of(program), start, start.point, size)
 
 
-def solve_variants(variants: Variants, guess: Vector, size: int) -> Optima:
+def optima_of_variants(variants: Variants, guess: Vector, size: int) -> Optima:
     """The optima of all variants, looking first at the `size` rows nearest to the shared fit."""
     program = variants.program
     if program.data_rows > 2 * SAMPLE:
-        guess = solve(program, guess).coef[0]
+        guess = optimum(program, guess).coef[0]
     shared, start = _solve_on_all_rows(program, guess, nearest_rows(program, guess))
     return _solve_near(variants, start, shared.coef[0], size)
 
 
-def _descend(program: Program, x: Matrix, y: Vector, start: Start, batch: Batch) -> Ends:
+def _pivot(program: Program, x: Matrix, y: Vector, start: Start, batch: Batch) -> PivotResult:
     method = simplex if program.ridge is None else active_set
     with np.errstate(all="ignore"):  # a residual of zero is met at once, at infinite speed
-        return method.descend(x, y, start, batch)
+        return method.pivot(x, y, start, batch)
+
+
+def _uniform(seed: int, n: int) -> Vector:
+    """The first `n` numbers that `seed` gives. Seeding is slow beside a small problem."""
+    if n > _SHORT:
+        return np.random.default_rng(seed).random(n)
+    return _short_uniform(seed)[:n]
+
+
+@functools.cache
+def _short_uniform(seed: int) -> Vector:
+    return np.random.default_rng(seed).random(_SHORT)
 
 
 def _start(program: Program, near: Vector, rows: Indices, attempt: int) -> Start:
-    """Shake y, and move the fit `near` onto `rows`."""
+    """Perturb y, and move the fit `near` onto `rows`."""
     size = _ATTEMPTS[attempt][0] * (program.scale + 1e-4 * np.abs(program.y))
-    shaken = program.y + size * np.random.default_rng(attempt).random(len(size))
+    perturbed = program.y + size * _uniform(attempt, len(size))
     held = rows[rows != EMPTY]
     corner = program.x[held]
     if program.ridge is None:
-        return Start(shaken, np.linalg.solve(corner, shaken[held]), rows)
+        return Start(perturbed, np.linalg.solve(corner, perturbed[held]), rows)
     if len(held):
-        near = near + np.linalg.lstsq(corner, shaken[held] - corner @ near, rcond=None)[0]
-    return Start(shaken, near, rows)
+        near = near + np.linalg.lstsq(corner, perturbed[held] - corner @ near, rcond=None)[0]
+    return Start(perturbed, near, rows)
 
 
 def _solve_on_all_rows(program: Program, point: Vector, rows: Indices) -> tuple[Optima, Start]:
@@ -82,13 +97,13 @@ def _solve_on_all_rows(program: Program, point: Vector, rows: Indices) -> tuple[
         )
         try:
             start = _start(program, point, rows, attempt)
-            ends = _descend(program, x, y, start, batch)
+            result = _pivot(program, x, y, start, batch)
         except np.linalg.LinAlgError:
             rows = nearest_rows(program, np.zeros_like(point))
             continue
-        point, rows = ends.point[0], ends.rows[0]
-        if ends.done[0] and _sides_hold(program, slice(None), ends.coef, ends.covered)[0]:
-            return Optima(ends.coef, ends.rows), Start(start.shaken, point, rows)
+        point, rows = result.point[0], result.rows[0]
+        if result.done[0] and _sides_hold(program, slice(None), result.coef, result.covered)[0]:
+            return Optima(result.coef, result.rows), Start(start.perturbed, point, rows)
     raise ValueError(
         "rounding prevents an exact fit: some columns are nearly dependent, or hold values "
         "many orders of magnitude above the rest. Drop those columns or rows."
@@ -104,50 +119,60 @@ def _sides_hold(program: Program, rows: Indices | slice, coef: Matrix, covered: 
 
 
 def _solve_near(variants: Variants, start: Start, centre: Vector, size: int) -> Optima:
+    """The optima of variants that lie close to the coefficients `centre`."""
     program = variants.program
     x, y, (n, p) = program.x, program.y, program.x.shape
     held = start.rows[start.rows != EMPTY]
     if program.ridge is None:
-        start = start._replace(point=np.linalg.solve(x[held], start.shaken[held]))
-    residual = start.shaken - x @ start.point
+        start = start._replace(point=np.linalg.solve(x[held], start.perturbed[held]))
+    residual = start.perturbed - x @ start.point
     distance = np.abs(residual) / program.lengths
-    distance[held] = distance[program.data_rows :] = -1.0
+    distance[held] = distance[program.data_rows :] = -1.0  # these are always among the near rows
     nearest = np.argsort(distance)
     # How far the coefficients can move from `centre` before a row could change sides.
     margin = np.where(residual < 0, -1.0, 1.0) * (y - x @ centre) + program.noise * program.scale
     margin /= program.lengths
 
     optima = Optima(np.empty((len(variants), p)), np.empty((len(variants), p), np.intp))
-    left = np.arange(len(variants))
-    size += p + program.pinned
-    while len(left):
-        size = n if size > 0.7 * n else size
-        near, far = nearest[:size], nearest[size:]
+
+    def attempt(problems: Indices, near: Indices, far: Indices) -> Indices:
+        """Pivot `problems` on the rows `near`, into `optima`. Returns those that failed."""
         far = far[np.argsort(margin[far], kind="stable")]
-        covered = residual < 0
-        covered[near] = False
-        place = np.full(n + 1, EMPTY)  # its last entry maps EMPTY to itself
-        place[near] = np.arange(size)
-        local = Start(start.shaken[near], start.point, place[start.rows])
         x_near, y_near, margin_far = x[near], y[near], margin[far]
-        make, failed = variants.restrict(near, covered), []
-        for which in np.array_split(left, min(len(left), 1 + len(left) * (size + p * p) // _BLOCK)):
-            ends = _descend(program, x_near, y_near, local, make(which))
-            good = ends.done & _sides_hold(program, near, ends.coef, ends.covered)
-            moved = np.linalg.norm(ends.coef - centre, axis=1)
-            moved -= program.noise * np.linalg.norm(ends.coef, axis=1)
+        covered_far = residual < 0
+        covered_far[near] = False
+        batch_of = variants.restrict(near, covered_far)
+        place = np.full(n + 1, EMPTY)  # of each row among `near`; the last maps EMPTY to itself
+        place[near] = np.arange(len(near))
+        start_near = Start(start.perturbed[near], start.point, place[start.rows])
+
+        failed = []
+        blocks = min(len(problems), 1 + len(problems) * (len(near) + p * p) // _BLOCK)
+        for which in np.array_split(problems, blocks):
+            result = _pivot(program, x_near, y_near, start_near, batch_of(which))
+            good = result.done & _sides_hold(program, near, result.coef, result.covered)
+            # Only the far rows whose margin the move exceeds need a check.
+            moved = np.linalg.norm(result.coef - centre, axis=1)
+            moved -= program.noise * np.linalg.norm(result.coef, axis=1)
             reach = np.where(good, np.searchsorted(margin_far, moved), 0)
-            good &= _far_sides_hold(program, far, reach, ends.coef, covered)
-            optima.coef[which] = ends.coef
-            optima.rows[which] = np.where(ends.rows == EMPTY, EMPTY, near[ends.rows])
+            good &= _far_sides_hold(program, far, reach, result.coef, covered_far)
+            optima.coef[which] = result.coef
+            optima.rows[which] = np.where(result.rows == EMPTY, EMPTY, near[result.rows])
             failed.append(which[~good])
-        left = np.concatenate(failed)
+        return np.concatenate(failed)
+
+    unsolved = np.arange(len(variants))
+    size += p + program.pinned
+    while len(unsolved):
+        size = n if size > 0.7 * n else size
+        unsolved = attempt(unsolved, nearest[:size], nearest[size:])
         if size == n:
             break
         size *= 3
-    for one in left.tolist():
-        alone = _solve_on_all_rows(variants.single(one), start.point, start.rows)[0]
-        optima.coef[one], optima.rows[one] = alone.coef[0], alone.rows[0]
+    for one in unsolved.tolist():
+        alone, _ = _solve_on_all_rows(variants.single(one), start.point, start.rows)
+        optima.coef[one] = alone.coef[0]
+        optima.rows[one] = alone.rows[0]
     return optima
 
 

@@ -4,7 +4,8 @@ Let the standardised coefficients have variance s² and the noise σ². The marg
 the ratio k = σ²/s², and σ. Pinball loss is worth as much as a log-likelihood once divided by
 τ(1 − τ)/f, where f is the noise's density at its quantile, and that turns a Gaussian or Laplace
 prior of variance s² into a penalty. Every term has a closed form without one row, so each fold
-gets the strength that its own rows give.
+gets the strength that its own rows give. scikit-learn's BayesianRidge has the same model, but
+would need a fit for each fold.
 """
 
 from __future__ import annotations

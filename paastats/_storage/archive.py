@@ -1,6 +1,7 @@
 """The file itself: a ZIP archive that is written whole or not at all, and read with suspicion."""
 
 import json
+import operator
 import os
 import shutil
 import uuid
@@ -11,9 +12,19 @@ from pathlib import Path
 
 from paastats._version import __version__
 
-VERSION = 1
+VERSION = 2
 _HEADER = "paastats.json"
 _LARGEST_HEADER = 4096
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    OSError,
+    OverflowError,
+    RuntimeError,
+    UnicodeError,
+)
 
 
 def write_archive(path: Path, members: Mapping[str, bytes]) -> None:
@@ -40,7 +51,7 @@ def write_archive(path: Path, members: Mapping[str, bytes]) -> None:
 
 
 def read_archive(path: Path, max_bytes: float) -> dict[str, bytes]:
-    """The members, once the header and the sizes have been checked."""
+    """The members, the header among them, once the header and the sizes have been checked."""
     label = repr(str(path))
     with path.open("rb") as file:
         start = file.read(30 + len(_HEADER))  # the first member's name follows 30 bytes
@@ -50,19 +61,26 @@ def read_archive(path: Path, max_bytes: float) -> dict[str, bytes]:
         _check_size(label, path.stat().st_size, max_bytes)
         try:
             with zipfile.ZipFile(file) as archive:
-                with archive.open(_HEADER) as header:
-                    _check_header(label, header.read(_LARGEST_HEADER))
+                _check_header(label, _read(archive, archive.getinfo(_HEADER), _LARGEST_HEADER))
                 _check_size(label, sum(one.file_size for one in archive.infolist()), max_bytes)
-                return {one.filename: _read(archive, one) for one in archive.infolist()}
-        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError) as error:
+                return {
+                    one.filename: _read(archive, one, one.file_size + 1)
+                    for one in archive.infolist()
+                }
+        except _DAMAGE as error:
             raise ValueError(f"{label} is truncated or damaged ({error})") from None
 
 
-def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+def format_version(members: Mapping[str, bytes]) -> int:
+    """The version that the header of `read_archive`'s result states."""
+    return int(json.loads(members[_HEADER][:_LARGEST_HEADER])["version"])
+
+
+def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo, most: int) -> bytes:
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise zipfile.BadZipFile("unknown compression")
     with archive.open(member) as file:
-        return file.read(member.file_size + 1)  # with a size, never unpacks more than was declared
+        return file.read(most)  # with a size, it never unpacks more
 
 
 def _check_size(label: str, size: int, max_bytes: float) -> None:
@@ -76,8 +94,8 @@ def _check_size(label: str, size: int, max_bytes: float) -> None:
 def _check_header(label: str, content: bytes) -> None:
     try:
         header = json.loads(content)
-        known = header["format"] == "paastats" and header["version"] >= 1
-    except (KeyError, TypeError, ValueError):
+        known = header["format"] == "paastats" and operator.index(header["version"]) >= 1
+    except (KeyError, RecursionError, TypeError, ValueError):
         known = False
     if not known:
         raise ValueError(f"{label} is not a saved fit")

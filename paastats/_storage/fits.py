@@ -1,146 +1,114 @@
-"""What a saved fit holds, and how a fit is put together from it again.
+"""What a saved fit holds, and how its records are put together from it again.
 
-Everything that was fitted to demand is saved. The design matrices are built again from the
-formulas and the saved data, and are checked against a few saved numbers.
+Everything that was decided is saved: the fitted rules and weights, and also the calendar, levels
+and knots. The design matrices are computed again from those, and checked against a few saved
+numbers. `version_1` reads the earlier format.
 """
 
 from collections import Counter
-from dataclasses import fields
-from typing import Any
 
-import numpy as np
-
-from paastats._candidates import Candidate, all_formulas, candidate
-from paastats._crossval.orders import Outcome
-from paastats._formula import Design, Encoder, FormulaError, plain_names, require_safe
-from paastats._options import Options
-from paastats._policies.registry import BUILT_IN
-from paastats._results.setup import Call, Setup
-from paastats._results.weighing import Weighing
+from paastats._crossval.panel import Outcome
+from paastats._formula import Encoder
+from paastats._results.call import Call
+from paastats._results.groups import Groups
+from paastats._results.record import Record, Records
+from paastats._results.setup import Origin, Setup
+from paastats._storage.budget import Budget
+from paastats._storage.calls import (
+    Plain,
+    call_from_plain,
+    call_to_plain,
+    check_formulas,
+    options_from_plain,
+    options_to_plain,
+    specs_from_plain,
+    specs_to_plain,
+)
+from paastats._storage.checks.encoders import check_state
+from paastats._storage.designs import check_designs, digests
 from paastats._storage.frames import frame_from_plain, frame_to_plain
-from paastats._weights import Solution
-
-Plain = dict[str, Any]
 
 
-class UntrustedError(ValueError):
-    """The file would run code."""
+def series_to_plain(records: Records) -> Plain:
+    return {"call": call_to_plain(records[0].setup.call), "panel": _panel_to_plain(records)}
 
 
-def call_to_plain(call: Call) -> Plain:
-    names = {
-        name: value for name, value in call.names.items() if not (name == "np" and value is np)
-    }
-    return {
-        "candidates": _specs_to_plain(call.candidates),
-        "options": _options_to_plain(call.options),
-        "names": names | plain_names(names),
-        "external": call.external,
-    }
-
-
-def call_from_plain(plain: Plain) -> Call:
-    candidates, options = _specs_from_plain(plain["candidates"]), Options.read(plain["options"])
-    return Call(candidates, options, plain["names"], plain["external"])
-
-
-def fit_to_plain(fit: Weighing) -> Plain:
-    setup = fit._setup
-    return {
-        "candidates": _specs_to_plain(setup.specs),
-        "options": _options_to_plain(setup.options),
-        "notes": list(setup.notes),
-        "data": frame_to_plain(setup.encoder.data),
-        "exclude": list(setup.encoder.exclude),
-        "designs": {text: _digest(one) for text, one in setup.training.designs.items()},
-        "outcomes": {
-            name: {
-                "validation": one.validation,
-                "orders": one.orders,
-                "rules": one.rules,
-                "warnings": dict(one.warnings),
-                "failure": one.failure,
-            }
-            for name, one in fit._outcomes.items()
-        },
-        "solution": fit._solution,
-    }
-
-
-def fit_from_plain(
-    plain: Plain, call: Call, trusted: bool
-) -> tuple[Setup, dict[str, Outcome], Solution]:
-    specs, options = _specs_from_plain(plain["candidates"]), Options.read(plain["options"])
-    data, formulas = frame_from_plain(plain["data"]), call.formulas(specs)
-    if not trusted:
-        _check_formulas(call, formulas, list(data.columns))
-    encoder = Encoder(
-        formulas,
-        data,
-        time=options.time,
-        engine=options.engine,
-        names=call.names,
-        columns=options.columns,
-        exclude=plain["exclude"],
-        keep=list(data.columns),
+def series_from_plain(plain: Plain, trusted: bool, budget: Budget) -> Records:
+    return _panel_from_plain(
+        plain["panel"], call_from_plain(plain["call"], trusted), trusted, budget
     )
-    for text, design in encoder.training.designs.items():
-        now, then = _digest(design), plain["designs"][text]
-        if now.shape != then.shape or not np.allclose(now, then, 1e-6, 1e-8 * then[-1]):
-            raise ValueError(f"the formula {text!r} no longer gives the matrix that was fitted")
-    outcomes = {
-        name: Outcome(**{**one, "warnings": Counter(one["warnings"])})
-        for name, one in plain["outcomes"].items()
-    }
-    return Setup(call, specs, options, encoder, tuple(plain["notes"])), outcomes, plain["solution"]
 
 
-def _check_formulas(call: Call, formulas: list[str], columns: list[Any]) -> None:
-    """Refuse `formulas`, and those that an update would run, unless they are safe."""
-    if unsafe := set(call.names) - set(plain_names(call.names)):
-        raise UntrustedError(f"its formulas use the variable {min(unsafe)!r}")
-    for formula in {*formulas, *all_formulas(call.candidates, call.options.weights_by)}:
-        try:
-            require_safe(formula, columns, call.names)
-        except FormulaError as error:
-            raise UntrustedError(f"in the formula {formula[:200]!r}, {error}") from None
-
-
-def _digest(design: Design) -> Any:
-    """Two sums for each column, which change with its values or their order."""
-    x = design.x if design.offset is None else np.column_stack([design.x, design.offset])
-    ramp = np.linspace(0, 1, len(x))
-    return np.vstack([ramp @ x, np.abs(x).sum(axis=0)])
-
-
-def _options_to_plain(options: Options) -> Plain:
-    given = {one.name: getattr(options, one.name) for one in fields(options)}
-    if options.group_weights is not None:
-        given["group_weights"] = dict(options.group_weights)
-    return {name: value for name, value in given.items() if value is not None}
-
-
-def _specs_to_plain(specs: dict[str, Candidate] | str) -> Any:
-    if isinstance(specs, str):
-        return specs
+def groups_to_plain(groups: Groups) -> Plain:
     return {
-        name: {
-            "formula": spec.formula,
-            "method": spec.method,
-            "options": spec.options,
-            "group": spec.group,
-            "class": None if spec.method in BUILT_IN else spec._class,
+        "call": call_to_plain(groups.call),
+        "panels": [_panel_to_plain(records) for records in groups.panels],
+        "failures": groups.failures,
+        "waiting": {key: frame_to_plain(frame) for key, frame in groups.waiting.items()},
+    }
+
+
+def groups_from_plain(plain: Plain, trusted: bool, budget: Budget) -> Groups:
+    call = call_from_plain(plain["call"], trusted)
+    panels = [_panel_from_plain(one, call, trusted, budget) for one in plain["panels"]]
+    waiting = {key: frame_from_plain(one) for key, one in plain["waiting"].items()}
+    return Groups(call, panels, plain["failures"], waiting)
+
+
+def _panel_to_plain(records: Records) -> Plain:
+    """The fits for a panel's horizons differ in little else, so the rest is saved once."""
+    setup, origin = records[0].setup, records[0].setup.origin
+    states = [record.setup.encoder.state() for record in records]
+    data, later = states[0]["data"], states[0]["later"]
+    return {
+        "candidates": specs_to_plain(setup.specs),
+        "notes": list(setup.notes),
+        "keys": list(setup.keys),
+        "origin": None if origin is None else [origin.series, origin.exact_levels],
+        "data": frame_to_plain(data),
+        "later": None if later is None else frame_to_plain(later),
+        "fits": [_record_to_plain(*pair) for pair in zip(records, states, strict=True)],
+    }
+
+
+def _record_to_plain(record: Record, state: Plain) -> Plain:
+    return {
+        "options": options_to_plain(record.setup.options),
+        "encoder": {name: one for name, one in state.items() if name not in ("data", "later")},
+        "designs": digests(record.setup.encoder),
+        "outcomes": {
+            name: {**vars(one), "warnings": dict(one.warnings)}
+            for name, one in record.outcomes.items()
+        },
+        "solutions": record.solutions,
+        "pooled": record.pooled,
+        "drawn": record.drawn,
+    }
+
+
+def _panel_from_plain(plain: Plain, call: Call, trusted: bool, budget: Budget) -> Records:
+    specs, notes, keys = (
+        specs_from_plain(plain["candidates"], trusted),
+        plain["notes"],
+        plain["keys"],
+    )
+    origin = None if plain["origin"] is None else Origin(*plain["origin"])
+    data = frame_from_plain(plain["data"])
+    later = None if plain["later"] is None else frame_from_plain(plain["later"])
+    records = []
+    for fit in plain["fits"]:
+        fit["encoder"].setdefault("censored", None)
+        if not trusted:
+            later_rows = None if later is None else len(later)
+            check_state(fit["encoder"], len(data), later_rows, len(keys))
+            check_formulas(call, [*fit["encoder"]["formulas"], *call.formulas(specs)], list(data))
+        encoder = Encoder.restore({**fit["encoder"], "data": data, "later": later}, call.names)
+        check_designs(encoder, fit["designs"], budget)
+        options = options_from_plain(fit["options"], trusted)
+        setup = Setup(call, specs, options, encoder, tuple(notes), tuple(keys), origin)
+        outcomes = {
+            name: Outcome(**{**one, "warnings": Counter(one["warnings"])})
+            for name, one in fit["outcomes"].items()
         }
-        for name, spec in specs.items()
-    }
-
-
-def _specs_from_plain(plain: Any) -> Any:
-    if isinstance(plain, str):
-        return plain
-    return {
-        name: candidate(one["formula"], one["method"], group=one["group"], **one["options"])
-        if one["class"] is None
-        else Candidate(one["formula"], one["method"], one["options"], one["group"], one["class"])
-        for name, one in plain.items()
-    }
+        records.append(Record(setup, outcomes, fit["solutions"], fit["pooled"], fit.get("drawn")))
+    return tuple(records)

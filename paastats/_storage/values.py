@@ -6,13 +6,18 @@ import decimal
 import inspect
 import math
 import pickle
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from paastats._stored import RECORDS
+from paastats._frames.zones import zone_name
+from paastats._storage.budget import Budget
+from paastats._storage.checks.layouts import expect, time_zone
+from paastats._storage.checks.records import checked_record
+from paastats._stored import MARKS, RECORDS
 
 _ARRAY_KINDS = "biuf"
 _SPLITTERS = (
@@ -32,7 +37,6 @@ class Writer:
     def __init__(self) -> None:
         self.arrays = bytearray()
         self.objects: list[Any] = []
-        self._marks = {cls: mark for mark, cls in RECORDS.items()}
 
     def __call__(self, value: Any) -> Any:
         if isinstance(value, np.generic) and value.dtype.kind in _ARRAY_KINDS + "U":
@@ -49,10 +53,10 @@ class Writer:
             return {"dict": [[self(key), self(one)] for key, one in value.items()]}
         if isinstance(value, np.ndarray) and value.dtype.kind in _ARRAY_KINDS + "U":
             return self._array(value)
-        if type(value) in self._marks:
+        if type(value) in MARKS:
             fields = [one.name for one in dataclasses.fields(value) if one.init]
             content = {name: self(getattr(value, name)) for name in fields}
-            return {"record": [self._marks[type(value)], content]}
+            return {"record": [MARKS[type(value)], content]}
         return self._library_value(value) or self.pickled(value)
 
     def pickled(self, value: Any) -> Any:
@@ -107,8 +111,10 @@ class Writer:
 class Reader:
     """Undoes `Writer`. Pass `pickles` only from a trusted file: unpickling runs code."""
 
-    def __init__(self, arrays: bytes, pickles: bytes | None) -> None:
+    def __init__(self, arrays: bytes, pickles: bytes | None, budget: Budget, trusted: bool) -> None:
         self._arrays = arrays
+        self._budget = budget
+        self._trusted = trusted
         self._objects = [] if pickles is None else pickle.loads(pickles)
 
     def __call__(self, node: Any) -> Any:
@@ -120,20 +126,38 @@ class Reader:
         match kind, content:
             case "float", text:
                 return float(text)
-            case "tuple", items:
+            case "tuple", [*items]:
                 return tuple(self(items))
-            case "dict", pairs:
-                return dict(self(pairs))
-            case "array", [dtype, shape, start] if np.dtype(dtype).kind in _ARRAY_KINDS:
-                flat = np.frombuffer(self._arrays, dtype, math.prod(shape), start)
-                return flat.reshape(shape).astype(flat.dtype.newbyteorder("="))
+            case "dict", [*pairs]:
+                return _dict(self(pairs))
+            case "array", [str(dtype), [*shape], int(start)]:
+                return self._array(dtype, shape, start)
             case "strings", items:
-                return np.array(items, dtype=str)
-            case "record", [mark, fields]:
-                return RECORDS[mark](**{name: self(one) for name, one in fields.items()})
+                return self._strings(items)
+            case "record", [str(mark), dict(fields)] if mark in RECORDS:
+                fields = {name: self(one) for name, one in fields.items()}
+                return RECORDS[mark](**fields) if self._trusted else checked_record(mark, fields)
             case "object", place:
                 return self._objects[place]
         return self._library_value(kind, content)
+
+    def _array(self, dtype: str, shape: list[Any], start: int) -> Any:
+        known = re.fullmatch(rf"[<|][{_ARRAY_KINDS}]\d\d?", dtype) and len(shape) <= 32
+        expect(
+            known and all(type(one) is int and one >= 0 for one in shape), "an array is malformed"
+        )
+        # An array with no entries can still have rows, for each of which there will be work.
+        entries = math.prod(max(one, 1) for one in shape)
+        self._budget.spend(entries * np.dtype(dtype).itemsize, "its arrays")
+        flat = np.frombuffer(self._arrays, dtype, math.prod(shape), start)
+        return flat.reshape(shape).astype(flat.dtype.newbyteorder("="))
+
+    def _strings(self, items: Any) -> Any:
+        """NumPy gives every text the room of the longest."""
+        texts = np.array(items, dtype=object)
+        expect(all(type(one) is str for one in texts.flat), "an array of text holds other values")
+        self._budget.spend(4 * texts.size * max(map(len, texts.flat), default=0), "its texts")
+        return np.array(items, dtype=str)
 
     def _library_value(self, kind: str, content: Any) -> Any:
         match kind, content:
@@ -141,35 +165,42 @@ class Reader:
                 return np
             case "missing", name:
                 return pd.NA if name == "NA" else pd.NaT
-            case "timestamp", [text, zone]:
-                return pd.Timestamp(text) if zone is None else pd.Timestamp(text).tz_convert(zone)
+            case "timestamp", [str(text), zone] if len(text) < 100:
+                stamp = pd.Timestamp(text)
+                return stamp if zone is None else stamp.tz_convert(checked_zone(zone))
             case "date", text:
                 return datetime.date.fromisoformat(text)
-            case "nanoseconds", number:
+            case "nanoseconds", int(number):
                 return pd.Timedelta(number)
-            case "period", [ordinal, frequency]:
+            case "period", [int(ordinal), str(frequency)] if len(frequency) < 100:
                 return pd.Period(ordinal=ordinal, freq=frequency)
             case "interval", [left, right, closed]:
                 return pd.Interval(self(left), self(right), closed)
-            case "decimal", text:
-                return decimal.Decimal(text)
-            case "range", limits:
-                return range(*limits)
+            case "decimal", str(text):
+                exact = decimal.Decimal(text)
+                expect(len(text) + abs(exact.adjusted()) < 5000, "a decimal has too many digits")
+                return exact
+            case "range", [int(start), int(stop), int(step)] if step:
+                self._budget.spend(8 * max((stop - start) // step, 0), "a range of numbers")
+                return range(start, stop, step)
             case "splitter", [name, arguments] if name in _SPLITTERS:
                 from sklearn import model_selection
 
                 return getattr(model_selection, name)(**self(arguments))
-        raise ValueError(f"unknown kind of value {kind!r}")
+        raise ValueError(f"it holds a value that is not a known {kind[:40]!r}")
 
 
-def zone_name(zone: Any) -> str | None:
-    """A time zone's name in the IANA database, or else its offset as in "UTC+01:00"."""
-    if zone is None:
-        return None
-    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
-        return str(name)
-    if (offset := zone.utcoffset(None)) is not None:
-        return str(datetime.timezone(offset))
-    if "zoneinfo/" in (path := str(getattr(zone, "_filename", ""))):  # dateutil tells no name
-        return path.rpartition("zoneinfo/")[2]
-    raise TypeError(f"cannot save the time zone {zone!r}. Convert the dates to a named zone.")
+def _dict(pairs: list[Any]) -> dict[Any, Any]:
+    # Keys that were made to share a hash would take time in their number squared.
+    hashes = {hash(key) for key, _ in pairs}
+    expect(len(pairs) <= 4 * len(hashes) + 100, "a dict has too many keys that are alike")
+    return dict(pairs)
+
+
+def checked_zone(name: Any) -> str:
+    """A saved name of a time zone, if pandas may be given it."""
+    try:
+        time_zone(name)
+    except ValueError as error:
+        raise ValueError(f"{name!r} {error}") from None
+    return str(name)

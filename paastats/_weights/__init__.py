@@ -1,13 +1,33 @@
-"""From held-out orders to weights. Arrays in, arrays out."""
+"""From held-out orders to weights. Arrays in, arrays out.
 
-from paastats._weights.losses import Loss, Newsvendor, Piecewise, as_loss, piecewise
-from paastats._weights.options import check_feasible, check_options, resolve_bounds
+`solving.solve` takes a `Problem` through four steps, and returns a `Solution`:
+
+    statement/    what is asked: loss, risk, bounds, and the checks of these options
+    reduction/    the same on distinct candidates in a fixed order, a `ReducedProblem`
+    strategies/   constant weights; a subset of the candidates; weights that vary with covariates
+    optimisers/   one algorithm a file
+
+The last two strategies call the first, which picks the optimiser:
+
+    problem                                    optimiser
+    piecewise-linear loss, and bounds          linear.batched: `_solvers`, all resamples at once
+    the same with CVaR, groups or covariates   linear.minimise: HiGHS, on the dual
+    a function as the loss                     descent, then cutting for the proof
+    variance or value at risk                  descent from several starts; for the proof, boxes
+                                               (few candidates) or exceedances (few rows)
+
+packs.py rounds the averaged order to whole packs.
+"""
+
 from paastats._weights.packs import Packing, round_to_packs
-from paastats._weights.problem import GroupBound, Problem
-from paastats._weights.risk import Risk, cvar, value_at_risk, variance
 from paastats._weights.solution import Solution
 from paastats._weights.solving import replicates, resolve, solve
-from paastats._weights.strata import stratified_sample
+from paastats._weights.statement.groups import GroupBound
+from paastats._weights.statement.losses import Loss, Newsvendor, Piecewise, as_loss, piecewise
+from paastats._weights.statement.options import check_feasible, check_options, resolve_bounds
+from paastats._weights.statement.problem import Problem
+from paastats._weights.statement.risk import Risk, cvar, value_at_risk, variance
+from paastats._weights.statement.strata import stratified_sample
 
 __all__ = [
     "GroupBound",

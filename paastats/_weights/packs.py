@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from paastats._arrays import Vector
-from paastats._weights.losses import Loss
+from paastats._weights.statement.losses import Loss
 
 _MOST_ERRORS = 1000
 _BLOCK = 1000

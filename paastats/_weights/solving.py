@@ -4,18 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
-from paastats._solvers.program import spread
-from paastats._weights.columns import Columns
-from paastats._weights.constant import best_constants
-from paastats._weights.losses import Function
-from paastats._weights.options import check_options
-from paastats._weights.problem import Problem
-from paastats._weights.program import Effort, Found, Program
-from paastats._weights.region import Region
+from paastats._arrays import Mask, Matrix, Vector
+from paastats._solvers.program import robust_scale
+from paastats._weights.merit import merits
+from paastats._weights.reduction.duplicates import DistinctColumns
+from paastats._weights.reduction.reduced import Effort, Optimum, ReducedProblem
+from paastats._weights.reduction.region import Region
 from paastats._weights.solution import Solution
-from paastats._weights.subsets import best_subsets
-from paastats._weights.varying import fit_rule
+from paastats._weights.statement.losses import LossFunction
+from paastats._weights.statement.options import check_options
+from paastats._weights.statement.problem import Problem
+from paastats._weights.statement.risk import Risk, criterion
+from paastats._weights.strategies.constant import best_constants
+from paastats._weights.strategies.subsets import best_subsets
+from paastats._weights.strategies.varying import fit_rule
 
 
 def solve(problem: Problem) -> Solution:
@@ -46,7 +48,7 @@ def resolve(problem: Problem, counts: Matrix, start: Solution | None = None) -> 
 def replicates(problem: Problem) -> int:
     """How many bootstrap replicates take a few seconds at most."""
     rows, columns = problem.orders.shape
-    slow = problem.risk or problem.groups or isinstance(problem.loss, Function)
+    slow = problem.risk or problem.groups or isinstance(problem.loss, LossFunction)
     if slow or problem.basis is not None or 1 < (problem.select or 1) < columns:
         return 200 if rows * columns <= 1500 else 100
     return 500
@@ -55,71 +57,134 @@ def replicates(problem: Problem) -> int:
 def _solutions(
     problem: Problem, counts: Matrix, effort: Effort, start: Solution | None
 ) -> list[Solution]:
-    everyone = Region.of(problem.bounds, problem.orders.shape[1], problem.groups)
-    # Where it means 0, a linear rule may order 1e-15. Solvers would take that for a scale.
-    orders = np.where(np.abs(problem.orders) <= 1e-12 * spread(problem.demand), 0.0, problem.orders)
-    columns = Columns.of(orders, everyone.group)
     # Old rows keep a trace of weight, so that a resample of only old rows still has some.
     shares = counts * (1.0 if problem.row_weights is None else problem.row_weights + 1e-200)
     shares /= shares.sum(axis=1, keepdims=True)
-    program = Program(
-        orders[:, columns.first],
-        problem.demand,
-        problem.loss,
-        shares[0],
-        problem.risk if problem.risk and problem.risk.weight else None,
-        everyone.take(columns.first, columns.copies),
-    )
-    selecting = problem.select is not None and problem.select < len(columns.first)
-    if problem.select is not None and selecting:
-        found = best_subsets(program, shares, problem.select, effort)
+    risk = problem.risk if problem.risk and problem.risk.weight else None
+    prior = problem.prior if problem.shrink else None
+    if prior is not None:
+        _check_prior(problem, prior)
+        if problem.shrink == 1:
+            costs = _costs(problem, prior.at(problem.basis))
+            return [replace(prior, objective=criterion(costs, one, risk)) for one in shares]
+
+    reduced, columns, region, select = _reduce(problem, shares[0], risk, prior)
+    if select is not None:
+        optima = best_subsets(reduced, shares, select, effort)
     else:
         nearby = None if start is None else np.bincount(columns.place, start.weights)
-        found = best_constants(program, shares, effort, nearby)
+        optima = best_constants(reduced, shares, effort, nearby)
 
-    solutions, even = [], program.region.even()
-    for (weights, doubt), share in zip(found, shares, strict=True):
-        one, allowed = replace(program, shares=share), everyone
-        if selecting:
+    solutions = []
+    even = reduced.region.even()
+    toward_even = problem.shrink if prior is None else 0.0
+    for (weights, caveat), share in zip(optima, shares, strict=True):
+        one, allowed = replace(reduced, shares=share), region
+        if select is not None:  # shrinking and covariates keep to the subset
             chosen = np.abs(weights) > 1e-12
-            one = replace(one, region=program.region.only(chosen))
+            one = replace(one, region=reduced.region.only(chosen))
             even = one.region.even() if problem.shrink else even
-            allowed = everyone.only(chosen[columns.place])
+            allowed = region.only(chosen[columns.place])
+        if toward_even and problem.guarded is not None:
+            even = _even_among_sound(one, problem.guarded[columns.first], weights)
         if problem.basis is None:
-            shrunk = (1 - problem.shrink) * weights + problem.shrink * even
-            solutions.append(_constant(one, Found(shrunk, doubt), columns, allowed))
+            shrunk = (1 - toward_even) * weights + toward_even * even
+            solutions.append(_constant(problem, one, Optimum(shrunk, caveat), columns, allowed))
         else:
             solutions.append(_varying(problem, one, weights, even, columns, allowed, start))
     return solutions
 
 
-def _constant(program: Program, found: Found, columns: Columns, allowed: Region) -> Solution:
-    weights = columns.spread(found.weights)
-    if allowed.grouped and allowed.violation(pooled := columns.pooled(weights)) <= 1e-12:
-        weights = pooled  # duplicates in different groups share too, where the groups let them
-    notes = (f"The weights are only a local optimum. {found.doubt}",) if found.doubt else ()
-    return Solution(weights + 0.0, program.value(found.weights), not found.doubt, notes)
+def _reduce(
+    problem: Problem, shares: Vector, risk: Risk | None, prior: Solution | None
+) -> tuple[ReducedProblem, DistinctColumns, Region, int | None]:
+    """The reduced problem, its columns, all candidates' region, and `select` if it still binds."""
+    m = problem.orders.shape[1]
+    region = Region.of(problem.bounds, m, problem.groups)
+    kinds, select = region.group, problem.select
+    if prior is not None and select is not None and select < m:
+        subset = _subset(prior)
+        region, select = region.only(subset), None
+        kinds = 2 * kinds + subset  # equal candidates merge only if both are in it, or neither
+    # Where it means 0, a linear rule may order 1e-15. Solvers would take that for a scale.
+    negligible = np.abs(problem.orders) <= 1e-12 * robust_scale(problem.demand)
+    orders = np.where(negligible, 0.0, problem.orders)
+    columns = DistinctColumns.of(orders, kinds)
+    if select is not None and select >= len(columns.first):
+        select = None
+    merged = region.take(columns.first, columns.copies)
+    distinct = orders[:, columns.first]
+    reduced = ReducedProblem(distinct, problem.demand, problem.loss, shares, risk, merged)
+    return reduced, columns, region, select
+
+
+def _even_among_sound(reduced: ReducedProblem, guarded: Mask, optimum: Vector) -> Vector:
+    costs = reduced.loss(reduced.orders, reduced.demand)
+    target = reduced.region.even() * merits(costs, reduced.shares, guarded)
+    return reduced.region.nearest(target[None] / target.sum())[0] if target.sum() > 0 else optimum
+
+
+def _check_prior(problem: Problem, prior: Solution) -> None:
+    if len(prior.weights) != problem.orders.shape[1]:
+        raise ValueError("the prior's weights are for other candidates than these")
+    width = None if problem.basis is None else problem.basis.shape[1]
+    if prior.rule is not None and len(prior.rule.center) != width:
+        raise ValueError("the prior's weights depend on other covariates than these")
+
+
+def _subset(prior: Solution) -> Mask:
+    """The candidates to which `prior` can give weight."""
+    if prior.rule is None:
+        return np.abs(prior.weights) > 1e-12
+    return (prior.rule.region.lower != 0) | (prior.rule.region.upper != 0)
+
+
+def _costs(problem: Problem, weights: Matrix) -> Vector:
+    return problem.loss((problem.orders * weights).sum(axis=1), problem.demand)
+
+
+def _constant(
+    problem: Problem,
+    reduced: ReducedProblem,
+    found: Optimum,
+    columns: DistinctColumns,
+    allowed: Region,
+) -> Solution:
+    merged, weights = found.weights, columns.expand(found.weights)
+    if allowed.grouped and allowed.violation(evened := columns.evened(weights)) <= 1e-12:
+        weights = evened  # duplicates in different groups share too, where the groups let them
+    if problem.prior is not None and problem.shrink:
+        # Candidates that are equal on these rows may differ on the prior's, so each moves alone.
+        weights = (1 - problem.shrink) * weights + problem.shrink * problem.prior.weights
+        merged = np.bincount(columns.place, weights)
+    notes = (f"The weights are only a local optimum. {found.caveat}",) if found.caveat else ()
+    return Solution(weights + 0.0, reduced.value(merged), not found.caveat, notes)
 
 
 def _varying(
     problem: Problem,
-    program: Program,
+    reduced: ReducedProblem,
     constant: Vector,
     even: Vector,
-    columns: Columns,
+    columns: DistinctColumns,
     allowed: Region,
     start: Solution | None,
 ) -> Solution:
     assert problem.basis is not None
+    shrink, prior = problem.shrink, problem.prior
     strength = None if start is None or start.rule is None else start.rule.strength
-    rule = fit_rule(program, problem.basis, constant, strength)
-    rule = replace(
-        rule,
-        at_center=columns.spread((1 - problem.shrink) * rule.at_center + problem.shrink * even),
-        slopes=columns.spread((1 - problem.shrink) * rule.slopes),
-        region=allowed,
-    )
+    rule = fit_rule(reduced, problem.basis, constant, strength)
+    slopes = columns.expand((1 - shrink) * rule.slopes)
+    if prior is None or not shrink:
+        at_center = columns.expand((1 - shrink) * rule.at_center + shrink * even)
+    else:
+        target = prior.weights
+        if prior.rule is not None:
+            target = prior.rule.at_center + (rule.center - prior.rule.center) @ prior.rule.slopes
+            slopes = slopes + shrink * prior.rule.slopes
+        at_center = (1 - shrink) * columns.expand(rule.at_center) + shrink * target
+    rule = replace(rule, at_center=at_center, slopes=slopes, region=allowed)
     weights = rule.at(problem.basis)
-    costs = problem.loss((problem.orders * weights).sum(axis=1), problem.demand)
+    objective = reduced.criterion(_costs(problem, weights))
     note = f"Cross-validation kept {rule.strength:.0%} of the weights' variation with covariates."
-    return Solution(weights.mean(axis=0), program.criterion(costs), True, (note,), rule)
+    return Solution(weights.mean(axis=0), objective, True, (note,), rule)

@@ -3,7 +3,6 @@
 import contextlib
 import datetime
 import os
-import warnings
 import zipfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._messages import did_you_mean
+from paastats._parallel import recorded_warnings
 
 _SHEETS = ("Total Beds Occ", "Total Beds Occupied")
 _COLUMNS = ("date", "trust", "beds")
@@ -108,8 +108,7 @@ def _sheet(file: BinaryIO) -> list[tuple[Any, ...]]:
         import openpyxl
     except ImportError:
         raise ImportError("reading a workbook needs openpyxl: pip install openpyxl") from None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
+    with recorded_warnings():  # about styles and extensions, which do not matter here
         try:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             with contextlib.closing(book):

@@ -78,7 +78,7 @@ def test_bad_options(options, message):
         ({"a": ("quantreg", "demand ~ x")}, "formula comes first"),
         ({"a": "demand ~ x"}, r"candidate 'a': write \(formula, method\)"),
         ({"a": ("~ x", "ko")}, "needs demand on the left"),
-        ({"a": ("demand ~ temp", "ko")}, "candidate 'a': no column 'temp'.*Did you mean 'Temp '"),
+        ({"a": ("demand ~ tmp", "ko")}, "candidate 'a': no column 'tmp'.*Did you mean 'Temp '"),
         ({"a": ("demand ~ 1", "saa"), "b": ("x ~ 1", "saa")}, "'demand'.*'x'"),
     ],
 )

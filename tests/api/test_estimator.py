@@ -12,7 +12,7 @@ import paastats as ps
 
 
 @pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
-@parametrize_with_checks([ps.PAARegressor(), ps.PAARegressor(["eto_normal", "quantreg"], cu=2)])
+@parametrize_with_checks([ps.PAARegressor(cv=2), ps.PAARegressor(["eto_normal", "quantreg"], cu=2)])
 def test_estimator_checks(estimator, check):
     check(estimator)
 

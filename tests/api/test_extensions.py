@@ -35,6 +35,15 @@ PAIRS = [
     for a, b in combinations(EXTENSIONS, 2)
     if not EXTENSIONS[a].keys() & EXTENSIONS[b].keys()
 ]
+REFUSED = {
+    ("Variance", "vary by ~ x"): "cannot be combined",
+    ("VaR 90%", "vary by ~ x"): "cannot be combined",
+    ("Variance", "best subset of 2"): "cannot be combined",
+    ("VaR 90%", "best subset of 2"): "cannot be combined",
+    ("vary by ~ x", "all weight goes to the best"): "cannot be combined",
+    ("vary by ~ x", "function <lambda>"): "cannot be combined",
+    ("[0.4, 0.6]", "all weight goes to the best"): "is infeasible",
+}
 
 
 @pytest.fixture(scope="module")
@@ -48,17 +57,21 @@ def test_each_shows_in_the_summary_and_has_intervals(data, words):
     assert words in " ".join(str(fit.summary()).split())
     table = fit.predict(data.head(3), "confidence", resamples=10)
     assert ((table.lower <= table.order) & (table.order <= table.upper)).all()
+    # Only a cap or a pack can close an interval, by taking both its ends to one value.
+    free = {name: one for name, one in EXTENSIONS[words].items() if name not in ("cap", "pack")}
+    if free != EXTENSIONS[words]:
+        table = ps.paa(THREE, data, **COSTS).predict(data.head(3), "confidence", resamples=10)
+    assert (table.upper - table.lower).between(0.3, 30).all()
 
 
 @pytest.mark.parametrize(("first", "second"), PAIRS)
 def test_pairs_combine_or_refuse(data, first, second):
     options = {**COSTS, **EXTENSIONS[first], **EXTENSIONS[second]}
-    try:
-        fit = ps.paa(THREE, data, **options)
-    except ValueError as error:
-        assert "cannot be combined" in str(error) or "is infeasible" in str(error)
-        assert {"weights_by", "select"} & set(options)
+    if (first, second) in REFUSED:
+        with pytest.raises(ValueError, match=REFUSED[first, second]):
+            ps.paa(THREE, data, **options)
         return
+    fit = ps.paa(THREE, data, **options)
     weights = fit.weights_at(data)
     np.testing.assert_allclose(weights.sum(axis=1), 1)
     assert (weights.abs() > 1e-9).any().sum() <= options.get("select", 3)

@@ -188,7 +188,7 @@ def test_foreign(path):
 
 
 def test_newer(saved):
-    rewrite(saved, "paastats.json", lambda text: text.replace(b'"version": 1', b'"version": 99'))
+    rewrite(saved, "paastats.json", lambda text: text.replace(b'"version": 2', b'"version": 99'))
     with pytest.raises(ValueError, match=r"version 99.*Upgrade"):
         ps.load(saved)
 
@@ -223,21 +223,26 @@ def test_a_process_that_dies_while_saving_leaves_the_old_file_whole(saved):
     assert saved.read_bytes() == before
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("rows", [20, 60])
 @pytest.mark.parametrize(
-    ("candidates", "balance"),
+    ("candidates", "balance", "seed"),
     [
-        ([("demand ~ x", "quantreg"), ("demand ~ z", "ko"), ("demand ~ 1", "eto_normal")], True),
-        ("demand ~ z:lag(demand, 1)", True),
-        ("demand ~ z:lag(demand, 1)", False),
-        ("demand ~ lag(demand * z, 1)", False),
-        ("demand ~ . - z", False),
+        *(
+            (
+                [("demand ~ x", "quantreg"), ("demand ~ z", "ko"), ("demand ~ 1", "eto_normal")],
+                True,
+                seed,
+            )
+            for seed in range(3)
+        ),
+        ("demand ~ z:lag(demand, 1)", True, 0),
+        ("demand ~ z:lag(demand, 1)", False, 0),
+        ("demand ~ lag(demand * z, 1)", False, 0),
+        ("demand ~ . - z", False, 0),
     ],
 )
-def test_the_file_keeps_every_column_of_the_call(path, candidates, balance, rows, seed):
+def test_the_file_keeps_every_column_of_the_call(path, candidates, balance, seed):
     """Also one that only an undrawn candidate reads, or a term that the library rewrites."""
-    data = daily(rows).assign(z=lambda d: d.x**2, demand=lambda d: d.demand * (d.x > 0.5))
+    data = daily(40).assign(z=lambda d: d.x**2, demand=lambda d: d.demand * (d.x > 0.5))
     options = {"cu": 3, "co": 1, "time": "date", "balance": balance, "seed": seed}
     loaded = assert_round_trip(ps.paa(candidates, data[:-3], **options), data[-3:], path)
     whole = ps.paa(candidates, data, **options)

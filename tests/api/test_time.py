@@ -47,9 +47,9 @@ def test_backtest_never_looks_ahead(data):
     np.testing.assert_allclose(after.orders["average"].loc[:70], before.orders["average"].loc[:70])
 
 
-@pytest.mark.parametrize("options", [{"start": 1}, {"start": 1.5}, {"step": 0}, {"by": "x"}])
+@pytest.mark.parametrize("options", [{"start": 1}, {"start": 1.5}, {"step": 0}])
 def test_bad_backtests(data, options):
-    with pytest.raises(ValueError, match=r"start|step|one series"):
+    with pytest.raises(ValueError, match=r"start|step"):
         ps.backtest(TWO, data, **OPTIONS, **options)
 
 
@@ -84,3 +84,11 @@ def test_recent_rows_count_more(data):
     given = {name: (f"demand ~ {name}", "given") for name in ("old", "new")}
     assert ps.paa(given, data, **OPTIONS).weights.old == pytest.approx(1)
     assert ps.paa(given, data, half_life=7, **OPTIONS).weights.new == pytest.approx(1)
+
+
+def test_two_rows_lost_at_the_same_hour_are_gaps_and_no_closure():
+    hours = pd.DataFrame(
+        {"t": pd.date_range("2024-01-01", periods=36, freq="h"), "y": np.arange(36)}
+    )
+    fit = ps.paa([("y ~ lag(y, 1)", "given")], hours.drop([2, 26]), cu=1, co=1, time="t")
+    assert (fit.cv_orders.given == hours.y[fit.cv_orders.index] - 1).all()

@@ -72,7 +72,7 @@ def test_plain_columns_and_demand_in_new_data(yaz):
     encoder = Encoder(["steak ~ 1"], data, columns=["cost"])
     assert encoder.training.position[0] == 1
     assert_array_equal(encoder.encode(data).columns["cost"], data.cost)
-    assert encoder.encode(encoder.next_row()).columns == {}
+    assert encoder.encode(yaz[9:10]).columns == {}
     with pytest.raises(ValueError, match="no column 'steak' in the new data"):
         encoder.encode(data[["cost"]], need_demand=True)
     with pytest.warns(PaaWarning, match="1 of 2 rows left out: missing values in 'steak'"):
@@ -92,7 +92,7 @@ def test_extending_equals_starting_with_all_rows(yaz):
     formulas = ["steak ~ C(month) + lag(steak, 1)"]
     awaiting = yaz[:51].assign(steak=yaz.steak[:50])
     encoder = Encoder(formulas, awaiting, time="date")
-    longer = Encoder(formulas, encoder.extended(yaz[50:90].astype(str)), time="date")
+    longer = Encoder(formulas, encoder.extended(yaz[50:90].astype(str))[0], time="date")
     whole = Encoder(formulas, yaz[:90], time="date")
     pd.testing.assert_frame_equal(longer.data, whole.data, check_categorical=False)
     with pytest.raises(ValueError, match="already has the demand of 2013-11-22"):

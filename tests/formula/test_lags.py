@@ -89,7 +89,7 @@ def test_without_time_new_rows_follow_the_training_rows():
     new = encoder.encode(data[50:])
     assert new.period.tolist() == list(range(50, 60))
     assert_array_equal(column(new, "lag(d, 2)"), data.d[48:58])
-    assert column(encoder.encode(encoder.next_row()), "lag(d, 2)").tolist() == [data.d[48]]
+    assert column(encoder.encode(pd.DataFrame(index=[0])), "lag(d, 2)").tolist() == [data.d[48]]
     assert "Without time=" in encoder.notes[0]
 
 
@@ -129,7 +129,7 @@ def test_lags_of_other_columns_need_not_be_in_new_data():
     data = series().assign(sky=list("abc") * 20)
     formula = "d ~ lag(price, 1) + lag(sky, 1)"
     encoder = Encoder([formula], data, time="date")
-    design = encoder.encode(encoder.next_row()).designs[formula]
+    design = encoder.encode({"date": encoder.future(1)[1]}).designs[formula]
     assert design.x.tolist() == [[1, 0, 1, data.price[59]]]
     assert (design.lagged, encoder.lagged_columns) == (False, ("price", "sky"))
     later = encoder.encode({"date": ["2024-03-01", "2024-03-02"], "sky": "b", "price": 7})

@@ -1,10 +1,13 @@
 """How formulas are read: R's habits, awkward names, the caller's variables and safety."""
 
+import ast
+import random
 import sys
 
 import numpy as np
 import pandas as pd
 import pytest
+from formula import generate
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -19,6 +22,7 @@ from paastats._formula import (
     require_safe,
     terms,
 )
+from paastats._formula.syntax.expression import read_expression
 
 DATA = pd.DataFrame({"y": [3, 1, 4, 1, 5, 9], "x": [2, 7, 1, 8, 3, 6], "z": [1, 4, 1, 4, 2, 1]})
 
@@ -46,11 +50,11 @@ def design(formula, data=DATA, **options):
         ("y + x", "needs one ~"),
         ("y ~ ", "nothing after"),
         ("~ x", "on its left"),
-        ("y ~ X", "Did you mean 'x'"),
+        ("y ~ xx", "Did you mean 'x'"),
         ("y ~ type", "no column 'type'"),
         ("y ~ x - w", "no column 'w'"),
         ("y ~ `a b`", "no column 'a b'"),
-        ("Y ~ x", "Did you mean 'y'"),
+        ("yy ~ x", "Did you mean 'y'"),
         ("y ~ polly(x, 2)", "Did you mean 'poly'"),
         ("y ~ I(2)", "uses no column"),
         ("y ~ x - offset(z)", "only be added"),
@@ -59,6 +63,32 @@ def design(formula, data=DATA, **options):
         ("log(y + 1) ~ x", "log1p"),
         ("log(y, 2) ~ x", "units of demand"),
         ("y / x ~ z", "units of demand"),
+        ("y ~ I(0 < x < 5)", "cannot be chained"),
+        ("y ~ I(~x > 5)", "unclear what ~ negates"),
+        ("y ~ I(x > 1 && z > 1)", "Write &"),
+        ("y ~ I(x > 1 &)", "cannot read"),
+        ("y ~ z + x > 5", r"Write I\(x > 5\)"),
+        ("y ~ !x + z", r"Write I\(!x\)"),
+        ("y ~ x %in% z", "nests them"),
+        ("y ~ x %% 2", r"inside I\(\)"),
+        ("y ~ x # + z", "Remove the comment"),
+        ("y ~ (1 + x):z", "1 cannot stand in an interaction"),
+        ("y ~ (x + z)^2.5", "whole number"),
+        ("y ~ x:1", "a term on each side"),
+        ("y ~ I(x == '1')", "numbers with text"),
+        ("y ~ I(x %in% z)", "fixed values"),
+        ("y ~ I(factor(z) == 1)", "outermost"),
+        ("y ~ ifelse(TRUE, x, z)", "yes if test else no"),
+        ("y ~ ifelse(x > 1, z)", "needs its argument 'no'"),
+        ("y ~ I(poly(x, 2) * c(1, 2))", "np.multiply"),
+        ("y ~ I(poly(x, 2) * poly(x, 3))", "2 and 3 columns"),
+        ("y ~ bs(x, d=3)", "no argument 'd'"),
+        ("y ~ log(x, 2, 3)", "too many arguments"),
+        ("y ~ poly(x, 2, raw='FALSE')", "TRUE or FALSE"),
+        ("y ~ scale(x, center=z)", "one number for each column"),
+        ("y ~ factor(z, ordered=TRUE)", "Poly"),
+        ("y ~ factor(z, labels=c('a', 'b', 'c'))", "needs levels"),
+        ("y ~ C(z, Sum, 1)", "levels must be a list"),
         ("y ~ I(x - x.mean())", "other rows"),
         ("y ~ np.cumsum(x)", "other rows"),
         ("y ~ pd.qcut(x, 2)", "other rows"),
@@ -92,6 +122,44 @@ def test_a_comparison_with_a_missing_value_is_missing_unless_it_is_filled():
     data = DATA.assign(x=DATA.x.mask(DATA.x == 7))
     assert len(design("y ~ I(x > 2)", data).x) == 5
     assert design("y ~ 0 + x.fillna(0)", data).x[:, 0].tolist() == [2, 0, 1, 8, 3, 6]
+
+
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        ("x > 2 & z > 1", (DATA.x > 2) & (DATA.z > 1)),
+        ("~(x > 2) & z > 1", (DATA.x <= 2) & (DATA.z > 1)),
+        ("~(x > 2) * z", (DATA.x <= 2) * DATA.z),
+        ("z * x % 3 + x // 2", DATA.z * DATA.x % 3 + DATA.x // 2),
+        ("x.between(2, 6) | z == 4", DATA.x.between(2, 6) | (DATA.z == 4)),
+        ("x if 0 < 1 < 2 and TRUE else z", DATA.x),
+        ("x.map(lambda v, by=2: v > by & v < 8)", (DATA.x > 2) & (DATA.x < 8)),
+        ("x.shift(round(0.2)) + round(x / 3, ndigits=1)", DATA.x + (DATA.x / 3).round(1)),
+        ("np.power(poly(x, 2, raw=TRUE), z)[1]", DATA.x ** (2 * DATA.z)),
+    ],
+)
+def test_python_keeps_its_meaning_beside_r(expression, expected):
+    assert_allclose(design(f"y ~ 0 + I(1 * ({expression}))").x[:, 0], expected.astype(float))
+
+
+def test_code_written_for_numpy_gets_truth_values_that_are_never_missing():
+    data = DATA.assign(x=DATA.x.mask(DATA.x == 7))
+    assert design("y ~ 0 + I((x > 2).astype(int))", data).x[:, 0].tolist() == [0, 0, 1, 1, 1]
+    filled = design("y ~ 0 + np.where(x > 2, x.fillna(0), -1)", data)
+    assert filled.x[:, 0].tolist() == [-1, -1, -1, 8, 3, 6]
+
+
+def test_the_remainder_of_a_duration_is_in_days():
+    data = DATA.assign(start=pd.Timestamp("2024-01-01"))
+    data["day"] = data.start + pd.to_timedelta(data.x, "D")
+    assert_array_equal(design("y ~ 0 + I((day - start) %% 7)", data).x[:, 0], DATA.x % 7)
+
+
+@given(st.integers().map(random.Random))
+def test_the_text_of_an_expression_reads_as_the_same_tree(rng):
+    columns = frozenset(generate.sample(1))
+    first = read_expression(f"I({generate.expression(rng, 1)})", columns)
+    assert ast.dump(read_expression(first.text, columns).tree) == ast.dump(first.tree)
 
 
 def test_text_is_plain_text_inside_an_expression():
@@ -151,10 +219,10 @@ def test_any_name_can_be_quoted(name, engine):
 
 def test_terms_can_be_joined_into_the_same_formula():
     data = DATA.rename(columns={"z": "a b"})
-    formula = "log(y) ~ .^2 + lag(y) + lag(x) + offset(rolling(y, 2)) - 1"
+    formula = "log(y) ~ .^2 + lag(y) + lag(x) + (x > 2) + offset(rolling(y, 2)) - 1"
     left, found = terms(formula, data)
     assert [one.text for one in found if one.lagged_response] == ["lag(y)", "offset(rolling(y, 2))"]
-    assert [one.is_offset for one in found] == [False] * 6 + [True]
+    assert [one.is_offset for one in found] == [False] * 7 + [True]
     joined = f"{left} ~ " + " + ".join(one.text for one in found)
     assert_array_equal(design(joined, data).x, design(formula, data).x)
 
@@ -189,6 +257,7 @@ def test_an_array_of_the_callers_becomes_a_column():
         "C(z, Treatment(reference=1), levels=[1, 2, -4]) + C(z, contr.sum) + factor(z)",
         "np.log1p(x) + I((x > 1) & ~(z == 2)) + sin(2 * np.pi * x / 7) + round(x, 1)",
         "poly(x, z, degree=k, raw=TRUE) + ns(`x`, knots=c(2, 3)) + C(x.dt.dayofweek)",
+        "I(!x > 1 & x %% 2 %in% c(0, 1)) + pmax(x, z, 0, na.rm=T) + round(digits=-1, x)",
         "offset(rolling(log(y), 7, stat='median')) + ewm(y, 3, season=7)",
     ],
 )
@@ -215,12 +284,15 @@ def test_built_in_transforms_are_safe(right):
         "I(x << 2)",
         "I(*x)",
         "I(x + 99999999999999999999999)",
-        "I(x + round(1, -999999999))",
         "lag(print(x), 1)",
         "{print(x)}",
         "C(x, exit)",
         "C(x, contrast=exit)",
         "Q(print(x))",
+        "I(!print(x) %% 2)",
+        "log(base=print(x), x)",
+        "I(~x > print(x))",  # which only a file of format version 1 would run
+        "x # \n + print(x)",
     ],
 )
 def test_anything_else_is_not_safe(expression):
@@ -253,6 +325,11 @@ def test_anything_else_is_not_safe(expression):
 def test_huge_requests_are_refused_before_the_work(right):
     with pytest.raises((FormulaError, MemoryError), match=r"\w+ \w+"):
         design(f"y ~ {right}")
+
+
+@pytest.mark.parametrize("legacy", [False, True])
+def test_rounding_to_a_huge_place_is_no_work(legacy):
+    assert_array_equal(design("y ~ 0 + I(x + round(1, -999999999))", legacy=legacy).x[:, 0], DATA.x)
 
 
 def test_plain_names_are_mere_data():

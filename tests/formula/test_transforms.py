@@ -192,7 +192,7 @@ def test_levels_that_occur_once_or_never(engine):
         ("sqrt(z)", r"sqrt\(z\) is undefined"),
         ("C(g, levels=['a'])", "leave out 'b', 'c'"),
         ("C(g, Treatment('q'))", "cannot code"),
-        ("I(x > 1 & z > 0)", "conditions must be in brackets"),
+        ("I(x > 1 and z > 0)", "joined by & or |"),
         ("I(x * 1e200):I(z * 1e200)", "too large"),
     ],
 )

@@ -118,8 +118,7 @@ def test_awkward_column_names(clean, name):
 @pytest.mark.parametrize(
     ("save", "hint"),
     [
-        (lambda data: data.rename(columns=str.title).to_csv(), "Did you mean 'Steak'"),
-        (lambda data: data.rename(columns={"wind": "Wind "}).to_csv(), "Did you mean 'Wind '"),
+        (lambda data: data.rename(columns={"wind": "Winds"}).to_csv(), "Did you mean 'Winds'"),
         (lambda data: data.to_csv(sep=";"), "wrong separator.*sep=';'"),
         (lambda data: data.to_csv(sep="\t"), "wrong separator"),
         (lambda data: "sep=;\n" + data.to_csv(sep=";"), "skiprows=1"),

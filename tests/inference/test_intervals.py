@@ -8,7 +8,6 @@ from examples import FOUR, TWO, cost, curve
 from scipy import signal, stats
 
 import paastats as ps
-from paastats._crossval.folds import read_cv
 from paastats._inference.paired import paired_test
 from paastats._inference.procedure import Procedure
 from paastats._inference.resample import Blocks
@@ -36,7 +35,7 @@ def test_weight_interval_approaches_that_of_a_quantile():
 
 def test_intervals_are_lazy_seeded_and_nested():
     fit, same, other = (ps.paa(FOUR, curve(), cu=3, co=1, seed=seed) for seed in (0, 0, 1))
-    assert "_resampled" not in vars(fit._inference)
+    assert "_resampled" not in vars(fit._record.inference)
     same.conf_int(what="costs")  # the order of asking does not matter
     assert fit.conf_int().equals(same.conf_int())
     assert not fit.conf_int().equals(other.conf_int())
@@ -96,8 +95,10 @@ def test_order_interval_is_the_same_at_any_n_jobs():
 @pytest.mark.parametrize("cv", [None, 3, "forward", ps.blocked(4, 1)])
 def test_copies_of_a_row_are_held_out_together(cv):
     fit = ps.paa(TWO, curve(), cu=3, co=1, cv=cv)
-    learner, sample = fit._setup.candidates["normal"]
-    procedure = Procedure([(learner, sample, sample)], read_cv(cv), None, None, None, 0)
+    learner, sample = fit._record.samples.model("normal", 0)
+    procedure = Procedure(
+        [(learner, sample, sample)], fit._record.setup.validation, None, None, None, 0
+    )
     chosen = np.sort(np.random.default_rng(0).integers(60, size=60))
     splits = procedure.splits(chosen, 1)
     assert splits

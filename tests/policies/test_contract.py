@@ -14,7 +14,14 @@ from paastats._policies import registry
 from paastats._stored import RECORDS
 
 # Smaller than the defaults, for speed only.
-QUICK = {"forest": {"n_estimators": 10}, "boosting": {"n_estimators": 5}, "nn": {"steps": 20}}
+QUICK = {
+    "hist_boosting": {"n_estimators": 5},
+    "nn_ensemble": {"steps": 20},
+    "forest": {"n_estimators": 10},
+    "boosting": {"n_estimators": 5},
+    "nn": {"steps": 20},
+}
+FOREIGN = ("sklearn", "statsmodels")  # their rules hold objects of other libraries
 every_tag = pytest.mark.parametrize("tag", sorted(registry.BUILT_IN))
 
 
@@ -59,7 +66,7 @@ def test_the_same_seed_a_pickle_and_a_saved_file_give_the_same_orders(tag, tmp_p
     assert_array_equal(first.cv_orders, second.cv_orders)
     assert_array_equal(first.predict(new), pickle.loads(pickle.dumps(second)).predict(new))
     second.save(tmp_path / "fit")
-    loaded = ps.load(tmp_path / "fit", trusted=tag == "sklearn")
+    loaded = ps.load(tmp_path / "fit", trusted=tag in FOREIGN)
     assert_array_equal(first.predict(new), loaded.predict(new))
     assert tag in str(first.policies[tag].summary())
 
@@ -74,7 +81,7 @@ def test_rules_are_plain_data_and_always_give_an_order(tag, kind):
     rows.x.flags.writeable = demand.flags.writeable = False
     method = policy(tag, **QUICK.get(tag, {}))
     rule = method.fit(rows, demand, task)
-    assert storable(rule) == (tag != "sklearn")
+    assert storable(rule) == (tag not in FOREIGN)
     assert np.isfinite(rule.order(dataclasses.replace(rows, x=rows.x * 1e4))).all()
     assert rule.order(rows.take(slice(0))).shape == (0,)
     if kind == "constant" and tag != "given":

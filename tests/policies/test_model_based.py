@@ -17,7 +17,6 @@ def test_eto_normal_and_eto_residual_equal_statsmodels():
     ols, method = sm.OLS(y, rows.x).fit(), policy("eto_normal")
     rule = method.fit(rows, y, task)
     assert_allclose(rule.order(rows), ols.fittedvalues + Z * ols.scale**0.5)
-    assert_allclose(method._std_errors(rule, rows, y, task), ols.bse)
     margin = np.quantile(ols.get_influence().resid_press, 0.75, method="inverted_cdf")
     assert_allclose(
         policy("eto_residual").fit(rows, y, task).order(rows), ols.fittedvalues + margin
@@ -80,7 +79,6 @@ def test_regressions_equal_statsmodels(dist):
     if dist == "poisson":
         fit = sm.GLM(y, rows.x, sm.families.Poisson()).fit()
         orders = stats.poisson.ppf(0.75, fit.mu)
-        assert_allclose(method._std_errors(rule, rows, y, task), fit.bse, rtol=1e-4)
     elif dist == "nbinom":
         fit = sm.NegativeBinomial(y, rows.x).fit(disp=0, gtol=1e-8, maxiter=200)
         orders = stats.nbinom.ppf(

@@ -1,7 +1,8 @@
 """Files that earlier releases wrote must open for ever. Add files here, and never replace one.
 
-They were fitted to the first 70 days of the restaurant data. expected.json has the weights, and the
-orders for the next four days, as the release that wrote each file gave them.
+Those of version 1 were fitted to the first 70 days of the restaurant data. expected.json has the
+weights, and the orders for the next four days, as the release that wrote each file gave them.
+Later versions have a folder each, which make.py writes.
 """
 
 import json
@@ -12,10 +13,12 @@ import numpy as np
 import pytest
 
 import paastats as ps
+from paastats._storage.archive import VERSION
 from paastats._stored import RECORDS
 
 FOLDER = Path(__file__).parent
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+SINCE_VERSION_2 = sorted(FOLDER.glob("version-*/*.paa"))
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -36,7 +39,19 @@ def test_summarises_and_updates(name, yaz):
     assert after == before + 4
 
 
-def test_the_files_hold_every_kind_of_record():
-    text = "".join(zipfile.ZipFile(FOLDER / name).read("fit.json").decode() for name in EXPECTED)
-    absent = [mark for mark in RECORDS if f'{{"record":["{mark}"' not in text]
-    assert absent == ["estimator_rule"]  # which holds a pickled scikit-learn object
+@pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
+@pytest.mark.parametrize(
+    "path", SINCE_VERSION_2, ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
+def test_later_versions_give_their_orders(path):
+    expected = json.loads((path.parent / "expected.json").read_text())[path.name]
+    orders = ps.load(path).predict(expected["new"])
+    assert np.isfinite(expected["orders"]).any()
+    np.testing.assert_allclose(orders, expected["orders"], rtol=1e-9)
+
+
+def test_the_current_version_has_files_with_every_kind_of_record():
+    paths = FOLDER.glob(f"version-{VERSION}/*.paa")
+    text = "".join(zipfile.ZipFile(path).read("fit.json").decode() for path in paths)
+    absent = {mark for mark in RECORDS if f'{{"record":["{mark}"' not in text}
+    assert absent == {"estimator_rule", "statsmodels_rule"}  # which hold pickled objects

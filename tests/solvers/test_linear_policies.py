@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from solvers.problems import cost, primal, problem, ridge_imbalance
 
-from paastats._policies.erm import Erm
 from paastats._policies.protocol import Rows, Scaling, Task
-from paastats._policies.quantreg import QuantReg
+from paastats._policies.tags.erm import Erm
+from paastats._policies.tags.quantreg import QuantReg
 
 seeds = st.integers(0, 10**6)
 penalties = st.sampled_from(["l1", "l2"])
@@ -133,15 +133,6 @@ def test_no_penalty_is_quantile_regression(policy):
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         Erm(**options)
-
-
-def test_standard_errors_equal_statsmodels():
-    from statsmodels.regression.quantile_regression import QuantReg as Model
-
-    x, y = regression(301, [1, 2])
-    rows, task = setting(np.column_stack([x, x[:, 1]]))
-    errors = QuantReg()._std_errors(QuantReg().fit(rows, y, task), rows, y, task)
-    assert_allclose(errors, np.r_[Model(y, x).fit(q=0.75).bse, np.nan], rtol=1e-3)
 
 
 @pytest.mark.parametrize("n", [8, 4000])

@@ -78,7 +78,7 @@ def test_no_point_of_a_grid_is_better(name, seed):
     assert 0.97 * criterion(grid()).min() <= fit.objective <= criterion(grid()).min() * (1 + 1e-6)
     assert fit.weights.between(BOUNDS[0] - 1e-9, BOUNDS[1] + 1e-9).all()
     assert fit.weights.sum() == pytest.approx(1)
-    assert fit._solution.exact
+    assert fit._record.solution.exact
 
 
 def test_value_at_risk_of_many_candidates_equals_trying_every_exceedance():
@@ -97,12 +97,12 @@ def test_value_at_risk_of_many_candidates_equals_trying_every_exceedance():
     ]
     fit = ps.average(orders, demand, bounds=BOUNDS, risk=ps.value_at_risk(10 / 12, 1), **COSTS)
     assert fit.objective == pytest.approx(min(values), rel=1e-6)
-    assert fit._solution.exact
+    assert fit._record.solution.exact
 
 
 def test_a_local_answer_says_so():
     fit = ps.average(*sample(40, 6, 0), risk=ps.variance(0.5), **COSTS)
-    assert any("only a local optimum" in note for note in fit._solution.notes)
+    assert any("only a local optimum" in note for note in fit._record.solution.notes)
     assert not fit.frontier(points=2).exact.iloc[-1]
 
 

@@ -2,5 +2,6 @@
 
 from paastats._report.plots.kinds import plot_fit, plot_groups
 from paastats._report.plots.rows import plot_backtest
+from paastats._report.plots.service import plot_levels
 
-__all__ = ["plot_backtest", "plot_fit", "plot_groups"]
+__all__ = ["plot_backtest", "plot_fit", "plot_groups", "plot_levels"]

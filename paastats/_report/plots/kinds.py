@@ -4,22 +4,32 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from paastats._formula import as_frame
 from paastats._messages import did_you_mean
 from paastats._report.plots import style
+from paastats._report.plots.coming import plot_future
 from paastats._report.plots.policies import plot_policies
 from paastats._report.plots.rows import plot_backtest, plot_costs, plot_orders
+from paastats._report.plots.service import draw_calibration, draw_gains
 from paastats._report.plots.weights import (
     plot_distances,
     plot_frontier,
     plot_group_weights,
     plot_weights,
 )
-from paastats._results.backtest import Record
-from paastats._results.grouped import Grouped
-from paastats._results.ordering import Ordering
+from paastats._results import group_tables
+from paastats._results.backtest import Replay
+from paastats._results.groups import Groups
+from paastats._results.new_rows import scores_on, training_rows
+from paastats._results.record import Records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def _plot_calibration(records: Records, ax: "Axes | None", *, data: Any = None) -> "Axes":
+    return draw_calibration(scores_on(records, data), ax, held_out=data is None)
+
 
 _KINDS: dict[str, Callable[..., "Axes"]] = {
     "weights": plot_weights,
@@ -29,16 +39,19 @@ _KINDS: dict[str, Callable[..., "Axes"]] = {
     "policies": plot_policies,
     "frontier": plot_frontier,
     "backtest": plot_backtest,
+    "calibration": _plot_calibration,
+    "future": plot_future,
 }
+_OF_ALL_HORIZONS = ("calibration", "future")  # the others draw the shortest
 _REPLAY_OPTIONS = ("start", "step", "window")
 
 
 def plot_fit(
-    fit: Ordering,
+    records: Records,
     kind: str,
     ax: "Axes | None",
     options: Mapping[str, Any],
-    backtest: Callable[..., Record],
+    backtest: Callable[..., Replay],
 ) -> "Axes":
     """`backtest` replays the fit's call, which is the job of a later layer."""
     draw = _drawer(kind)
@@ -52,18 +65,26 @@ def plot_fit(
     if ax is not None:
         style.axes(ax)  # a wrong one is an error before any long work
     if kind != "backtest":
-        return draw(fit, ax, **options)
-    record = backtest(**{name: options[name] for name in _REPLAY_OPTIONS if name in options})
+        return draw(records if kind in _OF_ALL_HORIZONS else records[0], ax, **options)
+    schedule = {name: options[name] for name in _REPLAY_OPTIONS if name in options}
+    record = backtest(*training_rows(records[0].setup), **schedule)
     return draw(record, ax, **{name: options[name] for name in own if name in options})
 
 
-def plot_groups(fits: Grouped[Any], kind: str, ax: "Axes | None") -> "Axes":
+def plot_groups(groups: Groups, kind: str, ax: "Axes | None", data: Any) -> "Axes":
+    if kind == "calibration":
+        scores = groups.held_out_scores() if data is None else groups.scores(as_frame(data))[0]
+        return draw_calibration(scores, ax, held_out=data is None)
+    if data is not None:
+        raise TypeError(f"across groups, only 'calibration' takes data, and not {kind!r}")
+    if kind == "gains":
+        return draw_gains(group_tables.overview(groups), ax)
     if _drawer(kind) is not plot_weights:
         raise ValueError(
-            f"only 'weights' is drawn across groups. For {kind!r}, pick one: "
-            f"fits[{next(iter(fits))!r}].plot({kind!r})"
+            f"only 'weights', 'gains' and 'calibration' are drawn across groups. For {kind!r}, "
+            f"pick one: fits[{next(iter(groups.fitted))!r}].plot({kind!r})"
         )
-    return plot_group_weights(fits, ax)
+    return plot_group_weights(groups, ax)
 
 
 def _drawer(kind: str) -> Callable[..., "Axes"]:

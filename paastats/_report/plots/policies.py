@@ -11,7 +11,8 @@ from paastats._arrays import Matrix
 from paastats._messages import did_you_mean, warn
 from paastats._parallel import recorded_warnings
 from paastats._report.plots import style
-from paastats._results.ordering import Ordering
+from paastats._results import ordering
+from paastats._results.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,30 +23,29 @@ _FEW_VALUES = 12  # a covariate with no more is drawn at those values alone
 
 
 def plot_policies(
-    fit: Ordering,
+    fit: Record,
     ax: "Axes | None",
     *,
     x: str | None = None,
     at: Mapping[str, Any] | None = None,
     candidates: Any = None,
 ) -> "Axes":
-    encoder, places = fit._setup.encoder, style.chosen(candidates, fit._names)
-    wanted = encoder._model.wanted
-    covariates = [name for name in wanted.now if name != encoder.time]
+    encoder, places = fit.setup.encoder, style.chosen(candidates, fit.names)
+    covariates = [name for name in encoder.current_columns if name != encoder.time]
     x = _covariate(x, covariates)
     known = encoder.data.iloc[encoder.training.position]
     others = [name for name in dict.fromkeys([*covariates, *encoder.columns]) if name != x]
     held = {name: _typical(known[name]) for name in others} | _read_at(at, others)
     # Where the past matters, every point must be the period after the data, so each goes alone.
     serial = bool(encoder.lagged_columns) or any(
-        fit._setup.specs[name]._class._sequential for name in fit._names
+        fit.setup.specs[name]._class._sequential for name in fit.names
     )
     alone = serial or encoder.time is not None
-    grid = _grid(known[x], wanted.roles[x] == "label", _POINTS_ONE_BY_ONE if alone else _POINTS)
+    grid = _grid(known[x], x in encoder.label_columns, _POINTS_ONE_BY_ONE if alone else _POINTS)
     orders = _orders(fit, pd.DataFrame({x: grid, **held}), alone)
-    *texts, average = style.labels([*fit._names, fit._unused("average")])
+    *texts, average = style.labels([*fit.names, fit.unused("average")])
 
-    ax = style.line_axes(ax, ["demand", average, *(fit._names[place] for place in places)])
+    ax = style.line_axes(ax, ["demand", average, *(fit.names[place] for place in places)])
     seen, along, look = _place_on_axis(ax, known[x], grid)
     dots: dict[str, Any] = {"color": style.GREY, "alpha": 0.35, "markeredgewidth": 0, "ms": 4}
     ax.plot(seen, encoder.training.demand, "o", label="demand (all rows)", **dots)
@@ -57,7 +57,7 @@ def plot_policies(
         shift = 0.6 * ((places.index(place) + 0.5) / len(places) - 0.5) if look else None
         where = along if shift is None else along + shift
         ax.plot(where, orders[:, place], label=texts[place], **line)
-    fixed = ["the next period"] * (serial or encoder.time in wanted.now)
+    fixed = ["the next period"] * (serial or encoder.time in encoder.current_columns)
     fixed += [f"{name} = {_shown(value)}" for name, value in held.items()]
     below = textwrap.wrap(f"at {', '.join(fixed)}", 70, max_lines=2) if fixed else []
     ax.set_xlabel(style.plain("\n".join([x, *below])))
@@ -115,16 +115,16 @@ def _grid(column: pd.Series, is_label: bool, points: int) -> pd.Series:
     return pd.Series(np.linspace(values.min(), values.max(), points))
 
 
-def _orders(fit: Ordering, frame: pd.DataFrame, alone: bool) -> Matrix:
-    encoder = fit._setup.encoder
+def _orders(fit: Record, frame: pd.DataFrame, alone: bool) -> Matrix:
+    encoder = fit.setup.encoder
     if encoder.time is not None:
-        frame[encoder.time] = encoder.next_row()[encoder.time].iloc[0]
-    orders = np.full((len(frame), len(fit._names) + 1), np.nan)
+        frame[encoder.time] = encoder.future(1)[1][0]
+    orders = np.full((len(frame), len(fit.names) + 1), np.nan)
     with recorded_warnings() as caught:
         for rows in np.array_split(np.arange(len(frame)), len(frame) if alone else 1):
-            new = fit._encode(frame.iloc[rows])
+            new = encoder.encode(frame.iloc[rows])
             if len(new.position):
-                orders[rows[new.position]] = fit._all_orders(new)
+                orders[rows[new.position]] = ordering.final_orders(fit, new)
     messages = list(dict.fromkeys(str(one.message) for one in caught))
     if np.isnan(orders).all():
         raise ValueError(f"there are no orders to draw: {' '.join(messages[:1])}")

@@ -8,26 +8,29 @@ import pandas as pd
 from paastats._formula import Encoded
 from paastats._messages import count
 from paastats._report.plots import style
-from paastats._results.backtest import Record
-from paastats._results.ordering import Ordering
+from paastats._results import ordering
+from paastats._results.backtest import RIVALS, Replay
+from paastats._results.new_rows import new_rows_of
+from paastats._results.record import Record
+from paastats._results.scores import Scores
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BACKTEST_RIVALS = 3  # the columns before the candidates: average, equal weights and selection
+_BACKTEST_RIVALS = len(RIVALS)
 
 
 def plot_costs(
-    fit: Ordering, ax: "Axes | None", *, data: Any = None, candidates: Any = None
+    fit: Record, ax: "Axes | None", *, data: Any = None, candidates: Any = None
 ) -> "Axes":
-    places = [*style.chosen(candidates, fit._names), len(fit._names)]
-    names = [*fit._names, fit._unused("average")]
+    places = [*style.chosen(candidates, fit.names), len(fit.names)]
+    names = [*fit.names, fit.unused("average")]
     if data is None:
-        costs = np.column_stack([fit._inference.costs, fit._inference.cross_fitted])
+        costs = np.column_stack([fit.inference.costs, fit.inference.cross_fitted])
         names[-1] += " (cross-fitted)"
     else:
         new = usable_rows(fit, data)
-        costs = fit._setup.loss(new)(fit._all_orders(new), new.demand)
+        costs = Scores.of(fit, new, ordering.final_orders(fit, new), names).costs.to_numpy()
     costs, rows = costs[:, places], np.arange(len(places))
     low, first, median, third, high = np.quantile(costs, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
 
@@ -46,23 +49,28 @@ def plot_costs(
 
 
 def plot_orders(
-    fit: Ordering, ax: "Axes | None", *, data: Any = None, candidates: Any = None
+    fit: Record, ax: "Axes | None", *, data: Any = None, candidates: Any = None
 ) -> "Axes":
-    places = style.chosen(candidates, fit._names, [fit._inference.best])
+    places = style.chosen(candidates, fit.names, [fit.inference.best])
     if data is None:
-        rows, kept = fit._setup.training, fit._scored
-        orders = np.column_stack([fit._problem.orders, fit._inference.orders_of(fit._solution)])
+        rows, kept = fit.setup.training, fit.held_out.rows
+        orders = np.column_stack([fit.problem.orders, fit.inference.orders_of(fit.solution)])
     else:
         rows = usable_rows(fit, data)
-        orders, kept = fit._all_orders(rows), np.arange(len(rows.demand))
-    demand, encoder = rows.demand[kept], fit._setup.encoder
-    *texts, average = style.labels([*fit._names, fit._unused("average")])
+        orders, kept = ordering.final_orders(fit, rows), np.arange(len(rows.demand))
+    demand, encoder = rows.demand[kept], fit.setup.encoder
+    *texts, average = style.labels([*fit.names, fit.unused("average")])
 
-    ax = style.line_axes(ax, ["met", "short", average, *(fit._names[p] for p in places)])
+    ax = style.line_axes(ax, ["met", "short", average, *(fit.names[p] for p in places)])
     time = pd.Index(rows.position) if rows.time is None else rows.time
     x = style.time_axis(ax, time[kept], encoder.time or "Row")
     short, size = demand > orders[:, -1], 4.5 if len(x) <= 200 else 2.5
-    ax.plot(x[~short], demand[~short], "o", color=style.GREY, ms=size, label="demand, met")
+    met = ~short
+    if rows.sold_out is not None:  # an order above the stock may or may not have met demand
+        out = rows.sold_out[kept] & met
+        ax.plot(x[out], demand[out], "^", color=style.GREY, ms=size, mfc="none", label="sold out")
+        met &= ~out
+    ax.plot(x[met], demand[met], "o", color=style.GREY, ms=size, label="demand, met")
     ax.plot(x[short], demand[short], "x", color=style.RED, ms=size + 1, label="demand, not met")
     thin = {} if len(x) <= 200 else {"linewidth": 0.8}
     ax.plot(x, orders[:, -1], label=average, **style.average_line() | thin)
@@ -76,10 +84,12 @@ def plot_orders(
 
 
 def plot_backtest(
-    record: Record, ax: "Axes | None", *, candidates: Any = None, relative: bool = False
+    record: Replay, ax: "Axes | None", *, candidates: Any = None, relative: bool = False
 ) -> "Axes":
-    names, costs = list(record.costs.columns), record.costs.to_numpy()
-    own, whole = names[_BACKTEST_RIVALS:], ~np.isnan(costs).any(axis=0)
+    # With several series or horizons, a period has several rows.
+    by_time = record.scores.costs.groupby(record.scores.rows["time"]).sum()
+    names, costs, time = list(by_time.columns), by_time.to_numpy(), by_time.index
+    own, whole = names[_BACKTEST_RIVALS:], record.scores.costs.notna().all().to_numpy()
     wanted = [place + _BACKTEST_RIVALS for place in style.chosen(candidates, own)]
     # A total over fewer rows would look cheap.
     places = [*range(1, _BACKTEST_RIVALS), *(place for place in wanted if whole[place])]
@@ -90,8 +100,8 @@ def plot_backtest(
     )
 
     ax = style.line_axes(ax, [names[0], *(names[place] for place in places)])
-    dated = pd.api.types.is_datetime64_any_dtype(record.time)
-    x = style.time_axis(ax, record.time, "Date" if dated else "Period")
+    dated = pd.api.types.is_datetime64_any_dtype(time)
+    x = style.time_axis(ax, time, "Date" if dated else "Period")
     ax.plot(x, totals[:, 0], label=texts[0], **style.average_line())
     for place in places:
         look = style.candidate_line(place - _BACKTEST_RIVALS, len(x))
@@ -101,15 +111,17 @@ def plot_backtest(
     ax.grid(alpha=0.3)
     ax.set_ylabel("Cumulative cost, less the average's" if relative else "Cumulative cost")
     ax.set_title(
-        style.plain(f"Backtest for {record.demand.name}, {count(len(record.weights), 'refit')}")
+        style.plain(f"Backtest for {record.response}, {count(len(record.weights), 'refit')}")
     )
     note = f"Not shown: {count(lacking, 'candidate')}\nthat some refits lack"
     style.legend(ax, note if lacking else None)
     return ax
 
 
-def usable_rows(fit: Ordering, data: Any) -> Encoded:
-    new = fit._encode(data, need_demand=True)
+def usable_rows(fit: Record, data: Any) -> Encoded:
+    with new_rows_of(fit.setup, data) as rows:
+        encoder = fit.setup.encoder
+        new = encoder.encode(encoder.with_zeros(rows.frame, rows.series)[0], need_demand=True)
     if not len(new.demand):
         raise ValueError("the data has no usable row to draw")
     return new

@@ -6,8 +6,9 @@ import numpy as np
 
 from paastats._messages import count
 from paastats._report.plots import style
-from paastats._results.grouped import Grouped
-from paastats._results.ordering import Ordering
+from paastats._results import group_tables, weighing
+from paastats._results.groups import Groups
+from paastats._results.record import Record
 from paastats._weights import Risk
 
 if TYPE_CHECKING:
@@ -16,11 +17,11 @@ if TYPE_CHECKING:
 _MOST_NUMBERED = 16  # candidates in a distance map with a number in each cell
 
 
-def plot_weights(fit: Ordering, ax: "Axes | None", *, alpha: float = 0.05) -> "Axes":
-    weights, interval = fit.weights, fit.conf_int(alpha)
-    ax, rows = style.row_axes(ax, fit._names), np.arange(len(weights))
+def plot_weights(fit: Record, ax: "Axes | None", *, alpha: float = 0.05) -> "Axes":
+    weights, interval = weighing.weights(fit), weighing.conf_int(fit, alpha)
+    ax, rows = style.row_axes(ax, fit.names), np.arange(len(weights))
     ax.axvline(0, color=style.GREY, linewidth=0.8)
-    varying = fit._setup.options.weights_by is not None
+    varying = fit.setup.options.weights_by is not None
     label = "mean weight over the rows" if varying else "weight"
     ax.plot(weights.to_numpy(), rows, "o", color=style.ink(), zorder=3, label=label)
     level = f"{100 * (1 - alpha):g}% interval"
@@ -28,19 +29,18 @@ def plot_weights(fit: Ordering, ax: "Axes | None", *, alpha: float = 0.05) -> "A
     # A bound that nothing comes near, such as a wide one, would squeeze the rest into a corner.
     low, high = min(interval["lower"].min(), 0), interval["upper"].max()
     reach = 0.25 * (high - low)
-    near = [bound for bound in fit._setup.bounds if low - reach <= bound <= high + reach]
+    near = [bound for bound in fit.setup.bounds if low - reach <= bound <= high + reach]
     for bound, name in zip(near, ("bound", None), strict=False):
         ax.axvline(bound, color=style.RED, linestyle=":", label=name)
-    ax.set(xlabel="Weight", title=style.plain(f"Weights for {fit._setup.encoder.response}"))
+    ax.set(xlabel="Weight", title=style.plain(f"Weights for {fit.setup.encoder.response}"))
     style.legend_below(ax)
     return ax
 
 
-def plot_group_weights(fits: Grouped[Any], ax: "Axes | None") -> "Axes":
+def plot_group_weights(groups: Groups, ax: "Axes | None") -> "Axes":
     found: dict[str, list[float]] = {}
-    for fit in fits.values():
-        for name, weight in fit.weights.items():
-            found.setdefault(name, []).append(weight)
+    for name, weight in group_tables.weights(groups).iloc[:, -3:-1].itertuples(index=False):
+        found.setdefault(name, []).append(weight)
     ax = style.row_axes(ax, list(found))
     ax.axvline(0, color=style.GREY, linewidth=0.8)
     # Groups are spread down each row in their order, so that equal weights all show.
@@ -49,18 +49,23 @@ def plot_group_weights(fits: Grouped[Any], ax: "Axes | None") -> "Axes":
         for row, weights in enumerate(found.values())
     ]
     every, means = np.concatenate(list(found.values())), [np.mean(w) for w in found.values()]
-    size, opacity = (4, 0.7) if len(fits) <= 100 else (2, 0.3)
+    size, opacity = (4, 0.7) if len(groups.fitted) <= 100 else (2, 0.3)
     dots: dict[str, Any] = {"color": style.BLUE, "markersize": size, "alpha": opacity}
     ax.plot(every, np.concatenate(rows), "o", label="one group", **dots)
     ax.plot(means, range(len(means)), "D", color=style.ink(), label="mean")
-    title = f"Weights in {count(len(fits), 'group')}, by {', '.join(map(str, fits._by))}"
+    if (pooled := group_tables.pooled_weights(groups)) is not None:
+        rows_of = [list(found).index(name) for name in pooled.index]
+        ax.plot(pooled.to_numpy(), rows_of, "|", color=style.RED, ms=22, mew=2, label="pooled")
+    title = (
+        f"Weights in {count(len(groups.fitted), 'group')}, by {', '.join(map(str, groups.call.by))}"
+    )
     ax.set(xlabel="Weight", title=style.plain(title))
     style.legend_below(ax)
     return ax
 
 
-def plot_distances(fit: Ordering, ax: "Axes | None") -> "Axes":
-    distances, texts = fit.distances.to_numpy(), style.labels(fit._names)
+def plot_distances(fit: Record, ax: "Axes | None") -> "Axes":
+    distances, texts = weighing.distances(fit).to_numpy(), style.labels(fit.names)
     side = max(2.6, 0.45 * len(texts))
     margin = 0.075 * max(len(line) for text in texts for line in text.splitlines() or [""])
     ax = style.axes(ax, side + margin + 2.2, side + margin + 0.9)
@@ -82,29 +87,29 @@ def plot_distances(fit: Ordering, ax: "Axes | None") -> "Axes":
 
 
 def plot_frontier(
-    fit: Ordering, ax: "Axes | None", *, risk: Risk | None = None, points: int = 11
+    fit: Record, ax: "Axes | None", *, risk: Risk | None = None, points: int = 11
 ) -> "Axes":
-    table, measure = fit.frontier(risk, points), fit._frontier_risk(risk)
-    recency, inference = fit._problem.row_weights, fit._inference
+    table, measure = weighing.frontier(fit, risk, points), weighing.frontier_risk(fit, risk)
+    recency, inference = fit.problem.row_weights, fit.inference
 
     def point(costs: Any) -> tuple[float, float]:
         return float(np.average(costs, weights=recency)), measure.measure(costs, recency)
 
     ax = style.axes(ax)
-    mean, spread = table["mean"].to_numpy(), table["risk"].to_numpy()
-    ax.plot(mean, spread, "o-", color=style.BLUE, markersize=5, label="frontier")
+    mean, risks = table["mean"].to_numpy(), table["risk"].to_numpy()
+    ax.plot(mean, risks, "o-", color=style.BLUE, markersize=5, label="frontier")
     if (local := ~table["exact"].to_numpy(dtype=bool)).any():
-        ax.plot(mean[local], spread[local], "x", color=style.RED, ms=9, label="local optimum only")
+        ax.plot(mean[local], risks[local], "x", color=style.RED, ms=9, label="local optimum only")
     ring: dict[str, Any] = {"color": style.ink(), "fillstyle": "none", "markersize": 12}
-    ax.plot(*point(inference.costs_of(fit._solution)), "s", label="this fit", **ring)
-    best = f"best candidate: {style.labels(fit._names)[inference.best]}"
+    ax.plot(*point(inference.costs_of(fit.solution)), "s", label="this fit", **ring)
+    best = f"best candidate: {style.labels(fit.names)[inference.best]}"
     ax.plot(*point(inference.costs[:, inference.best]), "^", color=style.ORANGE, ms=8, label=best)
     ends = [(0, "weight 0 on risk"), (-1, "weight 1")]
-    if np.allclose([mean[0], spread[0]], [mean[-1], spread[-1]], atol=0):
+    if np.allclose([mean[0], risks[0]], [mean[-1], risks[-1]], atol=0):
         ends = [(0, "any weight on risk")]
     for end, text in ends:
         away = (10, -14 if end else 9)  # apart, even where the two ends are close
-        ax.annotate(text, (mean[end], spread[end]), away, textcoords="offset points", size="small")
+        ax.annotate(text, (mean[end], risks[end]), away, textcoords="offset points", size="small")
     ax.margins(0.18)
     ax.grid(alpha=0.3)
     ax.set(xlabel="Mean held-out cost", ylabel=f"{measure.label} of the cost")

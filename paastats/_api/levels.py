@@ -1,0 +1,180 @@
+"""The result of `paa` for several service levels."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from paastats import _checks
+from paastats._api.fit import Fit
+from paastats._api.many import GroupedFit
+from paastats._api.scoring import scores_of
+from paastats._choices import NumberOrValues
+from paastats._messages import warn
+from paastats._parallel import recorded_warnings
+from paastats._report.levels import level_table, summarise_levels
+from paastats._report.plots import plot_levels
+from paastats._report.summary import Summary
+from paastats._storage.document import write_document
+from paastats._storage.fits import groups_to_plain, series_to_plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class FitsByLevel(Mapping[float, Fit | GroupedFit]):
+    """The result of ``paa(..., service_level=[...])``: a read-only mapping from level to fit."""
+
+    def __init__(self, fits: dict[float, Fit | GroupedFit]) -> None:
+        self._fits = dict(sorted(fits.items()))
+
+    __eq__, __hash__ = object.__eq__, object.__hash__  # type: ignore[assignment]
+
+    def __getitem__(self, level: float) -> Any:
+        for known, fit in self._fits.items():
+            if _checks.is_number(level) and abs(known - level) < 1e-12:
+                return fit
+        raise KeyError(f"no service level {level!r}. There are {list(self._fits)}")
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def predict(
+        self, newdata: Any = None, *, on_hand: NumberOrValues | None = None
+    ) -> pd.DataFrame:
+        """Order for new rows at every level.
+
+        Parameters
+        ----------
+        newdata, on_hand : optional
+            As in `Fit.predict`.
+
+        Returns
+        -------
+        DataFrame
+            One column a level. Where separate fits would order less for a higher level, the row's
+            orders are sorted. That never raises their total cost.
+        """
+        orders = each_level(lambda level: self[level].predict(newdata, on_hand=on_hand), self)
+        table = np.column_stack(list(orders.values()))
+        whole = ~np.isnan(table).any(axis=1)
+        table[whole] = np.sort(table[whole], axis=1)
+        index = next(iter(orders.values())).index
+        return pd.DataFrame(table, index, pd.Index(list(self), name="service_level"))
+
+    def future(self, periods: int = 1) -> pd.DataFrame:
+        """The next open periods, as in `Fit.future`.
+
+        Parameters
+        ----------
+        periods : int
+
+        Returns
+        -------
+        DataFrame
+        """
+        return next(iter(self._fits.values())).future(periods)
+
+    def evaluate(self, testdata: Any = None) -> pd.DataFrame:
+        """What each level achieves, and the stock that it takes.
+
+        Parameters
+        ----------
+        testdata : DataFrame, optional
+            Rows with known demand. The default is the held-out training rows.
+
+        Returns
+        -------
+        DataFrame
+            By target level: the achieved ``service_level`` and ``fill_rate``, the means of the
+            ``order`` and of what is ``left_over``, and the mean ``cost``.
+        """
+        return level_table(each_level(lambda level: scores_of(self[level], testdata), self))
+
+    def summary(self) -> Summary:
+        """Report the stock and the service of each level on the held-out rows.
+
+        Returns
+        -------
+        Summary
+        """
+        return summarise_levels(self.evaluate())
+
+    def plot(
+        self,
+        kind: Literal["stock", "calibration"] = "stock",
+        *,
+        ax: "Axes | None" = None,
+        data: Any = None,
+    ) -> "Axes":
+        """Draw the levels with matplotlib.
+
+        Parameters
+        ----------
+        kind : {"stock", "calibration"}
+            The mean order against the achieved service level, or that level against its target.
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+        data : DataFrame, optional
+            As in `evaluate`.
+
+        Returns
+        -------
+        Axes
+        """
+        return plot_levels(lambda: self.evaluate(data), kind, ax, held_out=data is None)
+
+    def update(self, new_rows: Any, *, refit: bool = True) -> "FitsByLevel":
+        """Update every level's fit, as `Fit.update` does.
+
+        Parameters
+        ----------
+        new_rows : DataFrame
+        refit : bool
+
+        Returns
+        -------
+        FitsByLevel
+        """
+        return FitsByLevel(
+            each_level(lambda level: self[level].update(new_rows, refit=refit), self)
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all levels to one file, as `Fit.save` does for one.
+
+        Parameters
+        ----------
+        path : str or path
+        """
+        levels = {
+            level: series_to_plain(fit._records)
+            if isinstance(fit, Fit)
+            else groups_to_plain(fit._groups)
+            for level, fit in self._fits.items()
+        }
+        write_document(path, {"levels": levels})
+
+    def __repr__(self) -> str:
+        return f"<policy averages at the service levels {', '.join(f'{one:g}' for one in self)}>"
+
+
+def read_levels(given: Any) -> list[float]:
+    levels = sorted({_checks.share("service_level", one) for one in given})
+    if not levels:
+        raise ValueError("service_level must list at least one level, such as [0.8, 0.9]")
+    return levels
+
+
+def each_level(work: Callable[[float], Any], levels: Iterable[float]) -> dict[float, Any]:
+    """The result for each level. All read the same data, so a warning is given only once."""
+    with recorded_warnings() as caught:
+        results = {level: work(level) for level in levels}
+    for message in dict.fromkeys(str(one.message) for one in caught):
+        warn(message)
+    return results

@@ -1,0 +1,123 @@
+"""One candidate, fitted to all training rows."""
+
+from typing import Any
+
+import pandas as pd
+
+from paastats import _checks
+from paastats._report.policy import summarise_policy
+from paastats._report.summary import Summary
+from paastats._results import predictions
+from paastats._results.model import FittedModel
+from paastats._results.new_rows import new_rows_of
+from paastats._results.record import Records
+
+
+class FittedPolicy:
+    """One candidate, fitted to all training rows.
+
+    Where service levels differ by row, this is the fit nearest their median.
+
+    Attributes
+    ----------
+    name : str
+    candidate : Candidate
+    params : Series
+        The coefficients, for methods that have them.
+    estimates : Series
+        Other fitted numbers.
+    bse, tvalues, pvalues : Series
+        The coefficients' standard errors and tests, for methods that have them.
+    results : object
+        The same fit as a results object of statsmodels, where that has the model.
+
+    Notes
+    -----
+    Asking for what a method lacks raises an `AttributeError` that says so.
+    """
+
+    def __init__(self, name: str, records: Records) -> None:
+        self.name, self.candidate = name, records[0].setup.specs[name]
+        self._records, self._model = records, FittedModel.of(records[0], name)
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, by column of the design matrix and in the data's own units."""
+        return self._model.params()
+
+    @property
+    def estimates(self) -> pd.Series:
+        """Other fitted numbers, such as a standard deviation or a tuned bandwidth."""
+        return self._model.estimates()
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`. `summary` says what they assume."""
+        return self._model.tests()["std_err"]
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params` divided by `bse`: t statistics, or z where the dispersion is not estimated."""
+        return self._model.tests()["t"]
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for each coefficient being 0."""
+        return self._model.tests()["p_value"]
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence intervals for `params`.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term. As in statsmodels, column 0 has the lower ends and 1 the upper.
+        """
+        table = self._model.tests(_checks.share("alpha", alpha))
+        return pd.DataFrame({0: table.lower, 1: table.upper})
+
+    @property
+    def results(self) -> Any:
+        """The same fit as a results object of statsmodels, with the terms' names.
+
+        It models demand after any transform and offset. Its ``predict`` takes a design matrix and,
+        except for quantile regression, gives a mean and not an order.
+        """
+        return self._model.results
+
+    def predict(self, newdata: Any = None) -> pd.Series:
+        """This candidate's own orders, before any packs or cap.
+
+        Parameters
+        ----------
+        newdata : DataFrame, optional
+            As in `Fit.predict`.
+
+        Returns
+        -------
+        Series
+        """
+        with new_rows_of(self._records[0].setup, newdata) as rows:
+            return predictions.predict_candidates(self._records, rows)[self.name]
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The coefficients and other estimates, with standard errors where the method has them.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        Summary
+        """
+        return summarise_policy(self._model, _checks.share("alpha", alpha))
+
+    def __repr__(self) -> str:
+        return f"<fitted {self.candidate!r}>"

@@ -1,0 +1,90 @@
+"""The route that serves every method: sold-out training rows get a draw of their demand.
+
+The draws come from a censored regression on the candidate's own columns and on the training rows
+alone, so each fold makes its own.
+"""
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from paastats._arrays import Vector
+from paastats._censoring.sales import Sales, typical_sizes
+from paastats._censoring.tail import tail_given_columns
+from paastats._censoring.windows import Windows
+from paastats._crossval.sample import Sample
+from paastats._crossval.scales import SeriesSizes
+from paastats._policies.protocol import Task
+
+
+class Transforms(Protocol):
+    """What a `Learner` does to demand on its way to a method, and back."""
+
+    @property
+    def task(self) -> Task: ...
+
+    def target(self, sample: Sample) -> Vector: ...
+
+    def restore(self, orders: Vector, sample: Sample) -> Vector: ...
+
+    def on_scale(self, sample: Sample, scale: Vector) -> Sample: ...
+
+
+def completed(learner: Transforms, train: Sample) -> Sample:
+    """`train`, with demand in place of sales. Methods with a censored form also get the bounds."""
+    if train.sold_out is None or not train.sold_out.any():
+        return train
+    if train.single is not None:
+        return replace(train, demand=train.demand + _lost_in_windows(learner, train), sold_out=None)
+    rows = replace(train.rows, at_least=np.where(train.sold_out, learner.target(train), np.nan))
+    return replace(train, rows=rows, demand=_drawn(learner, train), sold_out=None)
+
+
+def sizes_of_demand(learner: Transforms, train: Sample) -> SeriesSizes:
+    """The sizes of `train`, which are those of sales, raised by the share that each series lost."""
+    sizes = train.sizes
+    assert sizes is not None
+    sold, wanted = (
+        np.bincount(train.series, np.abs(one.demand), len(sizes.mean))
+        for one in (train, completed(learner, train))
+    )
+    ratio = np.divide(wanted, sold, out=np.ones(len(sold)), where=sold > 0)
+    return replace(sizes, mean=sizes.mean * ratio)
+
+
+def seconds(sample: Sample) -> float:
+    """Rough time of `completed`."""
+    if sample.sold_out is None:
+        return 0.0
+    rows, columns = sample.rows.x.shape
+    return 4e-3 + min(rows, 8000) * (3e-6 + 3e-7 * columns) + 5e-8 * rows * columns
+
+
+def _drawn(learner: Transforms, train: Sample) -> Vector:
+    assert train.sold_out is not None
+    target = learner.target(train)
+    # Where the transform fails on a demand that was seen, the fit says so.
+    if not np.isfinite(target[~train.sold_out]).all() or not np.isfinite(target).any():
+        return train.demand
+    unit = typical_sizes(train.demand, train.series) if train.scale is None else train.scale
+    sales = Sales(train.demand, train.sold_out, unit)
+    tail = tail_given_columns(
+        sales, train.rows.x, target, lambda fitted: learner.restore(fitted, train), train.series
+    )
+    return tail.completed(np.random.default_rng(learner.task.seed).random())
+
+
+def _lost_in_windows(learner: Transforms, train: Sample) -> Vector:
+    """For each total, the demand that its periods lost."""
+    single, first = train.single, train.rows.period
+    assert single is not None
+    last = train.rows.shift(first, np.full(len(first), learner.task.cover - 1))
+    use = Windows.among(single.series, single.rows.period, train.series, first, last).covered
+    single = single.take(use if single.scale is None else use & (single.scale > 0))
+    if single.sold_out is None or not single.sold_out.any():
+        return np.zeros(len(train))
+    if single.rows.series is not None and single.scale is None:  # pooled
+        single = learner.on_scale(single, typical_sizes(single.demand, single.series))
+    windows = Windows.among(single.series, single.rows.period, train.series, first, last)
+    return windows.sums(_drawn(learner, single) - single.demand)

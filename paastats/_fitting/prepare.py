@@ -1,0 +1,205 @@
+"""All that comes before fitting: choosing candidates, building matrices, finding mistakes."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats import _memory
+from paastats._arrays import Indices, distinct
+from paastats._candidates import Candidate, formulas_of, new_policy
+from paastats._crossval.learner import most_rows
+from paastats._crossval.outlook import Outlook
+from paastats._crossval.panel import FEWEST_ROWS
+from paastats._formula import Design, Encoder, FormulaError
+from paastats._library import choose
+from paastats._messages import count, did_you_mean
+from paastats._options import Options
+from paastats._parallel import recorded_warnings
+from paastats._report.notes import listed
+from paastats._results.call import Call
+from paastats._results.setup import Setup
+from paastats._weights import check_options, stratified_sample
+
+_LIBRARY_HORIZON_FITS = 3
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The rows to fit. `series` numbers each row's group among `keys`; None means one series.
+
+    `calendar` is that of an earlier fit, which an update keeps.
+    """
+
+    frame: pd.DataFrame
+    series: Indices | None = None
+    keys: tuple[Hashable, ...] = (None,)
+    calendar: Any = None
+
+
+def encode(
+    candidates: Mapping[str, Candidate] | str,
+    data: Dataset,
+    call: Call,
+    horizons: tuple[int, ...],
+    keep: Sequence[str] = (),
+) -> Encoder:
+    options = call.options
+    specs = {} if isinstance(candidates, str) else candidates
+    try:
+        encoder = Encoder(
+            call.formulas(candidates),
+            data.frame,
+            time=options.time,
+            engine=options.engine,
+            names=call.names,
+            columns=options.columns,
+            exclude=call.by,
+            keep=keep,
+            series=data.series,
+            freq=options.freq if data.calendar is None else data.calendar,
+            gaps=options.gaps,
+            outcomes=options.outcomes,
+            censored=options.censored,
+            horizons=horizons,
+            cover=options.cover,
+            lenient=isinstance(call.candidates, str) or any(one.pool for one in specs.values()),
+        )
+    except FormulaError as error:
+        specs = specs if isinstance(call.candidates, str) else call.candidates
+        owners = [f"candidate {n!r}" for n, s in specs.items() if error.formula in formulas_of(s)]
+        if error.formula is not None and error.formula == options.weights_by:
+            owners.append("weights_by")
+        if owners:
+            error.args = (f"{owners[0]}: {error}",)
+        raise
+    _check_rows(encoder)
+    return encoder
+
+
+def library_for(
+    call: Call, data: Dataset
+) -> tuple[dict[str, Candidate], dict[str, Any], str, Encoder]:
+    """The default library's candidates, options and reason, and the user's formula encoded."""
+    assert isinstance(call.candidates, str)
+    given = encode(call.candidates, data, call, call.options.horizon[:1])
+    gap = max(call.options.horizon) + call.options.cover - 2
+    library = choose(call.candidates, given, data.frame, gap)
+    options: dict[str, Any] = {"pool": True} if len(data.keys) > 1 else {}
+    if len(call.options.horizon) > _LIBRARY_HORIZON_FITS:
+        options["horizon_fits"] = _LIBRARY_HORIZON_FITS
+    return library.candidates, options | library.options, library.reason, given
+
+
+def prepare(call: Call, data: Dataset) -> list[Setup]:
+    """A setup for each fit that the horizons need, with every mistake in the call found."""
+    call.check_may_fit()
+    specs, options, notes = call.candidates, call.options, []
+    keep: Sequence[str] = ()
+    if isinstance(specs, str):
+        with recorded_warnings():  # encoding the library's formulas gives them again
+            specs, defaults, reason, given = library_for(call, data)
+        options, notes = options.with_defaults(defaults), [reason]
+        keep = given.removed  # an update reads the user's formula again, with its minus signs
+        del given  # its matrices may be large
+    if options.balance:
+        specs, note = _balanced(specs, options)
+        notes.append(note)
+    first, *others = horizon_bands(options.horizon, options.horizon_fits)
+    encoder = encode(specs, data, call, first, keep)
+    setup = Setup(call, specs, options, encoder, tuple(notes), data.keys)
+    check_weights(setup, list(specs))
+    _check_methods(setup)
+    setups = [setup, *(replace(setup, encoder=encoder.at(band)) for band in others)]
+    for one in setups:
+        _check_rows(one.encoder)
+        one.validation.check()
+    return setups
+
+
+def horizon_bands(horizons: tuple[int, ...], fits: int | None) -> list[tuple[int, ...]]:
+    """The horizons that share each fit. Errors grow fastest at first, so bands widen with it."""
+    if fits is None or len(horizons) <= fits:
+        return [(one,) for one in horizons]
+    edges = np.geomspace(horizons[0], horizons[-1], fits + 1)[1:-1]
+    band = np.searchsorted(edges, horizons)
+    return [tuple(np.array(horizons)[band == one].tolist()) for one in np.unique(band)]
+
+
+def check_weights(setup: Setup, names: list[str]) -> None:
+    options = setup.options
+    groups = sorted({setup.specs[name].group for name in names})
+    for group in options.group_ranges:
+        if group not in groups:
+            hint = did_you_mean(group, groups) or f" The groups are {listed(groups)}."
+            raise ValueError(f"group_weights: no candidate is in the group {group!r}.{hint}")
+    basis = setup.basis(setup.training)
+    if basis is not None and not basis.shape[1]:
+        raise ValueError(f"weights_by={options.weights_by!r} has no covariate")
+    check_options(
+        setup.bounds,
+        len(names),
+        risk=options.risk,
+        groups=setup.group_bounds(names),
+        has_basis=basis is not None,
+        select=options.select,
+        loss=setup.loss(setup.training),
+    )
+
+
+def _balanced(specs: dict[str, Candidate], options: Options) -> tuple[dict[str, Candidate], str]:
+    """Equally many candidates from each group, and a note that says which."""
+    groups = [spec.group for spec in specs.values()]
+    size = None if options.balance is True else options.balance
+    drawn = stratified_sample(list(specs), groups, size, options.seed)
+    kept = {name: specs[name] for name, keep in zip(specs, drawn, strict=True) if keep}
+    rest = [name for name in specs if name not in kept]
+    note = f"Balance: {count(len(kept) // len(set(groups)), 'candidate')} from each group"
+    return kept, note + (f", drawn at random. Not drawn: {listed(rest)}." if rest else ".")
+
+
+def _check_rows(encoder: Encoder) -> None:
+    if (rows := len(distinct(encoder.training.period))) < FEWEST_ROWS:
+        dropped = [f"{count(n, 'row')} {why}" for why, n in encoder.training.dropped.items() if n]
+        raise ValueError(
+            f"too few rows: cross-validation needs at least {FEWEST_ROWS}, and the data has "
+            f"{count(rows, 'usable row')}." + (f" Dropped {'; '.join(dropped)}." if dropped else "")
+        )
+
+
+def _check_methods(setup: Setup) -> None:
+    longest = int(np.bincount(setup.training.series).max())
+    for name, spec in setup.specs.items():
+        design = setup.training.designs[spec.formula]
+        try:
+            _check_formula(spec, design, setup.options.cover)
+            if isinstance(spec.guard, str) and not Outlook.columns(
+                setup.training.designs[spec.guard].names
+            ):
+                raise ValueError(
+                    "the formula in guard= needs a term history(...). Or use guard=True"
+                )
+        except ValueError as error:
+            raise ValueError(f"candidate {name!r}: {error}") from None
+        rows = int(min(len(design.x), most_rows(spec))) if spec.pool else longest
+        columns = design.x.shape[1]
+        _memory.require(
+            new_policy(spec)._bytes(rows, columns),
+            f"candidate {name!r}, with {rows:,} rows and {columns:,} columns,",
+            "Use fewer rows or columns, by= for separate series, or a method whose memory grows "
+            "with the rows alone, such as 'eto_normal' or 'quantreg'.",
+        )
+
+
+def _check_formula(spec: Candidate, design: Design, cover: int) -> None:
+    intercept = design.intercept is not None
+    transformed = design.link != "identity" or design.scale is not None
+    shifted = transformed or design.offset is not None
+    new_policy(spec)._check(design.x.shape[1] - intercept, intercept, shifted)
+    if cover > 1 and transformed and spec._class._per_period:
+        raise ValueError(
+            f"with cover=, {spec.method!r} adds up its forecasts of single periods, so its formula "
+            "must model demand itself, and not a transform of it"
+        )

@@ -1,0 +1,1 @@
+"""What an expression may call: transforms, splines and look-backs."""

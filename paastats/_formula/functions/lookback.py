@@ -1,0 +1,142 @@
+"""``lag``, ``rolling`` and ``ewm``: values from earlier periods only, for all series in one pass.
+
+To add a look-back, derive it from `LookBack` and list it in `LOOKBACKS`.
+"""
+
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Indices, Vector
+from paastats._formula.functions.arguments import whole_number
+from paastats._formula.functions.history import HistoryTerm
+from paastats._formula.functions.timeline import LookBack, Past, Timeline, Wanted
+from paastats._formula.functions.windows import statistic
+from paastats._messages import did_you_mean
+
+_STATISTICS = ("mean", "min", "max", "range", "sd", "median")
+_BLOCK = 2**14  # values that are smoothed at a time, which then stay in the processor's cache
+
+
+class Lag(LookBack):
+    """The value `k` periods earlier, or the nearest multiple of `k` that is known."""
+
+    takes_labels = True
+
+    def __init__(self, k: Any = 1) -> None:
+        if isinstance(k, numbers.Real) and k <= 0:
+            raise ValueError(f"a lag of {k} would use values not yet known. Use 1 or more")
+        self.delay = whole_number(k, "the lag")
+
+    def newest(self, wanted: Wanted) -> Indices:
+        return wanted.calendar.lagged(wanted.period, self.delay, wanted.horizon)
+
+    def __call__(self, past: Past, wanted: Wanted, *_: Past) -> Any:
+        place = past.rows.find(wanted.series, self.newest(wanted))
+        return pd.api.extensions.take(past.values, place, allow_fill=True)
+
+
+class Rolling(LookBack):
+    """A statistic of the values in the last `k` periods that are known."""
+
+    def __init__(self, k: Any, stat: str = "mean") -> None:
+        self.stat = "sd" if stat == "std" else stat
+        if self.stat not in _STATISTICS:
+            choices = ", ".join(map(repr, _STATISTICS))
+            raise ValueError(f"stat must be one of {choices}.{did_you_mean(stat, _STATISTICS)}")
+        self.fewest = 2 if self.stat == "sd" else 1
+        self.width = whole_number(k, "the window", least=self.fewest)
+        self.keeps_level = self.stat not in ("sd", "range")
+
+    def newest(self, wanted: Wanted) -> Indices:
+        return wanted.calendar.window_end(wanted.period, self.width, wanted.horizon)
+
+    def oldest(self, wanted: Wanted) -> Indices:
+        return self.newest(wanted) - self.width + 1
+
+    def __call__(self, past: Past, wanted: Wanted, *_: Past) -> Vector:
+        stop = self.newest(wanted) + 1
+        start = past.rows.search(wanted.series, stop - self.width)
+        end = past.rows.search(wanted.series, stop)
+        begun = stop - self.width >= past.rows.first_period(wanted.series)
+        usable = begun & (end - start >= self.fewest)
+        result = np.full(len(usable), np.nan)
+        if usable.any():
+            result[usable] = statistic(
+                self.stat, past.values, start[usable], end[usable], self.width
+            )
+        return result
+
+
+class Ewm(LookBack):
+    """The mean of all known values a whole number of seasons back, with halving weights."""
+
+    def __init__(self, halflife: Any, season: Any = 1) -> None:
+        if not (isinstance(halflife, numbers.Real) and float(halflife) > 0):
+            raise ValueError("the half-life must be a positive number")
+        self.halflife = float(halflife)
+        self.season = self.delay = whole_number(season, "the season")
+
+    def newest(self, wanted: Wanted) -> Indices:
+        return wanted.calendar.lagged(wanted.period, self.season, wanted.horizon)
+
+    def certain_delay(self, wanted: Wanted) -> int:
+        # When summer time begins, the same hour yesterday is only 23 hours back.
+        moves = wanted.by_clock and wanted.calendar.unit == "instant"
+        return (self.season + 1) // 2 if moves else self.season
+
+    def __call__(self, past: Past, wanted: Wanted, *_: Past) -> Vector:
+        if not len(past.rows):
+            return np.full(len(wanted.period), np.nan)
+        # Each place in the season, such as the Mondays of one series, is smoothed on its own.
+        rows, values, cycle, strand = past.rows, past.values, past.rows.period, wanted.series
+        if self.season > 1:
+            cycle, phase = np.divmod(wanted.clock(rows.period), self.season)
+            strands = rows.series * self.season + phase
+            order = np.argsort(strands, kind="stable")
+            rows = Timeline(strands[order], rows.period[order])
+            values, cycle = values[order], cycle[order]
+            strand = wanted.series * self.season + wanted.clock(wanted.period) % self.season
+        means = _smooth(values, rows.series, cycle, self.halflife)
+        # The weights of all earlier values shrink alike, so the mean stands still over a gap.
+        until = np.minimum(wanted.last_known(), wanted.period - self.certain_delay(wanted))
+        place = rows.latest(strand, until)
+        return np.where(place >= 0, means[place], np.nan)
+
+
+def _smooth(values: Vector, strand: Indices, cycle: Indices, halflife: float) -> Vector:
+    """The weighted mean of each value and those before it in its strand.
+
+    pandas can do this only one strand at a time when there are gaps.
+    """
+    means = np.empty(len(values))
+    one_step = 0.5 ** (np.ones(1) / halflife)  # nearly every step is 1, and powers are slow
+    edges = np.unique(np.append(np.searchsorted(strand, strand[::_BLOCK]), len(values)))
+    for block in map(slice, edges[:-1], edges[1:]):
+        steps = np.diff(cycle[block])
+        decay = np.full(len(steps), one_step)
+        decay[steps != 1] = 0.5 ** (np.abs(steps[steps != 1]) / halflife)
+        decay = np.append(0, decay * (np.diff(strand[block]) == 0))
+        total, weight = _discounted_sums(np.stack([values[block], np.ones(len(decay))]), decay)
+        means[block] = total / weight
+    return means
+
+
+def _discounted_sums(terms: Any, decay: Vector) -> Any:
+    """Solve s[i] = terms[i] + decay[i] * s[i - 1] in place, doubling the reach in each pass."""
+    reach = 1
+    while reach < len(decay) and decay.any():
+        terms[:, reach:] += decay[reach:] * terms[:, :-reach]
+        decay[reach:] *= decay[:-reach].copy()
+        reach *= 2
+    return terms
+
+
+LOOKBACKS: dict[str, type[LookBack]] = {
+    "lag": Lag,
+    "rolling": Rolling,
+    "ewm": Ewm,
+    "history": HistoryTerm,
+}

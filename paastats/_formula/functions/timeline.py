@@ -1,0 +1,199 @@
+"""Rows by series and period: what a look-back is given, and what it is asked for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Indices, Matrix, Vector
+from paastats._frames.calendar import Calendar
+
+NEVER = -(2**62)
+"""Stands for the period of a row that does not exist. It is before every real period."""
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Rows sorted by series and then by period, which can be searched in all series at once."""
+
+    series: Indices
+    period: Indices
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+    def __getitem__(self, rows: Any) -> "Timeline":
+        return Timeline(self.series[rows], self.period[rows])
+
+    def search(self, series: Indices, period: Indices) -> Indices:
+        """The place of the first row that is not before each series and period."""
+        if not len(self):
+            return np.zeros(len(period), dtype=np.int64)
+        return np.searchsorted(self._keys, self._key(series, period))
+
+    def find(self, series: Indices, period: Indices) -> Indices:
+        """The place of the row with each series and period, or -1."""
+        place = self.latest(series, period)
+        return np.where(self.period_at(place) == period, place, -1)
+
+    def latest(self, series: Indices, period: Indices) -> Indices:
+        """The place of the series' last row up to and including each period, or -1."""
+        place = self.search(series, period + 1) - 1
+        if not len(self):
+            return place
+        return np.where(self.series[place] == series, place, -1)
+
+    def period_at(self, place: Indices) -> Indices:
+        """The period of each row, and `NEVER` for the place -1."""
+        if not len(self):
+            return np.full(len(place), NEVER)
+        return np.where(place >= 0, self.period[place], NEVER)
+
+    def first_period(self, series: Indices) -> Indices:
+        """Where each series begins; after every real period if it has no rows."""
+        first = self._ends[0]
+        return first[np.minimum(series, len(first) - 1)]
+
+    def last_period(self, series: Indices) -> Indices:
+        """Where each series ends; `NEVER` if it has no rows."""
+        last = self._ends[1]
+        return last[np.minimum(series, len(last) - 1)]
+
+    def rows_of(self, code: int) -> slice:
+        """The rows of one series."""
+        start, stop = np.searchsorted(self.series, [code, code + 1])
+        return slice(start, stop)
+
+    @cached_property
+    def _ends(self) -> tuple[Indices, Indices]:
+        # The extra entry stands for all later codes.
+        codes = np.arange(self.series[-1] + 2 if len(self) else 1)
+        start, stop = np.searchsorted(self.series, codes), np.searchsorted(self.series, codes + 1)
+        first = np.where(stop > start, self.period_at(np.minimum(start, stop - 1)), -NEVER)
+        return first, self.period_at(np.where(stop > start, stop - 1, -1))
+
+    @cached_property
+    def _keys(self) -> Indices:
+        return self._key(self.series, self.period)
+
+    @cached_property
+    def _range(self) -> tuple[int, int]:
+        return int(self.period.min()), int(self.period.max())
+
+    def _key(self, series: Indices, period: Indices) -> Indices:
+        """One integer that sorts as the pair does, among these rows."""
+        (low, high), beyond = self._range, int(self.series[-1]) + 1
+        width = high - low + 2
+        if width * (beyond + 1) < 2**63:
+            offset = np.clip(period, low, high + 1) - low
+        else:  # periods as fine as microseconds would overflow, so their ranks stand in
+            distinct = np.unique(self.period)
+            width, offset = len(distinct) + 1, np.searchsorted(distinct, period)
+        return np.minimum(series, beyond) * width + offset
+
+
+@dataclass(frozen=True)
+class Past:
+    """The known values of what a look-back reads: floats, or a pandas array of labels or dates.
+
+    `delay` is the fewest periods by which a value follows the demand that it is made from: 0 for
+    ``y``, 7 for ``lag(y, 7)``, and None if it is not made from demand.
+    """
+
+    rows: Timeline
+    values: Any
+    delay: int | None
+
+    def updated(self, new: "Past") -> "Past":
+        """These values with `new` among them, which take the place of any in the same periods."""
+        if not len(new.rows) or not len(self.rows):
+            return new if len(new.rows) else self
+        rows, values = self.rows, self.values
+        same = rows.find(new.rows.series, new.rows.period)
+        if (same >= 0).any():
+            kept = np.delete(np.arange(len(rows)), same[same >= 0])
+            rows, values = rows[kept], values[kept]
+        place = rows.search(new.rows.series, new.rows.period)
+        merged = Timeline(
+            np.insert(rows.series, place, new.rows.series),
+            np.insert(rows.period, place, new.rows.period),
+        )
+        if isinstance(values, np.ndarray) and values.dtype == new.values.dtype:
+            return Past(merged, np.insert(values, place, new.values), self.delay)
+        old = pd.Series(values)
+        if isinstance(new.values, pd.Categorical):
+            old = old.astype(new.values.dtype)  # new data may have added levels
+        order = np.insert(np.arange(len(rows)), place, len(rows) + np.arange(len(place)))
+        return Past(merged, pd.concat([old, pd.Series(new.values)]).array[order], self.delay)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The rows for which a look-back must give values, each with its horizon in open periods.
+
+    Without ``time=``, the calendar counts positions. `by_clock` is false for fits of format
+    version 1, whose seasons do not follow summer time.
+    """
+
+    series: Indices
+    period: Indices
+    horizon: Indices
+    calendar: Calendar
+    by_clock: bool
+
+    def last_known(self) -> Indices:
+        """The latest period that each row may read."""
+        return self.calendar.shift(self.period, -self.horizon)
+
+    def clock(self, periods: Indices) -> Indices:
+        """Any periods on the local clock, so that ``clock(periods) % season`` is the hour."""
+        return self.calendar.clock_periods(periods) if self.by_clock else periods
+
+
+@dataclass(frozen=True)
+class Features:
+    """Several named columns from one look-back, and perhaps each row's level of demand."""
+
+    x: Matrix
+    names: tuple[str, ...]
+    scale: Vector | None = None
+
+
+class LookBack:
+    """Built from its arguments in the formula, all but the first, and then called with a `Past`.
+
+    It gives a value for each wanted row, or a missing one, or else `Features`. It must read
+    nothing after ``wanted.last_known()``, and nothing from another series.
+    """
+
+    delay = 1
+    """The fewest periods that it looks back."""
+
+    takes_labels = False
+    """Whether it can read text and dates as they are. Otherwise it is given floats."""
+
+    takes_covariates = False
+    """Whether its other arguments without a name are columns, whose `Past` it is given too."""
+
+    keeps_units = True
+    """Whether it doubles when the values do. If not, it must be free of their scale."""
+
+    keeps_level = True
+    """Whether it rises by 1 when the values do. If not, it must stay as it is."""
+
+    def __call__(self, past: Past, wanted: Wanted, *covariates: Past) -> Any:
+        raise NotImplementedError
+
+    def newest(self, wanted: Wanted) -> Indices:
+        """The latest period that each row would read."""
+        return np.minimum(wanted.last_known(), wanted.period - self.delay)
+
+    def oldest(self, wanted: Wanted) -> Indices:
+        """The period by which the series must have begun, for each row to have a value."""
+        return self.newest(wanted)
+
+    def certain_delay(self, wanted: Wanted) -> int:
+        """The `delay` that holds even when the clocks change."""
+        return self.delay

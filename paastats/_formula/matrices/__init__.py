@@ -1,0 +1,1 @@
+"""Step 3: from those values to design matrices."""

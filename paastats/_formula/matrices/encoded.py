@@ -1,0 +1,97 @@
+"""What the formula layer hands on: arrays, and the facts needed to label them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._censoring.filter import Stockouts
+
+
+@dataclass(frozen=True)
+class Design:
+    """One formula's matrix: finite, float64 and read-only, since candidates share it.
+
+    `link` is the transform on the left of the formula: "identity", "log", "log1p" or "sqrt".
+    `lagged` says that a term or the offset looks back at demand, and `from_demand` which columns.
+
+    If demand is multiplied by c, each column is multiplied by ``c**powers`` and rises by
+    ``logs * log(c)``. Both are 0 for a column that follows no such rule. `scale` is each row's
+    level of demand, if a look-back in the formula supplies one.
+    """
+
+    x: Matrix
+    names: tuple[str, ...]
+    intercept: int | None
+    offset: Vector | None
+    link: str
+    lagged: bool
+    powers: Vector
+    logs: Vector
+    from_demand: Mask
+    scale: Vector | None
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """The usable rows of a frame, sorted by series and period.
+
+    `index` labels every row of the frame as it was given, and `position` says which of them each
+    usable row is. `demand` is never transformed, and is NaN where new data does not hold it.
+    `columns` has the plain numeric columns that were asked for, such as costs. `dropped` counts
+    the other rows by reason, in words that follow a number of rows: "with missing values".
+    `time` has the date or number of each usable row, and is None without ``time=``.
+
+    With a `cover` above 1, demand and designs are totals over that many periods, and `single` has
+    the periods one by one. In new data, it also has the rows that only lend their values, and
+    the covered periods that have no row, whose `position` is -1. Without a `single`, `zeros` has
+    the rows that gaps="zero" put among new ones, which likewise have no position.
+
+    With ``censored=``, `demand` holds sales, and `stockouts` says where they fall short and by
+    about how much.
+    """
+
+    index: pd.Index
+    position: Indices
+    period: Indices
+    demand: Vector
+    designs: Mapping[str, Design]
+    columns: Mapping[str, Vector]
+    dropped: Mapping[str, int]
+    time: pd.Index | None
+    series: Indices
+    horizon: Indices
+    cover: int = 1
+    single: "Encoded | None" = None
+    zeros: "Encoded | None" = None
+    stockouts: Stockouts | None = None
+
+    @property
+    def sold_out(self) -> Mask | None:
+        """The rows that did, or None if none did."""
+        if self.stockouts is None or not self.stockouts["sold_out"].any():
+            return None
+        return self.stockouts["sold_out"]
+
+    @property
+    def estimate(self) -> Vector:
+        """Demand, which where it sold out is estimated from the rows before."""
+        return self.demand if self.stockouts is None else self.stockouts["estimate"]
+
+
+def change_rows(designs: Mapping[str, Design], change: Callable[[Any], Any]) -> dict[str, Design]:
+    """Apply `change` to every array that has an entry a row. Shared arrays stay shared."""
+    changed: dict[int, Any] = {id(None): None}
+
+    def once(values: Any) -> Any:
+        if id(values) not in changed:
+            changed[id(values)] = change(values)
+            changed[id(values)].flags.writeable = False
+        return changed[id(values)]
+
+    return {
+        text: replace(one, x=once(one.x), offset=once(one.offset), scale=once(one.scale))
+        for text, one in designs.items()
+    }

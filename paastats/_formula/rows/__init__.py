@@ -1,0 +1,1 @@
+"""Step 2: each expression's value in each row, or the reason why it has none."""

@@ -1,0 +1,1 @@
+"""Step 1: from a formula's text to its terms and expressions."""

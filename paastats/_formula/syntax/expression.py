@@ -1,0 +1,241 @@
+"""One expression of a formula, such as ``log(x)``: what it refers to, and its compiled code.
+
+Expressions are evaluated here, and the engines see only their values. So both engines have the
+same transforms, and the tree that is checked for safety is the only code that runs.
+"""
+
+import ast
+import copy
+from dataclasses import dataclass
+from functools import lru_cache
+from types import CodeType
+from typing import Any
+
+from paastats._formula import legacy as version_1
+from paastats._formula.engines import CONTRASTS
+from paastats._formula.errors import FormulaError
+from paastats._formula.functions.lookback import LOOKBACKS
+from paastats._formula.functions.vocabulary import FUNCTIONS, MATHS
+from paastats._formula.syntax.calls import match_arguments
+from paastats._formula.syntax.precedence import unparse, with_r_precedence
+from paastats._formula.syntax.scanner import as_python, quote
+
+HOOK = "__paa__"
+"""The name by which compiled code reaches the evaluation that runs it."""
+
+# An expression with one of these words decides for itself what a missing value gives.
+_ABOUT_MISSING = frozenset(
+    {"fillna", "isna", "isnull", "notna", "notnull", "nan", "isnan", "isfinite", "nan_to_num"}
+    | {"fmax", "fmin"}
+)
+# What NumPy has in common with R: constants, and functions that keep a missing value missing.
+_NUMPY_AS_IN_R = frozenset({*MATHS, "log", "ceil", "pi", "e"})
+_NODES_AS_IN_R = (
+    *(ast.Constant, ast.Name, ast.List, ast.Tuple, ast.Attribute, ast.Call, ast.keyword),
+    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.Load),
+)
+_MOST_READS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """`now` has the columns read in the row itself, and `inner` what lag and its kin look back at.
+
+    `column` is set if the expression is nothing but a column. `labels` are the columns that stand
+    only as the first argument of C(). `values` and `functions` are names left for the caller.
+
+    Which rows lack a value depends on the kind of expression. With `follows_r` it has only
+    operators and built-in functions, and missing values pass through them as in R. With
+    `handles_missing` it names missing values itself, as ``x.fillna(0)`` does. In both, the result
+    decides. Other code may hide a missing value, so there the inputs decide.
+    """
+
+    text: str
+    tree: ast.expr
+    code: CodeType
+    column: str | None
+    now: tuple[str, ...]
+    labels: frozenset[str]
+    inner: tuple["Expression", ...]
+    values: tuple[str, ...]
+    functions: tuple[str, ...]
+    handles_missing: bool
+    follows_r: bool
+    legacy: bool
+
+    def parts(self) -> list["Expression"]:
+        """This expression and all those inside its lags."""
+        return [self, *(part for one in self.inner for part in one.parts())]
+
+    def earlier(self) -> list[str]:
+        """The columns that it reads in earlier rows."""
+        return [name for part in self.parts()[1:] for name in part.now]
+
+    def is_condition(self) -> bool:
+        """Whether it is a comparison or logic, with no function around it."""
+        operator = getattr(self.tree, "op", None)
+        return isinstance(self.tree, ast.Compare) or isinstance(operator, ast.BitAnd | ast.Invert)
+
+    def as_term(self) -> str:
+        """Its text, in a form that may stand beside other terms."""
+        return f"I({self.text})" if self.is_condition() else self.text
+
+    def call_of(self, *functions: str) -> ast.Call | None:
+        """The tree, if it is a call of one of `functions`."""
+        tree = self.tree
+        return tree if isinstance(tree, ast.Call) and ast.unparse(tree.func) in functions else None
+
+
+@lru_cache(maxsize=4096)
+def read_expression(source: str, columns: frozenset[str], legacy: bool = False) -> Expression:
+    # A word such as lambda is taken for a column only if it makes no sense as Python's keyword.
+    for keywords in (False, True):
+        try:
+            python = as_python(source, columns, keywords)
+            tree = ast.parse(python if legacy else with_r_precedence(python), mode="eval").body
+            if not legacy:
+                match_arguments(tree)
+            return compile_expression(tree, columns, legacy)
+        except SyntaxError:
+            continue
+        except (RecursionError, MemoryError):
+            raise FormulaError(f"{source[:40]!r}... is nested too deeply") from None
+    raise FormulaError(
+        f"cannot read {source[:200]!r}. Join terms with +, write Python inside functions, and put "
+        "a column name with spaces or symbols in backticks"
+    )
+
+
+def compile_expression(tree: ast.expr, columns: frozenset[str], legacy: bool = False) -> Expression:
+    rewriter = _Rewriter(tree, columns, legacy)
+    body = ast.fix_missing_locations(ast.Expression(rewriter.visit(copy.deepcopy(tree))))
+    column, read, labels = rewriter.column_of(tree), rewriter.now, rewriter.labels
+    if len(read) + len(rewriter.inner) > _MOST_READS:
+        raise FormulaError(f"one expression reads columns over {_MOST_READS:,} times. Split it")
+    text = ast.unparse(tree) if legacy else unparse(tree)
+    return Expression(
+        text=text if column is None else quote(column),
+        tree=tree,
+        code=compile(body, "<formula>", "eval"),
+        column=column,
+        now=tuple(dict.fromkeys(read)),
+        labels=frozenset(name for name in labels if labels.count(name) == read.count(name)),
+        inner=tuple(rewriter.inner),
+        values=tuple(dict.fromkeys(rewriter.values)),
+        functions=tuple(dict.fromkeys(rewriter.functions)),
+        handles_missing=rewriter.handles_missing,
+        follows_r=not (legacy or rewriter.runs_python),
+        legacy=legacy,
+    )
+
+
+def _hook(method: str, *arguments: ast.expr | str | int) -> ast.Call:
+    nodes = [one if isinstance(one, ast.expr) else ast.Constant(one) for one in arguments]
+    return ast.Call(ast.Attribute(ast.Name(HOOK, ast.Load()), method, ast.Load()), nodes, [])
+
+
+class _Rewriter(ast.NodeTransformer):
+    """Routes columns, calls and arithmetic through the evaluation, and lists what it meets."""
+
+    def __init__(self, tree: ast.expr, columns: frozenset[str], legacy: bool) -> None:
+        self.columns, self.legacy = columns, legacy
+        self.built_in = version_1.FUNCTIONS if legacy else FUNCTIONS
+        self.now: list[str] = []
+        self.labels: list[str] = []
+        self.values: list[str] = []
+        self.functions: list[str] = []
+        self.inner: list[Expression] = []
+        self.calls = 0
+        self.handles_missing = False
+        self.runs_python = False
+        # The names that a lambda or a comprehension defines for itself.
+        self.bound = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)} | {
+            node.id
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+        }
+
+    def column_of(self, node: ast.expr) -> str | None:
+        match node:
+            case ast.Name(id=name) if name in self.columns and name not in self.bound:
+                return name
+            case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=name)], keywords=[]):
+                return str(name)
+            case ast.Call(func=ast.Name(id="Q")):
+                raise FormulaError("Q() takes one column name in quotes, as in Q('air temp')")
+        return None
+
+    def visit(self, node: ast.AST) -> Any:
+        self.runs_python |= not isinstance(node, _NODES_AS_IN_R)
+        return super().visit(node)
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        if self.column_of(node) is not None:
+            self.now.append(node.id)
+            return _hook("column", node.id)
+        if node.id not in self.bound:
+            self.values.append(node.id)
+        return node
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        self.handles_missing |= node.attr in _ABOUT_MISSING
+        module = node.value.id if isinstance(node.value, ast.Name) else None
+        as_in_r = module == "contr" or (module == "np" and node.attr in _NUMPY_AS_IN_R)
+        self.runs_python |= not as_in_r
+        if module == "np":
+            self.values.append("np")
+            return node
+        return self.generic_visit(node)
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        if (column := self.column_of(node)) is not None:
+            self.now.append(column)
+            return _hook("column", column)
+        name = node.func.id if isinstance(node.func, ast.Name) else None
+        # In a file of format version 1, a function named history is the caller's own.
+        if name in LOOKBACKS and not (self.legacy and name == "history"):
+            if not node.args or isinstance(node.args[0], ast.Starred):
+                raise FormulaError(f"{name}() needs a column first, as in {name}(demand, 7)")
+            first, read = len(self.inner), len(node.args) if LOOKBACKS[name].takes_covariates else 1
+            for _ in range(read):
+                self.inner.append(compile_expression(node.args.pop(0), self.columns, self.legacy))
+            call = _hook("look_back", first, read, name)
+        else:
+            if name in ("C", "factor") and node.args and (label := self.column_of(node.args[0])):
+                self.labels.append(label)
+            if name == "scale" and self.legacy:
+                version_1.read_scale_options_as_flags(node)
+            self.calls += 1
+            call = _hook("call", self.calls, self._function(node.func))
+        call.args += [self.visit(argument) for argument in node.args]
+        call.keywords = [self.visit(keyword) for keyword in node.keywords]
+        return call
+
+    def _function(self, node: ast.expr) -> ast.expr:
+        if not isinstance(node, ast.Name):
+            return self.visit(node)
+        if node.id in self.built_in:
+            return _hook("built_in", node.id)
+        self.runs_python |= node.id not in CONTRASTS
+        if node.id not in self.bound:
+            self.functions.append(node.id)
+        return node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        return _hook(
+            "operate", type(node.op).__name__, self.visit(node.left), self.visit(node.right)
+        )
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        return _hook("operate", type(node.op).__name__, self.visit(node.operand))
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        reads_before = len(self.now) + len(self.inner)
+        node.left = self.visit(node.left)
+        node.comparators = [self.visit(one) for one in node.comparators]
+        reads_data = len(self.now) + len(self.inner) > reads_before
+        if self.legacy or not reads_data or isinstance(node.ops[0], ast.Is | ast.IsNot):
+            return node
+        if len(node.ops) > 1:
+            raise FormulaError("comparisons cannot be chained. Write 0 < x & x < 5 for 0 < x < 5")
+        return _hook("operate", type(node.ops[0]).__name__, node.left, node.comparators[0])

@@ -1,0 +1,193 @@
+"""What a set of formulas asks of a frame: its response, its columns and what each is for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import pandas as pd
+
+from paastats._formula.engines import ENGINES
+from paastats._formula.errors import FormulaError, blame
+from paastats._formula.syntax.demand import shortest_delay
+from paastats._formula.syntax.expression import Expression
+from paastats._formula.syntax.names import column_names, resolve
+from paastats._formula.syntax.parse import Formula, parse, read_response, sides
+from paastats._formula.syntax.scanner import quote
+from paastats._frames.columns import Role
+from paastats._frames.tables import as_frame, examples, find_column, is_unnamed
+from paastats._messages import warn
+
+
+@dataclass(frozen=True)
+class Specification:
+    """`expressions` has each distinct one with the first formula that uses it.
+
+    `now` and `earlier` are the columns read in the row itself and in earlier rows, and `blamed`
+    has the first formula to read each. `removed` are kept but not read, as after a minus.
+    """
+
+    formulas: tuple[Formula, ...]
+    response: str
+    expressions: tuple[tuple[Expression, str], ...]
+    names: Mapping[str, Any]
+    roles: Mapping[str, Role]
+    blamed: Mapping[str, str]
+    now: tuple[str, ...]
+    earlier: tuple[str, ...]
+    removed: tuple[str, ...]
+
+
+def read_formulas(
+    texts: Sequence[str],
+    frame: pd.DataFrame,
+    engine: str,
+    time: str | None,
+    not_in_dot: Sequence[object],
+    legacy: bool = False,
+) -> tuple[list[Formula], str]:
+    """The parsed formulas, and the response that they share.
+
+    `legacy` asks for the meanings that formulas have in files of format version 1.
+    """
+    if not isinstance(engine, str) or engine not in ENGINES:
+        raise ValueError(f"engine must be 'patsy' or 'formulaic', not {engine!r}")
+    columns = column_names(frame) | ({time} if time else set())
+    response = _shared_response(texts, frame, columns, legacy)
+    dot: tuple[str, ...] = ()
+    if any("." in text and "." in sides(text)[1] for text in texts):
+        skipped = {response, time, *map(str, not_in_dot)}
+        others = [str(label) for label in frame.columns if str(label) not in skipped]
+        dot = tuple(name for name in others if not is_unnamed(name))
+    return [parse(text, columns, dot, engine, legacy) for text in texts], response
+
+
+def _shared_response(
+    texts: Sequence[str], frame: pd.DataFrame, columns: frozenset[str], legacy: bool
+) -> str:
+    response = None
+    for text in texts:
+        with blame(text):
+            name = read_response(text, columns, legacy)[0]
+            if name is not None:
+                find_column(frame, name)
+                if response not in (None, name):
+                    raise FormulaError(
+                        f"the formulas have different responses, {response!r} and {name!r}. All "
+                        "candidates must order for the same demand"
+                    )
+                response = name
+    if response is None:
+        message = "the formula needs the demand column on its left, as in 'demand ~ x'"
+        raise FormulaError(message, texts[0] if texts else None)
+    return response
+
+
+def specify(
+    formulas: Sequence[Formula],
+    response: str,
+    frame: pd.DataFrame,
+    names: Mapping[str, Any],
+    engine: str,
+    keep: Sequence[str],
+) -> Specification:
+    """Check the formulas against the frame. Those of `keep` that none reads count as removed."""
+    expressions: dict[str, tuple[Expression, str]] = {}
+    meaning: dict[str, Any] = {}
+    for formula in formulas:
+        with blame(formula.text):
+            for one in formula.mentioned:
+                meaning |= resolve(one, names, engine, frame)
+            for one in formula.expressions():
+                expressions.setdefault(one.text, (one, formula.text))
+                if response in one.now:
+                    raise FormulaError(
+                        f"{one.text} uses the response {response!r}, which is not known when "
+                        f"ordering. Use its earlier values, as in lag({quote(response)}, 1)"
+                    )
+    roles: dict[str, Role] = {}
+    blamed: dict[str, str] = {}
+    for one, text in expressions.values():
+        for part in one.parts():
+            for name in part.now:
+                roles[name] = "label" if name in part.labels and roles.get(name) != "any" else "any"
+                blamed.setdefault(name, text)
+    roles[response] = "number"
+    used = [one for one, _ in expressions.values()]
+    parts = [
+        (part, formula) for formula in formulas for one in formula.mentioned for part in one.parts()
+    ]
+    removed = {
+        name: formula.text for part, formula in parts for name in part.now if name not in roles
+    }
+    return Specification(
+        formulas=tuple(formulas),
+        response=response,
+        expressions=tuple(expressions.values()),
+        names=meaning,
+        roles=roles,
+        blamed=removed | blamed,
+        now=tuple(dict.fromkeys(name for one in used for name in one.now)),
+        earlier=tuple(dict.fromkeys(name for one in used for name in one.earlier())),
+        removed=tuple(name for name in dict.fromkeys([*removed, *keep]) if name not in roles),
+    )
+
+
+def warn_of_unnamed(specification: Specification, frame: pd.DataFrame) -> None:
+    """Say if ``.`` passed over columns without a header, such as a saved index."""
+    if any("." in one.text and "." in sides(one.text)[1] for one in specification.formulas):
+        unnamed = [
+            label
+            for label in frame.columns
+            if is_unnamed(label) and str(label) not in specification.blamed
+        ]
+        if filled := [label for label in unnamed if frame[label].notna().to_numpy().any()]:
+            warn(f"the dot in a formula leaves out {examples(filled)}. Name a column to use it")
+
+
+@dataclass(frozen=True)
+class Term:
+    """One term as it can be written in a formula, and the columns that it reads.
+
+    `delay` is the fewest periods that it looks back at demand, and None if it does not. `labels`
+    are the columns that it reads only as the levels of a factor.
+    """
+
+    text: str
+    lagged_response: bool
+    is_offset: bool
+    columns: tuple[str, ...]
+    delay: int | None = None
+    labels: frozenset[str] = frozenset()
+
+
+def terms(
+    formula: str,
+    frame: Any,
+    *,
+    time: str | None = None,
+    exclude: Sequence[str] = (),
+    engine: str = "patsy",
+    names: Mapping[str, Any] = MappingProxyType({}),
+    legacy: bool = False,
+) -> tuple[str, list[Term]]:
+    """The left side as written, and the terms with ``.`` and products expanded.
+
+    The intercept is not listed, and a formula without one begins with the term ``0``.
+    """
+    (parsed,), response = read_formulas([formula], as_frame(frame), engine, time, exclude, legacy)
+
+    def describe(factors: Sequence[Expression], is_offset: bool) -> Term:
+        read = dict.fromkeys(name for one in factors for name in (*one.now, *one.earlier()))
+        lagged = any(response in one.earlier() for one in factors)
+        with blame(formula):
+            delay = shortest_delay(factors, response, names)
+        text = ":".join(one.as_term() for one in factors)
+        labels = frozenset(name for one in factors for name in one.labels)
+        return Term(text, lagged, is_offset, tuple(read), delay, labels)
+
+    return parsed.left, [
+        *([] if parsed.intercept else [Term("0", False, False, ())]),
+        *(describe(term, False) for term in parsed.terms),
+        *(describe([offset], True) for offset in parsed.offsets),
+    ]

@@ -1,0 +1,1 @@
+"""Standard errors of coefficients, and the fits as statsmodels' results objects."""

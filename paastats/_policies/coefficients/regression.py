@@ -1,0 +1,54 @@
+"""Standard errors of least squares and of regressions with a log link, as in R's lm and glm."""
+
+import numpy as np
+
+from paastats._arrays import Vector
+from paastats._policies.coefficients import dependence
+from paastats._policies.parts import least_squares as ls
+from paastats._policies.protocol import Rows, StandardErrors, Task
+
+
+def regression_errors(
+    rows: Rows,
+    response: Vector,
+    task: Task,
+    weights: Vector | None = None,
+    dispersion: float | None = None,
+) -> StandardErrors:
+    """The errors of a regression of `response` whose variance is ``dispersion / weights``.
+
+    A generalised linear model passes its working residuals and weights. A known `dispersion` gives
+    z tests. Otherwise it is estimated from the Pearson residuals, which gives t tests.
+    """
+    regression, columns = ls.regress(rows.x, response, task, weights), rows.x.shape[1]
+    if dispersion is None:
+        sd, df = regression.sd, float(regression.rows - regression.rank)
+    else:  # `regress` scales the weights to mean 1
+        sd, df = np.sqrt(dispersion / (1.0 if weights is None else weights.mean())), np.inf
+    errors = sd * ls.unit_errors(regression, task, columns)
+    if sd <= 1e-13 * np.abs(response).mean():
+        return StandardErrors(errors, df, "The fit is exact, so its errors and tests mean nothing.")
+    if not dependence.overlapping(rows, task):
+        return StandardErrors(errors, df, "The standard errors assume independent rows.")
+    z = ls.standardise(rows.x, task)
+    root = ls.standardiser(task, columns) @ regression.root
+    scores = response - z @ regression.coefficients
+    if weights is not None:
+        scores *= weights / weights.mean()
+    influence = scores[:, None] * (z @ regression.root) @ root.T
+    covariance, cosines = dependence.allow_for_dependence(
+        sd**2 * root @ root.T, influence, rows, task
+    )
+    errors = np.where(np.isnan(errors), np.nan, np.sqrt(covariance.diagonal()))
+    note = "The standard errors allow for correlation over time, as neighbouring orders overlap."
+    return StandardErrors(errors, min(df, cosines), note)
+
+
+def log_link_errors(
+    rows: Rows, demand: Vector, mean: Vector, task: Task, size: float | None, shape: float | None
+) -> StandardErrors:
+    """For counts, give the `size`, infinite for a Poisson. For a gamma, give `shape` if known."""
+    working_residuals = demand / mean - 1
+    if size is None:
+        return regression_errors(rows, working_residuals, task, None, shape and 1 / shape)
+    return regression_errors(rows, working_residuals, task, 1 / (1 / mean + 1 / size), 1.0)

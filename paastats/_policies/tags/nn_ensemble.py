@@ -1,0 +1,144 @@
+"""The mean of several small networks with skip connections, trained in step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from paastats._arrays import Matrix, Vector
+from paastats._policies import options
+from paastats._policies.parts.compression import (
+    Compression,
+    centre_and_unit,
+    draw_rows,
+    quantile_of,
+    row_weights,
+)
+from paastats._policies.parts.quantiles import blocks
+from paastats._policies.protocol import Policy, Rows, Task
+from paastats._stored import stored
+
+_BATCH = 256
+_PASSES = 40  # over the rows, within the next two bounds on the steps
+_FEWEST_STEPS = 150
+_MOST_STEPS = 1200
+_RATE = 0.02
+_SMOOTHING = 0.4  # the width over which the cost's kink is rounded off, in mean deviations
+_DIRECT_DECAY = 3.0  # times that of the other weights
+
+
+@stored("ensemble_rule")
+@dataclass(frozen=True)
+class EnsembleRule:
+    """A mean of networks with one hidden layer is one such network with all their units.
+
+    `hidden` is compressed columns (with the ones) by units, `output` has an entry a unit, and
+    `direct` an entry a compressed column.
+    """
+
+    compression: Compression
+    hidden: Matrix
+    output: Vector
+    direct: Vector
+
+    def order(self, rows: Rows) -> Vector:
+        orders = np.empty(len(rows))
+        for block in blocks(len(rows), max(self.hidden.shape)):
+            orders[block] = self.from_compressed(self.compression(rows.x[block]))
+        return orders
+
+    def from_compressed(self, z: Matrix) -> Vector:
+        z = z.astype(float)
+        return np.maximum(z @ self.hidden, 0) @ self.output + z @ self.direct
+
+
+@dataclass(frozen=True)
+class NnEnsemble(Policy):
+    """The mean of several skip networks, for many rows and columns."""
+
+    networks: int = 3
+    units: int = 24
+    steps: int | None = None
+    alpha: float = 30.0
+    oldest_weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        options.whole("networks", self.networks)
+        options.whole("units", self.units)
+        options.whole("steps", self.steps, optional=True)
+        options.positive("alpha", self.alpha)
+        options.positive("oldest_weight", self.oldest_weight, most=1)
+
+    def fit(self, rows: Rows, demand: Vector, task: Task) -> EnsembleRule:
+        compression, weights = Compression.learn(rows.x), row_weights(rows, self.oldest_weight)
+        z, random = compression(rows.x), np.random.default_rng(task.seed)
+        centre, unit = centre_and_unit(demand, weights, task.level)
+        y = np.clip((demand - centre) / (unit or 1.0), -1e6, 1e6).astype(np.float32)
+        hidden, output, direct = self._train(z, y, weights, task.level, random)
+        rule = EnsembleRule(compression, hidden, unit * output, unit * direct)
+        # Gradient steps only hover around the best intercept, which is a quantile.
+        some = random.permutation(len(y))[:10_000]
+        errors = demand[some] - rule.from_compressed(z[some])
+        rule.direct[-1] += quantile_of(errors, weights[some], task.level)
+        return rule
+
+    def _train(
+        self, z: Matrix, y: Vector, weights: Vector, level: float, random: np.random.Generator
+    ) -> tuple[Matrix, Vector, Vector]:
+        """Adam with a falling rate. The networks see the same rows, and differ by their start."""
+        (rows, columns), single = z.shape, np.float32
+        batch, steps = min(rows, _BATCH), self._steps(rows)
+        means = np.append(z[:, :-1].mean(axis=0), single(0))
+        z = z - means
+
+        # All weights lie in one vector, so that a step of Adam is a few operations on it.
+        size = self.networks * (self.units * (columns + 1) + columns)
+        every, gradient, momentum, square, decay = np.zeros((5, size), dtype=single)
+        first, output = self._views(every, columns)
+        first_slope, output_slope = self._views(gradient, columns)
+        width = self.networks * self.units
+        first[:width] = random.normal(0, 0.7 / columns**0.5, (width, columns))
+        output[...] = random.normal(0, 0.05, output.shape)
+        decay[:] = self.alpha / rows * np.mean(weights**2)
+        self._views(decay, columns)[0][width:] *= _DIRECT_DECAY
+        self._views(decay, columns)[0][:, -1] = 0
+
+        for step, chosen in enumerate(draw_rows(weights, steps * batch, random).reshape(steps, -1)):
+            x = z.take(chosen, axis=0)
+            sums = first @ x.T
+            units = sums[:width].reshape(self.networks, self.units, batch)
+            active = units > 0
+            units *= active
+            errors = (output[:, None] @ units)[:, 0] + sums[width:] - y.take(chosen)
+            slopes = np.clip(errors / single(_SMOOTHING), -level, 1 - level) / single(batch)
+            output_slope[...] = (units @ slopes[..., None])[..., 0]
+            np.multiply(active, slopes[:, None], out=units)
+            sums[width:] = slopes
+            np.matmul(sums, x, out=first_slope)
+            first_slope[:width] *= output.reshape(-1, 1)
+
+            gradient += decay * every
+            momentum += single(0.1) * (gradient - momentum)
+            square += single(0.01) * (gradient * gradient + single(1e-16) - square)
+            rate = _RATE * (1 - step / steps) * (1 - 0.99 ** (step + 1)) ** 0.5
+            every -= single(rate / (1 - 0.9 ** (step + 1))) * momentum / np.sqrt(square)
+            if step % 32 == 0:  # unused weights decay to subnormal numbers, which are very slow
+                every[np.abs(every) < 1e-9] = 0
+                momentum[np.abs(momentum) < 1e-12] = 0
+        first = first.astype(float)
+        first[:, -1] -= first @ means
+        shares = output.ravel().astype(float) / self.networks
+        return np.ascontiguousarray(first[:width].T), shares, first[width:].mean(axis=0)
+
+    def _views(self, flat: Vector, columns: int) -> tuple[Matrix, Matrix]:
+        """A row for each hidden unit and then for each skip connection; and the output weights."""
+        width = self.networks * self.units
+        return flat[width:].reshape(-1, columns), flat[:width].reshape(self.networks, -1)
+
+    def _steps(self, rows: int) -> int:
+        return self.steps or int(np.clip(_PASSES * rows // _BATCH, _FEWEST_STEPS, _MOST_STEPS))
+
+    def _seconds(self, rows: int, columns: int) -> float:
+        links = self.networks * self.units * (columns + 20)
+        return 2e-8 * rows * columns + self._steps(rows) * (
+            6e-5 + 1e-10 * links * min(rows, _BATCH)
+        )

@@ -1,0 +1,86 @@
+"""Linear quantile regression on many columns, each shrunk by how little the data says for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from paastats._arrays import Matrix, Vector
+from paastats._policies import options
+from paastats._policies.parts.compression import (
+    Compression,
+    centre_and_unit,
+    quantile_of,
+    row_weights,
+)
+from paastats._policies.parts.quantiles import blocks
+from paastats._policies.protocol import Policy, Rows, Task
+from paastats._stored import stored
+
+_ROUNDS = 7
+_FIRST_PENALTY = 200.0
+_SMOOTHING = 0.3  # of the mean absolute error, within which the cost is rounded off
+_CAUTION = 3.0  # times the penalty that independent rows would call for
+_SHARED = 0.5  # how much the common penalty counts in each column's, in columns
+
+
+@stored("compressed_linear_rule")
+@dataclass(frozen=True)
+class CompressedLinearRule:
+    """`slopes` has one entry for each compressed column, and then the intercept."""
+
+    compression: Compression
+    slopes: Vector
+
+    def order(self, rows: Rows) -> Vector:
+        orders = np.empty(len(rows))
+        for block in blocks(*rows.x.shape):
+            orders[block] = self.compression(rows.x[block]) @ self.slopes
+        return orders
+
+
+@dataclass(frozen=True)
+class QuantileRidge(Policy):
+    """Quantile regression on many columns, with ridge penalties that it learns."""
+
+    oldest_weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        options.positive("oldest_weight", self.oldest_weight, most=1)
+
+    def fit(self, rows: Rows, demand: Vector, task: Task) -> CompressedLinearRule:
+        compression, weights = Compression.learn(rows.x), row_weights(rows, self.oldest_weight)
+        z = compression(rows.x).astype(float)
+        centre, unit = centre_and_unit(demand, weights, task.level)
+        slopes = np.zeros(z.shape[1])
+        if unit > 0 and len(slopes) > 1:
+            slopes = unit * _slopes(z, (demand - centre) / unit, weights, task.level)
+        # Rounding off the cost moves its least point, and the intercept moves it back.
+        slopes[-1] += quantile_of(demand - z @ slopes, weights, task.level)
+        return CompressedLinearRule(compression, slopes)
+
+    def _seconds(self, rows: int, columns: int) -> float:
+        return _ROUNDS * (1e-4 + rows * columns * (3e-9 + 5e-11 * columns) + 2e-10 * columns**3)
+
+
+def _slopes(z: Matrix, y: Vector, weights: Vector, level: float) -> Vector:
+    """By reweighted least squares (Hunter and Lange's MM algorithm for quantile regression).
+
+    Between rounds, MacKay's evidence rule sets the penalties: the number of coefficients that the
+    data determines, over their sum of squares.
+    """
+    slopes, penalty = np.zeros(z.shape[1]), np.full(z.shape[1], _FIRST_PENALTY)
+    penalty[-1] = 1e-6
+    tilt = (2 * level - 1) * (weights @ z)
+    for done in range(_ROUNDS):
+        errors = np.abs(y - z @ slopes)
+        smallest = _SMOOTHING * np.mean(weights * np.minimum(errors, 10)) + 1e-4
+        root = np.sqrt(weights / np.maximum(errors, smallest))
+        weighted = z * root[:, None]
+        inverse = np.linalg.inv(weighted.T @ weighted + np.diag(penalty))
+        slopes = inverse @ ((root * y) @ weighted + tilt)
+        if done:
+            determined = np.maximum(1 - penalty * np.diag(inverse), 0)[:-1]
+            squares = slopes[:-1] ** 2 / _CAUTION
+            common = np.clip(determined.sum() / (squares.sum() + 1e-12), 1, 1e4)
+            penalty[:-1] = (determined + _SHARED) / (squares + _SHARED / common)
+    return slopes

@@ -1,0 +1,36 @@
+"""What several service levels achieve, and the stock that they take."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from paastats._report.summary import Summary
+from paastats._report.table import WEIGHTS, Figures, Table
+from paastats._results.scores import Scores, performance
+
+
+def level_table(scores: Mapping[float, Scores]) -> pd.DataFrame:
+    lines = []
+    for one in scores.values():
+        scored, orders = performance(one).loc[one.average], one.orders[one.average]
+        left_over = one.expected(lambda order, demand: (order - demand).clip(0), one.average).mean()
+        service = scored["service_level"], scored["fill_rate"]
+        lines.append((len(one), *service, orders.mean(), left_over, scored["mean"]))
+    columns = ["rows", "service_level", "fill_rate", "order", "left_over", "cost"]
+    return pd.DataFrame(lines, pd.Index(list(scores), name="target"), columns)
+
+
+def summarise_levels(data: pd.DataFrame) -> Summary:
+    stock, costs = Figures.suited_to(data["order"]), Figures.suited_to(data["cost"])
+    rows = [
+        (f"{target:g}", WEIGHTS(service), WEIGHTS(fill), stock(order), stock(left), costs(cost))
+        for target, _, service, fill, order, left, cost in data.itertuples()
+    ]
+    header = ["target", "achieved", "fill rate", "mean order", "left over", "cost"]
+    notes = [
+        f"The figures are from {data['rows'].iloc[0]:,} held-out rows, before any packs or cap. "
+        "Each level's own summary() has its weights and intervals.",
+        "A level's cost has cu = target and co = 1 - target, so costs of different levels cannot "
+        "be compared.",
+    ]
+    return Summary("Stock and service", [Table("levels", "", data, header, rows, "lrrrrr")], notes)

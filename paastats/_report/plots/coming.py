@@ -1,0 +1,62 @@
+"""Recent demand, followed by the orders for the coming periods."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from paastats import _checks
+from paastats._report.plots import style
+from paastats._results import ordering
+from paastats._results.new_rows import future, needing_data, new_rows_of
+from paastats._results.ordering import NewRows
+from paastats._results.record import Records
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_HISTORY = 56
+
+
+def plot_future(
+    records: Records, ax: "Axes | None", *, data: Any = None, history: int | None = None
+) -> "Axes":
+    setup = records[0].setup
+    if data is None:
+        with needing_data():
+            orders = _orders(records, future(setup, setup.options.horizon[-1]))
+    else:
+        with new_rows_of(setup, data) as rows:
+            orders = _orders(records, rows)
+    if not len(orders):
+        raise ValueError("the data has no row that can be ordered for")
+    shown = (
+        max(_HISTORY, 3 * len(orders)) if history is None else _checks.whole("history", history, 1)
+    )
+    known = [one for one in (setup.training, setup.encoder.later) if one is not None]
+    past = pd.concat(
+        [pd.Series(one.demand, one.period if one.time is None else one.time) for one in known]
+    )
+    past = past.dropna().sort_index().tail(shown)
+
+    ax, cover = style.axes(ax), setup.options.cover
+    label = setup.encoder.time or "Row"
+    before, after = (style.time_axis(ax, one.index, label) for one in (past, orders))
+    ax.plot(before, past.to_numpy(), "o-", color=style.GREY, ms=3, lw=1, label="demand")
+    ax.plot(after, orders.to_numpy(), "s-", color=style.BLUE, ms=4, label="coming orders")
+    ax.axvline(before[-1], color=style.ink(), linestyle=":", linewidth=1)
+    total = f", total of {cover} periods" if cover > 1 else ""
+    ax.set(ylabel=style.plain(setup.encoder.response + total), title="Demand and the coming orders")
+    style.legend(ax)
+    return ax
+
+
+def _orders(records: Records, rows: NewRows) -> pd.Series:
+    """The final orders, by time."""
+    parts = [
+        pd.Series(
+            ordering.final_orders(record, new)[:, -1], new.period if new.time is None else new.time
+        )
+        for record, new in ordering.encode(records, rows, need_demand=False)
+    ]
+    return pd.concat(parts).sort_index().pipe(lambda orders: orders[np.isfinite(orders)])

@@ -1,0 +1,109 @@
+"""What a summary says about rows that sold out, and whether the data can tell the answer."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from paastats._arrays import Mask, Matrix, Vector
+from paastats._results.groups import some_of
+from paastats._results.record import Record
+from paastats._results.scores import Scores
+
+_SHOWN = 0.1  # of the shortfalls, the share that the stock must have been high enough to show
+_FEWEST_SHORTFALLS = 10  # in one of several series. All together need only `_FEWEST_IN_ALL`
+_FEWEST_IN_ALL = 3
+_BEYOND_ALL = 0.2  # of a series' orders, the share that may exceed all its sales
+
+BEYOND_THE_STOCK = (
+    "the wanted quantile lies above nearly all stock ever held, in all periods or in many. The "
+    "data cannot tell it there, so those orders rest on a model's tail. Holding more stock in some "
+    "periods would show it"
+)
+ESTIMATED = (
+    "Where a row sold out, its demand and costs are estimates, from a model that belongs to no "
+    "candidate. Intervals take that model as right"
+)
+
+
+def stockout_facts(records: Sequence[Record]) -> list[tuple[str, object]]:
+    """Over one record of each panel. Nothing if no row sold out."""
+    if all(record.drawn is None for record in records):
+        return []
+    totals = np.sum([_parts_and_wholes(record) for record in records], axis=0)
+    sold_out, lost, estimated = (part / whole if whole else 0.0 for part, whole in totals)
+    return [
+        ("Sold out", f"{sold_out:.1%} of rows"),
+        ("Lost demand", f"about {lost:.1%}"),
+        ("Cost estimated", f"{estimated:.1%}"),
+    ]
+
+
+def _parts_and_wholes(record: Record) -> Matrix:
+    """Of rows, demand and the average's cost, which is relative to each series' size."""
+    training, held_out = record.setup.training, record.held_out
+    periods = training.single or training
+    costs = held_out.problem.loss(record.held_out_average, held_out.problem.demand)
+    costs = np.abs(costs) / held_out.sizes
+    return np.array(
+        [
+            (0 if periods.sold_out is None else periods.sold_out.sum(), len(periods.demand)),
+            ((held_out.demand - training.demand).sum(), np.abs(held_out.demand).sum()),
+            (costs[_sold_out(record)].sum(), costs.sum()),
+        ]
+    )
+
+
+def _sold_out(record: Record) -> Mask:
+    """Among the held-out rows."""
+    marks, rows = record.setup.training.sold_out, record.held_out.rows
+    return np.zeros(len(rows), dtype=bool) if marks is None else marks[rows]
+
+
+def beyond_the_stock(record: Record) -> list[Hashable]:
+    """The groups whose orders lie where the stock has hardly ever reached.
+
+    Stock is known only where it ran out. But among the rows whose demand exceeded the order, those
+    whose sales reached it are just those whose stock did.
+    """
+    if record.drawn is None:
+        return []
+    training, held_out, keys = record.setup.training, record.held_out, record.setup.keys
+    orders, sales = record.held_out_average, training.demand[held_out.rows]
+
+    def by_series(marked: Mask) -> Vector:
+        return np.bincount(held_out.series, marked, len(keys))
+
+    short = held_out.problem.demand > orders
+    shortfalls, shown = by_series(short), by_series(short & (sales >= orders))
+    hidden = shown <= _SHOWN * shortfalls
+    in_all = shown.sum() <= _SHOWN * shortfalls.sum() and shortfalls.sum() >= _FEWEST_IN_ALL
+    hidden &= shortfalls >= (1 if in_all else _FEWEST_SHORTFALLS)
+
+    # One stock for all days may show the quiet days' quantile, and never that of the busy ones.
+    highest = np.full(len(keys), -np.inf)
+    np.maximum.at(highest, training.series, training.demand)
+    beyond = by_series(_sold_out(record) & (orders > highest[held_out.series]))
+    hidden |= (beyond >= _FEWEST_IN_ALL) & (beyond >= _BEYOND_ALL * by_series(orders > -np.inf))
+    return [keys[series] for series in np.flatnonzero(hidden)]
+
+
+def stockout_notes(records: Sequence[Record], name_groups: bool) -> list[str]:
+    if all(record.drawn is None for record in records):
+        return []
+    keys = [key for record in records for key in beyond_the_stock(record)]
+    if not keys:
+        return [f"{ESTIMATED}."]
+    start = f"In {some_of(keys)}, t" if name_groups else "T"
+    return [f"{start}{BEYOND_THE_STOCK[1:]}.", f"{ESTIMATED}."]
+
+
+def scored_notes(scores: Scores) -> list[str]:
+    """For new rows."""
+    if scores.possible is None:
+        return []
+    costs, sold_out = scores.costs[scores.average].abs(), scores.rows["sold_out"]
+    share = costs[sold_out].sum() / (costs.sum() or 1.0)
+    return [
+        f"{sold_out.mean():.1%} of the rows sold out, and hold {share:.1%} of the average's cost.",
+        f"{ESTIMATED}.",
+    ]

@@ -1,0 +1,116 @@
+"""Tables over all groups: their weights, orders, scores and coming periods."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Indices
+from paastats._formula import as_frame
+from paastats._results import predictions
+from paastats._results.groups import Groups
+from paastats._results.new_rows import future, needing_data
+from paastats._results.ordering import NewRows
+from paastats._results.predictions import Confidence
+from paastats._results.record import Record, Records
+from paastats._results.scores import new_scores, performance
+
+
+def weights(groups: Groups) -> pd.DataFrame:
+    keys, names, found, costs = [], [], [], []
+    for key, (panel, series) in groups.fitted.items():
+        record = groups.panels[panel][0]
+        keys += [key] * len(record.names)
+        names += record.names
+        found.append(record.solution_of(series).weights)
+        costs.append(record.held_out.mean_costs(series))
+    table = groups.index(keys).to_frame(index=False)
+    columns = {"candidate": names, "weight": np.concatenate(found), "cost": np.concatenate(costs)}
+    return pd.concat([table, pd.DataFrame(columns)], axis=1)
+
+
+def pooled_weights(groups: Groups) -> pd.Series | None:
+    shared = groups.shared
+    if shared is None or shared.pooled is None:
+        return None
+    return pd.Series(shared.pooled.weights, shared.names, name="weight", copy=True)
+
+
+def overview(groups: Groups) -> pd.DataFrame:
+    """For each group, its rows, its best candidate, and the average's cross-fitted cost."""
+    lines = [
+        _overview_of(groups.panels[panel][0], series) for panel, series in groups.fitted.values()
+    ]
+    columns = ["rows", "best", "best_cost", "average_cost", "held_out", "service_level", "target"]
+    table = pd.DataFrame(lines, groups.index(list(groups.fitted)), columns)
+    table.insert(4, "gain", table.best_cost - table.average_cost)
+    return table
+
+
+def _overview_of(record: Record, series: int) -> tuple[Any, ...]:
+    held_out, training = record.held_out, record.setup.training
+    rows = int(np.diff(training.series.searchsorted([series, series + 1]))[0])
+    at, costs = held_out.of_series(series), held_out.mean_costs(series)
+    if at.start == at.stop:
+        return rows, None, np.nan, np.nan, 0, np.nan, np.nan
+    if record.pooled is None:
+        average = record.inference.cross_fitted.mean()
+    else:
+        average = (record.panel_inference.cross_fitted[at] * held_out.sizes[at]).mean()
+    met = record.held_out_average[at] >= held_out.problem.demand[at]
+    best, target = record.names[costs.argmin()], held_out.level[at].mean()
+    return rows, best, costs.min(), average, len(met), met.mean(), target
+
+
+def future_rows(groups: Groups, periods: int) -> pd.DataFrame:
+    frames = [future(records[0].setup, periods).frame for records in groups.panels]
+    return pd.concat(frames, ignore_index=True)
+
+
+def predict(
+    groups: Groups, newdata: Any, confidence: Confidence | None, on_hand: Any
+) -> pd.DataFrame:
+    if newdata is None:
+        frame = future_rows(groups, 1)
+        labelled = frame.set_axis(pd.MultiIndex.from_frame(frame[list(groups.call.by)]))
+        if len(groups.call.by) == 1:
+            labelled.index = labelled.index.get_level_values(0)
+        if isinstance(on_hand, pd.Series):  # by group, in any order
+            on_hand = on_hand.reindex(labelled.index).to_numpy()
+        with needing_data():
+            return predict(groups, frame, confidence, on_hand).set_axis(labelled.index)
+    frame = as_frame(newdata)
+    stock = predictions.read_on_hand(on_hand, frame)
+
+    def work(records: Records, rows: NewRows, position: Indices) -> pd.DataFrame:
+        own = None if stock is None else stock[position]
+        return predictions.predict(records, rows, confidence, own)
+
+    return groups.by_row(frame, ["order", "lower", "upper"] if confidence else ["order"], work)
+
+
+def predict_candidates(groups: Groups, frame: pd.DataFrame) -> pd.DataFrame:
+    every = (name for records in groups.panels for record in records for name in record.names)
+    return groups.by_row(
+        frame,
+        list(dict.fromkeys(every)),
+        lambda records, rows, _: predictions.predict_candidates(records, rows),
+    )
+
+
+def evaluate(groups: Groups, frame: pd.DataFrame) -> pd.DataFrame:
+    tables = {
+        keys[series]: performance(scores.take(rows))
+        for keys, _, scores in groups.each_panel(frame, lambda one, new, _: new_scores(one, new))
+        for series, rows in scores.rows.groupby("series").indices.items()
+    }
+    if not tables:
+        raise ValueError("the test data has no usable row of a fitted group")
+    return tidy(groups, tables, "policy")
+
+
+def tidy(groups: Groups, tables: Mapping[Hashable, pd.DataFrame], label: str) -> pd.DataFrame:
+    keys = groups.index([key for key, table in tables.items() for _ in range(len(table))])
+    table = pd.concat(tables.values()).rename_axis(label).reset_index()
+    return pd.concat([keys.to_frame(index=False), table], axis=1)

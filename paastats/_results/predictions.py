@@ -1,0 +1,115 @@
+"""Orders and weights for new rows, as tables in the order of the rows given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats import _checks
+from paastats._arrays import Matrix, Vector
+from paastats._formula import Encoded
+from paastats._frames.columns import clean_column
+from paastats._frames.tables import take_column, with_headers
+from paastats._messages import count
+from paastats._results import ordering
+from paastats._results.margins import margins
+from paastats._results.ordering import NewRows
+from paastats._results.record import Record, Records
+
+
+@dataclass(frozen=True)
+class Confidence:
+    """A request for the uncertainty of each order."""
+
+    alpha: float
+    resamples: int
+
+    @classmethod
+    def read(cls, interval: str | None, alpha: float, resamples: int) -> "Confidence | None":
+        if interval is None:
+            return None
+        if interval != "confidence":
+            raise ValueError(f"interval must be None or 'confidence', not {interval!r}")
+        return cls(_checks.share("alpha", alpha), _checks.whole("resamples", resamples, 10))
+
+
+def read_on_hand(on_hand: Any, frame: pd.DataFrame) -> Vector | None:
+    """The stock of each row, from a number, a column's name or one value a row."""
+    if on_hand is None:
+        return None
+    if isinstance(on_hand, str):
+        column = take_column(with_headers(frame, [on_hand]), on_hand, "on_hand", "the new data")
+    elif _checks.is_number(on_hand):
+        column = pd.Series(np.full(len(frame), float(on_hand)))
+    elif np.shape(on_hand) != (len(frame),):
+        raise ValueError(
+            "on_hand must be a number, a column's name, or have one value for each of the "
+            f"{count(len(frame), 'row')}"
+        )
+    elif isinstance(on_hand, pd.Series) and not on_hand.index.equals(frame.index):
+        raise ValueError("on_hand has another index than the new data. Make it a column of that")
+    else:
+        column = pd.Series(on_hand)
+    return clean_column(column, on_hand if isinstance(on_hand, str) else "on_hand", "number")
+
+
+def predict(
+    records: Records, rows: NewRows, confidence: Confidence | None, on_hand: Vector | None
+) -> pd.DataFrame:
+    """The column ``order`` and, with `confidence`, ``lower`` and ``upper``."""
+
+    def orders(record: Record, new: Encoded) -> Matrix:
+        if on_hand is not None and (unknown := int((~np.isfinite(on_hand[new.position])).sum())):
+            raise ValueError(f"on_hand has no finite value in {count(unknown, 'row')}")
+        average = ordering.average_of(record, new, ordering.candidate_orders(record, new))
+        columns = [average]
+        if confidence:
+            margin = margins(record, new, confidence.alpha, confidence.resamples)
+            columns += [average - margin, average + margin]
+        return np.column_stack([ordering.finish(record, new, one, on_hand) for one in columns])
+
+    if on_hand is not None and records[0].setup.options.cover > 1:
+        # Stock is known today, and not in the later rows that only give the cover its covariates.
+        stocked = ~np.isnan(on_hand)
+        rows = replace(rows, wanted=stocked | ~np.isin(rows.series, rows.series[stocked]))
+    names = ["order", "lower", "upper"] if confidence else ["order"]
+    table = _table(records, rows, orders, names)
+    setup = records[0].setup
+    if not setup.call.external:  # those may be any kind of decision
+        ordering.warn_of_negative(table["order"].to_numpy(), setup.encoder.response)
+    return table
+
+
+def predict_candidates(records: Records, rows: NewRows) -> pd.DataFrame:
+    return _table(records, rows, ordering.candidate_orders)
+
+
+def weights_at(records: Records, rows: NewRows) -> pd.DataFrame:
+    return _table(records, rows, lambda one, new: one.weights_of(new.series, one.setup.basis(new)))
+
+
+def _table(
+    records: Records,
+    rows: NewRows,
+    work: Callable[[Record, Encoded], Matrix],
+    names: list[str] | None = None,
+) -> pd.DataFrame:
+    """Values of the usable rows, put back among all rows. The columns are `names` or candidates."""
+    columns = names or list(dict.fromkeys(name for one in records for name in one.names))
+    table = np.full((len(rows.frame), len(columns)), np.nan)
+    for record, new in ordering.encode(records, rows, need_demand=False):
+        places = [columns.index(name) for name in names or record.names]
+        table[new.position[:, None], places] = work(record, new)
+    return pd.DataFrame(table, rows.frame.index, columns)
+
+
+def in_sample(record: Record) -> pd.DataFrame:
+    """The ``order`` and ``demand`` of each training row that was used, in the order given."""
+    training = record.setup.training
+    table = pd.DataFrame(
+        {"order": ordering.final_orders(record, training)[:, -1], "demand": training.demand},
+        training.index[training.position],
+    )
+    return table.iloc[np.argsort(training.position)]

@@ -1,0 +1,236 @@
+"""From design matrices to the arrays that each model is fitted to and orders from.
+
+A model is one candidate on one series, or a pooled candidate on `ALL_SERIES`.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from paastats._arrays import Mask, Vector
+from paastats._candidates import Candidate, new_policy, option_formulas
+from paastats._crossval.guard import Covariates
+from paastats._crossval.learner import Learner
+from paastats._crossval.levels import exact_levels
+from paastats._crossval.outlook import Outlook
+from paastats._crossval.panel import ALL_SERIES, rows_of
+from paastats._crossval.sample import Sample
+from paastats._crossval.scales import SeriesSizes, Units
+from paastats._formula import Design, Encoded
+from paastats._policies.protocol import History, Rows, Scaling, Task
+from paastats._results.setup import Setup
+
+_UNSCALED = Scaling(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
+
+
+class Samples:
+    """Makes each model's learner and training rows when they are first needed, and keeps them."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._level = setup.level(setup.training)
+        self._models: dict[tuple[str, int], tuple[Learner, Sample]] = {}
+        # These depend on the training rows alone, so an update without a refit can keep them.
+        self.outlines: dict[tuple[str, int], tuple[Learner, Sample]] = {}
+        self._scalings: dict[tuple[str, int, bool], Scaling] = {}
+        self._ready: dict[tuple[str, int], Sample] = {}
+
+    def every_model(self) -> dict[int, dict[str, tuple[Learner, Sample]]]:
+        """The models of `ALL_SERIES`, and of each series that has training rows."""
+        specs = self._setup.specs
+        pooled = [name for name, spec in specs.items() if spec.pool]
+        local = [name for name in specs if name not in pooled]
+        models = {ALL_SERIES: {name: self.model(name, ALL_SERIES) for name in pooled}}
+        for series in self._setup.trained_series.tolist():
+            models[series] = {name: self.model(name, series) for name in local}
+        return models
+
+    def model(self, name: str, series: int) -> tuple[Learner, Sample]:
+        """The learner, and all its training rows."""
+        if (name, series) not in self._models:
+            setup = self._setup
+            learner = self._learner(setup.specs[name], series)
+            sample = self.of(learner, setup.training, self._level, series)
+            if not learner.spec.pool:  # a pooled one learns this in each fold
+                own = (sample.single if learner.spec._class._per_period else None) or sample
+                key = learner.spec.formula, series, own is sample
+                if key not in self._scalings:
+                    self._scalings[key] = Scaling.learn(own.rows.x)
+                task = replace(learner.task, scaling=self._scalings[key])
+                learner = replace(learner, task=task)
+            self._models[name, series] = learner, sample
+        return self._models[name, series]
+
+    def fitted(self, name: str, series: int) -> tuple[Learner, Sample]:
+        """The learner, and the rows as its final fit saw them."""
+        learner, sample = self.model(name, series)
+        if (name, series) not in self._ready:
+            self._ready[name, series] = learner.training(sample)
+        return learner, self._ready[name, series]
+
+    def outline(self, name: str, series: int) -> tuple[Learner, Sample]:
+        """What `fitted` gives, as far as ordering from existing rules needs it. It is quicker."""
+        spec, training = self._setup.specs[name], self._setup.training
+        if spec.pool and training.designs[spec.formula].scale is None:
+            return self.fitted(name, series)
+        if (name, series) not in self.outlines:
+            # Candidates differ in their learner alone.
+            others = (self.outlines.get((other, series)) for other in self._setup.specs)
+            sizes = next((one[1] for one in others if one is not None), None)
+            sizes = self._sizes_alone(series) if sizes is None else sizes
+            self.outlines[name, series] = self._learner(spec, series), sizes
+        return self.outlines[name, series]
+
+    def _sizes_alone(self, series: int) -> Sample:
+        training = self._setup.training
+        rows = rows_of(training.series, series)
+        demand = training.demand[rows]
+        numbers = training.series[rows] - max(series, 0)
+        nothing = Sample(Rows(np.empty((0, 0)), numbers[:0]), demand[:0], None, demand[:0])
+        return replace(nothing, sizes=SeriesSizes.learn(demand, numbers))
+
+    def of(self, learner: Learner, encoded: Encoded, level: Vector, series: int) -> Sample:
+        """The rows of `series` in `encoded`. `level` is the critical ratio of all its rows."""
+        sample = self._plain(learner, encoded, level, series)
+        method = learner.spec._class
+        if method._sequential and (learner.spec.pool or new_policy(learner.spec)._has_state()):
+            history = self._history(learner, encoded, series)
+            sample = replace(sample, rows=replace(sample.rows, history=history))
+        by_period = method._per_period or sample.sold_out is not None
+        if by_period and encoded.single is not None and encoded is self._setup.training:
+            sample = replace(sample, single=self._plain(learner, encoded.single, None, series))
+        return sample
+
+    def with_newcomers(self, name: str, new: Encoded, sample: Sample) -> Sample:
+        """Scale a pooled model's rows of series that it never saw by their own demand so far.
+
+        Until such a series has any, it is taken to be of the typical size.
+        """
+        setup = self._setup
+        newcomers = np.setdiff1d(new.series, setup.trained_series)
+        if sample.scale is not None or sample.rows.history is not None or not len(newcomers):
+            return sample
+        learner, train = self.fitted(name, ALL_SERIES)
+        assert train.sizes is not None
+        scale, last_known = train.sizes.of(new.series), sample.rows.last_known(new.cover)
+        sources = [one for one in (setup.encoder.later, new) if one is not None]
+        for series in newcomers.tolist():
+            rows = rows_of(new.series, series)
+            period = np.concatenate([one.period[one.series == series] for one in sources])
+            demand = np.concatenate([one.estimate[one.series == series] for one in sources])
+            known = np.flatnonzero(np.isfinite(demand))
+            known = known[np.argsort(period[known], kind="stable")]
+            counts = np.searchsorted(period[known], last_known[rows], side="right")
+            totals = np.append(0, np.cumsum(np.abs(demand[known])))[counts]
+            scale[rows] = np.where(totals > 0, totals / np.maximum(counts, 1), scale[rows])
+        return learner.on_scale(sample, scale)
+
+    def _learner(self, spec: Candidate, series: int) -> Learner:
+        setup, designs = self._setup, self._setup.training.designs
+        rows, design = rows_of(setup.training.series, series), designs[spec.formula]
+        cu, co = (float(np.mean(c[rows]) if isinstance(c, np.ndarray) else c) for c in setup.costs)
+        task = Task(
+            cu=cu,
+            co=co,
+            seed=int(setup.options.seed),
+            intercept=design.intercept,
+            scaling=_UNSCALED,
+            periods=setup.training.period[rows],
+            cover=setup.options.cover,
+            backend=setup.options.backend,
+        )
+        if spec.pool and setup.origin is not None:
+            exact = setup.origin.exact_levels
+        else:
+            exact = exact_levels(self._level[rows])
+        extra = {name: _units(designs[text]) for name, text in option_formulas(spec).items()}
+        clip = not setup.call.external
+        covariates = None
+        if spec.guard:
+            relative = spec.pool or design.scale is not None
+            covariates = Covariates.of(design.names, design.from_demand, design.intercept, relative)
+        return Learner(spec, design.link, task, exact, _units(design), extra, clip, covariates)
+
+    def _plain(
+        self, learner: Learner, encoded: Encoded, level: Vector | None, series: int
+    ) -> Sample:
+        spec, setup, at = learner.spec, self._setup, rows_of(encoded.series, series)
+        design = encoded.designs[spec.formula]
+        x, calendar = design.x[at], setup.encoder.calendar
+        if spec._class._per_period and encoded.cover > 1 and design.intercept is not None:
+            x = x.copy()
+            x[:, design.intercept] = encoded.cover  # it adds up like the other columns
+        rows = Rows(
+            x=x,
+            period=encoded.period[at],
+            extra={
+                name: encoded.designs[text].x[at] for name, text in option_formulas(spec).items()
+            },
+            series=encoded.series[at] if spec.pool else None,
+            horizon=encoded.horizon[at] if setup.gap else None,
+            shift=calendar.shift if setup.gap and calendar is not None else np.add,
+        )
+        sample = Sample(
+            rows,
+            encoded.demand[at],
+            offset=None if design.offset is None else design.offset[at],
+            level=np.full(len(rows), learner.task.level) if level is None else level[at],
+            outlook=_outlook(spec, encoded, at),
+            relative_to_history=design.scale is not None,
+            sold_out=_sold_out(encoded, at),
+        )
+        return sample if design.scale is None else learner.on_scale(sample, design.scale[at])
+
+    def _history(self, learner: Learner, encoded: Encoded, series: int) -> History:
+        """Every row with known demand. Where `encoded` has one that was known before, it wins."""
+        setup = self._setup
+        sources = [encoded]
+        if encoded is not setup.training:
+            earlier = (encoded.zeros, setup.encoder.later, setup.training)
+            sources += [one for one in earlier if one is not None]
+        if learner.spec._class._per_period:
+            sources = [one.single or one for one in sources]
+        samples = [
+            self._plain(learner, _as_followed(one, learner), None, series) for one in sources
+        ]
+        period = np.concatenate([one.rows.period for one in samples])
+        number = np.concatenate([one.series for one in samples])
+        target = np.concatenate([learner.target(one) for one in samples])
+        x = np.vstack([one.rows.x for one in samples]) if samples[1:] else samples[0].rows.x
+
+        known = np.flatnonzero(np.isfinite(target))
+        known = known[np.lexsort((period[known], number[known]))]  # stable: the first source leads
+        first = np.ones(len(known), dtype=bool)
+        first[1:] = (np.diff(period[known]) != 0) | (np.diff(number[known]) != 0)
+        keep = known[first]
+        if len(keep) == len(x) and len(samples) == 1:
+            return History(period, x, target, number if learner.spec.pool else None)
+        return History(
+            period[keep], x[keep], target[keep], number[keep] if learner.spec.pool else None
+        )
+
+
+def _sold_out(encoded: Encoded, at: slice) -> Mask | None:
+    marks = None if encoded.stockouts is None else encoded.stockouts["sold_out"][at]
+    return marks if marks is not None and marks.any() else None
+
+
+def _as_followed(encoded: Encoded, learner: Learner) -> Encoded:
+    """With demand in place of sales. A method that follows the size of its errors needs draws."""
+    if encoded.stockouts is None:
+        return encoded
+    field = "estimate" if learner.spec._class._per_period else "draw"
+    return replace(encoded, demand=encoded.stockouts[field])
+
+
+def _units(design: Design) -> Units:
+    return Units(design.powers, design.logs)
+
+
+def _outlook(spec: Candidate, encoded: Encoded, at: slice) -> Outlook | None:
+    if not spec.guard:
+        return None
+    design = encoded.designs[spec.formula if spec.guard is True else str(spec.guard)]
+    if design.scale is None or (columns := Outlook.columns(design.names)) is None:
+        return None
+    return Outlook.of(design.x[at], design.scale[at], columns)

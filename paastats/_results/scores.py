@@ -1,0 +1,186 @@
+"""Orders beside the demand that they met, row by row, and tables of how they did."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._formula import Encoded
+from paastats._results import ordering
+from paastats._results.ordering import NewRows
+from paastats._results.record import Record, Records
+from paastats._results.stockouts import expected_costs, possible_demand
+from paastats.metrics import fill_rate, service_level
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Three tables with the same rows. `orders` and `costs` have a column for each policy.
+
+    `average` is the name of the average's column.
+
+    `rows` has each row's ``position`` in its frame (-1 if gaps="zero" added it), ``series``,
+    ``time`` (or else period), ``horizon``, ``demand``, and the unit costs ``cu`` and ``co``.
+
+    For each new row that ``sold_out``, `possible` has equally likely values of its demand, over
+    which its demand and costs are means. A held-out row has the draw that the weights saw.
+    """
+
+    rows: pd.DataFrame
+    orders: pd.DataFrame
+    costs: pd.DataFrame
+    average: str
+    possible: Matrix | None = None
+
+    @classmethod
+    def of(
+        cls,
+        record: Record,
+        encoded: Encoded,
+        orders: Matrix,
+        names: Sequence[str],
+        which: Indices | None = None,
+    ) -> "Scores":
+        """`orders` has a column for each of `names`, for the rows `which` of `encoded` or all."""
+        setup = record.setup
+        at = np.arange(len(encoded.period)) if which is None else which
+        cu, co = (np.broadcast_to(cost, encoded.period.shape) for cost in setup.costs_in(encoded))
+        columns = {
+            "position": encoded.position,
+            "series": encoded.series,
+            "time": encoded.period if encoded.time is None else encoded.time,
+            "horizon": encoded.horizon,
+            "demand": encoded.demand if which is None else record.held_out.demand,
+            "cu": cu,
+            "co": co,
+        }
+        rows = pd.DataFrame({name: values[at] for name, values in columns.items()})
+        loss, possible = setup.loss(encoded).take(at), None
+        costs = loss(orders, rows["demand"].to_numpy()) if len(at) else orders
+        if which is None and encoded.stockouts is not None:
+            rows = rows.join(pd.DataFrame(encoded.stockouts))
+        if which is None and (sold_out := encoded.sold_out) is not None:
+            possible = possible_demand(setup, encoded, orders)
+            rows.loc[sold_out, "demand"] = possible.mean(axis=1)
+            costs[sold_out] = expected_costs(loss.take(sold_out), orders[sold_out], possible)
+        tables = pd.DataFrame(orders, columns=names), pd.DataFrame(costs, columns=names)
+        scores = cls(rows, *tables, record.unused("average"), possible)
+        return scores.take(np.flatnonzero(~np.isnan(orders).all(axis=1)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Scores"]) -> "Scores":
+        parts = [part for part in parts if len(part)] or parts[:1]
+        tables = {
+            name: pd.concat([getattr(part, name) for part in parts], ignore_index=True)
+            for name in ("rows", "orders", "costs")
+        }
+        each = [part.possible for part in parts if part.possible is not None]
+        return cls(**tables, average=parts[0].average, possible=np.vstack(each) if each else None)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, which: Indices | Mask) -> "Scores":
+        tables = (self.rows, self.orders, self.costs)
+        rows, orders, costs = (table.iloc[which].reset_index(drop=True) for table in tables)
+        if self.possible is None or not rows["sold_out"].any():
+            return Scores(rows, orders, costs, self.average)
+        place = self.rows["sold_out"].to_numpy().cumsum()[which] - 1
+        return Scores(rows, orders, costs, self.average, self.possible[place[rows["sold_out"]]])
+
+    def renumbered(self, position: Indices, series_from: int = 0) -> "Scores":
+        """The scores of the rows `position` of a larger frame, numbered as in that frame."""
+        rows = self.rows.assign(
+            position=np.append(position, -1)[self.rows["position"]],
+            series=self.rows["series"] + series_from,
+        )
+        return replace(self, rows=rows)
+
+    def in_time_order(self) -> "Scores":
+        order = self.rows.sort_values(["time", "series", "horizon"], kind="stable").index
+        return self.take(order.to_numpy())
+
+    def met(self, policy: str) -> pd.Series:
+        """Whether each row's demand was met by this policy's order, or the chance of that."""
+        return pd.Series(self.expected(np.greater_equal, policy))
+
+    def expected(self, measure: Callable[[Matrix, Matrix], Matrix], policy: str) -> Vector:
+        """Each row's ``measure(order, demand)``, which where it sold out is a mean."""
+        orders = self.orders[policy].to_numpy()
+        values = measure(orders, self.rows["demand"].to_numpy()).astype(float)
+        if self.possible is not None:
+            sold_out = self.rows["sold_out"].to_numpy()
+            values[sold_out] = measure(orders[sold_out, None], self.possible).mean(axis=1)
+        return values
+
+    @property
+    def target(self) -> pd.Series:
+        """The service level that each row's costs ask for."""
+        return self.rows["cu"] / (self.rows["cu"] + self.rows["co"])
+
+
+def new_scores(records: Records, rows: NewRows) -> Scores:
+    """The final orders of each candidate and the average, on new rows with known demand.
+
+    The periods that gaps="zero" adds are scored too, or ordering too much would seem free.
+    """
+    given = len(rows.frame)
+    if rows.wanted is None:
+        rows = NewRows(*records[0].setup.encoder.with_zeros(rows.frame, rows.series))
+    parts = [
+        Scores.of(record, new, ordering.final_orders(record, new), _policies(record))
+        for record, new in ordering.encode(records, rows, need_demand=True)
+    ]
+    scores = Scores.joined(parts)
+    position = scores.rows["position"].where(scores.rows["position"] < given, -1)
+    return replace(scores, rows=scores.rows.assign(position=position))
+
+
+def held_out_scores(records: Records) -> Scores:
+    """The held-out orders of each candidate and the average, before any packs or cap."""
+    parts = []
+    for record in records:
+        orders = np.column_stack([record.held_out.orders, record.held_out_average])
+        training, rows = record.setup.training, record.held_out.rows
+        scores = Scores.of(record, training, orders, _policies(record), rows)
+        parts.append(scores.take(scores.rows["horizon"].isin(record.setup.horizons).to_numpy()))
+    return Scores.joined(parts)
+
+
+def _policies(record: Record) -> list[str]:
+    return [*record.names, record.unused("average")]
+
+
+def performance(scores: Scores) -> pd.DataFrame:
+    """The paper's Table 5, with service level and fill rate. A policy with gaps is left out."""
+    whole = scores.orders.columns[scores.orders.notna().all()]
+    names = pd.Index([*whole.drop(scores.average), scores.average])
+    orders, costs = scores.orders[names].to_numpy(), scores.costs[names].to_numpy()
+    demand = scores.rows["demand"].to_numpy()
+    q25, median, q75 = np.quantile(costs, [0.25, 0.5, 0.75], axis=0)
+    # A fill rate is a share of demand, so it needs some, and none that is negative.
+    fillable = demand.min() >= 0 and demand.sum() > 0
+    columns = {
+        "q25": q25,
+        "median": median,
+        "q75": q75,
+        "mean": costs.mean(axis=0),
+        "service_level": [service_level(demand, one) for one in orders.T],
+        "fill_rate": [fill_rate(demand, one) if fillable else np.nan for one in orders.T],
+    }
+    if scores.possible is not None:
+        columns["service_level"] = [scores.met(name).mean() for name in names]
+    if scores.possible is not None and fillable:
+        sold = [scores.expected(np.minimum, name).clip(0).sum() for name in names]
+        columns["fill_rate"] = np.divide(sold, demand.sum())
+    return pd.DataFrame(columns, names)
+
+
+def by_horizon(scores: Scores, policy: str) -> pd.DataFrame:
+    """A policy's ``rows``, mean ``cost`` and achieved ``service_level`` at each horizon."""
+    table = pd.DataFrame({"cost": scores.costs[policy], "met": scores.met(policy)})
+    return table.groupby(scores.rows["horizon"]).agg(
+        rows=("cost", "size"), cost=("cost", "mean"), service_level=("met", "mean")
+    )

@@ -1,0 +1,84 @@
+"""The demand that orders are scored against where rows sold out."""
+
+import numpy as np
+
+from paastats._arrays import Indices, Matrix, Vector
+from paastats._censoring.referee import equally_likely, referee
+from paastats._censoring.tail import Tail
+from paastats._censoring.windows import Windows
+from paastats._formula import Encoded
+from paastats._parallel import one_thread
+from paastats._results.setup import Setup
+from paastats._weights import Loss
+
+_MOST_COVARIATES = 60
+
+
+def drawn_demand(setup: Setup, orders: Matrix) -> Vector:
+    """Each training row's demand, with one draw where it sold out: the weights' program needs one.
+
+    `orders` has the held-out orders, and NaN in rows that have none.
+    """
+    training = setup.training
+    if training.sold_out is None:
+        return training.demand
+    assert training.stockouts is not None
+    start = np.random.default_rng([int(setup.options.seed), 4]).random()
+    with one_thread():
+        if training.single is not None:
+            tail = _period_by_period(training.single)
+            lost = tail.completed(start) - tail.sales.recorded
+            return training.demand + _windows(setup, training).sums(lost)
+        # The rows without an order count only toward the sizes of their series.
+        demand, rows = training.estimate.copy(), np.flatnonzero(~np.isnan(orders).all(axis=1))
+        if len(rows):
+            tail = referee(training.stockouts[rows], training.series[rows], orders[rows])
+            demand[rows] = tail.completed(start)
+    return demand
+
+
+def possible_demand(setup: Setup, new: Encoded, orders: Matrix) -> Matrix:
+    """For each new row that sold out, equally likely values of its demand."""
+    sold_out = new.sold_out
+    assert sold_out is not None
+    assert new.stockouts is not None
+    with one_thread():
+        if new.single is None:
+            return equally_likely(referee(new.stockouts, new.series, orders))[sold_out]
+        tail = _period_by_period(new.single)
+        lost = equally_likely(tail) - tail.sales.recorded[:, None]
+    return (new.demand[:, None] + _windows(setup, new).sums(lost))[sold_out]
+
+
+def expected_costs(loss: Loss, orders: Matrix, possible: Matrix) -> Matrix:
+    """The mean cost of each row's orders, over its `possible` values of demand."""
+    total = np.zeros(orders.shape)
+    for demand in possible.T:
+        total += loss(orders, demand)
+    return total / possible.shape[1]
+
+
+def _with_sales(single: Encoded) -> Indices:
+    return np.flatnonzero(~np.isnan(single.demand))
+
+
+def _period_by_period(single: Encoded) -> Tail:
+    """Orders are for totals and say little of one period, so all formulas' covariates stand in."""
+    assert single.stockouts is not None
+    rows, columns = _with_sales(single), {}
+    for design in single.designs.values():
+        for at in np.flatnonzero(~design.from_demand):
+            columns[design.names[at]] = design.x[:, at]
+    chosen = [columns[name][rows] for name in sorted(columns)[:_MOST_COVARIATES]]
+    covariates = np.column_stack([np.ones(len(rows)), *chosen])
+    return referee(single.stockouts[rows], single.series[rows], covariates[:, :0], covariates)
+
+
+def _windows(setup: Setup, totals: Encoded) -> Windows:
+    single, calendar = totals.single, setup.encoder.calendar
+    assert single is not None
+    rows, steps = _with_sales(single), totals.cover - 1
+    last = totals.period + steps if calendar is None else calendar.shift(totals.period, steps)
+    return Windows.among(
+        single.series[rows], single.period[rows], totals.series, totals.period, last
+    )

@@ -1,0 +1,104 @@
+"""A call's candidates, options and variables as plain values, and whether they need trust."""
+
+from collections.abc import Hashable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from paastats._candidates import Candidate, all_formulas, candidate
+from paastats._formula import FormulaError, plain_names, require_safe
+from paastats._options import Options
+from paastats._policies.registry import BUILT_IN
+from paastats._results.call import Call
+from paastats._storage.checks.annotations import check_types
+from paastats._storage.checks.work import with_harmless_jobs
+
+Plain = dict[str, Any]
+
+_CALL_TYPES: Plain = {
+    "candidates": dict[str, Plain] | str,
+    "options": Plain,
+    "names": Plain,
+    "external": bool,
+    "by": list[Hashable],
+}
+
+
+class UntrustedError(ValueError):
+    """The file would run code."""
+
+
+def call_to_plain(call: Call) -> Plain:
+    names = {
+        name: value for name, value in call.names.items() if not (name == "np" and value is np)
+    }
+    return {
+        "candidates": specs_to_plain(call.candidates),
+        "options": options_to_plain(call.options),
+        "names": names | plain_names(names),
+        "external": call.external,
+        "by": list(call.by),
+    }
+
+
+def call_from_plain(plain: Plain, trusted: bool) -> Call:
+    check_types(plain, _CALL_TYPES, "the call")
+    candidates = specs_from_plain(plain["candidates"], trusted)
+    options = options_from_plain(plain["options"], trusted)
+    return Call(candidates, options, plain["names"], plain["external"], tuple(plain["by"]))
+
+
+def check_formulas(call: Call, formulas: list[str], columns: list[Any]) -> None:
+    """Refuse `formulas`, and those that an update would run, unless they are safe."""
+    if unsafe := set(call.names) - set(plain_names(call.names)):
+        raise UntrustedError(f"its formulas use the variable {min(unsafe)!r}")
+    for formula in {*formulas, *all_formulas(call.candidates, call.options.weights_by)}:
+        try:
+            require_safe(formula, columns, call.names)
+        except FormulaError as error:
+            raise UntrustedError(f"in the formula {formula[:200]!r}, {error}") from None
+
+
+def options_to_plain(options: Options) -> Plain:
+    given = {one.name: getattr(options, one.name) for one in fields(options)}
+    if options.group_weights is not None:
+        given["group_weights"] = dict(options.group_weights)
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def options_from_plain(plain: Plain, trusted: bool) -> Options:
+    return Options.read(plain if trusted else with_harmless_jobs(plain))
+
+
+def specs_to_plain(specs: dict[str, Candidate] | str) -> Any:
+    if isinstance(specs, str):
+        return specs
+    return {
+        name: {
+            "formula": spec.formula,
+            "method": spec.method,
+            "options": spec.options,
+            "group": spec.group,
+            "pool": spec.pool,
+            "guard": spec.guard,
+            "class": None if spec.method in BUILT_IN else spec._class,
+        }
+        for name, spec in specs.items()
+    }
+
+
+def specs_from_plain(plain: Any, trusted: bool) -> Any:
+    if isinstance(plain, str):
+        return plain
+    return {name: _spec_from_plain(one, trusted) for name, one in plain.items()}
+
+
+def _spec_from_plain(plain: Plain, trusted: bool) -> Candidate:
+    formula, method, options = plain["formula"], plain["method"], plain["options"]
+    pool, guard = plain.get("pool", False), plain.get("guard", False)  # version 1 has neither
+    if plain["class"] is None:
+        return candidate(formula, method, group=plain["group"], pool=pool, guard=guard, **options)
+    if not trusted:
+        raise UntrustedError("it holds its author's own method")
+    return Candidate(formula, method, options, plain["group"], plain["class"], pool, guard)

@@ -1,0 +1,40 @@
+"""A few numbers for each design matrix, by which a loaded fit knows that it has the same."""
+
+import numpy as np
+
+from paastats._arrays import Matrix
+from paastats._formula import Design, Encoder
+from paastats._storage.budget import Budget
+
+_BYTES_A_ROW = 64  # its period, series, demand, position and the like
+
+
+def digests(encoder: Encoder) -> dict[str, Matrix]:
+    return {text: _digest(design) for text, design in encoder.training.designs.items()}
+
+
+def check_designs(encoder: Encoder, saved: dict[str, Matrix], budget: Budget) -> None:
+    """Build the encoder's matrices, within the budget, and compare them with the saved sums."""
+    try:
+        parts = [one for one in (encoder.training, encoder.later) if one is not None]
+    except KeyError as error:
+        raise ValueError(
+            "a formula no longer gives the matrix that was fitted: its terms and the saved levels "
+            f"differ in {error}"
+        ) from None
+    parts += [one.single for one in parts if one.single is not None]
+    matrices = {id(one.x): one.x.nbytes for part in parts for one in part.designs.values()}
+    row_facts = sum(_BYTES_A_ROW * len(part.index) for part in parts)
+    budget.spend(sum(matrices.values()) + row_facts, "its design matrices")
+    for text, now in digests(encoder).items():
+        then = saved.get(text)
+        alike = isinstance(then, np.ndarray) and now.shape == then.shape
+        if not (alike and np.allclose(now, saved[text], 1e-6, 1e-8 * saved[text][-1])):
+            raise ValueError(f"the formula {text!r} no longer gives the matrix that was fitted")
+
+
+def _digest(design: Design) -> Matrix:
+    """Two sums for each column, which change with its values or their order."""
+    x = design.x if design.offset is None else np.column_stack([design.x, design.offset])
+    ramp = np.linspace(0, 1, len(x))
+    return np.vstack([ramp @ x, np.abs(x).sum(axis=0)])

@@ -1,0 +1,69 @@
+"""Opens files of format version 1, in which every fit is to one series.
+
+They hold no calendar, levels or knots. Those are found again from the saved data, by the rules of
+the release that wrote them.
+"""
+
+from collections import Counter
+from collections.abc import Hashable
+
+from paastats._crossval.panel import Outcome
+from paastats._formula import Encoder
+from paastats._results.call import Call
+from paastats._results.groups import Groups
+from paastats._results.record import Record, Records
+from paastats._results.setup import Setup
+from paastats._storage.budget import Budget
+from paastats._storage.calls import (
+    Plain,
+    call_from_plain,
+    check_formulas,
+    options_from_plain,
+    specs_from_plain,
+)
+from paastats._storage.designs import check_designs
+from paastats._storage.frames import frame_from_plain
+
+
+def read_version_1(document: Plain, trusted: bool, budget: Budget) -> Records | Groups:
+    call = call_from_plain({**document["call"], "by": document.get("by", ())}, trusted)
+    if "by" not in document:
+        return _records(document["fit"], call, None, trusted, budget)
+    call = call.with_options(pool=False)  # its groups stood alone, also with the default library
+    panels = [_records(one, call, key, trusted, budget) for key, one in document["fits"].items()]
+    waiting = {key: frame_from_plain(one) for key, one in document["waiting"].items()}
+    return Groups(call, panels, document["failures"], waiting)
+
+
+def _records(plain: Plain, call: Call, key: Hashable, trusted: bool, budget: Budget) -> Records:
+    specs, options = (
+        specs_from_plain(plain["candidates"], trusted),
+        options_from_plain(plain["options"], trusted),
+    )
+    data, formulas = frame_from_plain(plain["data"]), call.formulas(specs)
+    if not trusted:
+        check_formulas(call, formulas, list(data.columns))
+    encoder = Encoder(
+        formulas,
+        data,
+        time=options.time,
+        engine=options.engine,
+        names=call.names,
+        columns=options.columns,
+        exclude=plain["exclude"],
+        keep=list(data.columns),
+        legacy=True,
+    )
+    check_designs(encoder, plain["designs"], budget)
+    outcomes = {
+        name: Outcome(
+            one["validation"],
+            one["orders"],
+            {0: one["rules"]},
+            Counter(one["warnings"]),
+            one["failure"],
+        )
+        for name, one in plain["outcomes"].items()
+    }
+    setup = Setup(call, specs, options, encoder, tuple(plain["notes"]), (key,))
+    return (Record(setup, outcomes, {0: plain["solution"]}),)

@@ -1,0 +1,1 @@
+"""Step 2: the problem in the form that optimisers take, with duplicates merged."""
