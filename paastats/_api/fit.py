@@ -109,7 +109,8 @@ class Fit:
     @cached_property
     def policies(self) -> dict[str, FittedPolicy]:
         """Each candidate as fitted to all training rows, by name."""
-        names = [name for name in self._record.names if name not in self.failures]
+        failed = self.failures
+        names = [name for name in self._record.names if name not in failed]
         return {name: FittedPolicy(name, self._records) for name in names}
 
     @property

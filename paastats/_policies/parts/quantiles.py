@@ -46,7 +46,7 @@ def sample_quantile(values: Vector, level: float) -> float:
 def held_out_quantiles(values: Vector, level: float) -> Vector:
     """For each value, the quantile of the others."""
     at = position(len(values) - 1, level)
-    low, high = np.partition(values, [at, at + 1])[at : at + 2]
+    low, high = map(float, np.partition(values, [at, at + 1])[at : at + 2])
     return np.where(values <= low, high, low)
 
 

@@ -72,7 +72,7 @@ def plot_orders(
         met &= ~out
     ax.plot(x[met], demand[met], "o", color=style.GREY, ms=size, label="demand, met")
     ax.plot(x[short], demand[short], "x", color=style.RED, ms=size + 1, label="demand, not met")
-    thin = {} if len(x) <= 200 else {"linewidth": 0.8}
+    thin: dict[str, Any] = {} if len(x) <= 200 else {"linewidth": 0.8}
     ax.plot(x, orders[:, -1], label=average, **style.average_line() | thin)
     for place in places:
         ax.plot(
