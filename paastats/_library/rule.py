@@ -7,7 +7,7 @@ import pandas as pd
 from paastats._candidates import Candidate
 from paastats._formula import Encoder
 from paastats._library.parts import Parts
-from paastats._library.series import for_series
+from paastats._library.series import for_series, weighing
 from paastats._library.unordered import for_unordered_rows
 
 
@@ -20,16 +20,17 @@ class Library:
     reason: str
 
 
-def choose(formula: str, encoder: Encoder, frame: pd.DataFrame, gap: int = 0) -> Library:
-    """`encoder` has read the formula. Validation will leave `gap` periods before each fold."""
-    parts = Parts.of(formula, encoder, frame)
+def choose(
+    formula: str, encoder: Encoder, frame: pd.DataFrame, horizon: int, cover: int
+) -> Library:
+    """`encoder` has read the formula. `horizon` is the longest one."""
+    parts, gap = Parts.of(formula, encoder, frame), horizon + cover - 2
     if encoder.time is not None or encoder.training.designs[formula].lagged or gap:
-        kind, (candidates, options) = "a time series", for_series(formula, parts, encoder, gap)
+        kind = "a time series"
+        candidates, options = for_series(formula, parts, encoder, cover), weighing(encoder, gap)
     else:
-        kind, (candidates, options) = (
-            "rows without time",
-            for_unordered_rows(formula, parts, encoder),
-        )
+        kind = "rows without time"
+        candidates, options = for_unordered_rows(formula, parts, encoder)
     options = {"bounds": "simplex", **options}
     chosen = ", ".join(f"{name}={value!r}" for name, value in options.items())
     return Library(candidates, options, f"The default library for {kind} chose {chosen}.")

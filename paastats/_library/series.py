@@ -1,6 +1,7 @@
 """The library for series: several kinds of model that each correct a base forecast."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from paastats._formula import Encoder
 from paastats._library.parts import Parts, formula_of
 
 _OLDEST_WEIGHT = 0.5
-_TRACKING = 30  # half-life of the errors that `robust` follows
+_LEARNING_RATE = 0.1  # of the trees, for single periods
+_TRACKING = 30  # half-life of the errors that `robust` follows, in covers
 _STEADY_HALF_LIVES = (0.1, 7)  # the first is all but the latest demand
 _FEW_HELD_OUT = 100  # rows
 _MOST_COMPARED = 8  # covariates that `history` compares with their own past
@@ -21,9 +23,7 @@ _FEWEST_DATES = 56
 _LONGEST_SEASON = 168
 
 
-def for_series(
-    formula: str, parts: Parts, encoder: Encoder, gap: int
-) -> tuple[dict[str, Candidate], dict[str, object]]:
+def for_series(formula: str, parts: Parts, encoder: Encoder, cover: int) -> dict[str, Candidate]:
     training = encoder.training
     many = bool(training.series[0] != training.series[-1])
     # An offset says what demand is, and these candidates say that themselves: it is a covariate.
@@ -31,13 +31,17 @@ def for_series(
     history = _history(parts, encoder) if training.designs[formula].scale is None else ""
     relative = formula_of(parts.demand, *parts.covariates, *parts.lags, *offsets, history)
 
-    def member(method: str, pool: bool) -> Candidate:
-        return candidate(relative, method, pool=pool, guard=True, oldest_weight=_OLDEST_WEIGHT)
+    def member(method: str, pool: bool, **options: Any) -> Candidate:
+        options["oldest_weight"] = _OLDEST_WEIGHT
+        return candidate(relative, method, pool=pool, guard=True, **options)
+
+    # Totals that overlap repeat each other's errors, which trees and tracking would take as signal.
+    slower = {"learning_rate": round(_LEARNING_RATE / cover**0.5, 3)} if cover > 1 else {}
 
     candidates = {
         "linear": member("quantile_ridge", many),
         "network": member("nn_ensemble", many),
-        "trees": member("hist_boosting", many),
+        "trees": member("hist_boosting", many, **slower),
     }
     if many:
         candidates["own"] = member("quantile_ridge", False)
@@ -47,14 +51,14 @@ def for_series(
     steady = formula_of(parts.left, *covariates, *parts.lags, *recent, *parts.offsets)
     candidates["steady"] = candidate(steady, "robust", guard=relative)
     if not many:
-        tracking = _TRACKING if parts.delay == 1 else None
+        tracking = _TRACKING * cover if parts.delay == 1 else None
         candidates["plain"] = candidate(formula, "robust", guard=relative, half_life=tracking)
     # One series has too few rows to show a covariate's curve among all the columns of `history`.
     if not many and parts.changing:
         candidates["curves"] = candidate(
             formula, "hist_boosting", guard=relative, learning_rate=0.2
         )
-    return candidates, _weighing(encoder, gap)
+    return candidates
 
 
 def _history(parts: Parts, encoder: Encoder) -> str:
@@ -100,8 +104,11 @@ def _spans_two_years(encoder: Encoder) -> bool:
     return bool(np.ptp(encoder.training.period) + 1 >= 2 * year)
 
 
-def _weighing(encoder: Encoder, gap: int) -> dict[str, object]:
-    """Validation is forward in time. More rows need fewer folds, and less shrinkage."""
+def weighing(encoder: Encoder, gap: int) -> dict[str, object]:
+    """Validation is forward in time, and leaves `gap` periods before each fold.
+
+    More rows need fewer folds, and less shrinkage.
+    """
     rows, dates = len(encoder.training.period), len(np.unique(encoder.training.period))
     folds = int(np.clip(_VALIDATED_ROWS // rows, 1, _MOST_FOLDS))
     affordable = max(_MOST_HELD_OUT / rows, _FEWEST_DATES / dates)

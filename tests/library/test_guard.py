@@ -87,17 +87,31 @@ def test_a_held_out_order_ignores_its_own_and_later_demand():
     assert_array_equal(before["s1"].cv_orders.loc[rows], after["s1"].cv_orders.loc[rows])
 
 
-def test_chance_in_overlapping_totals_does_not_oust_a_right_model():
-    shocks = np.random.default_rng([6, 5]).normal(0, 5, 760)
+@pytest.mark.parametrize(("cover", "seed"), [(7, 5), (3, 115)])
+def test_chance_in_overlapping_totals_does_not_oust_a_right_model(cover, seed):
+    shocks = np.random.default_rng([cover - 1, seed]).normal(0, 5, 760)
     demand = 50 + lfilter([1], [1, -0.7], shocks)
     data = pd.DataFrame({"date": pd.date_range("2010-01-01", periods=760), "y": demand})
 
     def orders(guard):
         one = ps.candidate("y ~ lag(y, 1)", "eto_normal", guard=guard)
-        fit = ps.paa({"one": one}, data[:730], cu=9, co=1, time="date", cover=7, cv=2)
+        fit = ps.paa({"one": one}, data[:730], cu=9, co=1, time="date", cover=cover, cv=2)
         return fit.predict(data[730:])[:20]
 
     assert_allclose(orders("y ~ history(y)"), orders(False), rtol=0.001)
+
+
+def test_an_order_just_beyond_the_range_of_the_past_keeps_most_of_its_lift():
+    price = np.tile([10, 10, 10, 9, 10, 10, 8], 30).astype(float)
+    price[-1] = 7.6  # a deeper cut than any before, which is within the covariate's margin
+    mean = 100 + 50 * (10 - price)
+    data = pd.DataFrame({"t": range(210), "price": price})
+    data["y"] = mean + np.random.default_rng(0).normal(0, 1, 210)
+    one = ps.candidate("y ~ price", "eto_normal", guard="y ~ history(y, season=1)")
+    # One busy day long ago makes the order a usual one.
+    data.loc[0, ["price", "y"]] = 7.0, 250.0
+    fit = ps.paa({"one": one}, data[:209], cv=2, time="t", **COSTS)
+    assert fit.predict(data[209:]).item() == pytest.approx(mean[-1], rel=0.15)
 
 
 def test_a_guard_formula_needs_history():

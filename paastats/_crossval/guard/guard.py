@@ -14,12 +14,14 @@ from paastats._policies.protocol import Rows, Rule
 from paastats._stored import stored
 
 _MARGIN = 0.25  # of a covariate's training range, by which it may leave that
+_SLACK = 0.5  # of the range of demand over its scale: an order so far beyond that has no trust
 _PRIOR_ROWS = 5  # with this many similar training rows, a fit counts as much as the plain order
 _ZERO_SHARES = 11  # steps from 0 to 1, in which training rows are counted
 _SMALL_COUNT = 10  # below which whole-number demand gets whole-number orders
 _GROSS = 20  # ranges of the middle 90%, beyond it
 _RARE = 0.05
 _OUTDONE = 1.25  # times the cost of the plain orders
+_CLEAR = 3.0  # standard errors, by which a model must be outdone too
 _QUANTILES = np.linspace(0, 1, 41)
 
 
@@ -132,12 +134,17 @@ class Guard:
         demand, level = without_gross_outliers(latest.demand), latest.level
         plain = latest.outlook.plain_orders(level, cover)
 
-        def cost(orders: Vector) -> float:
-            costs = np.maximum(level * (demand - orders), (1 - level) * (orders - demand))
-            return float(costs[~np.isnan(plain)].sum())
+        def costs(orders: Vector) -> Vector:
+            every = np.maximum(level * (demand - orders), (1 - level) * (orders - demand))
+            return every[~np.isnan(plain)]
 
-        # Totals that overlap are fewer independent tests, so chance alone gives larger ratios.
-        if cost(orders) > _OUTDONE ** np.sqrt(cover) * cost(plain):
+        own, rival = costs(orders), costs(plain)
+        if not len(own):
+            return self
+        # Totals that overlap are fewer independent tests, so chance alone gives larger gaps.
+        is_large = own.mean() > _OUTDONE ** np.sqrt(cover) * rival.mean()
+        standard_error = (own - rival).std() * np.sqrt(cover / len(own))
+        if is_large and (own - rival).mean() > _CLEAR * standard_error:
             return replace(self, similar=np.zeros_like(self.similar))
         return self
 
@@ -171,8 +178,13 @@ class Guard:
             first = orders
             orders = np.clip(orders, self.least * outlook.scale, self.most * outlook.scale)
             usual = (first >= self.quantiles[0]) & (first <= self.quantiles[-1])
-            # If a usual order is far from the level, it is the level that has moved.
-            trust[(usual & (orders != first)) | self._has_far_lags(new.rows.x)] = 0.0
+            # If a usual order is far from the level, it is the level that has moved. Chance and
+            # promotions also take an order a little too far, so trust is lost by degrees.
+            slack = _SLACK * (self.most - self.least) * outlook.scale
+            beyond = np.abs(first - orders)
+            lost = np.divide(beyond, slack, out=(beyond > 0) * 1.0, where=beyond < slack)
+            trust[usual] *= 1 - lost[usual]
+            trust[self._has_far_lags(new.rows.x)] = 0.0
         orders = trust * orders + (1 - trust) * outlook.plain_orders(new.level, cover)
         horizon = 1 if new.rows.horizon is None else new.rows.horizon
         orders[outlook.has_stopped(new.level, horizon, cover)] = 0.0
