@@ -1,6 +1,6 @@
 """Learning from sales that sold out: how near the orders come to those of a fit that knew demand.
 
-    python benchmarks/censored.py [cut] [shares] [loop] [fresh] [--all]
+    python benchmarks/censored.py [cut] [shares] [loop] [fresh]
 
 cut     Real demand is cut off on 40% of days by each of five stock rules.
 shares  One of those rules, on 10% to 50% of days.
@@ -8,7 +8,7 @@ loop    A simulated shop that stocks what it orders, and starts 40% too low.
 fresh   Real stock-outs, where demand is unknown.
 
 All use the default library at a service level of 0.8. The real data comes from the folder that
-PAASTATS_DATA names. Without --all, evenly spaced series stand for the two larger sets.
+PAASTATS_DATA names.
 """
 
 import json
@@ -25,19 +25,20 @@ from scipy import stats
 import paastats as ps
 
 LEVEL = 0.8
-SERIES = {"yaz": 7, "bakery": 6, "restaurant_visitors": 15}
+SETS = ("yaz", "bakery", "restaurant_visitors")
+HIDDEN = 0.9  # a weekday that sold out more often than this hides its demand
 RULES = ("recent", "weekday", "erratic", "level", "fixed")
 WEEK = np.array([0.85, 0.8, 0.9, 1.0, 1.2, 1.45, 0.8])
 SHAPE = 16  # of the loop's gamma demand, whose coefficient of variation is then 0.25
 
 
 def load(name, most=None):
-    """The rows, which of them are for testing, and the formula."""
+    """The rows, which of them are for testing, and the formula. `most` limits the series."""
     folder = Path(os.environ["PAASTATS_DATA"]) / "league"
     facts = json.loads((folder / "sets.json").read_text())[name]
     rows = pd.read_csv(folder / f"{name}.csv.gz", parse_dates=["date"])
     names = rows.series.unique()
-    if most is not None and "--all" not in sys.argv:
+    if most is not None:
         rows = rows[rows.series.isin(names[np.linspace(0, len(names) - 1, most).astype(int)])]
     rows = rows.sort_values(["series", "date"], ignore_index=True)
     rows = rows.assign(weekday=rows.date.dt.day_name(), demand=rows.demand.astype(float))
@@ -87,6 +88,7 @@ def trial(recorded, truth, test, formula, **options):
     sizes = truth.groupby("series").demand.mean()
     by_series = costs_of(orders, new.demand).groupby(new.series).mean() / sizes
     result = {"by_series": by_series, "service": (orders >= new.demand).mean()}
+    result["by_row"] = costs_of(orders, new.demand) / new.series.map(sizes)
     if options:
         table = fit.evaluate(recorded[test]).query("policy == 'average'").set_index("series")
         result["estimate"] = (table["mean"] / sizes).mean() / by_series.mean()
@@ -95,8 +97,8 @@ def trial(recorded, truth, test, formula, **options):
 
 def against_known(rules, shares, naive):
     print("set, rule, sold out: cost (worst series), service, time | evaluate / truth | warned")
-    for name, most in SERIES.items():
-        truth, test, formula = load(name, most)
+    for name in SETS:
+        truth, test, formula = load(name)
         trial(truth[:300], truth[:300], truth.index[:300] >= 290, formula)  # imports take time too
         known = trial(truth, truth, test, formula)
         print(f"{name}, knowing demand: service {known['service']:.1%}, {known['seconds']:.1f} s")
@@ -109,11 +111,21 @@ def against_known(rules, shares, naive):
                     f"{found['seconds'] / known['seconds']:.1f}x | {found['estimate']:.2f} | "
                     f"{'yes' if found['warned'] else 'no'}"
                 )
+                hidden = hidden_weekdays(sales, test)
+                if hidden.any():
+                    ratio = found["by_row"][~hidden].sum() / known["by_row"][~hidden].sum()
+                    line += f" | without {hidden.mean():.0%} of days, hidden: {ratio - 1:+.1%}"
                 if naive:
                     line += (
                         f" | as if demand: {described(trial(sales, truth, test, formula), known)}"
                     )
                 print(line, flush=True)
+
+
+def hidden_weekdays(sales, test):
+    """The test rows whose weekday nearly always sold out in their series' training rows."""
+    share = sales.sold_out.astype(float).mask(test).groupby([sales.series, sales.weekday])
+    return share.transform("mean")[test] > HIDDEN
 
 
 def described(found, known):
@@ -159,8 +171,8 @@ def closed_loop(seed, options, sees_demand=False, before=56, rounds=13, days=28)
 
 def loop():
     shops = {
-        "censored=": (3, {"censored": "sold_out"}, False),
-        "knowing demand": (3, {}, True),
+        "censored=": (6, {"censored": "sold_out"}, False),
+        "knowing demand": (6, {}, True),
         "sales as if demand": (1, {}, False),
     }
     for label, (runs, *shop) in shops.items():

@@ -5,13 +5,18 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from paastats._arrays import Mask, Matrix, Vector
+from paastats._crossval.guard import Covariates, conditions
+from paastats._crossval.panel import rows_of
+from paastats._formula import Encoded
 from paastats._results.groups import some_of
 from paastats._results.record import Record
 from paastats._results.scores import Scores
+from paastats._results.setup import Setup
 
 _SHOWN = 0.1  # of the shortfalls, the share that the stock must have been high enough to show
 _FEWEST_SHORTFALLS = 10  # in one of several series. All together need only `_FEWEST_IN_ALL`
 _FEWEST_IN_ALL = 3
+_FEWEST_ALIKE = 12  # rows of one kind, so that chance will not have sold them all out
 _BEYOND_ALL = 0.2  # of a series' orders, the share that may exceed all its sales
 
 BEYOND_THE_STOCK = (
@@ -84,7 +89,39 @@ def beyond_the_stock(record: Record) -> list[Hashable]:
     np.maximum.at(highest, training.series, training.demand)
     beyond = by_series(_sold_out(record) & (orders > highest[held_out.series]))
     hidden |= (beyond >= _FEWEST_IN_ALL) & (beyond >= _BEYOND_ALL * by_series(orders > -np.inf))
+    hidden |= _has_a_kind_that_sells_out(record.setup)
     return [keys[series] for series in np.flatnonzero(hidden)]
+
+
+def _has_a_kind_that_sells_out(setup: Setup) -> Mask:
+    """For each series, whether it nearly always sold out on some weekday, promotion or the like.
+
+    The orders cannot be trusted to show that: they are too low just where the danger is greatest.
+    """
+    periods, found = setup.training.single or setup.training, np.zeros(len(setup.keys), dtype=bool)
+    if (sold_out := periods.sold_out) is None:
+        return found
+    # A low quantile can be told from the few periods that did not sell out.
+    most_seen = min(_SHOWN, float(setup.level(setup.training).min()) / 2)
+    for series in setup.trained_series.tolist():
+        rows = rows_of(periods.series, series)
+        kinds = _kinds_of_row(setup, periods, rows) & ~np.isnan(periods.demand[rows, None])
+        alike, seen = kinds.sum(axis=0), kinds[~sold_out[rows]].sum(axis=0)
+        found[series] = ((alike >= _FEWEST_ALIKE) & (seen <= most_seen * alike)).any()
+    return found
+
+
+def _kinds_of_row(setup: Setup, periods: Encoded, rows: slice) -> Mask:
+    """A column for each level or flag in any formula, and for each place in the shortest season."""
+    kinds = []
+    for design in periods.designs.values():
+        covariates = Covariates.of(design.names, design.from_demand, design.intercept)
+        kinds.append(conditions(design.x[rows, covariates.columns], covariates.factor))
+    calendar = setup.encoder.calendar
+    if calendar is not None and calendar.seasons:
+        place = calendar.clock_periods(periods.period[rows]) % calendar.seasons[0]
+        kinds.append(place[:, None] == np.unique(place))
+    return np.hstack(kinds)
 
 
 def stockout_notes(records: Sequence[Record], name_groups: bool) -> list[str]:

@@ -237,6 +237,20 @@ def test_summaries_say_what_is_estimated(chain):
     )
 
 
+@pytest.mark.parametrize("kind", ["Sundays", "promotions"])
+def test_a_kind_of_day_that_always_sold_out_is_warned_of(kind):
+    random = np.random.default_rng(0)
+    truth = daily(280).assign(promotion=random.random(280) < 0.08)
+    busy = truth.date.dt.day_of_week == 6 if kind == "Sundays" else truth.promotion
+    truth["demand"] = random.normal(100, 10, 280) * np.where(busy, 3, 1)
+    candidates = [("demand ~ promotion", "quantreg")]
+    with pytest.warns(ps.PaaWarning, match="above nearly all stock ever held"):
+        ps.paa(candidates, cut_off(truth, random.uniform(100, 160, 280)), **OPTIONS)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        ps.paa(candidates, cut_off(truth, random.uniform(100, 400, 280)), **OPTIONS)
+
+
 def test_a_quantile_above_all_stock_is_said_to_rest_on_a_model():
     truth = daily(300).assign(demand=np.random.default_rng(0).normal(100, 20, 300))
     with pytest.warns(ps.PaaWarning, match="above nearly all stock ever held"):

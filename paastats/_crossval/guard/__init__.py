@@ -3,6 +3,7 @@
 A guard is learnt from the training rows of each fold, and kept with the rule that they gave.
 """
 
+from paastats._crossval.guard.closures import conditions
 from paastats._crossval.guard.guard import (
     Covariates,
     Guard,
@@ -11,4 +12,11 @@ from paastats._crossval.guard.guard import (
     without_gross_outliers,
 )
 
-__all__ = ["Covariates", "Guard", "GuardedRule", "GuardedSample", "without_gross_outliers"]
+__all__ = [
+    "Covariates",
+    "Guard",
+    "GuardedRule",
+    "GuardedSample",
+    "conditions",
+    "without_gross_outliers",
+]
