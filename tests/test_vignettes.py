@@ -9,9 +9,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from long_mode import LONG
 
 FOLDER = Path(__file__).parents[1] / "vignettes"
 SCRIPTS = sorted(FOLDER.glob("0*.py"))
+STUDIES = [one for one in SCRIPTS if "from studies" in one.read_text(encoding="utf-8")]
 NURSES = FOLDER / "05_nurse_staffing.py"
 VERDICT = r"\*\*(reproduced|not reproduced|depends on an unstated choice)\*\* \|"
 
@@ -28,9 +30,15 @@ def run(*command, **options):
     return done.stdout
 
 
+def assert_opens_with_verdicts(page):
+    opening = page.split("\n## ")[0]
+    assert re.search(VERDICT, opening)
+    assert not re.search("QUICK|from studies", page)
+
+
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
 def test_renders(script, tmp_path, request):
-    if script.stem[:2] in ("03", "04", "05") and not os.environ.get("PAASTATS_LONG"):
+    if script in STUDIES and not LONG:
         pytest.skip("the paper's studies run with PAASTATS_LONG=1")
     if script == NURSES:
         request.getfixturevalue("data_folder")
@@ -39,10 +47,13 @@ def test_renders(script, tmp_path, request):
     assert "```text" in page
     assert "PaaWarning" not in page
     assert list(tmp_path.glob("figures/*.png"))
-    if "from studies" in script.read_text(encoding="utf-8"):
-        opening = page.split("\n## ")[0]
-        assert re.search(VERDICT, opening)
-        assert not re.search("QUICK|from studies", page)
+    if script in STUDIES:
+        assert_opens_with_verdicts(page)
+
+
+@pytest.mark.parametrize("script", STUDIES, ids=lambda script: script.stem)
+def test_a_committed_study_opens_with_its_verdicts(script):
+    assert_opens_with_verdicts(script.with_suffix(".md").read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)

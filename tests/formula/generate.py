@@ -3,12 +3,8 @@
 Operators are strung together without brackets, so that precedence decides what they mean.
 """
 
-import os
-
 import numpy as np
 import pandas as pd
-
-LONG = os.environ.get("PAASTATS_LONG") == "1"
 
 OF_A_NUMBER = (
     *("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs", "sign"),

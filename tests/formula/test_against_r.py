@@ -10,12 +10,13 @@ import warnings
 import numpy as np
 import pytest
 from formula import generate
+from long_mode import LONG
 from numpy.testing import assert_allclose, assert_array_equal
 
 from paastats._formula import Encoder, FormulaError
 from paastats._formula.syntax.parse import parse
 
-TIMES = 20 if generate.LONG else 1
+TIMES = 20 if LONG else 1
 DATA = generate.sample()
 NEW = generate.sample(6, seed=1).assign(x=[0.2, 2, 5, 7, 9.5, 14])
 

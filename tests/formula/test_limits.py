@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from formula import generate
+from long_mode import LONG
 
 from paastats._formula import Encoder
 
@@ -144,7 +145,7 @@ def mutated(rng):
 
 def fuzzed():
     rng = random.Random(0)
-    number = 200 * (20 if generate.LONG else 1)
+    number = 200 * (20 if LONG else 1)
     return [(mutated(rng), rng.choice(ENGINES), rng.random() < 0.25) for _ in range(number)]
 
 

@@ -5,11 +5,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+from long_mode import LONG
+
 import paastats
 
 
 def test_damaged_dates_numbers_and_calendars_give_a_result_or_a_clear_error():
-    seeds = 20_000 if os.environ.get("PAASTATS_LONG") == "1" else 150
+    seeds = 20_000 if LONG else 150
     script = Path(__file__).with_name("fuzz_readers.py")
     settings = {"PYTHONPATH": str(Path(paastats.__file__).parents[1]), "PYTHONUTF8": "1"}
     # Each thread of BLAS reserves address space, which the cap on memory counts.

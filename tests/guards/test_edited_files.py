@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from long_mode import LONG
 from saved_files import Opened
 
 import paastats as ps
@@ -161,7 +162,7 @@ def test_every_saved_part_of_an_encoder_and_an_outcome_has_a_type():
 
 @pytest.mark.skipif(os.name == "nt", reason="the caps on memory and time need a Unix")
 def test_random_edits():
-    count = 1000 if os.environ.get("PAASTATS_LONG") else 26
+    count = 1000 if LONG else 26
     command = [sys.executable, TESTS / "fuzz_saved.py", "0", str(count)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120 + 5 * count)
     lines = done.stdout.splitlines()

@@ -1,7 +1,7 @@
 """Writes the files of the current format version, with the orders that they must always give.
 
-Run it before a release that raises the version, and never again for that version. Between them,
-the fits hold every kind of stored record and every part of the format. They are small, since the
+It writes only those that are missing, since a released file must stay as it is. Between them, the
+fits hold every kind of stored record and every part of the format. They are small, since the
 fuzzer edits them too.
 """
 
@@ -156,11 +156,15 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", ps.PaaWarning)
     folder = Path(__file__).parent / f"version-{VERSION}"
     folder.mkdir(exist_ok=True)
-    expected = {}
+    orders_file = folder / "expected.json"
+    expected = json.loads(orders_file.read_text()) if orders_file.exists() else {}
     for make in FITS:
-        (fit, new), name = make(), f"{make.__name__.replace('_', '-')}.paa"
+        name = f"{make.__name__.replace('_', '-')}.paa"
+        if (folder / name).exists():
+            continue
+        fit, new = make()
         fit.save(folder / name)
         rows = new.astype({"date": str} if "date" in new else {}).to_dict("list")
         expected[name] = {"new": rows, "orders": fit.predict(rows).to_numpy().tolist()}
     lines = [f"{json.dumps(name)}: {json.dumps(one)}" for name, one in expected.items()]
-    (folder / "expected.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    orders_file.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -16,11 +16,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from long_mode import LONG
 
 RELEASE = "5084fa2"
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
-CALLS = 300 if os.environ.get("PAASTATS_LONG") else 2
+CALLS = 300 if LONG else 2
 # The notes on the calendar are the only ones that summaries have gained or reworded.
 CALENDAR = re.compile(r"^- (Calendar: |.*lags count business days).*\n(  .*\n)*", re.MULTILINE)
 

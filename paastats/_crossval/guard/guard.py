@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,8 +68,8 @@ class Guard:
     similar: Vector
     least: float
     most: float
-    lags: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
-    lag_range: Matrix = field(default_factory=lambda: np.zeros((2, 0)))
+    lags: Indices
+    lag_range: Matrix
 
     @classmethod
     def learn(
