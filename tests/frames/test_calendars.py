@@ -229,7 +229,11 @@ def test_stated_holidays_are_closed():
 
 
 @pytest.mark.parametrize(
-    "freq", ["fortnight", "", "0D", "-1h", "Mon-Funday", "25:00-26:00", 0, 1.5, True, [], "ns"]
+    "freq",
+    [
+        *["fortnight", "", "0D", "-1h", "Mon-Funday", "25:00-26:00", 0, 1.5, True, [], "ns"],
+        *["REQ-N-JAN-SAT-0", "REQ-N-JAN-SAT-53"],
+    ],
 )
 def test_an_unknown_freq_is_refused(freq):
     with pytest.raises(ValueError, match=r"is not a known calendar.*'Mon-Sat'"):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from paastats import PaaWarning
+from paastats import PaaWarning, _memory
 from paastats._formula import Encoder
 
 pytestmark = pytest.mark.filterwarnings("error::paastats.PaaWarning")
@@ -112,3 +112,12 @@ def test_unknown_demand_stays_unknown():
     data = {"t": [1, 2, 4, 6, 9], "y": [5, np.nan, 5, 5, np.nan]}
     training = Encoder(["y ~ 1"], data, time="t", gaps="zero").training
     assert (training.time.tolist(), training.demand.tolist()) == ([1, 3, 4, 5, 6], [5, 0, 5, 0, 5])
+
+
+@pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
+def test_more_zeros_than_fit_in_memory_are_refused(monkeypatch):
+    monkeypatch.setattr(_memory, "installed", lambda: 2 * 2**30)
+    # Encoding nine million rows takes about 2 GB.
+    data = pd.DataFrame({"t": [1, 2, 3, 9_000_003], "y": 1.0})
+    with pytest.raises(MemoryError, match=r"gaps='zero', with 9,000,003 periods.*mistyped"):
+        Encoder(["y ~ 1"], data, time="t", gaps="zero", freq=1)

@@ -16,6 +16,9 @@ from paastats._frames.columns import joined, missing_like
 from paastats._frames.tables import examples
 from paastats._messages import count, warn
 
+# For each added row. Half of it was measured in encoding alone, and look-backs take more.
+_BYTES_A_ROW, _BYTES_A_VALUE = 500.0, 30.0
+
 
 @dataclass(frozen=True)
 class Zeros:
@@ -65,9 +68,10 @@ class Zeros:
         codes, start, stop = (values[start < stop] for values in (codes, start, stop))
         first = self.calendar.count_open(start)
         sizes = self.calendar.count_open(stop) - first
+        in_all = sizes.sum(dtype=float) + sum(one.added for one in before)
         _memory.require(
-            (100.0 + 30 * len(self.covariates)) * sizes.sum(dtype=float),
-            f"gaps='zero', with {sizes.sum(dtype=float):,.0f} periods to fill,",
+            (_BYTES_A_ROW + _BYTES_A_VALUE * len(self.covariates)) * in_all,
+            f"gaps='zero', with {in_all:,.0f} periods to fill,",
             f"Check column {self.time!r} for mistyped dates, or sum the demand by longer periods.",
         )
         series = np.repeat(codes, sizes)

@@ -159,6 +159,8 @@ def _from_offset(offset: Any) -> Frequency | None:
     if kind.endswith("WeekOfMonth"):
         day = MONTH_END if kind.startswith("Last") else 7 * offset.week + 1
         return Frequency("weekday of month", step, (day,), offset.weekday)
+    if kind == "FY5253Quarter" and not 1 <= offset.qtr_with_extra_week <= 4:
+        return None  # pandas takes any number, and fails or miscounts in a year of 53 weeks
     if kind.startswith("FY5253") and step == 1:
         return Frequency("fiscal period", weeks=(13 if "Quarter" in kind else 52,), offset=offset)
     if found := re.search(r"(Month|Quarter|HalfYear|Year)(Begin|End)$", kind):
