@@ -20,7 +20,7 @@ import paastats as ps
 
 HOLDING, BACKORDER = 1, 9
 LEVEL = BACKORDER / (HOLDING + BACKORDER)
-TRAINING, DAYS, RUNS = 730, 3650, 8
+TRAINING, DAYS, RUNS = 730, 3650, 32
 MEAN, RHO, SHOCK = 50, 0.7, 5
 EXPLICIT = [("demand ~ lag(demand, 1)", "eto_normal"), ("demand ~ lag(demand, 1)", "quantreg")]
 

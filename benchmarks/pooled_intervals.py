@@ -116,7 +116,7 @@ def one_sample(name, sample):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("scenarios", nargs="*", default=list(SCENARIOS))
-    parser.add_argument("--samples", type=int, default=150)
+    parser.add_argument("--samples", type=int, default=600)
     parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args()
     print(f"{'':20}{'covers':>8}{'claims a gain':>15}{'wrongly':>9}")
