@@ -86,9 +86,9 @@ def trial(recorded, truth, test, formula, **options):
     seconds = time.process_time() - start
     orders, new = fit.predict(recorded[test]), truth[test]
     sizes = truth.groupby("series").demand.mean()
-    by_series = costs_of(orders, new.demand).groupby(new.series).mean() / sizes
-    result = {"by_series": by_series, "service": (orders >= new.demand).mean()}
-    result["by_row"] = costs_of(orders, new.demand) / new.series.map(sizes)
+    by_row = costs_of(orders, new.demand) / new.series.map(sizes)
+    by_series = by_row.groupby(new.series).mean()
+    result = {"by_row": by_row, "by_series": by_series, "service": (orders >= new.demand).mean()}
     if options:
         table = fit.evaluate(recorded[test]).query("policy == 'average'").set_index("series")
         result["estimate"] = (table["mean"] / sizes).mean() / by_series.mean()
@@ -193,13 +193,13 @@ def fresh():
     fits["without"] = fit_to(rows[~test], formula)[0]
     print(fits["censored="].summary())
     new = rows[test]
-    for name, fit in fits.items():
-        orders = fit.predict(new)
+    predicted = {name: fit.predict(new) for name, fit in fits.items()}
+    for name, orders in predicted.items():
         print(
             f"{name}: orders are {orders.sum() / new.demand.sum():.2f} times sales, and below them "
             f"on {(orders < new.demand).mean():.1%} of days"
         )
-    ratio = fits["censored="].predict(new) / fits["without"].predict(new)
+    ratio = predicted["censored="] / predicted["without"]
     print("By series:", ratio.groupby(new.series).median().quantile([0, 0.5, 1]).round(2).tolist())
     print(ps.compare(fits, new).round(4).to_string())
 

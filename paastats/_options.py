@@ -106,6 +106,11 @@ class Options:
         return [] if self.censored is None else [self.censored]
 
     @property
+    def gap(self) -> int:
+        """The periods before a row whose totals are not yet known, at the longest horizon."""
+        return (max(self.horizon) - 1) + (self.cover - 1)
+
+    @property
     def group_ranges(self) -> dict[str, tuple[float, float]]:
         if not isinstance(self.group_weights, Mapping | None):
             raise TypeError("group_weights must be a dict, as in {'model-based': (0.3, 0.7)}")

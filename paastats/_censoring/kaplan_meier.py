@@ -9,8 +9,6 @@ import numpy as np
 
 from paastats._arrays import Indices, Mask, Matrix
 
-_ROUNDING = 1e-10
-
 
 def ranking(recorded: Matrix, sold_out: Mask) -> Indices:
     """The order that the other functions need, along the last axis."""
@@ -27,7 +25,3 @@ def survival(sold_out: Mask, weights: Matrix) -> Matrix:
     left = at_risk(weights)
     hazard = np.divide(weights * ~sold_out, left, out=np.zeros(left.shape), where=left > 0)
     return np.cumprod(1 - hazard, axis=-1)
-
-
-def covers(survival: Matrix, level: float) -> Mask:
-    return 1 - survival >= level * (1 - _ROUNDING)

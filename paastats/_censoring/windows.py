@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix
+from paastats._arrays import Indices, Mask, Matrix, distinct
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Windows:
         cls, series: Indices, period: Indices, own: Indices, first: Indices, last: Indices
     ) -> "Windows":
         """The windows of the series `own`, each from its `first` to its `last` period."""
-        dates = np.unique(period)
+        dates = distinct(period)
         width = len(dates) + 1
         keys = series * width + np.searchsorted(dates, period)
         start = np.searchsorted(keys, own * width + np.searchsorted(dates, first))

@@ -19,9 +19,7 @@ _REFERENCES = 3  # long groups to try before a fault is taken for a mistake in t
 
 
 def fit_groups(call: Call, frame: pd.DataFrame) -> Groups:
-    rows = split_groups(frame, call.by)
-    if not rows:
-        raise ValueError("too few rows: the data has no row with a group")
+    rows = rows_by_group(call, frame)
     if not call.shares or len(rows) == 1:
         return fit_apart(Groups(call, [], {}, {}), _each_alone(frame, rows))
     try:
@@ -41,6 +39,13 @@ def fit_groups(call: Call, frame: pd.DataFrame) -> Groups:
     alone = [key for key in apart if key in groups.places]
     warn_by_group({key: [f"fitted alone, as it cannot be pooled: {apart[key]}"] for key in alone})
     return groups
+
+
+def rows_by_group(call: Call, frame: pd.DataFrame) -> dict[Hashable, Indices]:
+    rows = split_groups(frame, call.by)
+    if not rows:
+        raise ValueError("too few rows: the data has no row with a group")
+    return rows
 
 
 def dataset_of(frame: pd.DataFrame, rows: Mapping[Hashable, Indices]) -> Dataset:

@@ -85,8 +85,7 @@ def library_for(
     """The default library's candidates, options and reason, and the user's formula encoded."""
     assert isinstance(call.candidates, str)
     given = encode(call.candidates, data, call, call.options.horizon[:1])
-    horizon, cover = max(call.options.horizon), call.options.cover
-    library = choose(call.candidates, given, data.frame, horizon, cover)
+    library = choose(call.candidates, given, data.frame, call.options.gap, call.options.cover)
     options: dict[str, Any] = {"pool": True} if len(data.keys) > 1 else {}
     if len(call.options.horizon) > _LIBRARY_HORIZON_FITS:
         options["horizon_fits"] = _LIBRARY_HORIZON_FITS

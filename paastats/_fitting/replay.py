@@ -1,7 +1,6 @@
 """Replays the whole procedure through history."""
 
 from collections import Counter
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -10,11 +9,10 @@ import pandas as pd
 
 from paastats import _checks
 from paastats._arrays import Indices, Mask, Vector, distinct
-from paastats._fitting.groups import dataset_of, fit_groups
+from paastats._fitting.groups import dataset_of, fit_groups, rows_by_group
 from paastats._fitting.panel import fit_panel
 from paastats._fitting.prepare import Dataset, encode
 from paastats._formula import Encoded, Encoder
-from paastats._frames.groups import split_groups
 from paastats._messages import count, warn
 from paastats._parallel import recorded_warnings, run_jobs
 from paastats._results import ordering
@@ -53,7 +51,7 @@ def replay(
     window: int | None = None,
 ) -> Replay:
     options = call.options
-    data = dataset_of(frame, _groups_of(call, frame)) if call.by else Dataset(frame)
+    data = dataset_of(frame, rows_by_group(call, frame)) if call.by else Dataset(frame)
     encoder = encode(call.candidates, data, call, options.horizon[-1:])
     data = replace(data, frame=_as_read(call, data, encoder), calendar=encoder.calendar_for_refit)
     usable, period = encoder.training, encoder.periods
@@ -90,15 +88,7 @@ def replay(
     groups = key_columns(call.by, data.keys, scores.rows["series"].to_numpy()).set_axis(index)
     refitted_at = encoder.times[usable.position[first_rows[origins]]]
     weights = pd.DataFrame([stage.weights for stage in stages], refitted_at)
-    gap = options.horizon[-1] + options.cover - 2
-    return Replay(encoder.response, scores, index, groups, weights, gap, notes)
-
-
-def _groups_of(call: Call, frame: pd.DataFrame) -> dict[Hashable, Indices]:
-    rows = split_groups(frame, call.by)
-    if not rows:
-        raise ValueError("too few rows: the data has no row with a group")
-    return rows
+    return Replay(encoder.response, scores, index, groups, weights, options.gap, notes)
 
 
 def _as_read(call: Call, data: Dataset, encoder: Encoder) -> pd.DataFrame:

@@ -28,7 +28,8 @@ def update_groups(groups: Groups, frame: pd.DataFrame, refit: bool) -> Groups:
     if groups.shared is not None or (had_no_company and refit):
         # New groups join those that learn from each other.
         keys = panels[0][0].setup.keys
-        keys += tuple(key for key in rows if key not in groups.places | groups.failures)
+        known = groups.places | groups.failures
+        keys += tuple(key for key in rows if key not in known)
         own = {series: rows.pop(key) for series, key in enumerate(keys) if key in rows}
         if own:
             panels[0] = _update_shared(groups, frame, own, keys, refit)

@@ -29,9 +29,13 @@ def by_date(difference: Vector, date: Indices) -> Vector:
 
     `date` numbers the dates in order, from 0 and without a gap.
     """
-    mean = difference.mean()
-    totals = np.bincount(date, difference - mean)
-    return mean + totals * len(totals) / len(difference)
+    return difference.mean() + date_errors(difference, date)
+
+
+def date_errors(values: Vector, date: Indices) -> Vector:
+    """Each date's share in the error of the mean, which allows for dates with fewer series."""
+    totals = np.bincount(date, values - values.mean())
+    return totals * len(totals) / len(values)
 
 
 def paired_test(difference: Vector, alpha: float, gap: int = 0) -> PairedTest:

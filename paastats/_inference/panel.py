@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector
-from paastats._inference.paired import without_rounding
+from paastats._inference.paired import date_errors, without_rounding
 from paastats._inference.resample import Blocks
 from paastats._parallel import one_thread
 from paastats._weights import Solution, resolve, solve
@@ -80,7 +80,9 @@ class PanelInference:
     def blocks(self) -> Blocks:
         if not self.serial:
             return Blocks(self._dates, 1)
-        by_date = np.column_stack([self._by_date(one) for one in (self.gains, self.cross_fitted)])
+        by_date = np.column_stack(
+            [date_errors(one, self._date) for one in (self.gains, self.cross_fitted)]
+        )
         return Blocks.suited_to(by_date, self.gap)
 
     def cost_interval(self, alpha: float) -> Vector:
@@ -101,7 +103,7 @@ class PanelInference:
         blocks, mean = self.blocks, values.mean(axis=0)
         if blocks.count < 2:
             return np.array([-np.inf, np.inf])
-        means = blocks.means(np.column_stack([self._by_date(one) for one in values.T]))
+        means = blocks.means(np.column_stack([date_errors(one, self._date) for one in values.T]))
         error = np.sqrt((means**2).mean(axis=0) / (blocks.count - 1))
 
         starts = blocks.draw(np.random.default_rng([self.panel.seed, 1]), _PIVOT_REPLICATES)
@@ -134,11 +136,6 @@ class PanelInference:
         with one_thread():
             solutions = resolve(self.panel.pooled(rows), copies, self.pooled)
         return np.array([one.weights for one in solutions])
-
-    def _by_date(self, values: Vector) -> Vector:
-        """Each date's share in the error of the mean, which allows for dates with fewer series."""
-        totals = np.bincount(self._date, values - values.mean())
-        return totals * self._dates / len(values)
 
     @cached_property
     def _date(self) -> Indices:

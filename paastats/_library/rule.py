@@ -20,11 +20,9 @@ class Library:
     reason: str
 
 
-def choose(
-    formula: str, encoder: Encoder, frame: pd.DataFrame, horizon: int, cover: int
-) -> Library:
-    """`encoder` has read the formula. `horizon` is the longest one."""
-    parts, gap = Parts.of(formula, encoder, frame), horizon + cover - 2
+def choose(formula: str, encoder: Encoder, frame: pd.DataFrame, gap: int, cover: int) -> Library:
+    """`encoder` has read the formula. Validation will leave `gap` periods before each fold."""
+    parts = Parts.of(formula, encoder, frame)
     if encoder.time is not None or encoder.training.designs[formula].lagged or gap:
         kind = "a time series"
         candidates, options = for_series(formula, parts, encoder, cover), weighing(encoder, gap)

@@ -78,6 +78,8 @@ def _solutions(
     solutions = []
     even = reduced.region.even()
     toward_even = problem.shrink if prior is None else 0.0
+    judged = problem.guarded if toward_even else None
+    candidate_costs = None if judged is None else reduced.loss(reduced.orders, reduced.demand)
     for (weights, caveat), share in zip(optima, shares, strict=True):
         one, allowed = replace(reduced, shares=share), region
         if select is not None:  # shrinking and covariates keep to the subset
@@ -85,8 +87,8 @@ def _solutions(
             one = replace(one, region=reduced.region.only(chosen))
             even = one.region.even() if problem.shrink else even
             allowed = region.only(chosen[columns.place])
-        if toward_even and problem.guarded is not None:
-            even = _even_among_sound(one, problem.guarded[columns.first], weights)
+        if judged is not None and candidate_costs is not None:
+            even = _even_among_sound(one, candidate_costs, judged[columns.first], weights)
         if problem.basis is None:
             shrunk = (1 - toward_even) * weights + toward_even * even
             solutions.append(_constant(problem, one, Optimum(shrunk, caveat), columns, allowed))
@@ -118,8 +120,9 @@ def _reduce(
     return reduced, columns, region, select
 
 
-def _even_among_sound(reduced: ReducedProblem, guarded: Mask, optimum: Vector) -> Vector:
-    costs = reduced.loss(reduced.orders, reduced.demand)
+def _even_among_sound(
+    reduced: ReducedProblem, costs: Matrix, guarded: Mask, optimum: Vector
+) -> Vector:
     target = reduced.region.even() * merits(costs, reduced.shares, guarded)
     return reduced.region.nearest(target[None] / target.sum())[0] if target.sum() > 0 else optimum
 

@@ -116,8 +116,9 @@ def test_a_fit_in_threads_warns_as_one_without(yaz):
             fits["fish"].predict({"weekday": ["XXX"]})
         return texts(shown)
 
-    assert messages(3) == messages(1)
-    assert "XXX" in messages(3)[-1]
+    threaded = messages(3)
+    assert threaded == messages(1)
+    assert "XXX" in threaded[-1]
 
 
 def test_only_one_module_changes_the_warning_filters():

@@ -94,8 +94,8 @@ def savings(rows, average="average", candidates=CANDIDATES):
     return 100 * (best - rows[average]) / best.mean()
 
 
-def paper_saving(size, candidates=CANDIDATES):
-    return 100 * (1 - PAPER.average[size] / PAPER.loc[size, candidates].min())
+def paper_saving(size):
+    return 100 * (1 - PAPER.average[size] / PAPER.loc[size, CANDIDATES].min())
 
 
 def cost_table(results, variant):

@@ -9,7 +9,7 @@ import numpy as np
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._crossval.guard.closures import closed_conditions, conditions
 from paastats._crossval.sample import Sample
-from paastats._policies.parts.quantiles import blocks
+from paastats._policies.parts.quantiles import blocks, pinball
 from paastats._policies.protocol import Rows, Rule
 from paastats._stored import stored
 
@@ -134,11 +134,8 @@ class Guard:
         demand, level = without_gross_outliers(latest.demand), latest.level
         plain = latest.outlook.plain_orders(level, cover)
 
-        def costs(orders: Vector) -> Vector:
-            every = np.maximum(level * (demand - orders), (1 - level) * (orders - demand))
-            return every[~np.isnan(plain)]
-
-        own, rival = costs(orders), costs(plain)
+        known = ~np.isnan(plain)
+        own, rival = (pinball(demand - one, level)[known] for one in (orders, plain))
         if not len(own):
             return self
         # Totals that overlap are fewer independent tests, so chance alone gives larger gaps.

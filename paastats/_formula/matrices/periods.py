@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices
+from paastats._arrays import Indices, distinct
 from paastats._formula.functions.timeline import NEVER
 from paastats._formula.matrices.known import KnownRows
 from paastats._formula.rows.values import Reason
@@ -23,7 +23,7 @@ def next_periods(known: Sequence[KnownRows], count: int) -> tuple[Indices, pd.In
     """See `Encoder.future`."""
     time, calendar = known[0].scheme.time, known[0].scheme.calendar
     timelines = [one.panel.timeline for one in known]
-    codes = np.unique(np.concatenate([rows.series for rows in timelines]))
+    codes = distinct(np.concatenate([rows.series for rows in timelines]))
     ends = timelines if time is None else [one.demand for one in known]
     last = np.max([rows.last_period(codes) for rows in ends], axis=0)
     first = np.min([rows.first_period(codes) for rows in timelines], axis=0)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices
+from paastats._arrays import Indices, distinct
 from paastats._formula.functions.timeline import NEVER, Timeline
 from paastats._formula.rows.panel import Panel, Unsorted, sort_rows
 from paastats._formula.rows.zeros import Zeros
@@ -91,11 +91,10 @@ class Dating:
         if not self.legacy:
             calendar = continued(calendar, times[dated], codes[dated])
         self.require_no_codes(calendar, [training], rows)
-        panel = self.place(rows, calendar)
+        order = sort_rows(rows.arrays[self.time], rows.series, self.time)
+        panel = self.place(rows, calendar, order)
         just_come = np.arange(len(rows.index) - fresh, len(rows.index))
-        odd = self._odd(rows, calendar, sort_rows(rows.arrays[self.time], rows.series, self.time))[
-            2
-        ]
+        odd = self._odd(rows, calendar, order)[2]
         odd_times = rows.arrays[self.time][np.intersect1d(odd, just_come)]
         checks.report_odd_rows(calendar, odd_times, self.time, len(times))
         self._require_new_periods(training, panel)
@@ -161,7 +160,7 @@ class Dating:
         if self.gaps != "zero" or not len(rows):
             return panel
         everyone = [rows, *(one.timeline for one in before if all_series)]
-        codes = np.unique(np.concatenate([pd.unique(one.series) for one in everyone]))
+        codes = distinct(np.concatenate([one.series for one in everyone]))
         known = panel.known(self.response).period
         until = np.full(len(codes), known.max() if len(known) else NEVER)
         if horizon is not None:

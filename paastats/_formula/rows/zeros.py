@@ -29,9 +29,7 @@ class Zeros:
     outcomes: Collection[str]
     covariates: Collection[str]
 
-    def fill(
-        self, panel: Panel, codes: Indices, until: Indices | int, before: Sequence[Panel] = ()
-    ) -> Panel:
+    def fill(self, panel: Panel, codes: Indices, until: Indices, before: Sequence[Panel]) -> Panel:
         """`panel`, with the series `codes` filled up to the periods `until`.
 
         A series is filled from the end of its rows in `before`, or else from its first row.
@@ -59,12 +57,12 @@ class Zeros:
         )
 
     def _absent(
-        self, rows: Timeline, codes: Indices, until: Indices | int, before: Sequence[Panel]
+        self, rows: Timeline, codes: Indices, until: Indices, before: Sequence[Panel]
     ) -> Timeline:
         ends = [one.timeline.last_period(codes) for one in before]
         end = np.max([np.full(len(codes), NEVER), *ends], axis=0)
         start = np.where(end > NEVER, end + 1, rows.first_period(codes))
-        stop = np.broadcast_to(until, len(codes)) + 1
+        stop = until + 1
         codes, start, stop = (values[start < stop] for values in (codes, start, stop))
         first = self.calendar.count_open(start)
         sizes = self.calendar.count_open(stop) - first

@@ -87,9 +87,12 @@ def explain_far(times: Any, far: Mask, name: str) -> str:
 
 def absent_share(calendar: Calendar, series: Indices, period: Indices) -> float:
     """The share of open periods without a row, between the first and last row of each series."""
-    steps = _open_steps(calendar, series, period)
+    return _share_skipped(_open_steps(calendar, series, period), len(period))
+
+
+def _share_skipped(steps: Indices, rows: int) -> float:
     absent = (steps - 1).sum(dtype=float)
-    return float(absent / (absent + len(period))) if len(period) else 0.0
+    return float(absent / (absent + rows)) if rows else 0.0
 
 
 def _open_steps(calendar: Calendar, series: Indices, period: Indices) -> Indices:
@@ -102,7 +105,7 @@ def check_absent(
 ) -> None:
     """Say so if most periods have no row, unless `gaps` says what that means."""
     steps = _open_steps(calendar, series, period)
-    share = absent_share(calendar, series, period)
+    share = _share_skipped(steps, len(period))
     # A few long breaks, as in a seasonal business, are not what this is about.
     if len(steps) < _FEWEST_ROWS or share < 0.45 or (steps > 1).mean() < 0.1:
         return

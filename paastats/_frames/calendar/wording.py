@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices
-from paastats._frames.calendar.grid import DAY, HOUR, MINUTE, MONTH_END
+from paastats._frames.calendar.grid import DAY, HOUR, MINUTE, MONTH_END, weekdays
 
 if TYPE_CHECKING:
     from paastats._frames.calendar.calendar import Calendar
@@ -81,7 +81,7 @@ def _opening(calendar: "Calendar") -> str:
         days, clocks = calendar.days_of(counts), None
     days_by_hours: dict[str, list[int]] = {}
     for weekday in range(7):
-        if (here := (days + 3) % 7 == weekday).any():
+        if (here := weekdays(days) == weekday).any():
             hours = "" if clocks is None else _hours(np.sort(clocks[here]), calendar.step)
             days_by_hours.setdefault(hours, []).append(weekday)
     return "; ".join(f"{_days(days)} {hours}".strip() for hours, days in days_by_hours.items())

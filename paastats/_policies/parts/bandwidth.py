@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._arrays import Indices, Matrix, Vector, distinct
 from paastats._policies.parts.kernels import KERNELS, kernel_weights, squared_distances
 from paastats._policies.parts.quantiles import REACHED, blocks, pinball, weighted_quantile
 from paastats._policies.protocol import Rows, Task
@@ -38,7 +38,7 @@ class Probes:
 
     @classmethod
     def of(cls, rows: Rows, task: Task) -> Probes:
-        periods = np.unique(task.periods)
+        periods = distinct(task.periods)
         positions = np.flatnonzero(np.isin(rows.period, periods[_evenly(len(periods))]))
         if rows.series is not None:  # a period has a row for every series
             in_order = np.lexsort((rows.period[positions], rows.series[positions]))

@@ -8,7 +8,7 @@ import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector
 from paastats._censoring import kaplan_meier
-from paastats._policies.parts.quantiles import group_quantiles, weighted_position
+from paastats._policies.parts.quantiles import REACHED, group_quantiles, weighted_position
 
 # Of the largest weight. A kernel gives distant rows a trace of weight, and once all near rows have
 # sold out, Kaplan-Meier would hand those the whole remaining chance.
@@ -30,7 +30,7 @@ def censored_quantile(demand: Matrix, at_least: Matrix, weights: Matrix, level: 
     )
     shown = kaplan_meier.at_risk(weights) >= _LEAST_AT_RISK * weights.max(axis=1, keepdims=True)
     seen = shown & ~sold_out & (weights > 0)
-    reached = seen & kaplan_meier.covers(kaplan_meier.survival(sold_out, weights), level)
+    reached = seen & (1 - kaplan_meier.survival(sold_out, weights) >= level * REACHED)
     least = np.where(reached, recorded, np.inf).min(axis=1)
     beyond = np.maximum(drawn, np.where(seen, recorded, -np.inf).max(axis=1))
     return np.where(reached.any(axis=1), least, beyond)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector
-from paastats._policies.parts.quantiles import REACHED
+from paastats._policies.parts.quantiles import quantile_by_weight
 from paastats._policies.protocol import Rows
 from paastats._stored import stored
 
@@ -73,21 +73,14 @@ def row_weights(rows: Rows, oldest_weight: float) -> Vector:
     return weights / weights.mean()
 
 
-def quantile_of(values: Vector, weights: Vector, level: float) -> float:
-    """The smallest of the values whose share of the weights reaches `level`."""
-    ranked = np.argsort(values)
-    running = np.cumsum(weights[ranked])
-    return float(values[ranked[np.searchsorted(running, level * REACHED * running[-1])]])
-
-
 def centre_and_unit(demand: Vector, weights: Vector, level: float) -> tuple[float, float]:
     """The quantile of demand, and a mean distance from its median that no outlier can inflate."""
-    distance = np.abs(demand - quantile_of(demand, weights, 0.5))
+    distance = np.abs(demand - quantile_by_weight(demand, weights, 0.5))
     if not (apart := distance > 0).any():
         return float(demand[0]), 0.0
-    farthest = 10 * quantile_of(distance[apart], weights[apart], 0.5)
+    farthest = 10 * quantile_by_weight(distance[apart], weights[apart], 0.5)
     unit = float(np.mean(weights * np.minimum(distance, farthest)))
-    return quantile_of(demand, weights, level), unit
+    return quantile_by_weight(demand, weights, level), unit
 
 
 def draw_rows(weights: Vector, size: int, random: np.random.Generator) -> Indices:

@@ -20,7 +20,7 @@ def blocks(rows: int, width: int) -> Iterator[slice]:
     return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
 
 
-def pinball(shortfall: Matrix, level: float) -> Matrix:
+def pinball(shortfall: Matrix, level: float | Vector) -> Matrix:
     """The newsvendor cost of demand minus order, divided by cu + co."""
     return np.maximum(level * shortfall, (level - 1) * shortfall)
 

@@ -10,10 +10,9 @@ from paastats._policies.parts.compression import (
     Compression,
     centre_and_unit,
     draw_rows,
-    quantile_of,
     row_weights,
 )
-from paastats._policies.parts.quantiles import blocks
+from paastats._policies.parts.quantiles import blocks, quantile_by_weight
 from paastats._policies.protocol import Policy, Rows, Task
 from paastats._stored import stored
 
@@ -78,7 +77,7 @@ class NnEnsemble(Policy):
         # Gradient steps only hover around the best intercept, which is a quantile.
         some = random.permutation(len(y))[:10_000]
         errors = demand[some] - rule.from_compressed(z[some])
-        rule.direct[-1] += quantile_of(errors, weights[some], task.level)
+        rule.direct[-1] += quantile_by_weight(errors, weights[some], task.level)
         return rule
 
     def _train(

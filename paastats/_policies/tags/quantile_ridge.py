@@ -9,10 +9,9 @@ from paastats._policies import options
 from paastats._policies.parts.compression import (
     Compression,
     centre_and_unit,
-    quantile_of,
     row_weights,
 )
-from paastats._policies.parts.quantiles import blocks
+from paastats._policies.parts.quantiles import blocks, quantile_by_weight
 from paastats._policies.protocol import Policy, Rows, Task
 from paastats._stored import stored
 
@@ -55,7 +54,7 @@ class QuantileRidge(Policy):
         if unit > 0 and len(slopes) > 1:
             slopes = unit * _slopes(z, (demand - centre) / unit, weights, task.level)
         # Rounding off the cost moves its least point, and the intercept moves it back.
-        slopes[-1] += quantile_of(demand - z @ slopes, weights, task.level)
+        slopes[-1] += quantile_by_weight(demand - z @ slopes, weights, task.level)
         return CompressedLinearRule(compression, slopes)
 
     def _seconds(self, rows: int, columns: int) -> float:

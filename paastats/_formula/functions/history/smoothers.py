@@ -103,10 +103,11 @@ class Smoothers:
 
     def forecast(self, wanted: Dated, cutoff: Indices, last: Indices, steps: Indices) -> Forecasts:
         """From the `last` known rows. Smoothers are judged by their errors `steps` rows ahead."""
-        known, likes = self.known, []
-        for one in self._seasonal:
-            whole = cutoff >= known.first_window_ends(wanted.series, one.season)
-            likes.append(np.where(whole, known.latest_like(wanted, cutoff, one.season), -1))
+        known, like = self.known, {}
+        for season in known.seasons:
+            whole = cutoff >= known.first_window_ends(wanted.series, season)
+            like[season] = np.where(whole, known.latest_like(wanted, cutoff, season), -1)
+        likes = [like[one.season] for one in self._seasonal]
         errors = np.empty((*self._levels.shape[:2], len(last)))
         for ahead in np.unique(steps):
             some = slice(None) if steps.min() == steps.max() else steps == ahead
