@@ -164,6 +164,10 @@ def results(seed):
             views["backtest"] = lambda: (
                 ps.backtest(candidates, train, start=0.7, step=9, **options).costs
             )
+    return seen_in(views)
+
+
+def seen_in(views):
     seen = {}
     for name, view in views.items():
         try:
@@ -173,8 +177,12 @@ def results(seed):
     return seen
 
 
-if __name__ == "__main__":
+def write_results(results_of):
     warnings.simplefilter("ignore")
     first, end, path = sys.argv[1:]
-    found = {seed: results(seed) for seed in range(int(first), int(end))}
+    found = {seed: results_of(seed) for seed in range(int(first), int(end))}
     Path(path).write_bytes(pickle.dumps((ps.__file__, found)))
+
+
+if __name__ == "__main__":
+    write_results(results)

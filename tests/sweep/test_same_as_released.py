@@ -1,51 +1,27 @@
-"""Random calls with explicit candidates give what release 5084fa2 gave.
+"""Random calls give what the releases gave: 5084fa2 with explicit candidates, and b013984.
 
-With PAASTATS_LONG=1 it makes 300 calls, not 2. That has found faults that the other tests missed,
-so run it after changing a solver, the storage or the core.
+With PAASTATS_LONG=1 each sweep makes 300 calls, not 2. That has found faults that the other tests
+missed, so run it after changing a solver, the storage or the core.
 """
 
 import difflib
-import os
 import pickle
 import re
-import shutil
-import subprocess
-import sys
-import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 from long_mode import LONG
+from releases import ROOT, run_under, source_of
 
-RELEASE = "5084fa2"
 HERE = Path(__file__).parent
-ROOT = HERE.parents[1]
 CALLS = 300 if LONG else 2
 # The notes on the calendar are the only ones that summaries have gained or reworded.
 CALENDAR = re.compile(r"^- (Calendar: |.*lags count business days).*\n(  .*\n)*", re.MULTILINE)
 
 
-@pytest.fixture
-def released(tmp_path):
-    command = [
-        "git",
-        "archive",
-        "--format=zip",
-        "-o",
-        tmp_path / "release.zip",
-        RELEASE,
-        "paastats",
-    ]
-    if not shutil.which("git") or subprocess.run(command, cwd=ROOT, capture_output=True).returncode:
-        pytest.skip(f"the commit {RELEASE} is not at hand")
-    zipfile.ZipFile(tmp_path / "release.zip").extractall(tmp_path / "release")
-    return tmp_path / "release"
-
-
-def results_under(root, path):
-    command = [sys.executable, HERE / "calls.py", "0", str(CALLS), path]
-    subprocess.run(command, env={**os.environ, "PYTHONPATH": str(root)}, check=True)
+def results_under(root, script, path):
+    run_under(root, HERE / script, "0", str(CALLS), path)
     package, results = pickle.loads(path.read_bytes())
     assert Path(package).is_relative_to(root)
     return results
@@ -73,9 +49,12 @@ def differences(old, new, where):
         yield f"{where}: {old!r} became {new!r}"
 
 
-def test_random_calls_give_the_released_results(released, tmp_path):
-    old = results_under(released, tmp_path / "old.pickle")
-    new = results_under(ROOT, tmp_path / "new.pickle")
-    assert sum("weights" in one for one in old.values()) > CALLS / 2
+@pytest.mark.parametrize(
+    ("release", "script"), [("5084fa2", "calls.py"), ("b013984", "series_calls.py")]
+)
+def test_random_calls_give_the_released_results(release, script, tmp_path):
+    old = results_under(source_of(release, tmp_path), script, tmp_path / "old.pickle")
+    new = results_under(ROOT, script, tmp_path / "new.pickle")
+    assert sum("weights" in seen for seen in old.values()) > CALLS / 2
     found = list(differences(old, new, "call"))
     assert not found, "\n".join(found[:20])
