@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from paastats._api.call import arguments_of, read_call
-from paastats._candidates import Candidate
 from paastats._choices import (
     Columns,
     Engine,
@@ -17,6 +16,7 @@ from paastats._choices import (
 from paastats._fitting.groups import dataset_of
 from paastats._fitting.prepare import Dataset, library_for
 from paastats._frames.groups import split_groups
+from paastats._library.members import DefaultLibrary, library_of
 from paastats._policies.registry import describe
 
 
@@ -54,13 +54,6 @@ def methods() -> pd.DataFrame:
     return MethodTable(table)
 
 
-class DefaultLibrary(dict[str, Candidate]):
-    """A dict of candidates, with the `options` of `paa` that go with them, and the `reason`."""
-
-    options: dict[str, Any]
-    reason: str
-
-
 def default_library(
     formula: str,
     data: Any,
@@ -93,6 +86,8 @@ def default_library(
     Notes
     -----
     A later release may choose better candidates. To keep these, write them into your script.
+    Reading or removing a member by its name in an earlier release finds its successor, or else
+    warns.
     """
     given = dict(locals())
     if not isinstance(formula, str):
@@ -101,6 +96,4 @@ def default_library(
     call, frame = read_call(formula, **arguments_of(given, "formula"), cu=1, co=1)
     dataset = dataset_of(frame, split_groups(frame, call.by)) if call.by else Dataset(frame)
     candidates, options, reason, _ = library_for(call, dataset)
-    library = DefaultLibrary(candidates)
-    library.options, library.reason = options, reason
-    return library
+    return library_of(candidates, options, reason)
