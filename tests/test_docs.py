@@ -7,6 +7,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from releases import RELEASES
 
 import paastats as ps
 from paastats._policies.registry import METHODS
@@ -16,7 +17,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    return blocks_in(page.read_text(encoding="utf-8"), language)
+
+
+def blocks_in(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
 @pytest.fixture
@@ -47,6 +52,21 @@ def faults(examples, name):
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_code_runs(page, scratch):
     assert faults(blocks(page, "python"), page.name) == []
+
+
+def released_pages():
+    """The examples on each page of each release's manual, unless today's page has the same."""
+    current = [blocks(page, "python") for page in PAGES]
+    for release in RELEASES:
+        manual = (ROOT / "tests" / "manuals" / f"{release}.md").read_text(encoding="utf-8")
+        for page in re.split(r"^## (?=\S+\.md$)", manual, flags=re.MULTILINE)[1:]:
+            if (examples := blocks_in(page, "python")) not in current:
+                yield pytest.param(examples, id=f"{release}/{page.split()[0]}")
+
+
+@pytest.mark.parametrize("examples", list(released_pages()))
+def test_the_examples_of_earlier_releases_still_run(examples, scratch):
+    assert faults(examples, "released page") == []
 
 
 @pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
