@@ -25,7 +25,7 @@ from saved_files import Opened, kind_of
 
 import paastats as ps
 from paastats._inference import held_out
-from paastats._options import Options
+from paastats._plan.options import Options
 from paastats._policies.registry import BUILT_IN, lookup
 
 SAVED = Path(__file__).parent / "saved"

@@ -23,8 +23,8 @@ from paastats._fitting.panel import fit_panel
 from paastats._fitting.prepare import Dataset
 from paastats._formula import as_frame, caller_names, quote
 from paastats._messages import caller, did_you_mean
-from paastats._options import Options
-from paastats._results.call import Call
+from paastats._plan.call import Call
+from paastats._plan.options import Options
 from paastats._weights import Risk
 
 _BY_ROW = ("cu", "co", "price", "unit_cost", "salvage", "cap")

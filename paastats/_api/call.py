@@ -8,8 +8,8 @@ import pandas as pd
 from paastats._candidates import Candidate, all_formulas, candidate, name_candidates
 from paastats._formula import as_frame, caller_names, with_formula_headers
 from paastats._messages import caller
-from paastats._options import Options
-from paastats._results.call import Call
+from paastats._plan.call import Call
+from paastats._plan.options import Options
 
 
 def arguments_of(variables: Mapping[str, Any], *without: str) -> dict[str, Any]:

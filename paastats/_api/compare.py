@@ -19,9 +19,9 @@ from paastats._frames.columns import clean_column
 from paastats._frames.tables import take_column, with_headers
 from paastats._frames.times import read_times
 from paastats._messages import count, warn
+from paastats._plan.setup import Setup
 from paastats._results.backtest import compare_costs
 from paastats._results.comparison import possible_given_orders, possible_totals
-from paastats._results.setup import Setup
 from paastats._results.stockouts import expected_costs
 from paastats._weights import Loss, Newsvendor, as_loss
 

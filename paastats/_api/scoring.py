@@ -5,9 +5,9 @@ from typing import Any
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
 from paastats._formula import as_frame
+from paastats._plan.setup import Setup
 from paastats._results.new_rows import scores_on
 from paastats._results.scores import Scores
-from paastats._results.setup import Setup
 
 
 def scores_of(fit: Fit | GroupedFit, data: Any) -> Scores:

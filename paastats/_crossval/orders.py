@@ -9,11 +9,11 @@ import numpy as np
 
 from paastats._arrays import Indices, Vector
 from paastats._crossval.folds import Split
-from paastats._crossval.learner import Learner, most_rows
-from paastats._crossval.levels import blend
 from paastats._crossval.plan import Plan, batches, make_plan
-from paastats._crossval.sample import Sample
 from paastats._crossval.validation import Validation
+from paastats._model.learner import Learner, most_rows
+from paastats._model.levels import blend
+from paastats._model.sample import Sample
 from paastats._parallel import recorded_warnings, run_jobs
 from paastats._policies.protocol import Rule
 

@@ -8,11 +8,11 @@ from typing import TypeAlias
 import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector
-from paastats._crossval.learner import Learner
 from paastats._crossval.orders import Trial, try_models
-from paastats._crossval.sample import Sample
 from paastats._crossval.validation import Validation
 from paastats._messages import count
+from paastats._model.learner import Learner
+from paastats._model.sample import Sample
 from paastats._parallel import run_jobs
 from paastats._policies.protocol import Rule
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from paastats._arrays import distinct
 from paastats._candidates import new_policy
-from paastats._crossval import completion
 from paastats._crossval.folds import LeaveOneOut, Shuffled, Split
-from paastats._crossval.learner import Learner, most_rows
-from paastats._crossval.levels import blend
-from paastats._crossval.sample import Sample
 from paastats._crossval.validation import Validation
+from paastats._model import completion
+from paastats._model.learner import Learner, most_rows
+from paastats._model.levels import blend
+from paastats._model.sample import Sample
 from paastats._policies.protocol import Policy
 
 # Estimated seconds that a candidate may take before the default falls back to folds.

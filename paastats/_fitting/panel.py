@@ -4,13 +4,13 @@ from paastats._crossval.panel import Outcome, cross_validate, in_batches
 from paastats._fitting.prepare import Dataset, check_weights, prepare
 from paastats._messages import warn
 from paastats._parallel import one_thread, run_jobs
+from paastats._plan.call import Call
+from paastats._plan.samples import Samples
+from paastats._plan.setup import Setup
 from paastats._report.stockouts import BEYOND_THE_STOCK, beyond_the_stock
-from paastats._results.call import Call
 from paastats._results.groups import warn_by_group
 from paastats._results.held_out import HeldOut
 from paastats._results.record import Record, Records
-from paastats._results.samples import Samples
-from paastats._results.setup import Setup
 from paastats._weights import Problem, Solution, solve
 
 

@@ -10,17 +10,17 @@ import pandas as pd
 from paastats import _memory
 from paastats._arrays import Indices, distinct
 from paastats._candidates import Candidate, formulas_of, new_policy
-from paastats._crossval.learner import most_rows
 from paastats._crossval.outlook import Outlook
 from paastats._crossval.panel import FEWEST_ROWS
 from paastats._formula import Design, Encoder, FormulaError
 from paastats._library import choose
 from paastats._messages import count, did_you_mean
-from paastats._options import Options
+from paastats._model.learner import most_rows
 from paastats._parallel import recorded_warnings
+from paastats._plan.call import Call
+from paastats._plan.options import Options
+from paastats._plan.setup import Setup
 from paastats._report.notes import listed
-from paastats._results.call import Call
-from paastats._results.setup import Setup
 from paastats._weights import check_options, stratified_sample
 
 _LIBRARY_HORIZON_FITS = 3

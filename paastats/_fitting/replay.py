@@ -15,9 +15,9 @@ from paastats._fitting.prepare import Dataset, encode
 from paastats._formula import Encoded, Encoder
 from paastats._messages import count, warn
 from paastats._parallel import recorded_warnings, run_jobs
+from paastats._plan.call import Call
 from paastats._results import ordering
 from paastats._results.backtest import RIVALS, Replay
-from paastats._results.call import Call
 from paastats._results.groups import Groups
 from paastats._results.new_rows import key_columns, with_groups
 from paastats._results.ordering import NewRows

@@ -4,31 +4,31 @@ import inspect
 from typing import Any
 
 from paastats._messages import did_you_mean
+from paastats._policies.methods.arima import Arima
+from paastats._policies.methods.boosting import Boosting
+from paastats._policies.methods.cluster_saa import ClusterSaa
+from paastats._policies.methods.erm import Erm
+from paastats._policies.methods.eto import Eto
+from paastats._policies.methods.eto_normal import EtoNormal
+from paastats._policies.methods.eto_residual import EtoResidual
+from paastats._policies.methods.ets import Ets
+from paastats._policies.methods.forest import Forest
+from paastats._policies.methods.given import Given
+from paastats._policies.methods.hist_boosting import HistBoosting
+from paastats._policies.methods.ieo import Ieo
+from paastats._policies.methods.knn import Knn
+from paastats._policies.methods.ko import Ko
+from paastats._policies.methods.nn import Nn
+from paastats._policies.methods.nn_ensemble import NnEnsemble
+from paastats._policies.methods.quantile_ridge import QuantileRidge
+from paastats._policies.methods.quantreg import QuantReg
+from paastats._policies.methods.robust import Robust
+from paastats._policies.methods.saa import Saa
+from paastats._policies.methods.sklearn import Sklearn
+from paastats._policies.methods.statsmodels import Statsmodels
+from paastats._policies.methods.svm import Svm
+from paastats._policies.methods.tree import Tree
 from paastats._policies.protocol import Policy
-from paastats._policies.tags.arima import Arima
-from paastats._policies.tags.boosting import Boosting
-from paastats._policies.tags.cluster_saa import ClusterSaa
-from paastats._policies.tags.erm import Erm
-from paastats._policies.tags.eto import Eto
-from paastats._policies.tags.eto_normal import EtoNormal
-from paastats._policies.tags.eto_residual import EtoResidual
-from paastats._policies.tags.ets import Ets
-from paastats._policies.tags.forest import Forest
-from paastats._policies.tags.given import Given
-from paastats._policies.tags.hist_boosting import HistBoosting
-from paastats._policies.tags.ieo import Ieo
-from paastats._policies.tags.knn import Knn
-from paastats._policies.tags.ko import Ko
-from paastats._policies.tags.nn import Nn
-from paastats._policies.tags.nn_ensemble import NnEnsemble
-from paastats._policies.tags.quantile_ridge import QuantileRidge
-from paastats._policies.tags.quantreg import QuantReg
-from paastats._policies.tags.robust import Robust
-from paastats._policies.tags.saa import Saa
-from paastats._policies.tags.sklearn import Sklearn
-from paastats._policies.tags.statsmodels import Statsmodels
-from paastats._policies.tags.svm import Svm
-from paastats._policies.tags.tree import Tree
 
 METHODS: dict[str, type[Policy]] = {
     "eto_normal": EtoNormal,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from paastats._candidates import Candidate
 from paastats._crossval.folds import LeaveOneOut
+from paastats._plan.setup import Setup
 from paastats._report.ahead import horizon_table, period_facts
 from paastats._report.notes import notes_on
 from paastats._report.stockouts import stockout_facts
@@ -15,7 +16,6 @@ from paastats._report.table import WEIGHTS, Figures, Table, facts
 from paastats._results import weighing
 from paastats._results.record import Record, Records
 from paastats._results.scores import held_out_scores
-from paastats._results.setup import Setup
 from paastats.theory import gain_bound
 
 

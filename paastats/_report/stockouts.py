@@ -5,13 +5,13 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from paastats._arrays import Mask, Matrix, Vector
-from paastats._crossval.guard import Covariates, conditions
 from paastats._crossval.panel import rows_of
 from paastats._formula import Encoded
+from paastats._model.guard import Covariates, conditions
+from paastats._plan.setup import Setup
 from paastats._results.groups import some_of
 from paastats._results.record import Record
 from paastats._results.scores import Scores
-from paastats._results.setup import Setup
 
 _SHOWN = 0.1  # of the shortfalls, the share that the stock must have been high enough to show
 _FEWEST_SHORTFALLS = 10  # in one of several series. All together need only `_FEWEST_IN_ALL`

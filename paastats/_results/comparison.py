@@ -7,8 +7,8 @@ import pandas as pd
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._censoring.filter import FIELDS, as_recorded
-from paastats._censoring.referee import equally_likely, referee
 from paastats._censoring.roots import root
+from paastats._censoring.scoring import equally_likely, referee
 from paastats._parallel import one_thread
 from paastats._results.scores import Scores
 

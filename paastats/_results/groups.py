@@ -12,7 +12,7 @@ from paastats._arrays import Indices, Mask
 from paastats._frames.groups import split_groups
 from paastats._messages import count, warn
 from paastats._parallel import recorded_warnings
-from paastats._results.call import Call
+from paastats._plan.call import Call
 from paastats._results.ordering import NewRows
 from paastats._results.record import Record, Records
 from paastats._results.scores import Scores, held_out_scores, new_scores

@@ -7,8 +7,8 @@ import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector
 from paastats._crossval.panel import Outcome, rows_of, with_stand_ins
-from paastats._crossval.scales import SeriesSizes
-from paastats._results.setup import Setup
+from paastats._model.scales import SeriesSizes
+from paastats._plan.setup import Setup
 from paastats._results.stockouts import drawn_demand
 from paastats._weights import Problem
 from paastats._weights.pooling import PanelProblem

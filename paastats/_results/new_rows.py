@@ -10,11 +10,11 @@ import pandas as pd
 from paastats import _checks, _memory
 from paastats._arrays import Indices
 from paastats._formula import Encoder, as_frame
-from paastats._results.call import Call
+from paastats._plan.call import Call
+from paastats._plan.setup import Setup
 from paastats._results.ordering import NewRows
 from paastats._results.record import Records
 from paastats._results.scores import Scores, held_out_scores, new_scores
-from paastats._results.setup import Setup
 
 
 def key_columns(by: Sequence[Any], keys: Sequence[Hashable], series: Indices) -> pd.DataFrame:

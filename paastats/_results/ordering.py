@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Mask, Matrix, Vector, distinct
-from paastats._crossval.levels import blend
 from paastats._crossval.panel import ALL_SERIES, rows_of, with_stand_ins
 from paastats._formula import Encoded
 from paastats._messages import count, warn
+from paastats._model.levels import blend
 from paastats._parallel import one_thread
 from paastats._results.extrapolation import warn_of_extrapolation
 from paastats._results.record import Record, Records
-from paastats._weights import Packing, round_to_packs
+from paastats._stock.packs import Packing, round_to_packs
 
 
 @dataclass(frozen=True)

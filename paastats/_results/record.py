@@ -8,14 +8,14 @@ import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector, distinct
 from paastats._crossval.folds import LeaveOneOut, Shuffled
-from paastats._crossval.guard import GuardedRule
-from paastats._crossval.levels import exact_levels
 from paastats._crossval.panel import ALL_SERIES, Outcome, rows_of
 from paastats._inference.held_out import Inference
 from paastats._inference.panel import PanelInference
+from paastats._model.guard import GuardedRule
+from paastats._model.levels import exact_levels
+from paastats._plan.samples import Samples
+from paastats._plan.setup import Origin, Setup
 from paastats._results.held_out import HeldOut
-from paastats._results.samples import Samples
-from paastats._results.setup import Origin, Setup
 from paastats._weights import Problem, Solution
 from paastats._weights.pooling import toward
 

@@ -8,7 +8,7 @@ import pandas as pd
 from paastats._arrays import Vector
 from paastats._frames.columns import clean_column
 from paastats._frames.tables import take_column, with_headers
-from paastats._results.setup import Setup
+from paastats._plan.setup import Setup
 from paastats._weights import Loss, Newsvendor, as_loss
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector
-from paastats._censoring.referee import equally_likely, referee
+from paastats._censoring.scoring import equally_likely, referee
 from paastats._censoring.tail import Tail
 from paastats._censoring.windows import Windows
 from paastats._formula import Encoded
 from paastats._parallel import one_thread
-from paastats._results.setup import Setup
+from paastats._plan.setup import Setup
 from paastats._weights import Loss
 
 _MOST_COVARIATES = 60

@@ -8,9 +8,9 @@ import numpy as np
 
 from paastats._candidates import Candidate, all_formulas, candidate
 from paastats._formula import FormulaError, plain_names, require_safe
-from paastats._options import Options
+from paastats._plan.call import Call
+from paastats._plan.options import Options
 from paastats._policies.registry import BUILT_IN
-from paastats._results.call import Call
 from paastats._storage.checks.annotations import check_types
 from paastats._storage.checks.work import with_harmless_jobs
 

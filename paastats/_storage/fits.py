@@ -9,10 +9,10 @@ from collections import Counter
 
 from paastats._crossval.panel import Outcome
 from paastats._formula import Encoder
-from paastats._results.call import Call
+from paastats._plan.call import Call
+from paastats._plan.setup import Origin, Setup
 from paastats._results.groups import Groups
 from paastats._results.record import Record, Records
-from paastats._results.setup import Origin, Setup
 from paastats._storage.budget import Budget
 from paastats._storage.calls import (
     Plain,

@@ -15,11 +15,8 @@ The last two strategies call the first, which picks the optimiser:
     a function as the loss                     descent, then cutting for the proof
     variance or value at risk                  descent from several starts; for the proof, boxes
                                                (few candidates) or exceedances (few rows)
-
-packs.py rounds the averaged order to whole packs.
 """
 
-from paastats._weights.packs import Packing, round_to_packs
 from paastats._weights.solution import Solution
 from paastats._weights.solving import replicates, resolve, solve
 from paastats._weights.statement.groups import GroupBound
@@ -33,7 +30,6 @@ __all__ = [
     "GroupBound",
     "Loss",
     "Newsvendor",
-    "Packing",
     "Piecewise",
     "Problem",
     "Risk",
@@ -46,7 +42,6 @@ __all__ = [
     "replicates",
     "resolve",
     "resolve_bounds",
-    "round_to_packs",
     "solve",
     "stratified_sample",
     "value_at_risk",

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import paastats as ps
-from paastats._options import Options
+from paastats._plan.options import Options
 
 ROOT = Path(ps.__file__).parents[1]
 OPTIONS = {one.name for one in fields(Options)} | {"by"}

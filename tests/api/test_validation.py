@@ -11,7 +11,7 @@ from sklearn.model_selection import KFold, LeaveOneOut, StratifiedKFold, TimeSer
 
 import paastats as ps
 from paastats import _parallel
-from paastats._policies.tags.eto_normal import EtoNormal
+from paastats._policies.methods.eto_normal import EtoNormal
 
 
 def quantile(demand):

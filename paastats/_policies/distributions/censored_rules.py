@@ -9,10 +9,10 @@ from paastats._arrays import Mask, Vector
 from paastats._policies.distributions import censored, scipy_family
 from paastats._policies.distributions.families import LARGEST_SIZE, Fixed
 from paastats._policies.distributions.glm import REGRESSIONS, CountRule, LogLinearRule, safe_exp
+from paastats._policies.methods.eto_normal import MarginRule
+from paastats._policies.methods.saa import ConstantRule
 from paastats._policies.parts.quantiles import normal_quantile
 from paastats._policies.protocol import Rows, Rule, Task
-from paastats._policies.tags.eto_normal import MarginRule
-from paastats._policies.tags.saa import ConstantRule
 
 _LIKELIHOODS = {
     "normal": censored.normal,

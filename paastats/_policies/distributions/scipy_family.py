@@ -8,9 +8,9 @@ import numpy as np
 from paastats._arrays import Vector
 from paastats._messages import did_you_mean
 from paastats._policies.distributions.families import FAMILIES, Fixed
+from paastats._policies.methods.saa import ConstantRule
 from paastats._policies.parts.nodes import random_state
 from paastats._policies.protocol import Task
-from paastats._policies.tags.saa import ConstantRule
 
 
 def family_name(dist: Any) -> str | None:

@@ -14,12 +14,12 @@ from paastats._arrays import Matrix, Vector
 from paastats._policies import options
 from paastats._policies.distributions.families import FAMILIES, require_support
 from paastats._policies.distributions.glm import LogLinearRule
+from paastats._policies.methods.eto import Eto, has_covariates
+from paastats._policies.methods.quantreg import QuantReg
+from paastats._policies.methods.saa import Saa
 from paastats._policies.parts import least_squares as ls
 from paastats._policies.parts.quantiles import pinball
 from paastats._policies.protocol import Labeller, Policy, Rows, Rule, StandardErrors, Task
-from paastats._policies.tags.eto import Eto, has_covariates
-from paastats._policies.tags.quantreg import QuantReg
-from paastats._policies.tags.saa import Saa
 from paastats._solvers.quantile import fit_quantile
 
 

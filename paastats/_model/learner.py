@@ -14,17 +14,17 @@ import numpy as np
 
 from paastats._arrays import Indices, Mask, Vector
 from paastats._candidates import Candidate, new_policy
-from paastats._crossval.completion import completed, sizes_of_demand
-from paastats._crossval.guard import (
+from paastats._model.completion import completed, sizes_of_demand
+from paastats._model.guard import (
     Covariates,
     Guard,
     GuardedRule,
     GuardedSample,
     without_gross_outliers,
 )
-from paastats._crossval.levels import blend
-from paastats._crossval.sample import Sample
-from paastats._crossval.scales import SeriesSizes, Units, target_units
+from paastats._model.levels import blend
+from paastats._model.sample import Sample
+from paastats._model.scales import SeriesSizes, Units, target_units
 from paastats._policies.protocol import History, Rule, Scaling, Task
 
 _LINKS: dict[str, tuple[Callable[[Vector], Vector], Callable[[Vector], Vector]]] = {

@@ -9,16 +9,16 @@ import numpy as np
 
 from paastats._arrays import Mask, Vector
 from paastats._candidates import Candidate, new_policy, option_formulas
-from paastats._crossval.guard import Covariates
-from paastats._crossval.learner import Learner
-from paastats._crossval.levels import exact_levels
 from paastats._crossval.outlook import Outlook
 from paastats._crossval.panel import ALL_SERIES, rows_of
-from paastats._crossval.sample import Sample
-from paastats._crossval.scales import SeriesSizes, Units
 from paastats._formula import Design, Encoded
+from paastats._model.guard import Covariates
+from paastats._model.learner import Learner
+from paastats._model.levels import exact_levels
+from paastats._model.sample import Sample
+from paastats._model.scales import SeriesSizes, Units
+from paastats._plan.setup import Setup
 from paastats._policies.protocol import History, Rows, Scaling, Task
-from paastats._results.setup import Setup
 
 _UNSCALED = Scaling(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
 

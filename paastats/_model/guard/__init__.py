@@ -3,8 +3,8 @@
 A guard is learnt from the training rows of each fold, and kept with the rule that they gave.
 """
 
-from paastats._crossval.guard.closures import conditions
-from paastats._crossval.guard.guard import (
+from paastats._model.guard.closures import conditions
+from paastats._model.guard.guard import (
     Covariates,
     Guard,
     GuardedRule,

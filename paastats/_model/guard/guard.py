@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._crossval.guard.closures import closed_conditions, conditions
-from paastats._crossval.sample import Sample
+from paastats._model.guard.closures import closed_conditions, conditions
+from paastats._model.sample import Sample
 from paastats._policies.parts.quantiles import blocks, pinball
 from paastats._policies.protocol import Rows, Rule
 from paastats._stored import stored

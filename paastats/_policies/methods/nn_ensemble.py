@@ -6,13 +6,13 @@ import numpy as np
 
 from paastats._arrays import Matrix, Vector
 from paastats._policies import options
-from paastats._policies.parts.compression import (
+from paastats._policies.parts.quantiles import blocks, quantile_by_weight
+from paastats._policies.parts.robust_scaling import (
     Compression,
     centre_and_unit,
     draw_rows,
     row_weights,
 )
-from paastats._policies.parts.quantiles import blocks, quantile_by_weight
 from paastats._policies.protocol import Policy, Rows, Task
 from paastats._stored import stored
 

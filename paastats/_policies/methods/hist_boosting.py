@@ -11,14 +11,14 @@ import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies import options
-from paastats._policies.parts.compression import (
+from paastats._policies.parts.quantiles import blocks
+from paastats._policies.parts.robust_scaling import (
     centre_and_unit,
     column_quantiles,
     draw_rows,
     row_weights,
     varying_columns,
 )
-from paastats._policies.parts.quantiles import blocks
 from paastats._policies.protocol import Policy, Rows, Task
 from paastats._stored import stored
 

@@ -21,13 +21,13 @@ from paastats._policies.distributions.families import (
 )
 from paastats._policies.distributions.glm import REGRESSIONS, LogLinearRule, ml_sd, safe_exp
 from paastats._policies.distributions.moments import BY_MOMENTS, require_moments
+from paastats._policies.methods.eto_normal import MarginRule, held_out_normal, regress
+from paastats._policies.methods.saa import ConstantRule
 from paastats._policies.parts import least_squares as ls
 from paastats._policies.parts.quantiles import normal_quantile
 from paastats._policies.protocol import Labeller, Policy, Rows, Rule, StandardErrors, Task
 from paastats._policies.reference import regressions
 from paastats._policies.reference.distributions import fit_family
-from paastats._policies.tags.eto_normal import MarginRule, held_out_normal, regress
-from paastats._policies.tags.saa import ConstantRule
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from paastats._arrays import Indices, Mask, Vector
 from paastats._crossval.outlook import Outlook
-from paastats._crossval.scales import SeriesSizes
+from paastats._model.scales import SeriesSizes
 from paastats._policies.protocol import Rows
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from paastats._candidates import Candidate, all_formulas
-from paastats._options import Options
+from paastats._plan.options import Options
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from paastats._arrays import Vector
 from paastats._censoring.sales import Sales, typical_sizes
 from paastats._censoring.tail import tail_given_columns
 from paastats._censoring.windows import Windows
-from paastats._crossval.sample import Sample
-from paastats._crossval.scales import SeriesSizes
+from paastats._model.sample import Sample
+from paastats._model.scales import SeriesSizes
 from paastats._policies.protocol import Task
 
 

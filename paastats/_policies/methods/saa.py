@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from paastats._arrays import Vector
+from paastats._policies.methods.quantreg import QuantReg
 from paastats._policies.parts.censored import censored_sample_quantile
 from paastats._policies.parts.quantiles import (
     held_out_quantiles,
@@ -12,7 +13,6 @@ from paastats._policies.parts.quantiles import (
     sample_quantile,
 )
 from paastats._policies.protocol import Policy, Rows, Task
-from paastats._policies.tags.quantreg import QuantReg
 from paastats._stored import stored
 
 

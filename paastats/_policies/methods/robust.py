@@ -12,11 +12,11 @@ import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies import options
+from paastats._policies.methods.eto_normal import MarginRule
 from paastats._policies.parts import least_squares as ls
 from paastats._policies.parts.quantiles import quantile_by_weight, sample_quantile
 from paastats._policies.parts.tracking import Errors
 from paastats._policies.protocol import History, Policy, Rows, Rule, Task
-from paastats._policies.tags.eto_normal import MarginRule
 from paastats._stored import stored
 
 _ROUNDS = 12

@@ -1,0 +1,1 @@
+"""One candidate, fitted: its scale, its guard, and the demand imputed for rows that sold out."""
