@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pandas as pd
 
-from paastats._formula import Encoder
+from paastats._design.encoder import Encoder
 
 LOOK_BACKS = [
     *(f"lag(y, {k})" for k in (1, 2, 3, 4, 5, 6, 7, 14, 21, 28)),

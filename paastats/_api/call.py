@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from paastats._candidates import Candidate, all_formulas, candidate, name_candidates
-from paastats._formula import as_frame, caller_names, with_formula_headers
+from paastats._formula import caller_names, with_formula_headers
+from paastats._frames.tables import as_frame
 from paastats._messages import caller
 from paastats._plan.call import Call
 from paastats._plan.options import Options

@@ -14,9 +14,9 @@ from paastats._api.scoring import scores_of, setup_of
 from paastats._arrays import Mask, Vector
 from paastats._choices import Number, NumberOrColumn
 from paastats._costs import Costs
-from paastats._formula import as_frame, require_some_demand
+from paastats._design.stockouts import require_some_demand
 from paastats._frames.columns import clean_column
-from paastats._frames.tables import take_column, with_headers
+from paastats._frames.tables import as_frame, take_column, with_headers
 from paastats._frames.times import read_times
 from paastats._messages import count, warn
 from paastats._plan.setup import Setup

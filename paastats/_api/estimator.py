@@ -26,7 +26,7 @@ from paastats._choices import (
 )
 from paastats._fitting.panel import fit_panel
 from paastats._fitting.prepare import Dataset
-from paastats._formula import as_frame
+from paastats._frames.tables import as_frame
 from paastats._results.skill import share_saved
 from paastats._weights import Risk
 

@@ -11,7 +11,7 @@ from paastats._api.policy import FittedPolicy
 from paastats._choices import FitPlot, NumberOrValues
 from paastats._fitting.replay import replay
 from paastats._fitting.update import update_series
-from paastats._formula import as_frame
+from paastats._frames.tables import as_frame
 from paastats._report.fit import summarise_fit
 from paastats._report.plots import plot_fit
 from paastats._report.summary import Summary

@@ -11,7 +11,7 @@ from paastats import _checks
 from paastats._api.fit import Fit
 from paastats._choices import GroupedPlot, NumberOrValues
 from paastats._fitting.update import update_groups
-from paastats._formula import as_frame
+from paastats._frames.tables import as_frame
 from paastats._messages import did_you_mean
 from paastats._report.grouped import summarise_groups
 from paastats._report.plots import plot_groups

@@ -4,7 +4,7 @@ from typing import Any
 
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
-from paastats._formula import as_frame
+from paastats._frames.tables import as_frame
 from paastats._plan.setup import Setup
 from paastats._results.new_rows import scores_on
 from paastats._results.scores import Scores

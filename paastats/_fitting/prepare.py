@@ -9,10 +9,12 @@ import pandas as pd
 
 from paastats import _memory
 from paastats._arrays import Indices, distinct
+from paastats._baseline.forecast import Outlook
 from paastats._candidates import Candidate, formulas_of, new_policy
-from paastats._crossval.outlook import Outlook
 from paastats._crossval.panel import FEWEST_ROWS
-from paastats._formula import Design, Encoder, FormulaError
+from paastats._design.encoded import Design
+from paastats._design.encoder import Encoder
+from paastats._formula import FormulaError
 from paastats._library import choose
 from paastats._messages import count, did_you_mean
 from paastats._model.learner import most_rows

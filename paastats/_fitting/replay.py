@@ -9,10 +9,11 @@ import pandas as pd
 
 from paastats import _checks
 from paastats._arrays import Indices, Mask, Vector, distinct
+from paastats._design.encoded import Encoded
+from paastats._design.encoder import Encoder
 from paastats._fitting.groups import dataset_of, fit_groups, rows_by_group
 from paastats._fitting.panel import fit_panel
 from paastats._fitting.prepare import Dataset, encode
-from paastats._formula import Encoded, Encoder
 from paastats._messages import count, warn
 from paastats._parallel import recorded_warnings, run_jobs
 from paastats._plan.call import Call

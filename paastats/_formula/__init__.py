@@ -17,31 +17,19 @@ The way of ``y ~ weekday + log(rolling(y, 7))`` through the folders:
 """
 
 from paastats._formula.errors import FormulaError
-from paastats._formula.matrices.encoded import Design, Encoded
-from paastats._formula.matrices.encoder import Encoder
-from paastats._formula.rows.cover import GapError
-from paastats._formula.rows.headers import with_formula_headers
-from paastats._formula.rows.stockouts import require_some_demand
+from paastats._formula.syntax.headers import with_formula_headers
 from paastats._formula.syntax.names import caller_names
 from paastats._formula.syntax.safety import plain_names, require_safe
 from paastats._formula.syntax.scanner import quote
 from paastats._formula.syntax.specification import Term, terms
-from paastats._frames.tables import as_frame, find_column
 
 __all__ = [
-    "Design",
-    "Encoded",
-    "Encoder",
     "FormulaError",
-    "GapError",
     "Term",
-    "as_frame",
     "caller_names",
-    "find_column",
     "plain_names",
     "quote",
     "require_safe",
-    "require_some_demand",
     "terms",
     "with_formula_headers",
 ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from paastats._candidates import Candidate, candidate
 from paastats._crossval.folds import forward
-from paastats._formula import Encoder
+from paastats._design.encoder import Encoder
 from paastats._library.parts import Parts, formula_of
 
 _OLDEST_WEIGHT = 0.5

@@ -4,7 +4,7 @@ import numpy as np
 
 from paastats._arrays import Vector
 from paastats._candidates import Candidate, candidate
-from paastats._formula import Encoder
+from paastats._design.encoder import Encoder
 from paastats._library.parts import Parts, formula_of
 
 _SHORT = 25  # rows, below which only the simplest candidates are worth their noise

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from paastats._arrays import Indices, Mask, Vector
-from paastats._crossval.outlook import Outlook
+from paastats._baseline.forecast import Outlook
 from paastats._model.scales import SeriesSizes
 from paastats._policies.protocol import Rows
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from paastats._arrays import Mask, Vector
+from paastats._baseline.forecast import Outlook
 from paastats._candidates import Candidate, new_policy, option_formulas
-from paastats._crossval.outlook import Outlook
 from paastats._crossval.panel import ALL_SERIES, rows_of
-from paastats._formula import Design, Encoded
+from paastats._design.encoded import Design, Encoded
 from paastats._model.guard import Covariates
 from paastats._model.learner import Learner
 from paastats._model.levels import exact_levels

@@ -11,7 +11,8 @@ from paastats._arrays import Indices, Matrix, Vector, distinct
 from paastats._candidates import Candidate
 from paastats._crossval.folds import read_cv
 from paastats._crossval.validation import Validation
-from paastats._formula import Encoded, Encoder
+from paastats._design.encoded import Encoded
+from paastats._design.encoder import Encoder
 from paastats._plan.call import Call
 from paastats._plan.options import Options
 from paastats._weights import GroupBound, Loss, Newsvendor, as_loss, resolve_bounds

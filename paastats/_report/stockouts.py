@@ -6,7 +6,7 @@ import numpy as np
 
 from paastats._arrays import Mask, Matrix, Vector
 from paastats._crossval.panel import rows_of
-from paastats._formula import Encoded
+from paastats._design.encoded import Encoded
 from paastats._model.guard import Covariates, conditions
 from paastats._plan.setup import Setup
 from paastats._results.groups import some_of

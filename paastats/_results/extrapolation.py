@@ -4,7 +4,7 @@ import numpy as np
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._crossval.panel import ALL_SERIES, rows_of
-from paastats._formula import Encoded
+from paastats._design.encoded import Encoded
 from paastats._messages import count, warn
 from paastats._model.guard import Covariates, GuardedRule
 from paastats._results.record import Record

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices
-from paastats._formula import as_frame
+from paastats._frames.tables import as_frame
 from paastats._results import predictions
 from paastats._results.groups import Groups
 from paastats._results.new_rows import future, needing_data

@@ -4,7 +4,7 @@ import numpy as np
 
 from paastats._arrays import Vector
 from paastats._crossval.panel import ALL_SERIES, rows_of
-from paastats._formula import Encoded
+from paastats._design.encoded import Encoded
 from paastats._inference.procedure import PanelProcedure, Procedure, Refit, order_margins
 from paastats._inference.resample import Blocks
 from paastats._messages import warn

@@ -9,7 +9,8 @@ import pandas as pd
 
 from paastats import _checks, _memory
 from paastats._arrays import Indices
-from paastats._formula import Encoder, as_frame
+from paastats._design.encoder import Encoder
+from paastats._frames.tables import as_frame
 from paastats._plan.call import Call
 from paastats._plan.setup import Setup
 from paastats._results.ordering import NewRows

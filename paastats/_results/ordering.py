@@ -7,7 +7,7 @@ import pandas as pd
 
 from paastats._arrays import Indices, Mask, Matrix, Vector, distinct
 from paastats._crossval.panel import ALL_SERIES, rows_of, with_stand_ins
-from paastats._formula import Encoded
+from paastats._design.encoded import Encoded
 from paastats._messages import count, warn
 from paastats._model.levels import blend
 from paastats._parallel import one_thread

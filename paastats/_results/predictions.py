@@ -9,7 +9,7 @@ import pandas as pd
 
 from paastats import _checks
 from paastats._arrays import Matrix, Vector
-from paastats._formula import Encoded
+from paastats._design.encoded import Encoded
 from paastats._frames.columns import clean_column
 from paastats._frames.tables import take_column, with_headers
 from paastats._messages import count

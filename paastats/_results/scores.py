@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._formula import Encoded
+from paastats._design.encoded import Encoded
 from paastats._results import ordering
 from paastats._results.ordering import NewRows
 from paastats._results.record import Record, Records

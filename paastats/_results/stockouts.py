@@ -6,7 +6,7 @@ from paastats._arrays import Indices, Matrix, Vector
 from paastats._censoring.scoring import equally_likely, referee
 from paastats._censoring.tail import Tail
 from paastats._censoring.windows import Windows
-from paastats._formula import Encoded
+from paastats._design.encoded import Encoded
 from paastats._parallel import one_thread
 from paastats._plan.setup import Setup
 from paastats._weights import Loss

@@ -3,7 +3,8 @@
 import numpy as np
 
 from paastats._arrays import Matrix
-from paastats._formula import Design, Encoder
+from paastats._design.encoded import Design
+from paastats._design.encoder import Encoder
 from paastats._storage.budget import Budget
 
 _BYTES_A_ROW = 64  # its period, series, demand, position and the like

@@ -8,7 +8,7 @@ numbers. `version_1` reads the earlier format.
 from collections import Counter
 
 from paastats._crossval.panel import Outcome
-from paastats._formula import Encoder
+from paastats._design.encoder import Encoder
 from paastats._plan.call import Call
 from paastats._plan.setup import Origin, Setup
 from paastats._results.groups import Groups

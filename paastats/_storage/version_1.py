@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Hashable
 
 from paastats._crossval.panel import Outcome
-from paastats._formula import Encoder
+from paastats._design.encoder import Encoder
 from paastats._plan.call import Call
 from paastats._plan.setup import Setup
 from paastats._results.groups import Groups

@@ -13,7 +13,8 @@ from formula import generate
 from long_mode import LONG
 from numpy.testing import assert_allclose, assert_array_equal
 
-from paastats._formula import Encoder, FormulaError
+from paastats._design.encoder import Encoder
+from paastats._formula import FormulaError
 from paastats._formula.syntax.parse import parse
 
 TIMES = 20 if LONG else 1

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from paastats import PaaWarning, _memory
-from paastats._formula import Encoder
+from paastats._design.encoder import Encoder
 
 
 def assert_same(one, other):

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from paastats import PaaWarning
-from paastats._formula import Encoder, FormulaError
+from paastats._design.encoder import Encoder
+from paastats._formula import FormulaError
 
 
 def series(days=60, seed=0):

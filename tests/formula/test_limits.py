@@ -17,7 +17,7 @@ import pytest
 from formula import generate
 from long_mode import LONG
 
-from paastats._formula import Encoder
+from paastats._design.encoder import Encoder
 
 pytest.importorskip("resource")
 

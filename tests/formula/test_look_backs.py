@@ -6,10 +6,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import paastats as ps
-from paastats._formula import Encoder, FormulaError, terms
+from paastats._design import matrices
+from paastats._design.encoder import Encoder
+from paastats._formula import FormulaError, terms
 from paastats._formula.functions import lookback
-from paastats._formula.functions.timeline import Features, Timeline
-from paastats._formula.matrices import designs
+from paastats._panel.timeline import Features, Timeline
 
 
 def sample(rows=60):
@@ -42,7 +43,7 @@ def test_blocks_change_nothing(monkeypatch):
     data, right = sample(200), "g * ewm(y, 3) + ewm(y, 2, 7)"
     whole = design_of(right, data, series=np.arange(200) % 4)
     monkeypatch.setattr(lookback, "_BLOCK", 16)
-    monkeypatch.setattr(designs, "_BLOCK", 50)
+    monkeypatch.setattr(matrices, "_BLOCK", 50)
     assert_array_equal(design_of(right, data, series=np.arange(200) % 4).x, whole.x)
 
 

@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from paastats import PaaWarning
-from paastats._formula import Encoder, FormulaError, GapError
+from paastats._design.encoder import Encoder
+from paastats._formula import FormulaError
+from paastats._panel.cover import GapError
 from paastats._storage.budget import Budget
 from paastats._storage.values import Reader, Writer
 

@@ -13,15 +13,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from paastats import PaaWarning
-from paastats._formula import (
-    Encoder,
-    FormulaError,
-    caller_names,
-    plain_names,
-    quote,
-    require_safe,
-    terms,
-)
+from paastats._design.encoder import Encoder
+from paastats._formula import FormulaError, caller_names, plain_names, quote, require_safe, terms
 from paastats._formula.syntax.expression import read_expression
 
 DATA = pd.DataFrame({"y": [3, 1, 4, 1, 5, 9], "x": [2, 7, 1, 8, 3, 6], "z": [1, 4, 1, 4, 2, 1]})

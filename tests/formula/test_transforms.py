@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from paastats import PaaWarning
-from paastats._formula import Encoder, FormulaError
+from paastats._design.encoder import Encoder
+from paastats._formula import FormulaError
 
 ENGINES = ["patsy", "formulaic"]
 

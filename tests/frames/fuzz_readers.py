@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from paastats import PaaWarning
-from paastats._formula import Encoder
+from paastats._design.encoder import Encoder
 from paastats._frames.columns import clean_column, conform_column
 from paastats._frames.groups import split_groups
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from paastats import PaaWarning
-from paastats._formula import Encoder
+from paastats._design.encoder import Encoder
 
 pytestmark = pytest.mark.filterwarnings("error::paastats.PaaWarning")
 

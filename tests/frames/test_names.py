@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from paastats._formula import Encoder
+from paastats._design.encoder import Encoder
 from paastats._frames.groups import split_groups
 
 pytestmark = pytest.mark.filterwarnings("error::paastats.PaaWarning")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from paastats._formula import Encoder
+from paastats._design.encoder import Encoder
 
 BERLIN = "Europe/Berlin"
 DAYS = pd.date_range("2024-03-01", periods=50)

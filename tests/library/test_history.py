@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import paastats as ps
-from paastats._formula import Encoder
-from paastats._formula.functions.history.strands import Strands
+from paastats._baseline.subseries import Strands
+from paastats._design.encoder import Encoder
 
 FORMULA = "y ~ history(y, x)"
 WEEK = np.array([1, 1, 1, 1, 2, 3, 0.5])

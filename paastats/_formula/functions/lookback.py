@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Vector
+from paastats._baseline.features import HistoryTerm
 from paastats._formula.functions.arguments import whole_number
-from paastats._formula.functions.history import HistoryTerm
-from paastats._formula.functions.timeline import LookBack, Past, Timeline, Wanted
 from paastats._formula.functions.windows import statistic
 from paastats._messages import did_you_mean
+from paastats._panel.timeline import LookBack, Past, Timeline, Wanted
 
 _STATISTICS = ("mean", "min", "max", "range", "sd", "median")
 _BLOCK = 2**14  # values that are smoothed at a time, which then stay in the processor's cache

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from paastats._formula import as_frame
+from paastats._frames.tables import as_frame
 from paastats._messages import did_you_mean
 from paastats._report.plots import style
 from paastats._report.plots.coming import plot_future

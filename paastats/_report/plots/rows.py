@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from paastats._formula import Encoded
+from paastats._design.encoded import Encoded
 from paastats._messages import count
 from paastats._report.plots import style
 from paastats._results import ordering

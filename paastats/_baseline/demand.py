@@ -1,0 +1,95 @@
+"""The known demand of some series, by series and by place in each season."""
+
+import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from paastats._arrays import Indices, Mask, Vector
+from paastats._baseline.subseries import Strands
+from paastats._panel.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Dated:
+    """Rows with their period, and that period on the local clock."""
+
+    series: Indices
+    period: Indices
+    clock: Indices
+
+    def take(self, which: Indices | Mask | slice) -> "Dated":
+        return Dated(self.series[which], self.period[which], self.clock[which])
+
+    def phase(self, season: int) -> Indices:
+        """A label for each series and place in the season."""
+        return self.series * season + self.clock % season
+
+
+@dataclass
+class Known:
+    """Demand, sorted by series and period. `seasons` are in periods, shortest first.
+
+    Rows of one series at the same place in a season, such as its Mondays, are "like" rows.
+    """
+
+    rows: Dated
+    demand: Vector
+    seasons: tuple[int, ...]
+
+    def __len__(self) -> int:
+        return len(self.demand)
+
+    def with_demand(self, demand: Vector, keep: Mask) -> "Known":
+        """The rows `keep`, with other values."""
+        if not keep.all():
+            return Known(self.rows.take(keep), demand[keep], self.seasons)
+        other = copy.copy(self)  # with the strands that have been worked out
+        other.demand = demand
+        return other
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.rows.series, self.rows.period)
+
+    @cached_property
+    def by_series(self) -> Strands:
+        return Strands(self.rows.series, self.rows.period)
+
+    @cached_property
+    def by_phase(self) -> dict[int, Strands]:
+        return {one: Strands(self.rows.phase(one), self.rows.period) for one in self.seasons}
+
+    @property
+    def like(self) -> Strands:
+        """The like rows of the shortest season. Without a season, all rows are alike."""
+        return self.by_phase[self.seasons[0]] if self.seasons else self.by_series
+
+    def latest_like(self, wanted: Dated, cutoff: Indices, season: int) -> Indices:
+        return self.by_phase[season].latest(wanted.phase(season), cutoff)
+
+    def window_mean(self, values: Vector, width: int) -> Vector:
+        """The mean over the `width` periods that end at each row.
+
+        The rows of a series' first window all get its mean, so that they too are compared with a
+        whole season. They must not be read before `first_window_ends`.
+        """
+        series, count = self.rows.series, self.by_series.count
+        end = np.maximum(self.rows.period, self.first_window_ends(series, width))
+        last = latest(self.timeline, series, end, np.arange(len(self)))
+        before = latest(self.timeline, series, end - width, last - width)
+        sums = self.by_series.total(values, np.inf)
+        inside = before >= 0
+        return (sums[last] - inside * sums[before]) / (count[last] - inside * count[before])
+
+    def first_window_ends(self, series: Indices, width: int) -> Indices:
+        return self.timeline.first_period(series) + width - 1
+
+
+def latest(rows: Timeline, series: Indices, period: Indices, guess: Indices) -> Indices:
+    """``rows.latest(series, period)``, which searches only where `guess` is not that very row."""
+    place = np.clip(guess, 0, len(rows) - 1)
+    wrong = np.flatnonzero((rows.period[place] != period) | (rows.series[place] != series))
+    place[wrong] = rows.latest(series[wrong], period[wrong])
+    return place

@@ -1,0 +1,91 @@
+"""Smoothing along many sequences of rows at once."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._panel.timeline import Timeline
+
+
+class Strands:
+    """Rows in groups that are each smoothed alone: the series, or the Mondays of each series.
+
+    The rows of one `label` are in time order. Arguments and results are in the order of the rows,
+    and a place of -1 means that there is no such row. Half-lives count a strand's rows, so a
+    smoothed value stands still over a gap.
+    """
+
+    def __init__(self, label: Indices, period: Indices) -> None:
+        self.size = len(label)
+        self._in_order = bool((label[1:] >= label[:-1]).all())
+        self._order = np.arange(self.size) if self._in_order else np.argsort(label, kind="stable")
+        self._rank = np.empty(self.size, dtype=np.int64)
+        self._rank[self._order] = np.arange(self.size)
+        self._sorted = Timeline(label[self._order], period[self._order])
+        self._continues = np.diff(self._sorted.series, prepend=-1) == 0
+
+    @cached_property
+    def previous(self) -> Indices:
+        """The place of the row before each, in its strand."""
+        return np.where(self._continues, np.roll(self._order, 1), -1)[self._rank]
+
+    @cached_property
+    def count(self) -> Indices:
+        """How many rows each strand has had, up to and including each row."""
+        return self.streak(np.ones(self.size, dtype=bool))
+
+    def latest(self, label: Indices, period: Indices) -> Indices:
+        """The place of each label's last row up to and including each period."""
+        return pick(self._order, self._sorted.latest(label, period), -1)
+
+    def back(self, place: Indices) -> Indices:
+        """The place of the row before each place."""
+        return pick(self.previous, place, -1)
+
+    def streak(self, holds: Mask) -> Indices:
+        """For how many rows on end `holds` has been true."""
+        rank = np.arange(self.size)
+        breaks = np.where(holds[self._order], np.where(self._continues, -1, rank - 1), rank)
+        return (rank - np.maximum.accumulate(breaks))[self._rank]
+
+    def total(self, values: Any, half_life: float, restart: Mask | None = None) -> Matrix:
+        """The sum of each value and those before it, with halving weights, along the last axis.
+
+        The recursion is a triangular system with two diagonals, which LAPACK solves for all
+        strands in one pass. Unlike a difference of running sums, it carries no rounding error
+        from one strand into the next.
+        """
+        from scipy.linalg.lapack import dtbtrs
+
+        continues = self._continues if restart is None else self._continues & ~restart[self._order]
+        bands = np.empty((2, self.size), order="F")  # the diagonal is taken to be 1
+        np.multiply(continues, -(0.5 ** (1 / half_life)), out=bands[0])
+        values = np.asarray(values, dtype=float)
+        values = values if self._in_order else values.take(self._order, axis=-1)
+        sums = dtbtrs(bands, values.T, uplo="U", trans="T", diag="U")[0].T
+        return sums if self._in_order else sums.take(self._rank, axis=-1)
+
+    def mass(self, half_life: float) -> Vector:
+        """The `total` of ones."""
+        weights = np.exp2(np.maximum(-np.arange(self.count.max()) / half_life, -100))
+        return np.append(0, np.cumsum(weights)).take(self.count)
+
+    def mean(self, values: Any, half_life: float) -> Matrix:
+        return self.total(values, half_life) / self.mass(half_life)
+
+
+def pick(values: Any, place: Indices, otherwise: Any = False) -> Any:
+    """The values at each place along the last axis, and `otherwise` (or 0) for the place -1."""
+    picked = values.take(place, axis=-1)
+    np.copyto(picked, otherwise, where=place < 0)
+    return picked
+
+
+def ratio(top: Any, bottom: Any, otherwise: Any = 0.0) -> Any:
+    """`top` over `bottom`, and `otherwise` where that is not positive."""
+    with np.errstate(all="ignore"):
+        result = top / bottom
+    np.copyto(result, otherwise, where=bottom <= 0)
+    return result

@@ -1,0 +1,171 @@
+"""The rows whose demand an encoder knows: those of training, and those added as history."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from paastats._arrays import Indices
+from paastats._design.encoded import Encoded, change_rows
+from paastats._design.encoding import Encoding
+from paastats._design.scheme import Scheme
+from paastats._design.unusable import Findings, tally
+from paastats._formula.evaluation import Evaluation
+from paastats._frames.calendar import Calendar
+from paastats._panel.horizons import assign_horizons
+from paastats._panel.panel import Panel
+from paastats._panel.timeline import Past, Timeline
+
+Outcome = tuple[Encoded, list[Findings]]
+"""Encoded rows and the findings on them, followed by those on `single` if there is one."""
+
+
+class KnownRows:
+    """A panel with its designs and its look-backs' pasts, each computed when first needed.
+
+    `before` has the training rows, if these came later. `code` is the series' code in the whole
+    panel, if these rows are one series of it.
+    """
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        panel: Panel,
+        horizons: tuple[int, ...],
+        before: "KnownRows | None" = None,
+        code: int | None = None,
+    ) -> None:
+        self.scheme, self.panel, self.horizons = scheme, panel, horizons
+        self.before, self.code = before, code
+        self.blank_history = False  # see `Evaluation`
+
+    @cached_property
+    def pasts(self) -> Mapping[str, Past]:
+        """What look-backs know, up to the end of these rows."""
+        return self.scheme.pasts(self.encoding().source)
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        return self.encode(self.encoding())
+
+    @cached_property
+    def demand(self) -> Timeline:
+        """The rows that have their demand."""
+        return self.panel.known(self.scheme.wanted.response)
+
+    @property
+    def encoded(self) -> Encoded:
+        return self.outcome[0]
+
+    @property
+    def findings(self) -> Findings:
+        return self.outcome[1][0]
+
+    def horizon(self) -> Indices:
+        """The horizon of each sorted row."""
+        rows = self.panel.timeline
+        series = rows.series + (self.code or 0)
+        return assign_horizons(series, rows.period, self.horizons, self.scheme.calendar)
+
+    def encoding(self) -> Encoding:
+        scheme, panel, rows = self.scheme, self.panel, self.panel.sorted()
+        earlier = None if self.before is None else self.before.pasts
+        source = scheme.evaluation(rows, earlier, vars(self).get("pasts"))
+        undated = len(panel.index) - len(panel.order)
+        source.blank_history = self.blank_history
+        return Encoding(
+            scheme, panel.index, rows, source, scheme.plain, scheme.columns, undated, len(panel.odd)
+        )
+
+    def encode(self, encoding: Encoding, evaluated: Evaluation | None = None) -> Outcome:
+        horizon = self.horizon()
+        single, findings = encoding.periods(horizon, evaluated)
+        self.pasts = self.scheme.pasts(encoding.source)
+        if self.scheme.cover == 1:
+            return single, [findings]
+        totals, on_totals = encoding.totals(horizon, single)
+        return totals, [on_totals, findings]
+
+    def on(self, calendar: Calendar) -> "KnownRows":
+        """The same rows, on a calendar that only knows more about the periods after them."""
+        if calendar == self.scheme.calendar:
+            return self
+        other = copy.copy(self)
+        context = replace(self.scheme.context, calendar=calendar)
+        other.scheme = replace(self.scheme, context=context)
+        return other
+
+    def at(self, horizons: tuple[int, ...], before: "KnownRows | None") -> "KnownRows":
+        """The same rows at other horizons."""
+        other = KnownRows(self.scheme, self.panel, horizons, before, self.code)
+        other.pasts = self.pasts
+        encoded, findings = self.outcome
+        if any(one.lagged for one in encoded.designs.values()):
+            moved, findings = other.outcome
+        else:
+            moved = other._relabel(encoded)
+        other.outcome = _share_designs(moved, encoded), findings
+        return other
+
+    def _relabel(self, encoded: Encoded) -> Encoded:
+        series = encoded.series + (self.code or 0)
+        horizon = assign_horizons(series, encoded.period, self.horizons, self.scheme.calendar)
+        single = None if encoded.single is None else self._relabel(encoded.single)
+        return replace(encoded, horizon=horizon, single=single)
+
+
+def _share_designs(new: Encoded, old: Encoded) -> Encoded:
+    """`new`, with the designs of `old` that cannot differ."""
+    if new.single is not None and old.single is not None:
+        new = replace(new, single=_share_designs(new.single, old.single))
+    if not np.array_equal(new.position, old.position):
+        return new
+    same = {text: design for text, design in old.designs.items() if not design.lagged}
+    return replace(new, designs={**new.designs, **same})
+
+
+class OneSeries(KnownRows):
+    """One series of other known rows, which slices their results and computes nothing."""
+
+    def __init__(self, whole: KnownRows, code: int, before: KnownRows | None) -> None:
+        panel = whole.panel.only(code)
+        super().__init__(whole.scheme, panel, whole.horizons, before, code + (whole.code or 0))
+        self._whole, self._code = whole, code
+
+    @cached_property
+    def pasts(self) -> Mapping[str, Past]:
+        sliced = {}
+        for text, past in self._whole.pasts.items():
+            rows = past.rows.rows_of(self._code)
+            period = past.rows.period[rows]
+            timeline = Timeline(np.zeros_like(period), period)
+            sliced[text] = Past(timeline, past.values[rows], past.delay)
+        return sliced
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        encoded, findings = self._whole.outcome
+        rows = self._whole.panel.timeline.rows_of(self._code)
+        own = [Findings(one.reason[rows], one.terms) for one in findings]
+        return self._slice(encoded, own), own
+
+    def _slice(self, encoded: Encoded, findings: list[Findings]) -> Encoded:
+        panel, reason = self.panel, findings[0].reason
+        rows = Timeline(encoded.series, encoded.period).rows_of(self._code)
+        return Encoded(
+            index=panel.index,
+            position=panel.order[reason == 0],
+            period=encoded.period[rows],
+            demand=encoded.demand[rows],
+            designs=change_rows(encoded.designs, lambda values: values[rows]),
+            columns={name: values[rows] for name, values in encoded.columns.items()},
+            dropped=tally(reason, len(panel.index) - len(panel.order), len(panel.odd)),
+            time=None if encoded.time is None else encoded.time[rows],
+            series=np.zeros_like(encoded.series[rows]),
+            horizon=encoded.horizon[rows],
+            cover=encoded.cover,
+            single=None if encoded.single is None else self._slice(encoded.single, findings[1:]),
+            stockouts=None if encoded.stockouts is None else encoded.stockouts[rows],
+        )

@@ -1,0 +1,141 @@
+"""Learning a scheme from the training rows, and refusing what they cannot support."""
+
+import numpy as np
+
+from paastats._arrays import Indices, Mask, distinct
+from paastats._design import unusable
+from paastats._design.encoded import change_rows
+from paastats._design.factors import Coding
+from paastats._design.known_rows import KnownRows
+from paastats._design.scheme import Scheme
+from paastats._formula.errors import FormulaError, blame
+from paastats._formula.evaluation import Evaluation
+from paastats._formula.rowwise import require_rowwise
+from paastats._formula.values import Reason, require_defined
+from paastats._messages import count
+from paastats._panel import cover
+from paastats._panel.panel import Panel
+
+
+def learn(scheme: Scheme, panel: Panel, horizons: tuple[int, ...]) -> KnownRows:
+    """Fill in the scheme's knots and levels, and encode the training rows by it."""
+    training = KnownRows(scheme, panel, horizons)
+    _require_long_enough(training)
+    encoding = training.encoding()
+    if scheme.cover > 1:
+        _require_summable(scheme, panel)
+        covariates = [name for name in scheme.wanted.now if name != scheme.time]
+        scheme.constant.extend(cover.constant_columns(encoding.rows, covariates))
+    source = encoding.source
+    rows = source.at(np.arange(len(panel.order)), training.horizon())
+
+    usable = _find_usable_rows(training, rows, source)
+    _learn_transforms_again(scheme, rows, source, usable)
+    _learn_levels(scheme, rows, usable)
+    training.outcome = training.encode(encoding, rows)
+
+    single = training.encoded.single or training.encoded
+    scheme.blanks.update(change_rows(single.designs, lambda values: values[:0].copy()))
+    require_usable_rows(training)
+    return training
+
+
+def _find_usable_rows(training: KnownRows, rows: Evaluation, source: Evaluation) -> Mask:
+    """Evaluate with transforms that learn from all rows, and check every expression."""
+    scheme, size = training.scheme, len(rows.timeline)
+    rows.learn = source.learn = np.ones(size, dtype=bool)
+    findings = unusable.Findings.none(size)
+    usable = scheme.inspect(rows, scheme.plain, findings, np.arange(size))
+    for expression, formula in scheme.wanted.expressions if size else ():
+        with blame(formula):
+            require_rowwise(expression, source)
+            require_defined(expression, rows(expression), findings.reason <= Reason.UNDEFINED)
+    if not len(usable):
+        raise _no_rows(training, findings.reason)
+    return findings.reason == Reason.NONE
+
+
+def _learn_transforms_again(
+    scheme: Scheme, rows: Evaluation, source: Evaluation, usable: Mask
+) -> None:
+    """Forget knots and scales, if the rows that they came from are not all usable."""
+    states = scheme.context.states
+    if usable.all() or not states:
+        return
+    stateful = {text for text, _ in states}
+    states.clear()
+    rows.learn = source.learn = usable
+    for part in (part for one, _ in scheme.wanted.expressions for part in one.parts()):
+        if any(inner.text in stateful for inner in part.parts()):
+            for cache in (rows.values, source.values, source.pasts):
+                cache.pop(part.text, None)
+
+
+def _learn_levels(scheme: Scheme, rows: Evaluation, usable: Mask) -> None:
+    places = np.flatnonzero(usable)
+    for expression, formula in scheme.wanted.expressions:
+        with blame(formula):
+            value = rows(expression)
+            require_defined(expression, value, usable)
+            scheme.codings[expression.text] = Coding.learn(expression.text, value.data, places)
+
+
+def require_usable_rows(training: KnownRows) -> None:
+    """Refuse horizons at which no row can be used."""
+    _require_long_enough(training)
+    encoded, longest = training.encoded, max(training.horizons)
+    if not len(encoded.period):
+        raise _no_rows(training, training.findings.reason)
+    if longest not in encoded.horizon:  # by chance, or because it is too long
+        require_usable_rows(training.at((longest,), None))
+
+
+def _require_long_enough(training: KnownRows) -> None:
+    rows, scheme, longest = training.panel.timeline, training.scheme, max(training.horizons)
+    if not len(rows) or longest == scheme.cover == 1:
+        return
+    codes = distinct(rows.series)
+    first, last = rows.first_period(codes), rows.last_period(codes)
+    length = int((scheme.calendar.count_open(last + 1) - scheme.calendar.count_open(first)).max())
+    if longest + scheme.cover > length:
+        raise FormulaError(
+            f"{_too_long(training)}: the longest series has {count(length, 'period')}. Use a "
+            "shorter one, or more data"
+        )
+
+
+def _too_long(training: KnownRows) -> str:
+    given = {"horizon": max(training.horizons), "cover": training.scheme.cover}
+    options = " with ".join(f"{name}={value}" for name, value in given.items() if value > 1)
+    return f"{options} is longer than the history allows"
+
+
+def _no_rows(training: KnownRows, reason: Indices) -> FormulaError:
+    scheme, panel = training.scheme, training.panel
+    dropped = unusable.tally(reason, len(panel.index) - len(panel.order), len(panel.odd))
+    needed = [*scheme.plain, *scheme.wanted.roles, *([scheme.time] if scheme.time else [])]
+    calendar = scheme.calendar if scheme.time else None
+    message = unusable.explain_no_rows(dropped, panel.arrays, needed, calendar)
+    if max(*training.horizons, scheme.cover) > 1 and (reason == Reason.START).any():
+        message = f"{_too_long(training)} with these lags. It leaves {message}"
+    return FormulaError(message)
+
+
+def _require_summable(scheme: Scheme, panel: Panel) -> None:
+    for formula in scheme.wanted.formulas:
+        if formula.offsets and formula.link != "identity":
+            raise FormulaError(
+                f"with cover={scheme.cover}, offsets are summed over the periods, which has no "
+                f"meaning for {formula.left}. Make {formula.offsets[0].text} an ordinary term, "
+                "or leave the response as it is",
+                formula.text,
+            )
+    rows, calendar = panel.timeline, scheme.calendar
+    broken = np.flatnonzero(cover.next_rows(rows, calendar) < 0)
+    if gap := cover.first_gap(rows, calendar, broken):
+        raise cover.GapError(
+            f"cover={scheme.cover} totals the demand of consecutive periods, but there is no row "
+            f"for {cover.show_period(gap[1], calendar, scheme.time)}. If that means no demand, "
+            "pass gaps='zero'. If the demand is unknown, add the row with a missing value",
+            gap[0],
+        )

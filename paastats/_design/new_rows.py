@@ -1,0 +1,166 @@
+"""Encoding new rows after the known ones, with one warning about those that get no order."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Indices
+from paastats._design import unusable
+from paastats._design.encoded import Encoded
+from paastats._design.encoding import Encoding
+from paastats._design.known_rows import KnownRows
+from paastats._design.scheme import Scheme
+from paastats._formula.values import Reason
+from paastats._frames.calendar import show_time
+from paastats._frames.tables import examples
+from paastats._messages import count, warn
+from paastats._panel import cover
+from paastats._panel.panel import Panel, SortedRows
+from paastats._panel.timeline import NEVER
+
+
+def encode_new(
+    known: Sequence[KnownRows],
+    panel: Panel,
+    horizon: Indices,
+    need_demand: bool,
+    columns: Sequence[str],
+) -> Encoded:
+    """`known` has the training rows and any later ones. `horizon` is in the frame's order."""
+    scheme, rows = known[0].scheme, panel.sorted()
+    needed = [scheme.wanted.response] if need_demand else []
+    if scheme.cover > 1:
+        rows = _with_covered_periods(scheme, rows, _by_row(rows, horizon), needed)
+    rows = _with_periods_in_between(known, rows, _by_row(rows, horizon))
+    asked = _by_row(rows, horizon)
+    undated = int(np.count_nonzero(horizon) - np.count_nonzero(asked))
+    source = scheme.evaluation(rows, known[-1].pasts)
+    encoding = Encoding(scheme, panel.index, rows, source, needed, columns, undated)
+    if scheme.cover == 1:
+        encoded, findings = encoding.periods(asked)
+    else:
+        each = _single_horizons(scheme, rows, asked, min(known[0].horizons))
+        encoded, findings = encoding.totals(asked, encoding.periods(each)[0])
+    _warn(known, panel, horizon, encoded, findings, need_demand)
+    return encoded
+
+
+def _by_row(rows: SortedRows, horizon: Indices) -> Indices:
+    """The horizon of each sorted row. No order is asked for an added one."""
+    return np.append(horizon, 0)[rows.position]
+
+
+def _with_covered_periods(
+    scheme: Scheme, rows: SortedRows, horizon: Indices, needed: list[str]
+) -> SortedRows:
+    """Add rows for the covered periods if nothing is needed of them, or else check for them."""
+    asked, calendar = np.flatnonzero(horizon), scheme.calendar
+    constant = cover.constant_columns(rows, scheme.constant)
+    varying = [name for name in scheme.wanted.now if name not in (scheme.time, *constant)]
+    if not varying and not needed:
+        periods = calendar.following(rows.timeline.period[asked], scheme.cover - 1).ravel()
+        origin = np.repeat(asked, scheme.cover - 1)
+        return cover.with_periods(rows, origin, periods, constant, scheme.time, calendar)
+    before = cover.first_missing(rows.timeline, calendar, asked, scheme.cover)
+    missing = cover.first_gap(rows.timeline, calendar, before[before >= 0])
+    if missing is None and len(asked) and (before >= 0).all():
+        last = rows.timeline[before[:1]]
+        missing = int(last.series[0]), int(calendar.shift(last.period, 1)[0])
+    if missing is not None:
+        raise cover.GapError(
+            f"cover={scheme.cover} needs {examples([*needed, *varying], 6)} for every period "
+            "that an order covers, but the new data has no row for "
+            f"{cover.show_period(missing[1], calendar, scheme.time)}. Add those rows",
+            missing[0],
+        )
+    return rows
+
+
+def _with_periods_in_between(
+    known: Sequence[KnownRows], rows: SortedRows, horizon: Indices
+) -> SortedRows:
+    """Add the periods before an order at which a look-back inside another is needed.
+
+    At horizon 5, ``lag(rolling(y, 7), 1)`` reads the mean at the period after the last demand,
+    for which neither the history nor the new data need have a row.
+    """
+    scheme, asked = known[0].scheme, np.flatnonzero(horizon > 1)
+    delay = max((past.delay or 0 for past in known[-1].pasts.values()), default=0)
+    if not delay or not len(asked):
+        return rows
+    steps = min(delay, int(horizon.max()) - 1)
+    last_known = scheme.calendar.shift(rows.timeline.period[asked], -horizon[asked])
+    period = scheme.calendar.following(last_known, steps).ravel()
+    origin = np.repeat(asked, steps)
+    series = rows.timeline.series[origin]
+    end = np.max([one.panel.timeline.last_period(series) for one in known], axis=0)
+    # A series that training never saw has no history before its first row.
+    end = np.where(end > NEVER, end, rows.timeline.first_period(series))
+    between = (end < period) & (period < rows.timeline.period[origin])
+    return cover.with_periods(
+        rows, origin[between], period[between], (), scheme.time, scheme.calendar
+    )
+
+
+def _single_horizons(scheme: Scheme, rows: SortedRows, horizon: Indices, least: int) -> Indices:
+    """Each row's own horizon, or else the shortest at which an order covers it."""
+    following, single = cover.next_rows(rows.timeline, scheme.calendar), horizon.copy()
+    place = np.flatnonzero(horizon)
+    ahead = horizon[place]
+    for _ in range(scheme.cover - 1):
+        found = following[place] >= 0
+        place, ahead = following[place[found]], ahead[found] + 1
+        single[place] = np.where(single[place] > 0, single[place], ahead)
+    return np.where((single == 0) & (rows.position >= 0), least, single)
+
+
+def _warn(
+    known: Sequence[KnownRows],
+    panel: Panel,
+    horizon: Indices,
+    encoded: Encoded,
+    findings: unusable.Findings,
+    need_demand: bool,
+) -> None:
+    scheme = known[0].scheme
+    if need_demand:  # the last rows of any data have no total to be judged by
+        ends = findings.reason == Reason.END
+        findings = replace(findings, reason=np.where(ends, Reason.NONE, findings.reason))
+        dropped = sum(encoded.dropped.values()) - int(ends.sum())
+    else:
+        dropped = sum(encoded.dropped.values())
+    sentences = []
+    if dropped:
+        read = [*scheme.wanted.now, *[scheme.wanted.response] * need_demand, scheme.time]
+        relevant = (horizon > 0) | (scheme.cover > 1)
+        missing = [
+            name
+            for name in dict.fromkeys(read)
+            if name is not None and pd.isna(panel.arrays[name])[relevant].any()
+        ]
+        share = f"{dropped:,} of {count(int(np.count_nonzero(horizon)), 'row')}"
+        outcome = "left out" if need_demand else "without an order (NaN)"
+        causes = unusable.explain_new_rows(findings, missing, scheme.lenient)
+        sentences.append(f"{share} {outcome}: {causes}.")
+    if scheme.lenient:
+        sentences.append(unusable.explain_averaged_levels(findings))
+    sentences.append(stale := unusable.explain_stale(findings))
+    if stale or (findings.reason == Reason.AHEAD).any():
+        sentences.append(unusable.how_to_go_further(scheme.wanted.response, _last_time(known)))
+    if any(sentences):
+        warn(" ".join(filter(None, sentences)))
+
+
+def _last_time(known: Sequence[KnownRows]) -> str | None:
+    """The time of the latest known demand."""
+    scheme = known[0].scheme
+    if scheme.time is None:
+        return None
+    times = [
+        one.panel.arrays[scheme.time][~np.isnan(one.panel.arrays[scheme.wanted.response])]
+        for one in known
+    ]
+    latest = [pd.Series(one).max() for one in times if pd.notna(one).any()]
+    return show_time(max(latest)) if latest else None

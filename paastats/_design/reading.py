@@ -1,0 +1,135 @@
+"""Reading a frame into clean arrays: training data, new data, and data that is clean."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Indices
+from paastats._formula.errors import blame
+from paastats._formula.syntax.specification import Specification
+from paastats._frames.calendar import Calendar
+from paastats._frames.calendar.frequency import read_frequency
+from paastats._frames.codes import Code
+from paastats._frames.columns import clean_column, conform_column, missing_like
+from paastats._frames.disorder import warn_of_disorder
+from paastats._frames.formats import DateFormat
+from paastats._frames.tables import find_column, take_column
+from paastats._frames.times import conform_times, read_times
+from paastats._messages import count, warn
+from paastats._panel.dating import Dating
+from paastats._panel.panel import Panel, Unsorted
+
+
+def read_training(
+    frame: pd.DataFrame,
+    wanted: Specification,
+    columns: Sequence[str],
+    series: Indices,
+    dating: Dating | None,
+    freq: Any,
+    legacy: bool,
+) -> tuple[Panel, Calendar]:
+    """The training rows and their calendar, which counts positions if there is no time."""
+    if dating is None:
+        arrays = _clean_columns(frame, wanted, columns, {})
+        panel = Panel.by_position(frame.index, arrays, series)
+        if wanted.earlier and not legacy:
+            warn_of_disorder(frame, panel.order, panel.timeline.series)
+        # A frame of only the used columns may be a cleaned copy, whose other cells are gone.
+        if wanted.earlier and len(arrays) < frame.shape[1]:
+            _warn_of_empty_rows(frame[np.isnan(arrays[wanted.response]) & (series >= 0)])
+        return panel, Calendar("number")
+    time = dating.time
+    if time == wanted.response:
+        raise ValueError(f"time={time!r} is the response. Name the column of dates")
+    column = take_column(frame, time, "time", or_index=True)
+    times, format = read_times(column, time, series, *_codes_meant(freq, legacy))
+    if isinstance(freq, Calendar) and format.code:
+        freq = None  # the rows that came since show that the counts were weeks or months
+    elif isinstance(freq, Calendar):
+        format = freq.format
+    arrays = _clean_columns(frame, wanted, columns, {time: times})
+    return dating.training(Unsorted(frame.index, arrays, series), freq, format)
+
+
+def _codes_meant(freq: Any, legacy: bool) -> tuple[Code, bool]:
+    """What `freq` says that numbers such as 2403 stand for, and whether they may be codes."""
+    if freq is None:
+        return "", not legacy
+    if isinstance(freq, Calendar):
+        return "", not freq.stated
+    stated = read_frequency(freq)
+    if stated.unit == "week" or (stated.unit == "day" and stated.step == 7):
+        return "week", True
+    return ("month" if stated.unit == "month" else ""), stated.unit != "number"
+
+
+def _clean_columns(
+    frame: pd.DataFrame, wanted: Specification, columns: Sequence[str], read: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The columns that are used, beside those that were `read` already."""
+    roles = {**wanted.roles, **dict.fromkeys(columns, "number")}
+    arrays = dict(read)
+    for name, role in roles.items():
+        if name not in arrays:
+            with blame(wanted.blamed.get(name) if name != wanted.response else None):
+                arrays[name] = clean_column(take_column(frame, name), name, role)  # type: ignore[arg-type]
+    for name in wanted.removed:
+        if name not in arrays:
+            # Only its name is needed, so that "y ~ . - name" can be read again.
+            with blame(wanted.blamed.get(name)):
+                find_column(frame, name)
+            arrays[name] = np.full(len(frame), np.nan)
+    place = {str(label): number for number, label in enumerate(frame.columns.tolist())}
+    return {name: arrays[name] for name in sorted(arrays, key=lambda name: place.get(name, -1))}
+
+
+def _warn_of_empty_rows(without_demand: pd.DataFrame) -> None:
+    if empty := int(without_demand.isna().all(axis=1).sum()):
+        warn(
+            f"data has {count(empty, 'empty row')}, and without time= lags count each as a "
+            "period. Give time=, or use data.dropna(how='all')"
+        )
+
+
+def read_new(
+    frame: pd.DataFrame,
+    training: Mapping[str, Any],
+    time: str | None,
+    needed: Collection[str],
+    optional: Collection[str],
+    format: DateFormat,
+) -> dict[str, Any]:
+    """The training columns in a new frame. Those that are not `needed` may be absent."""
+    present = set(map(str, frame.columns.tolist()))
+    arrays = {}
+    for name, like in training.items():
+        if name == time:
+            column = take_column(frame, name, "time", "the new data", or_index=True)
+            arrays[name] = _new_times(column, name, like, format)
+        elif name in needed or (name in optional and name in present):
+            arrays[name] = conform_column(take_column(frame, name, "", "the new data"), name, like)
+        else:
+            arrays[name] = missing_like(like, len(frame))
+    return arrays
+
+
+def _new_times(column: pd.Series, name: str, like: Any, format: DateFormat) -> Any:
+    if like.dtype != float and column.notna().any():
+        return conform_times(column, name, like, format)
+    if like.dtype == float and column.dtype.kind == "m":
+        warn(
+            f"the fit holds column {name!r} as numbers, and counts these durations in days. If "
+            "it was fitted to durations, fit it afresh"
+        )
+    return conform_column(column, name, like)
+
+
+def read_clean(frame: pd.DataFrame) -> dict[str, Any]:
+    """The arrays of a frame that `Panel.frame` made."""
+    return {
+        str(name): column.to_numpy() if column.dtype == float else column.array
+        for name, column in frame.items()
+    }

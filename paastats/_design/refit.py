@@ -1,0 +1,96 @@
+"""Which formulas of a file of format version 1 would mean something else in a refit.
+
+Each formula is read in both meanings and evaluated on the fit's own rows. So a formula is named
+only if the two give other terms, rows or values there.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Indices, Mask
+from paastats._design.factors import factor_values, is_factor, labels_of
+from paastats._design.known_rows import KnownRows
+from paastats._formula.engines import require_few_factors
+from paastats._formula.evaluation import Evaluation
+from paastats._formula.syntax.parse import Formula
+from paastats._formula.syntax.scanner import quote
+from paastats._formula.syntax.specification import read_formulas
+from paastats._formula.values import Reason, Value, require_defined
+
+
+def formula_differences(
+    training: KnownRows, data: pd.DataFrame, not_in_dot: list[str]
+) -> list[str]:
+    """A sentence for each formula that a refit would read differently, or refuse."""
+    scheme = training.scheme
+    factors = {text for text, coding in scheme.codings.items() if coding is not None}
+    old_rows, new_rows = _fresh_rows(training), _fresh_rows(training)
+    sentences = []
+    for old in scheme.wanted.formulas:
+        # A formula may be one-sided, so the first one supplies the response.
+        texts = [f"{quote(scheme.wanted.response)} ~ 1", old.text]
+        try:
+            new = read_formulas(texts, data, scheme.engine, scheme.time, not_in_dot)[0][1]
+            terms = [[one.text for one in term] for term in old.terms]
+            require_few_factors(terms, factors, legacy=False)
+            change = _change(old, new, old_rows, new_rows)
+        except ValueError as error:
+            reason = str(error).rstrip(".")
+            sentences.append(f"A refit would refuse the formula {old.text!r}: {reason}.")
+            continue
+        if change:
+            sentences.append(f"A refit would read the formula {old.text!r} as R does, {change}.")
+    return sentences
+
+
+def _fresh_rows(training: KnownRows) -> Evaluation:
+    """The training rows, with nothing evaluated and nothing learnt."""
+    rows, context = training.panel.sorted(), replace(training.scheme.context, states={})
+    everything = np.ones(len(rows.timeline), dtype=bool)
+    return Evaluation(context, rows.columns, rows.timeline, learn=everything)
+
+
+def _change(old: Formula, new: Formula, old_rows: Evaluation, new_rows: Evaluation) -> str:
+    """What differs, as the end of a sentence; empty if nothing does."""
+    if old.intercept != new.intercept:
+        return "with an intercept" if new.intercept else "without an intercept"
+    if _terms_by_place(old) != _terms_by_place(new):
+        return "with other terms"
+    used = set(old.expressions())
+    pairs = [pair for pair in zip(old.mentioned, new.mentioned, strict=False) if pair[0] in used]
+    before = np.ones(len(old_rows.timeline), dtype=bool)
+    after = before.copy()
+    for one, other in pairs:
+        before &= old_rows(one).reason == Reason.NONE
+        after &= new_rows(other).reason == Reason.NONE
+    for one, other in pairs:
+        require_defined(
+            other, new_rows(other), before & (new_rows(other).reason <= Reason.UNDEFINED)
+        )
+        if not _same(one.text, old_rows(one), new_rows(other), before & after):
+            return f"with other values for {one.text}"
+    return "" if np.array_equal(before, after) else "and treat missing values differently"
+
+
+def _terms_by_place(formula: Formula) -> set[frozenset[int]]:
+    """The terms by the places of their expressions, whose text depends on the meaning."""
+    place = {one: number for number, one in enumerate(formula.mentioned)}
+    return {frozenset(place[one] for one in term) for term in formula.terms}
+
+
+def _same(text: str, old: Value, new: Value, rows: Mask) -> bool:
+    if is_factor(old.data) != is_factor(new.data):
+        return False
+    if is_factor(old.data):
+        return np.array_equal(_codes(old, rows), _codes(new, rows))
+    places = np.flatnonzero(rows)
+    one, other = (factor_values(text, each.data, None, places)[places] for each in (old, new))
+    return one.shape == other.shape and np.allclose(one, other, rtol=1e-9, atol=0)
+
+
+def _codes(value: Value, rows: Mask) -> Indices:
+    """Each row's level. Truth values have both levels, even if one never occurs."""
+    labels = labels_of(value.data)[rows]
+    return labels.to_numpy(int) if labels.dtype.kind == "b" else pd.factorize(labels, sort=True)[0]

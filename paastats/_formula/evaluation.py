@@ -1,0 +1,306 @@
+"""Evaluating expressions on sorted rows, and tracking why a row has no value.
+
+Look-backs work in two layers. What they read, such as ``log(y)`` in ``lag(log(y), 7)``, is
+evaluated once on all rows at horizon 1 and kept as a `Past`. Only the outermost look-back moves
+with a row's horizon, and only as far as it must to read no demand that was unknown.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Indices, Mask
+from paastats._censoring.filter import Stockouts
+from paastats._formula import legacy as version_1
+from paastats._formula.errors import FormulaError
+from paastats._formula.functions.arguments import Labelled, as_numbers, repeat_columns
+from paastats._formula.functions.lookback import LOOKBACKS
+from paastats._formula.functions.operators import operate
+from paastats._formula.functions.stateful import TransformCall, by_row, is_stateful
+from paastats._formula.functions.vocabulary import FUNCTIONS
+from paastats._formula.syntax.expression import HOOK, Expression
+from paastats._formula.values import Reason, Value, require_defined, require_finite
+from paastats._frames.calendar import Calendar
+from paastats._panel.horizons import after_closure, horizon_around
+from paastats._panel.timeline import NEVER, Features, LookBack, Past, Timeline, Wanted
+
+
+@dataclass(frozen=True)
+class Context:
+    """What expressions are evaluated with, in training and in new data alike.
+
+    `states` has what each stateful transform learnt, by its expression and its place in it.
+    `censored` names the column that marks the rows that sold out.
+    """
+
+    response: str
+    names: Mapping[str, Any]
+    calendar: Calendar
+    legacy: bool
+    states: dict[tuple[str, int], Any] = field(default_factory=dict)
+    censored: str | None = None
+
+
+@dataclass
+class Evaluation:
+    """Some rows, and the values of the expressions evaluated on them so far.
+
+    `earlier` has what look-backs know from before these rows, and is None in training. `learn`
+    marks the rows from which transforms learn, while they do. Rows that come from `at` have a
+    `horizon` each, and their look-backs read the rows of `source`. With `blank_history`, the
+    columns of ``history()`` are left blank, because nothing will read them and they take long.
+    """
+
+    context: Context
+    columns: Mapping[str, Any]
+    timeline: Timeline
+    earlier: Mapping[str, Past] | None = None
+    learn: Mask | None = None
+    horizon: Indices | None = None
+    source: "Evaluation | None" = None
+    blank_history: bool = False
+    values: dict[str, Value] = field(default_factory=dict)
+    pasts: dict[str, Past] = field(default_factory=dict)
+    stockouts: Stockouts | None = None
+
+    def __call__(self, expression: Expression) -> Value:
+        if expression.text not in self.values:
+            self.values[expression.text] = _Run(self, expression).result()
+        return self.values[expression.text]
+
+    def at(self, rows: Indices, horizon: Indices) -> "Evaluation":
+        """Some of these rows, in order, each at its own horizon."""
+        columns, timeline = self.columns, self.timeline
+        if not np.array_equal(rows, np.arange(len(timeline))):
+            columns = {name: values[rows] for name, values in columns.items()}
+            timeline = timeline[rows]
+        elif (horizon == 1).all():
+            return self
+        return Evaluation(self.context, columns, timeline, self.earlier, None, horizon, self)
+
+    def read(self, name: str) -> Any:
+        """A column, as expressions see it.
+
+        An expression can name the response only inside a look-back, so this is the one place
+        where look-backs get demand, which is an estimate where it sold out. The demand that is
+        fitted does not come through here.
+        """
+        if self.stockouts is not None and name == self.context.response:
+            return self.stockouts["estimate"].copy()
+        return self.columns[name]
+
+    def past(self, expression: Expression) -> Past:
+        """The known values of an expression. These rows' take the place of earlier ones."""
+        if self.source is not None:
+            return self.source.past(expression)
+        if expression.text not in self.pasts:
+            own = self._own_past(expression)
+            before = (self.earlier or {}).get(expression.text)
+            self.pasts[expression.text] = own if before is None else before.updated(own)
+        return self.pasts[expression.text]
+
+    def _own_past(self, expression: Expression) -> Past:
+        value = self(expression)
+        if not isinstance(value.data, pd.Series):
+            raise TypeError("it looks back at one column. Put C(), poly() and splines outside it")
+        if self.earlier is None:
+            require_defined(expression, value, value.reason <= Reason.UNDEFINED)
+        numeric = value.data.dtype.kind in "biuf"
+        rows, values = self.timeline, as_numbers(value.data) if numeric else value.data.array
+        if value.reason.any():
+            known = value.reason == Reason.NONE
+            rows, values = rows[known], values[known]
+        if numeric:
+            require_finite(expression.text, values)
+        return Past(rows, values, value.delay)
+
+
+class _Run:
+    """One expression being evaluated. Its compiled code calls the public methods."""
+
+    def __init__(self, rows: Evaluation, expression: Expression) -> None:
+        self.rows, self.expression, self.size = rows, expression, len(rows.timeline)
+        self.context = rows.context
+        self.reason = np.zeros(self.size, dtype=np.int8)
+        self.delays = [0] if self.context.response in expression.now else []
+        self.stale: Mask | None = None
+        self.features: Features | None = None
+
+    def result(self) -> Value:
+        try:
+            with np.errstate(all="ignore"):
+                data = eval(self.expression.code, {**self.context.names, HOOK: self})
+            if isinstance(data, Labelled):
+                data = Labelled(self._rows(data.values), data.contrast, data.levels)
+            else:
+                data = self._rows(data)
+        except (FormulaError, MemoryError):
+            raise
+        except Exception as error:
+            raise FormulaError(self._explain(error)) from error
+        names: tuple[str, ...] = ()
+        scale = None
+        if self.features is not None:
+            scale = self.features.scale
+            names = self.features.names if self.expression.call_of(*LOOKBACKS) else ()
+        delay = min(self.delays, default=None)
+        return Value(data, self._reasons(data), delay, self.stale, names, scale)
+
+    def _reasons(self, data: Any) -> Indices:
+        values = data.values if isinstance(data, Labelled) else data
+        absent = np.asarray(pd.isna(values.values))  # quicker on the array than on its Series
+        absent = np.asarray(absent if absent.ndim == 1 else absent.any(axis=1))
+        if self.expression.follows_r:
+            return absent * np.maximum(self.reason, np.int8(Reason.UNDEFINED))
+        if self.expression.handles_missing:
+            return absent * np.where(self.reason > 0, self.reason, np.int8(Reason.MISSING))
+        # Here x > 0 is False where x is missing, so the inputs decide which rows lack a value.
+        return np.maximum(self.reason, absent * np.int8(Reason.UNDEFINED))
+
+    def operate(self, name: str, *operands: Any) -> Any:
+        if self.expression.legacy:
+            return version_1.operate(name, *operands)
+        return operate(name, *operands, keep_missing=self.expression.follows_r)
+
+    def built_in(self, name: str) -> Any:
+        return (version_1.FUNCTIONS if self.expression.legacy else FUNCTIONS)[name]
+
+    def column(self, name: str) -> pd.Series:
+        values = self.rows.read(name)
+        if values.dtype.kind == "m":  # time= may hold durations, which count days
+            values = as_numbers(pd.Series(values))
+        absent = pd.isna(values)
+        self.reason[absent] = Reason.MISSING
+        keeps_missing = self.expression.follows_r or self.expression.handles_missing
+        if values.dtype.kind == "b" and not (keeps_missing and absent.any()):
+            values = values.to_numpy(dtype=bool, na_value=False)
+        if self.expression.column is not None or name in self.expression.labels:
+            return pd.Series(values, copy=False)
+        if isinstance(values, pd.Categorical) and not values.ordered:
+            # Mapped as categories, text would stay a factor or not as the map happened to be.
+            values = np.asarray(values)
+            return pd.Series(values, dtype=values.dtype)
+        return pd.Series(values, copy=True)  # a user's function may write to its argument
+
+    def call(self, number: int, function: Any, /, *arguments: Any, **options: Any) -> Any:
+        if is_stateful(function):
+            return self._transform(number, TransformCall(function, arguments, options))
+        if isinstance(function, np.ufunc) or function is np.where or function is np.clip:
+            arguments = repeat_columns(*arguments)
+        result = function(*arguments, **options)
+        if (
+            isinstance(result, np.ndarray)
+            and result.shape[:1] == (self.size,)
+            and any(map(by_row, arguments))
+        ):
+            return self._rows(result)
+        return result
+
+    def _transform(self, number: int, call: TransformCall) -> Any:
+        key, states = (self.expression.text, number), self.context.states
+        if (response := self.context.response) in self.expression.now:
+            raise FormulaError(
+                f"{self.expression.text} would learn from every row's {response}, held-out "
+                f"rows too. Put the lag inside, as in scale(lag({response}, 1))"
+            )
+        if call.infinite:
+            raise ValueError("its argument is infinite in some rows. Correct or drop them")
+        if self.rows.learn is not None and key not in states:
+            states[key] = call.learn(self.rows.learn)
+        return call.apply(states[key])
+
+    def look_back(
+        self, first: int, read: int, name: str, /, *arguments: Any, **options: Any
+    ) -> Any:
+        """It reads `read` of the expression's inner expressions, from the `first` on."""
+        rule, inner = LOOKBACKS[name](*arguments, **options), self.expression.inner[first]
+        past, *covariates = (
+            self.rows.past(one) if rule.takes_labels else _in_numbers(self.rows.past(one))
+            for one in self.expression.inner[first : first + read]
+        )
+        if any(one.delay is not None for one in covariates):
+            raise ValueError("its covariates must not be made from demand")
+        wanted = self._wanted(past.delay)
+        if past.delay is not None:
+            self.delays.append(past.delay + rule.certain_delay(wanted))
+        blank = name == "history" and (self.rows.source or self.rows).blank_history
+        read_past = Past(past.rows[:0], past.values[:0], past.delay) if blank else past
+        result = rule(read_past, wanted, *covariates)
+        if isinstance(result, Features):
+            self.features, data = result, pd.DataFrame(result.x, copy=False)
+            absent = np.isnan(result.x).any(axis=1)
+        else:
+            data, absent = pd.Series(result, copy=False), np.asarray(pd.isna(result))
+        reason: Indices = np.where(absent, np.int8(Reason.GAP), np.int8(Reason.NONE))
+        if absent.any() and len(past.rows):
+            early = rule.oldest(wanted) < past.rows.first_period(wanted.series)
+            reason[absent & early] = Reason.START
+        if self.rows.earlier is not None:
+            ahead = self._ahead(rule, past, wanted)
+            reason[absent & ahead] = Reason.AHEAD
+            self._note_stale(rule, inner, wanted, ahead & ~absent)
+        self.reason = np.maximum(self.reason, reason)
+        return data
+
+    def _wanted(self, delay: int | None) -> Wanted:
+        rows, calendar = self.rows.timeline, self.context.calendar
+        if self.rows.horizon is None or delay is None:  # covariates are planned
+            horizon = np.broadcast_to(np.int64(1), self.size)
+        else:
+            horizon = horizon_around(delay, rows.period, self.rows.horizon, calendar)
+        return Wanted(rows.series, rows.period, horizon, calendar, not self.context.legacy)
+
+    def _ahead(self, rule: LookBack, past: Past, wanted: Wanted) -> Mask:
+        """The rows that would read an open period after their series' last known value."""
+        last, newest = past.rows.last_period(wanted.series), rule.newest(wanted)
+        ahead = (last > NEVER) & (newest > last)
+        ahead[ahead] = wanted.calendar.shift(last[ahead], 1) <= newest[ahead]
+        return ahead
+
+    def _note_stale(self, rule: LookBack, inner: Expression, wanted: Wanted, stale: Mask) -> None:
+        before = (self.rows.earlier or {}).get(inner.text)
+        if before is not None and stale.any():
+            last = self.rows.past(inner).rows.last_period(wanted.series)
+            stale = stale & ~after_closure(wanted, last, before.rows)
+        source = self.rows.source or self.rows
+        if (inherited := source(inner).stale) is not None:
+            place = source.timeline.latest(wanted.series, rule.newest(wanted))
+            stale = stale | ((place >= 0) & inherited[place])
+        if stale.any():
+            self.stale = stale if self.stale is None else self.stale | stale
+
+    def _rows(self, data: Any) -> pd.Series | pd.DataFrame:
+        if np.ndim(data) not in (1, 2) or len(data) != self.size:
+            raise ValueError("it must give one value for each row")
+        if np.ndim(data) == 2:
+            own = self.features is not None and isinstance(data, pd.DataFrame)
+            return data if own else pd.DataFrame(as_numbers(data), copy=False)
+        data = data if isinstance(data, pd.Series) else pd.Series(data)
+        if data.dtype.kind == "c":
+            raise ValueError("it gives complex numbers")
+        return data.infer_objects() if data.dtype == object else data
+
+    def _explain(self, error: Exception) -> str:
+        reason = str(error).partition("\n")[0].rstrip(".")
+        # Python's complaint about arguments names the function that does the work, not the term's.
+        reason = re.sub(r"^\S*(__init__|_chunk|categorical|<lambda>)\(\) ", "", reason)
+        if "truth value of a" in reason:
+            reason = (
+                "conditions are joined by & or |, as in x > 0 & z > 0, and columns "
+                "are compared by pmin() and pmax()"
+            )
+        names = dict.fromkeys([*self.expression.now, *self.expression.earlier()])
+        text = [name for name in names if isinstance(self.rows.columns[name], pd.Categorical)]
+        if text and isinstance(error, TypeError):
+            reason += f". Column {text[0]!r} holds text or categories, not numbers"
+        return f"cannot compute {self.expression.text}: {reason}"
+
+
+def _in_numbers(past: Past) -> Past:
+    if isinstance(past.values, np.ndarray):
+        return past
+    return Past(past.rows, as_numbers(pd.Series(past.values)), past.delay)

@@ -1,1 +1,0 @@
-"""Step 2: each expression's value in each row, or the reason why it has none."""

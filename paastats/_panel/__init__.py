@@ -1,0 +1,1 @@
+"""Series, periods, horizons and covers."""

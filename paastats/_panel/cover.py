@@ -1,0 +1,97 @@
+"""The periods that an order must cover: finding their rows, and adding rows for them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Indices
+from paastats._frames.calendar import Calendar, show_time
+from paastats._panel.panel import SortedRows
+from paastats._panel.timeline import Timeline
+
+
+class GapError(ValueError):
+    """A period that an order must cover has no row. `series` is the code of its series."""
+
+    def __init__(self, message: str, series: int = 0) -> None:
+        super().__init__(message)
+        self.series = series
+
+
+def next_rows(rows: Timeline, calendar: Calendar) -> Indices:
+    """For each row, the row of its series' next open period, or -1."""
+    return rows.find(rows.series, calendar.shift(rows.period, 1))
+
+
+def first_missing(rows: Timeline, calendar: Calendar, start: Indices, cover: int) -> Indices:
+    """For the windows that begin at the rows `start`, the row after which one is missing, or -1."""
+    following, place = next_rows(rows, calendar), start.copy()
+    whole = np.ones(len(start), dtype=bool)
+    for _ in range(min(cover - 1, len(rows))):
+        whole &= following[place] >= 0
+        place[whole] = following[place[whole]]
+    return np.where(whole, -1, place)
+
+
+def first_gap(rows: Timeline, calendar: Calendar, before: Indices) -> tuple[int, int] | None:
+    """The series and period of the first gap after any of the rows `before`. An end is no gap."""
+    series, period = rows.series[before], calendar.shift(rows.period[before], 1)
+    inside = np.flatnonzero(period < rows.last_period(series))
+    return (int(series[inside[0]]), int(period[inside[0]])) if len(inside) else None
+
+
+def show_period(period: int, calendar: Calendar, time: str | None) -> str:
+    if time is None:
+        return "the period after its last row"
+    return show_time(calendar.times_of(np.array([period]))[0])
+
+
+def constant_columns(rows: SortedRows, names: Iterable[str]) -> list[str]:
+    """Those of the columns that have at most one value in each series."""
+    series = rows.timeline.series
+    return [
+        name
+        for name in names
+        if (pd.Series(rows.columns[name]).groupby(series).nunique() <= 1).all()
+    ]
+
+
+def with_periods(
+    rows: SortedRows,
+    origin: Indices,
+    period: Indices,
+    carried: Iterable[str],
+    time: str | None,
+    calendar: Calendar,
+) -> SortedRows:
+    """The rows, and one more for each `period` that the series of the row `origin` lacks.
+
+    An added row has its time, and the columns `carried` from its `origin`. The rest is missing.
+    """
+    series = rows.timeline.series[origin]
+    added = pd.DataFrame({"series": series, "period": period, "origin": origin})
+    added = added[rows.timeline.find(series, period) < 0].drop_duplicates(["series", "period"])
+    if not len(added):
+        return rows
+    size = len(rows.timeline)
+    series = np.append(rows.timeline.series, added["series"])
+    period = np.append(rows.timeline.period, added["period"])
+    order = np.lexsort((period, series))
+    own = np.where(order < size, order, -1)
+    copied = np.append(np.arange(size), added["origin"])[order]
+    columns = _take(rows.columns, own)
+    columns |= _take({name: rows.columns[name] for name in carried}, copied)
+    if time is not None:
+        given = pd.Series(rows.columns[time])
+        times = pd.Series(calendar.times_of(period[size:])).astype(given.dtype)
+        both = pd.concat([given, times])
+        columns[time] = (both.to_numpy() if both.dtype == float else both.array)[order]
+    position = np.where(own >= 0, rows.position[own], -1)
+    return SortedRows(columns, Timeline(series[order], period[order]), position)
+
+
+def _take(columns: Mapping[str, Any], rows: Indices) -> dict[str, Any]:
+    take = pd.api.extensions.take
+    return {name: take(values, rows, allow_fill=True) for name, values in columns.items()}

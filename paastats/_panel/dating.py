@@ -1,0 +1,206 @@
+"""Placing rows of known demand on a calendar, and saying what is wrong with their times."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Indices, distinct
+from paastats._formula.syntax.specification import Specification
+from paastats._frames.calendar import Calendar, checks, find_calendar, show_time, version_1_calendar
+from paastats._frames.calendar.choice import continued
+from paastats._frames.codes import code_format
+from paastats._frames.columns import joined
+from paastats._frames.formats import DateFormat
+from paastats._frames.zones import portable_zone
+from paastats._messages import warn
+from paastats._panel.panel import Panel, Unsorted, sort_rows
+from paastats._panel.timeline import NEVER, Timeline
+from paastats._panel.zeros import Zeros
+
+_MOST_ZEROS_A_ROW = 10
+"""Beyond this many added rows for each given one, a far date is refused and not only named."""
+
+
+@dataclass(frozen=True)
+class Dating:
+    """How one encoder treats times. With `exact`, a period can hold only one row of a series.
+
+    With gaps="zero", `outcomes` are 0 in the rows that it adds, and `covariates` are worked out.
+    """
+
+    time: str
+    response: str
+    exact: bool
+    gaps: str | None
+    outcomes: Collection[str]
+    covariates: Collection[str]
+    legacy: bool
+
+    @classmethod
+    def of(
+        cls,
+        wanted: Specification,
+        time: str,
+        columns: Sequence[str],
+        *,
+        cover: int,
+        gaps: str | None,
+        outcomes: Sequence[str],
+        legacy: bool,
+    ) -> "Dating":
+        if gaps not in (None, "missing", "zero"):
+            raise ValueError(f"gaps must be 'missing' or 'zero', not {gaps!r}")
+        zero = [wanted.response, *outcomes]
+        read = dict.fromkeys([*wanted.roles, *map(str, columns)])
+        covariates = [name for name in read if name not in (time, *zero)]
+        exact = bool(wanted.earlier) or cover > 1
+        return cls(time, wanted.response, exact, gaps, zero, covariates, legacy)
+
+    def without_covariates(self) -> "Dating":
+        return replace(self, covariates=())
+
+    def training(self, rows: Unsorted, freq: Any, format: DateFormat) -> tuple[Panel, Calendar]:
+        """The training rows on their calendar."""
+        order = sort_rows(rows.arrays[self.time], rows.series, self.time)
+        times, codes = rows.arrays[self.time][order], rows.series[order]
+        if self.legacy:
+            calendar = version_1_calendar(pd.Index(times).unique().sort_values(), self.time)
+            return self.place(rows, calendar), calendar
+        calendar = replace(find_calendar(times, self.time, codes, freq), format=format)
+        if self.gaps == "zero" and not calendar.stated:
+            # A weekday with few sales is quiet, not closed, and its zeros must count.
+            calendar = replace(calendar, opening=calendar.opening.widened())
+        panel = self.place(rows, calendar, order, report=True)
+        period = panel.timeline.period
+        far = self._check_far(calendar, panel.arrays[self.time][panel.order], period, len(period))
+        checks.check_absent(
+            calendar, panel.timeline.series[~far], period[~far], self.time, self.gaps
+        )
+        return self.with_zeros(panel, calendar, (), all_series=True), calendar
+
+    def later(
+        self, rows: Unsorted, calendar: Calendar, training: Panel, fresh: int
+    ) -> tuple[Panel, Calendar]:
+        """The rows that came after `training`, of which the last `fresh` have just come."""
+        times = joined([training.arrays[self.time][training.order], rows.arrays[self.time]])
+        codes = np.append(training.timeline.series, rows.series)
+        dated = pd.notna(times) & (codes >= 0)
+        if not self.legacy:
+            calendar = continued(calendar, times[dated], codes[dated])
+        self.require_no_codes(calendar, [training], rows)
+        order = sort_rows(rows.arrays[self.time], rows.series, self.time)
+        panel = self.place(rows, calendar, order)
+        just_come = np.arange(len(rows.index) - fresh, len(rows.index))
+        odd = self._odd(rows, calendar, order)[2]
+        odd_times = rows.arrays[self.time][np.intersect1d(odd, just_come)]
+        checks.report_odd_rows(calendar, odd_times, self.time, len(times))
+        self._require_new_periods(training, panel)
+
+        period = np.append(training.timeline.period, panel.timeline.period)
+        times = joined([one.arrays[self.time][one.order] for one in (training, panel)])
+        self._check_far(calendar, times, period, len(panel.order))
+        calendar = self.knowing(calendar, panel, training)
+        return self.with_zeros(panel, calendar, [training], all_series=True), calendar
+
+    def place(
+        self, rows: Unsorted, calendar: Calendar, order: Indices | None = None, report: bool = False
+    ) -> Panel:
+        """Rows in their periods. If each needs one to itself, the odd ones get none."""
+        times = rows.arrays[self.time]
+        order = sort_rows(times, rows.series, self.time) if order is None else order
+        period, is_odd, odd = self._odd(rows, calendar, order)
+        if report:
+            checks.report_odd_rows(calendar, times[odd], self.time, len(order))
+        if not self.exact or not len(odd):
+            timeline = Timeline(rows.series[order], period)
+            return Panel(rows.index, rows.arrays, rows.series, order, timeline)
+        order = order[~is_odd]
+        timeline = Timeline(rows.series[order], period[~is_odd])
+        return Panel(rows.index, rows.arrays, rows.series, order, timeline, odd)
+
+    def _odd(self, rows: Unsorted, calendar: Calendar, order: Indices) -> tuple[Any, Any, Indices]:
+        """The periods of the rows `order`, which of them are odd, and those rows."""
+        has_demand = ~np.isnan(rows.arrays[self.response][order])
+        times, codes = rows.arrays[self.time][order], rows.series[order]
+        period, is_odd = checks.odd_rows(calendar, times, self.time, codes, has_demand)
+        return period, is_odd, order[is_odd]
+
+    def knowing(self, calendar: Calendar, panel: Panel, training: Panel) -> Calendar:
+        """`calendar` in the zone of new rows, and open wherever they have demand.
+
+        Up to the end of `training` it stays as it is, or the fitted rows' lags would change.
+        """
+        times = panel.arrays[self.time]
+        if calendar.format.offsets:
+            calendar = replace(calendar, zone=portable_zone(times.tz))
+        if calendar.opening.always:
+            return calendar
+        period, between = calendar.locate(times[panel.order], self.time)
+        has_demand = ~np.isnan(panel.arrays[self.response][panel.order])
+        end = training.timeline.period.max(initial=NEVER)
+        return calendar.including(period[has_demand & ~between & (period > end)])
+
+    def with_zeros(
+        self,
+        panel: Panel,
+        calendar: Calendar,
+        before: Sequence[Panel],
+        horizon: Indices | None = None,
+        all_series: bool = False,
+    ) -> Panel:
+        """With gaps="zero", `panel` filled up to its last demand, and to what its orders may know.
+
+        `horizon` has one for each row of the frame, or 0. The series that have no row in `panel`
+        are left alone, except with `all_series`.
+        """
+        rows = panel.timeline
+        if self.gaps != "zero" or not len(rows):
+            return panel
+        everyone = [rows, *(one.timeline for one in before if all_series)]
+        codes = distinct(np.concatenate([one.series for one in everyone]))
+        known = panel.known(self.response).period
+        until = np.full(len(codes), known.max() if len(known) else NEVER)
+        if horizon is not None:
+            asked = np.flatnonzero(horizon[panel.order])
+            last_known = calendar.shift(rows.period[asked], -horizon[panel.order[asked]])
+            np.maximum.at(until, np.searchsorted(codes, rows.series[asked]), last_known)
+        zeros = Zeros(calendar, self.time, self.outcomes, self.covariates)
+        return zeros.fill(panel, codes, until, before)
+
+    def require_no_codes(self, calendar: Calendar, known: Sequence[Panel], new: Unsorted) -> None:
+        """Refuse to count 2301 as 49 periods after 2252, once it shows that both are weeks."""
+        counted = calendar.unit == "number" and not calendar.stated
+        if not counted or not (self.exact or self.gaps == "zero"):
+            return
+        times = np.concatenate([one.arrays[self.time] for one in (*known, new)])
+        if code := code_format(times, self.time).code:
+            raise ValueError(
+                f"column {self.time!r} seems to hold years and {code}s, which the fit took for "
+                f"counts as they all lay in one year. Fit again with freq='{code}ly', or with "
+                "freq=1 if they are counts"
+            )
+
+    def _check_far(self, calendar: Calendar, times: Any, period: Indices, last: int) -> Any:
+        """Which rows are far from the rest, with a warning if any of the `last` rows is."""
+        far = checks.far_periods(calendar, period)
+        if far[len(far) - last :].any():
+            message = checks.explain_far(times, far, self.time)
+            if self.gaps == "zero" and np.ptp(period) > _MOST_ZEROS_A_ROW * np.ptp(period[~far]):
+                raise ValueError(f"{message}, since gaps='zero' would fill them all")
+            warn(message)
+        return far
+
+    def _require_new_periods(self, training: Panel, later: Panel) -> None:
+        """A time that differs from a known one may still lie in its period."""
+        place = training.timeline.find(later.timeline.series, later.timeline.period)
+        rows = training.order[place[place >= 0]]
+        known = rows[(rows < training.given) & ~np.isnan(training.arrays[self.response][rows])]
+        if self.exact and len(known):
+            time = show_time(training.arrays[self.time][known[0]])
+            raise ValueError(
+                f"the fit already has the demand of {time}. Pass only rows of new periods, or fit "
+                "the corrected data afresh"
+            )

@@ -1,0 +1,158 @@
+"""gaps="zero": a row of no demand for each open period that has none."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats import _memory
+from paastats._arrays import Indices
+from paastats._frames.calendar import Calendar
+from paastats._frames.columns import joined, missing_like
+from paastats._frames.tables import examples
+from paastats._messages import count, warn
+from paastats._panel.panel import Panel
+from paastats._panel.timeline import NEVER, Timeline
+
+# For each added row. Half of it was measured in encoding alone, and look-backs take more.
+_BYTES_A_ROW, _BYTES_A_VALUE = 500.0, 30.0
+
+
+@dataclass(frozen=True)
+class Zeros:
+    """Adds the rows. `outcomes` are 0 in them, and `covariates` are worked out from other rows."""
+
+    calendar: Calendar
+    time: str
+    outcomes: Collection[str]
+    covariates: Collection[str]
+
+    def fill(self, panel: Panel, codes: Indices, until: Indices, before: Sequence[Panel]) -> Panel:
+        """`panel`, with the series `codes` filled up to the periods `until`.
+
+        A series is filled from the end of its rows in `before`, or else from its first row.
+        """
+        gaps = self._absent(panel.timeline, codes, until, before)
+        if not len(gaps):
+            return panel
+        times = self.calendar.times_of(gaps.period)
+        added = {name: missing_like(like, len(gaps)) for name, like in panel.arrays.items()}
+        added[self.time] = times.to_numpy(float) if times.dtype.kind == "i" else times.array
+        added |= {name: np.zeros(len(gaps)) for name in self.outcomes}
+        added |= self._covariates([*before, panel], gaps)
+
+        series = np.append(panel.timeline.series, gaps.series)
+        period = np.append(panel.timeline.period, gaps.period)
+        rank = np.lexsort((period, series))
+        return Panel(
+            panel.index.append(_labels(panel, gaps, times, self.time)),
+            {name: joined([values, added[name]]) for name, values in panel.arrays.items()},
+            np.append(panel.series, gaps.series),
+            np.append(panel.order, len(panel.index) + np.arange(len(gaps)))[rank],
+            Timeline(series[rank], period[rank]),
+            panel.odd,
+            len(gaps),
+        )
+
+    def _absent(
+        self, rows: Timeline, codes: Indices, until: Indices, before: Sequence[Panel]
+    ) -> Timeline:
+        ends = [one.timeline.last_period(codes) for one in before]
+        end = np.max([np.full(len(codes), NEVER), *ends], axis=0)
+        start = np.where(end > NEVER, end + 1, rows.first_period(codes))
+        stop = until + 1
+        codes, start, stop = (values[start < stop] for values in (codes, start, stop))
+        first = self.calendar.count_open(start)
+        sizes = self.calendar.count_open(stop) - first
+        in_all = sizes.sum(dtype=float) + sum(one.added for one in before)
+        _memory.require(
+            (_BYTES_A_ROW + _BYTES_A_VALUE * len(self.covariates)) * in_all,
+            f"gaps='zero', with {in_all:,.0f} periods to fill,",
+            f"Check column {self.time!r} for mistyped dates, or sum the demand by longer periods.",
+        )
+        series = np.repeat(codes, sizes)
+        counts = np.arange(len(series)) + np.repeat(first - np.cumsum(sizes) + sizes, sizes)
+        period = self.calendar.open_period(counts)
+        return Timeline(series, period)[rows.find(series, period) < 0]
+
+    def _covariates(self, panels: Sequence[Panel], gaps: Timeline) -> dict[str, Any]:
+        """What the series, the place in the calendar or the date settle; else the last value."""
+        if not self.covariates:
+            return {}
+        series = np.concatenate([one.timeline.series for one in panels])
+        period = np.concatenate([one.timeline.period for one in panels])
+        keys = list(self._keys(np.append(series, gaps.series), np.append(period, gaps.period)))
+        columns, guessed = {}, []
+        for name in self.covariates:
+            values = joined([one.arrays[name][one.order] for one in panels])
+            source = _settled(pd.factorize(values)[0], keys, len(gaps))
+            if (unsettled := source < 0).any():
+                known = np.flatnonzero(pd.notna(values))
+                known = known[np.lexsort((period[known], series[known]))]
+                earlier = Timeline(series[known], period[known])
+                place = earlier.latest(gaps.series[unsettled], gaps.period[unsettled])
+                source[unsettled] = np.append(known, -1)[place]
+                guessed += [name] * bool(len(known))
+            columns[name] = pd.api.extensions.take(values, source, allow_fill=True)
+        if guessed:
+            warn(
+                f"gaps='zero' adds {count(len(gaps), 'row')} of no demand, in which "
+                f"{examples(guessed, 6)} cannot be told from the series or the date, and repeat "
+                "the series' last values. If those are wrong, add the rows yourself"
+            )
+        return columns
+
+    def _keys(self, series: Indices, period: Indices) -> Iterator[Indices]:
+        """Ways to group rows, of which a covariate may be a function. Each is a code a row."""
+        yield series
+        dates, periods = pd.factorize(period)
+        times = self.calendar.times_of(periods)
+        if isinstance(times, pd.DatetimeIndex):
+            for part in (
+                times.day_of_week,
+                60 * times.hour + times.minute,
+                times.month,
+                times.year,
+            ):
+                yield pd.factorize(part)[0][dates]
+            yield pd.factorize(times.tz_localize(None).normalize())[0][dates]
+        yield dates
+
+
+def _settled(values: Indices, keys: Sequence[Indices], added: int) -> Indices:
+    """For each added row, a row whose value it must have by one of `keys`, or -1.
+
+    `values` has codes for the given rows. Each key has those rows and then the added ones.
+    """
+    known, source = np.flatnonzero(values >= 0), np.full(added, -1)
+    for number, key in enumerate(keys):
+        example = np.full(key.max() + 1, -1)
+        example[key[known]] = known
+        # Groups of one row agree with themselves, which shows nothing, unless they are series.
+        groups = np.count_nonzero(example >= 0)
+        repeated = number == 0 or len(known) - groups >= max(5, groups / 5)
+        if repeated and np.array_equal(values[example[key[known]]], values[known]):
+            source = np.where(source < 0, example[key[len(values) :]], source)
+            if (source >= 0).all():
+                break
+    return source
+
+
+def _labels(panel: Panel, gaps: Timeline, times: pd.Index, time: str) -> pd.Index:
+    """Labels for added rows: their times if the index has times, or else the next numbers."""
+    index = panel.index
+    if isinstance(index, pd.MultiIndex):
+        # The other levels, such as the store, are those of the series' first row if it has one.
+        first = panel.timeline.find(gaps.series, panel.timeline.first_period(gaps.series))
+        rows = np.append(panel.order, -1)[first]
+        levels = [
+            pd.Series(index.get_level_values(at)).reindex(rows) for at in range(index.nlevels)
+        ]
+        levels = [times if one.name == time else one for one in levels]
+        return pd.MultiIndex.from_arrays(levels, names=index.names)
+    if index.dtype.kind in "iu" and index.name != time:
+        start = int(index.max()) + 1 if len(index) else 0
+        return pd.RangeIndex(start, start + len(gaps), name=index.name)
+    return times.rename(index.name)
