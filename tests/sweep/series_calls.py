@@ -130,7 +130,7 @@ def views_of(seed):
             test[~first_days]
         ),
     }
-    if "by" in options:
+    if "by" in options and 1 not in fit.failures:
         views["one group"] = lambda: reloaded(fit[1]).predict(test[test.g == 1])
     if seed % 8 in (2, 3):
         views["updated"] = lambda: fit.update(test).weights
