@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._design.encoder import Encoder
+from paastats._design.scheme import EncoderOptions
 
 LOOK_BACKS = [
     *(f"lag(y, {k})" for k in (1, 2, 3, 4, 5, 6, 7, 14, 21, 28)),
@@ -38,12 +39,13 @@ def measure(step, work):
 def main(series=3000, days=730):
     dates = pd.date_range("2022-01-01", periods=days + 2)
     history, codes = measure("make the data", lambda: chain(series, dates[:-2]))
+    options = EncoderOptions(time="date")
     encoder = measure(
         "encode, 7 horizons",
-        lambda: Encoder([FORMULA], history, time="date", series=codes, horizons=range(1, 8)),
+        lambda: Encoder.learn([FORMULA], history, options, series=codes, horizons=range(1, 8)),
     )
     (today, codes), (tomorrow, _) = chain(series, dates[-2:-1]), chain(series, dates[-1:])
-    longer = measure("add a day", lambda: encoder.with_history(today, codes))
+    longer = measure("add a day", lambda: encoder.with_later_rows(today, codes))
     measure("encode the next day", lambda: longer.encode(tomorrow.drop(columns="y"), series=codes))
     print("{:,} rows and {} columns".format(*encoder.training.designs[FORMULA].x.shape))
 

@@ -9,6 +9,7 @@ from paastats._api.fit import Fit
 from paastats._api.levels import FitsByLevel
 from paastats._api.many import GroupedFit
 from paastats._crossval.orders import reason
+from paastats._design.refit import refit_differences
 from paastats._messages import warn
 from paastats._parallel import recorded_warnings
 from paastats._results.groups import Groups
@@ -135,5 +136,5 @@ def _refit_differences(fit: Fit | GroupedFit | FitsByLevel) -> list[str]:
     if isinstance(fit, FitsByLevel):
         return []
     panels = [fit._records] if isinstance(fit, Fit) else fit._groups.panels
-    found = (records[0].setup.encoder.refit_differences() for records in panels)
+    found = (refit_differences(records[0].setup.encoder) for records in panels)
     return list(dict.fromkeys(text for texts in found for text in texts))

@@ -1,6 +1,7 @@
 """Design matrices for a set of formulas, from training data and then from new data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -8,126 +9,94 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices
-from paastats._design.arrivals import Arrivals
+from paastats._arrays import Indices, distinct
 from paastats._design.encoded import Encoded
 from paastats._design.known_rows import KnownRows, OneSeries
 from paastats._design.learning import learn, require_usable_rows
-from paastats._design.periods import (
-    facts,
-    next_periods,
-    period_differences,
-    worth_keeping,
-)
-from paastats._design.reading import read_training
-from paastats._design.refit import formula_differences
-from paastats._design.scheme import Scheme
-from paastats._design.state import dating_of, decisions, known_rows
+from paastats._design.new_rows import encode_new
+from paastats._design.reading import read_clean, read_new, read_training
+from paastats._design.scheme import EncoderOptions, Scheme, specification_of, used_variables
 from paastats._design.stockouts import require_outcome, require_some_demand
 from paastats._design.unusable import training_notes
-from paastats._formula.evaluation import Context
 from paastats._formula.functions.arguments import whole_number
 from paastats._formula.syntax.headers import with_formula_headers
 from paastats._formula.syntax.names import with_row_variables
-from paastats._formula.syntax.specification import read_formulas, specify, warn_of_unnamed
+from paastats._formula.syntax.specification import Specification, warn_of_unnamed
 from paastats._frames.calendar import Calendar
-from paastats._frames.tables import as_frame
-from paastats._panel.panel import (
-    Panel,
-    append,
-    series_codes,
-    time_index,
-)
+from paastats._frames.calendar.checks import absent_share
+from paastats._frames.codes import write_codes
+from paastats._frames.columns import joined
+from paastats._frames.formats import NO_FORMAT
+from paastats._frames.tables import as_frame, with_headers
+from paastats._panel.dating import Dating
+from paastats._panel.horizons import shortest_allowed
+from paastats._panel.panel import Panel, Unsorted, append, replaced_rows, series_codes, time_index
+from paastats._panel.timeline import NEVER
 
-_ARGUMENTS = (
-    *("formulas", "time", "engine", "columns", "exclude", "keep"),
-    *("gaps", "outcomes", "horizons", "cover", "lenient", "legacy", "censored"),
-)
+_FEWEST_PERIODS = 8
+"""A calendar that was found from fewer is a guess, which a refit need not keep."""
 
 
 class Encoder:
-    """Learns levels, knots and the calendar from a panel, and applies them to new rows.
+    """A `Scheme` with the rows whose demand it knows, to which look-backs in new rows refer.
 
-    Formulas are two-sided, with one response among them, or one-sided. All see the same rows.
-    `columns` are numeric columns wanted as they are. They, `exclude` and `time` are left out of
-    ``y ~ .``. `names` has the caller's variables. The columns `keep` stay in the attribute `data`,
-    without their values if nothing reads them.
-
-    `series` has each row's series as a code from 0, or -1 to leave the row out. Each training row
-    gets one of `horizons`, and stands for the total of `cover` periods. With `lenient`, a level
-    that training never saw takes the average coding. `legacy` gives the calendar and the formulas
-    the meanings that they have in files of format version 1.
-
-    `freq` states the calendar, and may be an earlier encoder's. `gaps` "zero" adds a row for each
-    open period without one, in which demand and those of `columns` in `outcomes` are 0.
-
-    `censored` names the one of `outcomes` that marks the rows that sold out. Look-backs then read
-    an estimate of those rows' demand.
+    `Encoder.learn` makes one. It never changes: `at`, `only` and `with_later_rows` give another.
+    Wherever `series` is an argument, it has each row's series as a code from 0, or -1 to leave the
+    row out. None stands for a single series.
     """
 
-    def __init__(
-        self,
+    def __init__(self, training_rows: KnownRows, later_rows: KnownRows | None = None) -> None:
+        self.training_rows, self._later_rows = training_rows, later_rows
+        self._known = [training_rows] if later_rows is None else [training_rows, later_rows]
+        self._panels = [rows.panel for rows in self._known]
+        self._scheme, self._panel = training_rows.scheme, training_rows.panel
+        self.options, self.horizons = self._scheme.options, training_rows.horizons
+
+    @classmethod
+    def learn(
+        cls,
         formulas: Sequence[str],
         data: Any,
+        options: EncoderOptions,
         *,
-        time: str | None = None,
-        engine: str = "patsy",
         names: Mapping[str, Any] = MappingProxyType({}),
-        columns: Sequence[str] = (),
-        exclude: Sequence[str] = (),
-        keep: Sequence[str] = (),
         series: Indices | None = None,
         freq: Any = None,
-        gaps: str | None = None,
-        outcomes: Sequence[str] = (),
         horizons: Sequence[int] = (1,),
-        cover: int = 1,
-        lenient: bool = False,
-        legacy: bool = False,
-        censored: str | None = None,
-    ) -> None:
-        if time is not None and (isinstance(time, bool) or not isinstance(time, str | int)):
-            raise TypeError(f"time must be the name of a column, not {type(time).__name__}")
-        self.formulas, self.engine = tuple(formulas), engine
-        self.time = None if time is None else str(time)
-        self.columns, self.exclude, self.keep = tuple(columns), tuple(exclude), tuple(keep)
-        self.horizons, self.cover = _checked(horizons), whole_number(cover, "cover")
-        self.gaps, self.outcomes = gaps, tuple(outcomes)
-        self.lenient, self.legacy, self.censored = lenient, legacy, censored
-        if time is None and (freq is not None or gaps is not None):
-            raise ValueError("freq= and gaps= describe the column of dates. Name it in time=")
+    ) -> "Encoder":
+        """Learn the levels, the knots and the calendar of `data`, and encode its rows.
 
-        frame, others = as_frame(data), [self.time, *columns, *exclude, *keep]
-        if not legacy:
-            frame = with_formula_headers(frame, self.formulas, names, others)
-        frame = with_row_variables(frame, self.formulas, names, legacy)
-        texts, plain = list(dict.fromkeys(self.formulas)), [str(name) for name in columns]
-        parsed, response = read_formulas(
-            texts, frame, engine, self.time, [*plain, *exclude], legacy
-        )
-        wanted = specify(parsed, response, frame, names, engine, self.keep)
-        warn_of_unnamed(wanted, frame)
+        Parameters
+        ----------
+        formulas
+            Two-sided, with one response among them, or one-sided. All see the same rows.
+        names
+            The caller's variables.
+        freq
+            States the calendar, and may be that of an earlier encoder.
+        horizons
+            Each training row gets one of these.
+        """
+        options, horizons = _checked_options(options, freq), _checked_horizons(horizons)
+        frame, censored = as_frame(data), options.censored
+        if not options.legacy:
+            others = [options.time, *options.not_in_dot, *options.keep]
+            frame = with_formula_headers(frame, formulas, names, others)
+        frame = with_row_variables(frame, formulas, names, options.legacy)
+        specification = specification_of(formulas, frame, options, names)
+        warn_of_unnamed(specification, frame)
+
         if censored is not None:
-            require_outcome(frame, wanted, censored, self.time)
-        self.names = {name: value for name, value in names.items() if name in wanted.names}
-
+            require_outcome(frame, specification, censored, options.time)
         codes = series_codes(series, len(frame))
-        dating = dating_of(wanted, vars(self))
-        panel, calendar = read_training(frame, wanted, plain, codes, dating, freq, legacy)
+        panel, calendar = read_training(frame, specification, options, codes, freq)
         if censored is not None:
-            require_some_demand(panel.as_given().arrays, response, censored)
-        context = Context(response, wanted.names, calendar, legacy, censored=censored)
-        scheme = Scheme(wanted, context, self.time, self.columns, engine, self.cover, lenient)
-        # The training rows, and after them any that `with_history` added.
-        self._known = [learn(scheme, panel, self.horizons)]
+            require_some_demand(panel.as_given().arrays, specification.response, censored)
 
-    @property
-    def _scheme(self) -> Scheme:
-        return self._known[0].scheme
+        scheme = Scheme(options, specification, used_variables(specification, names), calendar)
+        return cls(learn(scheme, panel, horizons))
 
-    @property
-    def _panel(self) -> Panel:
-        return self._known[0].panel
+    # The known rows
 
     @cached_property
     def data(self) -> pd.DataFrame:
@@ -145,17 +114,46 @@ class Encoder:
         return self._panel.series
 
     @property
+    def periods(self) -> Indices:
+        """The period of every row of `data`; -1 where the time is missing."""
+        periods = np.full(len(self._panel.index), -1)
+        periods[self._panel.order] = self._panel.timeline.period
+        return periods
+
+    @property
+    def times(self) -> pd.Index:
+        """The time of every row of `data`; without `time`, its position in its series."""
+        if self.time is not None:
+            return time_index(self._panel.arrays[self.time], self.time)
+        return pd.Index(self.periods) if self.series.any() else pd.RangeIndex(len(self.series))
+
+    @property
     def training(self) -> Encoded:
-        return self._known[0].encoded
+        return self.training_rows.encoded
 
     @property
     def later(self) -> Encoded | None:
-        """The usable rows among those that `with_history` added."""
-        return self._known[1].encoded if len(self._known) > 1 else None
+        """The usable rows among those that `with_later_rows` added."""
+        return None if self._later_rows is None else self._later_rows.encoded
+
+    # The formulas and the calendar
+
+    @property
+    def specification(self) -> Specification:
+        return self._scheme.specification
+
+    @property
+    def variables(self) -> Mapping[str, Any]:
+        """Those of the caller's variables that the formulas use."""
+        return self._scheme.variables
 
     @property
     def response(self) -> str:
-        return self._scheme.wanted.response
+        return self._scheme.response
+
+    @property
+    def time(self) -> str | None:
+        return self.options.time
 
     @property
     def calendar(self) -> Calendar | None:
@@ -164,56 +162,49 @@ class Encoder:
     @property
     def calendar_facts(self) -> tuple[str, float] | None:
         """The calendar in words, and the share of open periods for which no row was given."""
-        return None if self.time is None else facts(self._known[0], self.gaps)
+        calendar, rows = self.calendar, self._panel.timeline
+        if calendar is None:
+            return None
+        if self.options.gaps == "zero":
+            added = self._panel.added / max(len(rows), 1)
+            return f"{calendar}, with zero demand where there is no row", added
+        return str(calendar), absent_share(calendar, rows.series, rows.period)
 
     @property
     def calendar_for_refit(self) -> Calendar | None:
         """The `freq` for a refit; None if the calendar is an outdated one, or a mere guess."""
-        return None if self.time is None or self.legacy else worth_keeping(self._known[0])
+        calendar = self.calendar
+        if calendar is None or self.options.legacy:
+            return None
+        settled = len(pd.unique(self._panel.timeline.period)) >= _FEWEST_PERIODS
+        return calendar if settled or calendar.stated or calendar.format != NO_FORMAT else None
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Lines for the summary."""
-        return training_notes(self._known[0].findings, self.calendar) if self.lagged_columns else ()
+        if not self.specification.earlier:
+            return ()
+        return training_notes(self.training_rows.findings, self.calendar)
 
-    @property
-    def current_columns(self) -> tuple[str, ...]:
-        """The columns that are read in the row itself."""
-        return self._scheme.wanted.now
+    def future(self, periods: int) -> tuple[Indices, pd.Index]:
+        """The series and times of each series' next open periods after its last known demand.
 
-    @property
-    def lagged_columns(self) -> tuple[str, ...]:
-        """The columns that are read in earlier rows."""
-        return self._scheme.wanted.earlier
+        Without `time`, they are the positions after its last row, which is where new rows go.
+        """
+        periods, calendar = whole_number(periods, "periods"), self._scheme.calendar
+        timelines = [panel.timeline for panel in self._panels]
+        codes = distinct(np.concatenate([rows.series for rows in timelines]))
+        ends = timelines if self.time is None else [rows.demand for rows in self._known]
+        last = np.max([rows.last_period(codes) for rows in ends], axis=0)
+        first = np.min([rows.first_period(codes) for rows in timelines], axis=0)
+        last = np.where(last > NEVER, last, first - 1)
+        times = calendar.times_of(calendar.following(last, periods).ravel())
+        # The dates behind week codes are ours, and would match none of the user's rows.
+        if calendar.format.code == "week" and calendar.format.year_digits:
+            times = write_codes(times, calendar.format)
+        return np.repeat(codes, periods), times.rename(self.time)
 
-    @property
-    def label_columns(self) -> tuple[str, ...]:
-        """The columns that are read only inside C()."""
-        return tuple(name for name, role in self._scheme.wanted.roles.items() if role == "label")
-
-    @property
-    def removed(self) -> tuple[str, ...]:
-        """The columns that are kept but not read, as are those after a minus."""
-        return self._scheme.wanted.removed
-
-    @property
-    def season(self) -> int:
-        """The periods in a week of days, a day of hours, or a year of longer ones; otherwise 1."""
-        return self._scheme.calendar.season
-
-    @property
-    def periods(self) -> Indices:
-        """The period of every row of the data, in its order; -1 where the time is missing."""
-        periods = np.full(len(self._panel.index), -1)
-        periods[self._panel.order] = self._panel.timeline.period
-        return periods
-
-    @property
-    def times(self) -> pd.Index:
-        """The time of every row of the data; without `time`, its position in its series."""
-        if self.time is not None:
-            return time_index(self._panel.arrays[self.time], self.time)
-        return pd.Index(self.periods) if self.series.any() else pd.RangeIndex(len(self.series))
+    # Rows to order for
 
     def encode(
         self,
@@ -228,94 +219,180 @@ class Encoder:
         `horizon` has one for each row, and is the shortest of `horizons` by default. A row with
         the horizon 0 only lends its demand and covariates to the others.
         """
-        frame = as_frame(newdata)
-        each = np.broadcast_to(self.horizons[0] if horizon is None else horizon, len(frame))
-        return self._arrivals.encode(frame, series, each.astype(np.int64), need_demand)
-
-    def with_zeros(self, frame: pd.DataFrame, series: Indices) -> tuple[pd.DataFrame, Indices]:
-        """New rows of known demand and their series, and after them any that `gaps` adds."""
-        return self._arrivals.with_zeros(frame, series) if self.gaps == "zero" else (frame, series)
+        frame = self._respelt(newdata)
+        horizon = np.broadcast_to(self.horizons[0] if horizon is None else horizon, len(frame))
+        horizon = horizon.astype(np.int64)
+        rows = self._read_for_orders(frame, series, need_demand)
+        panel, calendar = self._place(rows, horizon, self._scheme.dating)
+        known = [rows.on(calendar) for rows in self._known]
+        present = set(map(str, frame.columns))
+        columns = [name for name in self.options.columns if str(name) in present]
+        return encode_new(known, panel, frame.index, horizon, need_demand, columns)
 
     def shortest_horizons(
         self, newdata: Any, series: Indices | None, choices: Sequence[int]
     ) -> Indices:
         """For each new row, the least of `choices` that known demand allows, or else the most."""
-        return self._arrivals.shortest_horizons(as_frame(newdata), series, choices)
+        frame, dating = self._respelt(newdata), self._scheme.dating
+        rows = self._read(frame, series, needed=(), optional=[self.response])
+        if dating is not None:  # only demand matters here, and `encode` will warn of the rest
+            dating = replace(dating, covariates=())
+        panel, calendar = self._place(rows, np.full(len(frame), max(choices)), dating)
+        demand = [*(rows.demand for rows in self._known), panel.known(self.response)]
+        horizons = np.full(len(panel.index), max(choices))
+        horizons[panel.order] = shortest_allowed(panel.timeline, demand, choices, calendar)
+        return horizons[: len(frame)]
 
-    def future(self, periods: int) -> tuple[Indices, pd.Index]:
-        """The series and times of each series' next open periods after its last known demand.
+    def with_zeros(self, frame: pd.DataFrame, series: Indices) -> tuple[pd.DataFrame, Indices]:
+        """New rows of known demand and their series, and after them any that `gaps` adds."""
+        if self.options.gaps != "zero":
+            return frame, series
+        frame = self._respelt(frame)
+        rows = self._read_for_orders(frame, series, need_demand=True)
+        panel, _ = self._place(rows, None, self._scheme.dating)
+        if not panel.added:
+            return frame, series
+        present = {self.time, *map(str, frame.columns)}
+        return panel.frame()[[name for name in panel.arrays if name in present]], panel.series
 
-        Without `time`, they are the positions after its last row, which is where new rows go.
-        """
-        return next_periods(self._known, whole_number(periods, "periods"))
+    # Other encoders with the same scheme
 
     def at(self, horizons: Sequence[int]) -> "Encoder":
-        """The same rows, levels and knots at other horizons."""
-        if (horizons := _checked(horizons)) == self.horizons:
+        """The same rows at other horizons."""
+        horizons = _checked_horizons(horizons)
+        if horizons == self.horizons:
             return self
-        training = self._known[0].at(horizons, None)
+        training = self.training_rows.at(horizons, None)
         if training.code is None:
             require_usable_rows(training)
-        return self._with([training, *(later.at(horizons, training) for later in self._known[1:])])
+        if self._later_rows is None:
+            return Encoder(training)
+        return Encoder(training, self._later_rows.at(horizons, training))
 
     def only(self, code: int) -> "Encoder":
         """One series as a panel of one, with the whole panel's levels, knots and calendar."""
-        training = OneSeries(self._known[0], int(code), None)
-        later = [OneSeries(one, int(code), training) for one in self._known[1:]]
-        return self._with([training, *later])
+        training = OneSeries(self.training_rows, int(code), None)
+        if self._later_rows is None:
+            return Encoder(training)
+        return Encoder(training, OneSeries(self._later_rows, int(code), training))
 
-    def with_history(
-        self, new_rows: Any, series: Indices | None = None, blank_history: bool = False
+    def with_later_rows(
+        self, new_rows: Any, series: Indices | None = None, skip_base_forecast: bool = False
     ) -> "Encoder":
-        """The same training rows, levels and knots, with `new_rows` known to look-backs.
+        """The same training rows, with `new_rows` known to look-backs as well.
 
-        Pass `blank_history` if nothing will read the columns of ``history()`` in `later`.
+        Pass `skip_base_forecast` if nothing will read the columns of ``history()`` in `later`.
         """
-        return self._with(self._arrivals.as_history(as_frame(new_rows), series, blank_history))
+        scheme, training, frame = self._scheme, self.training_rows, self._respelt(new_rows)
+        rows = self._later_rows_and(frame, series)
+        replaced_rows(
+            self._panel.as_given(), rows, self.time, self.response
+        )  # refuses known demand
+        if scheme.dating is None:
+            panel = scheme.place(rows, after=[self._panel])
+        else:
+            panel, calendar = scheme.dating.later(rows, scheme.calendar, self._panel, len(frame))
+            training = training.on(calendar)
+        later = KnownRows(training.scheme, panel, self.horizons, training, training.code)
+        later.skip_base_forecast = skip_base_forecast
+        later.result = later.encode(later.encoding())  # a mistake must not wait for an order
+        return Encoder(training, later)
 
     def extended(
         self, new_rows: Any, series: Indices | None = None
     ) -> tuple[pd.DataFrame, Indices]:
-        """The training rows, any later ones and then `new_rows`, and the series of them all."""
-        later = self._arrivals.later_and(as_frame(new_rows), series)
+        """For a refit: the training rows, any later ones and `new_rows`, and their series."""
+        later = self._later_rows_and(self._respelt(new_rows), series)
         return append(self._panel.as_given(), later, self.time, self.response)
 
-    @property
-    def _arrivals(self) -> Arrivals:
-        return Arrivals(self._known, dating_of(self._scheme.wanted, vars(self)))
+    # Reading new rows
 
-    def _with(self, known: list[KnownRows]) -> "Encoder":
-        other = object.__new__(Encoder)
-        vars(other).update({name: getattr(self, name) for name in (*_ARGUMENTS, "names")})
-        other._known, other.horizons = known, known[0].horizons
-        return other
+    def _respelt(self, data: Any) -> pd.DataFrame:
+        """As a frame whose headers are spelt as in training."""
+        return with_headers(as_frame(data), self._panel.arrays)
 
-    def refit_differences(self) -> list[str]:
-        """A sentence for each thing that a refit would read otherwise than `legacy` does."""
-        if not self.legacy:
-            return []
-        training, not_in_dot = self._known[0], [*self.columns, *self.exclude]
-        return period_differences(training) + formula_differences(training, self.data, not_in_dot)
+    def _read(
+        self,
+        frame: pd.DataFrame,
+        series: Indices | None,
+        needed: Collection[str],
+        optional: Collection[str],
+    ) -> Unsorted:
+        like = dict(self._panels[-1].arrays)  # the latest rows have all the levels so far
+        time, format = self.time, self._scheme.calendar.format
+        if time is not None and format.offsets:  # a zone must explain the offsets of all rows
+            like[time] = joined([panel.arrays[time] for panel in self._panels])
+        arrays = read_new(frame, like, time, needed, optional, format)
+        return Unsorted(frame.index, arrays, series_codes(series, len(frame)))
+
+    def _read_for_orders(
+        self, frame: pd.DataFrame, series: Indices | None, need_demand: bool
+    ) -> Unsorted:
+        needed = [*self.specification.now, *([self.response] if need_demand else [])]
+        optional = [*self._scheme.plain_columns, *self.specification.earlier]
+        return self._read(frame, series, needed, optional)
+
+    def _later_rows_and(self, frame: pd.DataFrame, series: Indices | None) -> Unsorted:
+        """The rows that came after training, with those of `frame` after them."""
+        unread = set(self.specification.removed) - set(self._scheme.plain_columns)
+        new = self._read(frame, series, needed=set(self._panel.arrays) - unread, optional=())
+        if self._later_rows is None:
+            return new
+        both, codes = append(self._later_rows.panel.as_given(), new, self.time, self.response)
+        return Unsorted(both.index, read_clean(both), codes)
+
+    def _place(
+        self, rows: Unsorted, horizon: Indices | None, dating: Dating | None
+    ) -> tuple[Panel, Calendar]:
+        """Rows to order for, with any zeros before them, and the calendar as they show it."""
+        scheme = self._scheme
+        if dating is None:
+            return scheme.place(rows, after=self._panels), scheme.calendar
+        dating.require_no_codes(scheme.calendar, self._panels, rows)
+        panel = scheme.place(rows)
+        calendar = dating.knowing(scheme.calendar, panel, self._panel)
+        return dating.with_zeros(panel, calendar, self._panels, horizon), calendar
+
+    # Saving
 
     def state(self) -> dict[str, Any]:
-        """All that was given and decided, but for `names`. "data" and "later" are frames."""
-        return {name: getattr(self, name) for name in _ARGUMENTS} | decisions(self._known)
+        """All that was given and decided, but for `variables`. "data" and "later" are frames."""
+        later = None if self._later_rows is None else self._later_rows.panel
+        return self._scheme.state() | {
+            "horizons": self.horizons,
+            "data": self._panel.frame(),
+            "series": self._panel.series,
+            "later": None if later is None else later.frame(),
+            "later_series": None if later is None else later.series,
+            "added": [panel.added for panel in self._panels],
+            "code": self.training_rows.code,
+        }
 
     @classmethod
     def restore(cls, state: Mapping[str, Any], names: Mapping[str, Any]) -> "Encoder":
         """The encoder that gave `state`. It evaluates the formulas, which must be trusted."""
-        encoder = object.__new__(cls)
-        vars(encoder).update({name: state[name] for name in _ARGUMENTS})
-        encoder._known = known_rows(state, names)
-        used = encoder._scheme.wanted.names
-        encoder.names = {name: value for name, value in names.items() if name in used}
-        return encoder
+        scheme = Scheme.restore(state, state["data"], names)
+        horizons, code = tuple(state["horizons"]), state["code"]
+
+        def placed(frame: pd.DataFrame, series: Any, after: list[Panel]) -> Panel:
+            rows = Unsorted(frame.index, read_clean(frame), series_codes(series, len(frame)))
+            if scheme.dating is None:
+                return scheme.place(rows, after)
+            added = min(max(int(state["added"][len(after)]), 0), len(frame))
+            return replace(scheme.dating.place(rows, scheme.calendar), added=added)
+
+        panel = placed(state["data"], state["series"], [])
+        training = KnownRows(scheme, panel, horizons, None, code)
+        if state["later"] is None:
+            return cls(training)
+        later = placed(state["later"], state["later_series"], [panel])
+        return cls(training, KnownRows(scheme, later, horizons, training, code))
 
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle
 
         # Plain pickle cannot write the caller's lambdas, modules or local classes.
-        return _unpickle, (cloudpickle.dumps((self.state(), self.names)),)
+        return _unpickle, (cloudpickle.dumps((self.state(), self.variables)),)
 
 
 def _unpickle(pickled: bytes) -> Encoder:
@@ -324,7 +401,17 @@ def _unpickle(pickled: bytes) -> Encoder:
     return Encoder.restore(*cloudpickle.loads(pickled))
 
 
-def _checked(horizons: Sequence[int]) -> tuple[int, ...]:
+def _checked_horizons(horizons: Sequence[int]) -> tuple[int, ...]:
     if not len(horizons):
         raise ValueError("horizon is empty. Give at least one, such as horizon=1")
     return tuple(sorted({whole_number(one, "horizon") for one in horizons}))
+
+
+def _checked_options(options: EncoderOptions, freq: Any) -> EncoderOptions:
+    time = options.time
+    if time is not None and (isinstance(time, bool) or not isinstance(time, str | int)):
+        raise TypeError(f"time must be the name of a column, not {type(time).__name__}")
+    if time is None and (freq is not None or options.gaps is not None):
+        raise ValueError("freq= and gaps= describe the column of dates. Name it in time=")
+    cover = whole_number(options.cover, "cover")
+    return replace(options, time=None if time is None else str(time), cover=cover)

@@ -1,41 +1,76 @@
-"""Encoding sorted rows by a scheme: as single periods, or as totals over the periods covered."""
+"""One pass of a scheme over some rows: as single periods, or as totals over a cover."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from paastats._arrays import Indices
+from paastats._censoring.filter import Stockouts
 from paastats._design.encoded import Design, Encoded, change_rows
 from paastats._design.matrices import build_designs
 from paastats._design.scheme import Scheme
-from paastats._design.stockouts import added_up
+from paastats._design.stockouts import added_up, estimate_stockouts
 from paastats._design.unusable import Findings, tally
+from paastats._formula.errors import blame
 from paastats._formula.evaluation import Evaluation
-from paastats._formula.values import Reason
+from paastats._formula.functions.arguments import labels_of
+from paastats._formula.values import Reason, require_finite
+from paastats._memory import require
 from paastats._panel.cover import first_missing, next_rows
-from paastats._panel.panel import SortedRows, time_index
+from paastats._panel.panel import Panel, SortedRows, time_index
+from paastats._panel.timeline import Past
 
 
-@dataclass(frozen=True)
 class Encoding:
-    """One pass over the sorted `rows` of a frame, which `source` evaluates at horizon 1.
+    """Evaluates the formulas on the sorted `rows` of a panel, and makes their designs.
 
-    A row is usable only if it has the columns `needed`. `columns` are handed on as they are, and
-    `undated` counts the frame's rows that could not be sorted, `odd` of them for want of a period.
-    In the methods, `horizon` has an entry for each sorted row, or 0 if it is not asked for.
+    It holds every term's values, so it is dropped once the designs are made. In the methods,
+    `horizon` has an entry for each sorted row, which is 0 where no order is asked for.
+
+    Parameters
+    ----------
+    rows
+        Those of `panel`, and perhaps more that only stand for periods.
+    earlier
+        What look-backs know from before these rows. None in training.
+    pasts
+        What they know up to the end of these rows, if that is at hand.
     """
 
-    scheme: Scheme
-    index: pd.Index
-    rows: SortedRows
-    source: Evaluation
-    needed: Sequence[str]
-    columns: Sequence[str]
-    undated: int
-    odd: int = 0
+    def __init__(
+        self,
+        scheme: Scheme,
+        panel: Panel,
+        rows: SortedRows,
+        earlier: Mapping[str, Past] | None,
+        pasts: Mapping[str, Past] | None = None,
+    ) -> None:
+        self.scheme, self.panel, self.rows = scheme, panel, rows
+        # What suits rows of known demand. `encode_new` asks for less.
+        self.needed: Sequence[str] = scheme.plain_columns  # a row without these is unusable
+        self.handed_on: Sequence[str] = scheme.options.columns
+        self.unsorted = panel.unsorted
+
+        require_finite(f"column {scheme.response!r}", rows.columns[scheme.response])
+        self.source = Evaluation(scheme.context, rows.columns, rows.timeline, earlier)
+        self.source.pasts.update(pasts or {})
+        self.stockouts: Stockouts | None = None
+        if scheme.options.censored is not None:
+            self.stockouts = estimate_stockouts(self.source, scheme.options.censored)
+            self.source.demand = self.stockouts["estimate"]
+
+    def pasts(self) -> dict[str, Past]:
+        """All that look-backs read, up to the end of these rows."""
+        source = self.source
+        if not len(source.timeline):
+            return dict(source.earlier or {})
+        for expression, formula in self.scheme.specification.expressions:
+            with blame(formula):
+                for inner in expression.parts()[1:]:
+                    source.past(inner)
+        return source.pasts
 
     def periods(
         self, horizon: Indices, evaluated: Evaluation | None = None
@@ -43,52 +78,96 @@ class Encoding:
         """Each row as one period. `evaluated` has the rows asked for, if they are at hand."""
         asked, findings = np.flatnonzero(horizon), Findings.none(len(horizon))
         rows = evaluated or self.source.at(asked, horizon[asked])
-        usable = self.scheme.inspect(rows, self.needed, findings, asked)
+        usable = self.inspect(rows, self.needed, findings, asked)
         designs = build_designs(self.scheme, rows, usable)
         rows.values.clear()  # they are as large as the designs
         return self._encoded(asked[usable], horizon, designs, findings), findings
 
     def totals(self, horizon: Indices, single: Encoded) -> tuple[Encoded, Findings]:
         """Each row as the total of the periods that its order covers."""
-        scheme, timeline, response = self.scheme, self.rows.timeline, self.scheme.wanted.response
+        scheme, timeline, response = self.scheme, self.rows.timeline, self.scheme.response
         start, findings = np.flatnonzero(horizon), Findings.none(len(horizon))
         whole = first_missing(timeline, scheme.calendar, start, scheme.cover) < 0
         findings.reason[start[~whole]] = Reason.END
         start = place = start[whole]
         following = next_rows(timeline, scheme.calendar)
+
         sums, demand, stockouts = _Sums(), np.zeros(len(start)), None
         for step in range(scheme.cover):
             # All periods are ordered for at once, so each is one step further ahead.
             rows = self.source.at(place, horizon[start] + step)
             needed = [name for name in self.needed if step == 0 or name == response]
-            usable = scheme.inspect(rows, needed, findings, start)
+            usable = self.inspect(rows, needed, findings, start)
             sums.add(build_designs(scheme, rows, usable), usable)
             demand = (demand + rows.columns[response])[usable]
-            if self.source.stockouts is not None:
-                stockouts = added_up(stockouts, self.source.stockouts[place])[usable]
+            if self.stockouts is not None:
+                stockouts = added_up(stockouts, self.stockouts[place])[usable]
             start, place = start[usable], following[place[usable]]
             if not len(start):
                 break
+
         encoded = self._encoded(start, horizon, sums.designs(scheme.cover), findings)
         encoded = replace(encoded, demand=demand, stockouts=stockouts)
         return replace(encoded, cover=scheme.cover, single=single), findings
+
+    def inspect(
+        self, rows: Evaluation, needed: Iterable[str], findings: Findings, at: Indices
+    ) -> Indices:
+        """Evaluate everything, and give the places among `rows` of those that can be used.
+
+        The columns `needed` must not be missing. What is wrong goes to the rows `at` of `findings`.
+        """
+        if not len(at):
+            return at
+        expressions = self.scheme.specification.expressions
+        terms = len({expression.text for expression, _ in expressions})
+        require(9.0 * terms * len(at), f"{terms:,} terms in {len(at):,} rows", "Use fewer terms.")
+        reason = np.zeros(len(at), dtype=np.int8)
+        for name in needed:
+            reason[np.isnan(rows.columns[name])] = Reason.MISSING
+        for expression, formula in expressions:
+            with blame(formula):
+                value = rows(expression)
+            findings.note(expression.text, value, at)
+            reason = np.maximum(reason, value.reason)
+        self._find_new_levels(rows, reason, findings)
+        findings.reason[at] = np.maximum(findings.reason[at], reason)
+        return np.flatnonzero(reason == Reason.NONE)
+
+    def _find_new_levels(self, rows: Evaluation, reason: Indices, findings: Findings) -> None:
+        complete = reason == Reason.NONE
+        if not complete.any():
+            return
+        for text, coding in self.scheme.codings.items():
+            if coding is None:
+                continue
+            data = rows.values[text].data
+            new = complete & (coding.codes(data) < 0)
+            if new.any():
+                levels = [
+                    *findings.new_levels.get(text, ()),
+                    *labels_of(data)[new].unique().tolist(),
+                ]
+                findings.new_levels[text] = list(dict.fromkeys(levels))
+                if not self.scheme.options.lenient:
+                    reason[new] = Reason.NEW_LEVEL
 
     def _encoded(
         self, usable: Indices, horizon: Indices, designs: Mapping[str, Design], findings: Findings
     ) -> Encoded:
         columns, time = self.rows.columns, self.scheme.time
         return Encoded(
-            index=self.index,
+            index=self.panel.index,
             position=self.rows.position[usable],
             period=self.rows.timeline.period[usable],
-            demand=columns[self.scheme.wanted.response][usable],
+            demand=columns[self.scheme.response][usable],
             designs=designs,
-            columns={name: columns[str(name)][usable] for name in self.columns},
-            dropped=tally(findings.reason, self.undated, self.odd),
+            columns={name: columns[str(name)][usable] for name in self.handed_on},
+            dropped=tally(findings.reason, self.unsorted, len(self.panel.odd)),
             time=None if time is None else time_index(columns[time][usable], time),
             series=self.rows.timeline.series[usable],
             horizon=horizon[usable],
-            stockouts=None if self.source.stockouts is None else self.source.stockouts[usable],
+            stockouts=None if self.stockouts is None else self.stockouts[usable],
         )
 
 

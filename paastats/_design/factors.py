@@ -11,7 +11,7 @@ import pandas as pd
 from paastats._arrays import Indices, Matrix, Vector
 from paastats._formula.engines import ENGINES, Layout, require_few_factors
 from paastats._formula.errors import FormulaError
-from paastats._formula.functions.arguments import Labelled, as_numbers
+from paastats._formula.functions.arguments import Labelled, as_numbers, labels_of
 from paastats._formula.syntax.parse import Formula
 from paastats._formula.values import require_finite
 from paastats._frames.tables import examples
@@ -75,10 +75,6 @@ def is_factor(data: Any) -> bool:
     if isinstance(data, pd.Series):
         return data.dtype.kind not in "iufMm"
     return isinstance(data, Labelled)
-
-
-def labels_of(data: Any) -> Any:
-    return data.values if isinstance(data, Labelled) else data
 
 
 def factor_values(text: str, data: Any, coding: Coding | None, rows: Indices) -> Any:

@@ -1,4 +1,4 @@
-"""The rows whose demand an encoder knows: those of training, and those added as history."""
+"""The rows whose demand an encoder knows: those of training, and those that came later."""
 
 import copy
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ from paastats._panel.horizons import assign_horizons
 from paastats._panel.panel import Panel
 from paastats._panel.timeline import Past, Timeline
 
-Outcome = tuple[Encoded, list[Findings]]
+EncodedRows = tuple[Encoded, list[Findings]]
 """Encoded rows and the findings on them, followed by those on `single` if there is one."""
 
 
@@ -26,7 +26,7 @@ class KnownRows:
     """A panel with its designs and its look-backs' pasts, each computed when first needed.
 
     `before` has the training rows, if these came later. `code` is the series' code in the whole
-    panel, if these rows are one series of it.
+    panel, if these rows are one series of it. The properties may be set, where a value is at hand.
     """
 
     def __init__(
@@ -39,29 +39,29 @@ class KnownRows:
     ) -> None:
         self.scheme, self.panel, self.horizons = scheme, panel, horizons
         self.before, self.code = before, code
-        self.blank_history = False  # see `Evaluation`
+        self.skip_base_forecast = False  # see `Evaluation`
 
     @cached_property
     def pasts(self) -> Mapping[str, Past]:
         """What look-backs know, up to the end of these rows."""
-        return self.scheme.pasts(self.encoding().source)
+        return self.encoding().pasts()
 
     @cached_property
-    def outcome(self) -> Outcome:
+    def result(self) -> EncodedRows:
         return self.encode(self.encoding())
 
     @cached_property
     def demand(self) -> Timeline:
         """The rows that have their demand."""
-        return self.panel.known(self.scheme.wanted.response)
+        return self.panel.known(self.scheme.response)
 
     @property
     def encoded(self) -> Encoded:
-        return self.outcome[0]
+        return self.result[0]
 
     @property
     def findings(self) -> Findings:
-        return self.outcome[1][0]
+        return self.result[1][0]
 
     def horizon(self) -> Indices:
         """The horizon of each sorted row."""
@@ -70,19 +70,16 @@ class KnownRows:
         return assign_horizons(series, rows.period, self.horizons, self.scheme.calendar)
 
     def encoding(self) -> Encoding:
-        scheme, panel, rows = self.scheme, self.panel, self.panel.sorted()
         earlier = None if self.before is None else self.before.pasts
-        source = scheme.evaluation(rows, earlier, vars(self).get("pasts"))
-        undated = len(panel.index) - len(panel.order)
-        source.blank_history = self.blank_history
-        return Encoding(
-            scheme, panel.index, rows, source, scheme.plain, scheme.columns, undated, len(panel.odd)
-        )
+        pasts = vars(self).get("pasts")  # only if they have been computed
+        encoding = Encoding(self.scheme, self.panel, self.panel.sorted(), earlier, pasts)
+        encoding.source.skip_base_forecast = self.skip_base_forecast
+        return encoding
 
-    def encode(self, encoding: Encoding, evaluated: Evaluation | None = None) -> Outcome:
+    def encode(self, encoding: Encoding, evaluated: Evaluation | None = None) -> EncodedRows:
         horizon = self.horizon()
         single, findings = encoding.periods(horizon, evaluated)
-        self.pasts = self.scheme.pasts(encoding.source)
+        self.pasts = encoding.pasts()
         if self.scheme.cover == 1:
             return single, [findings]
         totals, on_totals = encoding.totals(horizon, single)
@@ -93,20 +90,19 @@ class KnownRows:
         if calendar == self.scheme.calendar:
             return self
         other = copy.copy(self)
-        context = replace(self.scheme.context, calendar=calendar)
-        other.scheme = replace(self.scheme, context=context)
+        other.scheme = replace(self.scheme, calendar=calendar)
         return other
 
     def at(self, horizons: tuple[int, ...], before: "KnownRows | None") -> "KnownRows":
         """The same rows at other horizons."""
         other = KnownRows(self.scheme, self.panel, horizons, before, self.code)
         other.pasts = self.pasts
-        encoded, findings = self.outcome
+        encoded, findings = self.result
         if any(one.lagged for one in encoded.designs.values()):
-            moved, findings = other.outcome
+            moved, findings = other.result
         else:
             moved = other._relabel(encoded)
-        other.outcome = _share_designs(moved, encoded), findings
+        other.result = _share_designs(moved, encoded), findings
         return other
 
     def _relabel(self, encoded: Encoded) -> Encoded:
@@ -145,8 +141,8 @@ class OneSeries(KnownRows):
         return sliced
 
     @cached_property
-    def outcome(self) -> Outcome:
-        encoded, findings = self._whole.outcome
+    def result(self) -> EncodedRows:
+        encoded, findings = self._whole.result
         rows = self._whole.panel.timeline.rows_of(self._code)
         own = [Findings(one.reason[rows], one.terms) for one in findings]
         return self._slice(encoded, own), own
@@ -161,7 +157,7 @@ class OneSeries(KnownRows):
             demand=encoded.demand[rows],
             designs=change_rows(encoded.designs, lambda values: values[rows]),
             columns={name: values[rows] for name, values in encoded.columns.items()},
-            dropped=tally(reason, len(panel.index) - len(panel.order), len(panel.odd)),
+            dropped=tally(reason, panel.unsorted, len(panel.odd)),
             time=None if encoded.time is None else encoded.time[rows],
             series=np.zeros_like(encoded.series[rows]),
             horizon=encoded.horizon[rows],

@@ -5,6 +5,7 @@ import numpy as np
 from paastats._arrays import Indices, Mask, distinct
 from paastats._design import unusable
 from paastats._design.encoded import change_rows
+from paastats._design.encoding import Encoding
 from paastats._design.factors import Coding
 from paastats._design.known_rows import KnownRows
 from paastats._design.scheme import Scheme
@@ -24,15 +25,15 @@ def learn(scheme: Scheme, panel: Panel, horizons: tuple[int, ...]) -> KnownRows:
     encoding = training.encoding()
     if scheme.cover > 1:
         _require_summable(scheme, panel)
-        covariates = [name for name in scheme.wanted.now if name != scheme.time]
+        covariates = [name for name in scheme.specification.now if name != scheme.time]
         scheme.constant.extend(cover.constant_columns(encoding.rows, covariates))
     source = encoding.source
     rows = source.at(np.arange(len(panel.order)), training.horizon())
 
-    usable = _find_usable_rows(training, rows, source)
+    usable = _find_usable_rows(training, encoding, rows)
     _learn_transforms_again(scheme, rows, source, usable)
     _learn_levels(scheme, rows, usable)
-    training.outcome = training.encode(encoding, rows)
+    training.result = training.encode(encoding, rows)
 
     single = training.encoded.single or training.encoded
     scheme.blanks.update(change_rows(single.designs, lambda values: values[:0].copy()))
@@ -40,13 +41,13 @@ def learn(scheme: Scheme, panel: Panel, horizons: tuple[int, ...]) -> KnownRows:
     return training
 
 
-def _find_usable_rows(training: KnownRows, rows: Evaluation, source: Evaluation) -> Mask:
+def _find_usable_rows(training: KnownRows, encoding: Encoding, rows: Evaluation) -> Mask:
     """Evaluate with transforms that learn from all rows, and check every expression."""
-    scheme, size = training.scheme, len(rows.timeline)
+    scheme, source, size = training.scheme, encoding.source, len(rows.timeline)
     rows.learn = source.learn = np.ones(size, dtype=bool)
     findings = unusable.Findings.none(size)
-    usable = scheme.inspect(rows, scheme.plain, findings, np.arange(size))
-    for expression, formula in scheme.wanted.expressions if size else ():
+    usable = encoding.inspect(rows, scheme.plain_columns, findings, np.arange(size))
+    for expression, formula in scheme.specification.expressions if size else ():
         with blame(formula):
             require_rowwise(expression, source)
             require_defined(expression, rows(expression), findings.reason <= Reason.UNDEFINED)
@@ -59,13 +60,13 @@ def _learn_transforms_again(
     scheme: Scheme, rows: Evaluation, source: Evaluation, usable: Mask
 ) -> None:
     """Forget knots and scales, if the rows that they came from are not all usable."""
-    states = scheme.context.states
+    states = scheme.transforms
     if usable.all() or not states:
         return
     stateful = {text for text, _ in states}
     states.clear()
     rows.learn = source.learn = usable
-    for part in (part for one, _ in scheme.wanted.expressions for part in one.parts()):
+    for part in (part for one, _ in scheme.specification.expressions for part in one.parts()):
         if any(inner.text in stateful for inner in part.parts()):
             for cache in (rows.values, source.values, source.pasts):
                 cache.pop(part.text, None)
@@ -73,7 +74,7 @@ def _learn_transforms_again(
 
 def _learn_levels(scheme: Scheme, rows: Evaluation, usable: Mask) -> None:
     places = np.flatnonzero(usable)
-    for expression, formula in scheme.wanted.expressions:
+    for expression, formula in scheme.specification.expressions:
         with blame(formula):
             value = rows(expression)
             require_defined(expression, value, usable)
@@ -112,8 +113,12 @@ def _too_long(training: KnownRows) -> str:
 
 def _no_rows(training: KnownRows, reason: Indices) -> FormulaError:
     scheme, panel = training.scheme, training.panel
-    dropped = unusable.tally(reason, len(panel.index) - len(panel.order), len(panel.odd))
-    needed = [*scheme.plain, *scheme.wanted.roles, *([scheme.time] if scheme.time else [])]
+    dropped = unusable.tally(reason, panel.unsorted, len(panel.odd))
+    needed = [
+        *scheme.plain_columns,
+        *scheme.specification.roles,
+        *([scheme.time] if scheme.time else []),
+    ]
     calendar = scheme.calendar if scheme.time else None
     message = unusable.explain_no_rows(dropped, panel.arrays, needed, calendar)
     if max(*training.horizons, scheme.cover) > 1 and (reason == Reason.START).any():
@@ -122,7 +127,7 @@ def _no_rows(training: KnownRows, reason: Indices) -> FormulaError:
 
 
 def _require_summable(scheme: Scheme, panel: Panel) -> None:
-    for formula in scheme.wanted.formulas:
+    for formula in scheme.specification.formulas:
         if formula.offsets and formula.link != "identity":
             raise FormulaError(
                 f"with cover={scheme.cover}, offsets are summed over the periods, which has no "

@@ -32,8 +32,8 @@ _BLOCK = 2**15  # rows that an engine is given at a time, since it copies them s
 def build_designs(scheme: Scheme, rows: Evaluation, usable: Indices) -> dict[str, Design]:
     if not len(usable):
         return dict(scheme.blanks)
-    formulas, values = scheme.wanted.formulas, {}
-    for expression, formula_text in scheme.wanted.expressions:
+    formulas, values = scheme.specification.formulas, {}
+    for expression, formula_text in scheme.specification.expressions:
         with blame(formula_text):
             text = expression.text
             values[text] = factor_values(text, rows(expression).data, scheme.codings[text], usable)
@@ -48,10 +48,10 @@ def build_designs(scheme: Scheme, rows: Evaluation, usable: Indices) -> dict[str
     for formula in formulas:
         with blame(formula.text):
             if (key := keys[formula.text]) not in shared:
-                require_tractable(formula, values, scheme.context.legacy)
+                require_tractable(formula, values, scheme.options.legacy)
                 shared[key] = _Builder(scheme, formula, rows, values).design(usable)
             offset = sum_offsets(formula, values, usable)
-        lagged = any(scheme.wanted.response in one.earlier() for one in formula.expressions())
+        lagged = any(scheme.response in one.earlier() for one in formula.expressions())
         designs[formula.text] = replace(
             shared[key], offset=offset, link=formula.link, lagged=lagged
         )
@@ -157,23 +157,23 @@ class _Builder:
         return pd.Categorical.from_codes(codes, dtype=self.values[text].dtype)
 
     def _build(self, values: Mapping[str, Any]) -> tuple[Matrix, list[str]]:
-        return build_matrix(self.formula, values, self.contrasts, self.scheme.engine)
+        return build_matrix(self.formula, values, self.contrasts, self.scheme.options.engine)
 
     def _degrees(self, usable: Indices, width: int) -> tuple[Any, Any, Any]:
         """The `powers`, `logs` and `from_demand` of the columns."""
         powers, logs, from_demand = np.zeros(width), np.zeros(width), np.zeros(width, dtype=bool)
-        wanted = self.scheme.wanted
+        specification = self.scheme.specification
         degrees = {
             one.text: Degree()
             if self.scheme.codings[one.text] is not None
-            else degree_in_demand(one, wanted.response, wanted.names)
+            else degree_in_demand(one, specification.response, specification.names)
             for one in self.formula.factors()
-            if wanted.response in one.earlier()
+            if specification.response in one.earlier()
         }
         if not degrees:
             return powers, logs, from_demand
         row = _take(self.values, usable[:1])
-        columns = factors_by_column(self.formula, row, self.contrasts, self.scheme.engine)
+        columns = factors_by_column(self.formula, row, self.contrasts, self.scheme.options.engine)
         for column, factors in enumerate(columns):
             degree = product_of([degrees.get(text, Degree()) for text in factors]) or Degree()
             powers[column], logs[column] = degree.power, degree.logs

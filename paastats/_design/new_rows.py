@@ -1,4 +1,4 @@
-"""Encoding new rows after the known ones, with one warning about those that get no order."""
+"""Rows to order for: encoded after the known ones, with one warning about those that get none."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,25 +19,59 @@ from paastats._messages import count, warn
 from paastats._panel import cover
 from paastats._panel.panel import Panel, SortedRows
 from paastats._panel.timeline import NEVER
+from paastats._parallel import recorded_warnings
 
 
 def encode_new(
+    known: Sequence[KnownRows],
+    panel: Panel,
+    index: pd.Index,
+    horizon: Indices,
+    need_demand: bool,
+    columns: Sequence[str],
+) -> Encoded:
+    """`known` has the training rows and any later ones, and `columns` are handed on as they are.
+
+    `index` and `horizon` have an entry for each row that was given, in the frame's order. The rows
+    that gaps="zero" added to `panel` get no order.
+    """
+    asked = np.append(horizon, np.zeros(panel.added, dtype=np.int64))
+    encoded = _encode(known, panel, asked, need_demand, columns)
+    if not panel.added:
+        return encoded
+    if encoded.single is not None:
+        return replace(encoded, index=index, single=_of_given_rows(encoded.single, index))
+    # Methods with a state must see the zeros too.
+    only_added = (np.arange(len(asked)) >= panel.given) * min(known[0].horizons)
+    with recorded_warnings():
+        zeros = _encode(known, panel, only_added, True, columns)
+    return replace(encoded, index=index, zeros=_of_given_rows(zeros, index))
+
+
+def _of_given_rows(encoded: Encoded, index: pd.Index) -> Encoded:
+    """Added rows are not in the caller's frame, so their position is -1."""
+    position = np.where(encoded.position < len(index), encoded.position, -1)
+    return replace(encoded, index=index, position=position)
+
+
+def _encode(
     known: Sequence[KnownRows],
     panel: Panel,
     horizon: Indices,
     need_demand: bool,
     columns: Sequence[str],
 ) -> Encoded:
-    """`known` has the training rows and any later ones. `horizon` is in the frame's order."""
     scheme, rows = known[0].scheme, panel.sorted()
-    needed = [scheme.wanted.response] if need_demand else []
+    needed = [scheme.response] if need_demand else []
     if scheme.cover > 1:
         rows = _with_covered_periods(scheme, rows, _by_row(rows, horizon), needed)
     rows = _with_periods_in_between(known, rows, _by_row(rows, horizon))
     asked = _by_row(rows, horizon)
-    undated = int(np.count_nonzero(horizon) - np.count_nonzero(asked))
-    source = scheme.evaluation(rows, known[-1].pasts)
-    encoding = Encoding(scheme, panel.index, rows, source, needed, columns, undated)
+
+    encoding = Encoding(scheme, panel, rows, known[-1].pasts)
+    encoding.needed, encoding.handed_on = needed, columns
+    # Only rows that ask for an order can be left without one.
+    encoding.unsorted = int(np.count_nonzero(horizon) - np.count_nonzero(asked))
     if scheme.cover == 1:
         encoded, findings = encoding.periods(asked)
     else:
@@ -58,7 +92,7 @@ def _with_covered_periods(
     """Add rows for the covered periods if nothing is needed of them, or else check for them."""
     asked, calendar = np.flatnonzero(horizon), scheme.calendar
     constant = cover.constant_columns(rows, scheme.constant)
-    varying = [name for name in scheme.wanted.now if name not in (scheme.time, *constant)]
+    varying = [name for name in scheme.specification.now if name not in (scheme.time, *constant)]
     if not varying and not needed:
         periods = calendar.following(rows.timeline.period[asked], scheme.cover - 1).ravel()
         origin = np.repeat(asked, scheme.cover - 1)
@@ -133,7 +167,7 @@ def _warn(
         dropped = sum(encoded.dropped.values())
     sentences = []
     if dropped:
-        read = [*scheme.wanted.now, *[scheme.wanted.response] * need_demand, scheme.time]
+        read = [*scheme.specification.now, *[scheme.response] * need_demand, scheme.time]
         relevant = (horizon > 0) | (scheme.cover > 1)
         missing = [
             name
@@ -142,13 +176,13 @@ def _warn(
         ]
         share = f"{dropped:,} of {count(int(np.count_nonzero(horizon)), 'row')}"
         outcome = "left out" if need_demand else "without an order (NaN)"
-        causes = unusable.explain_new_rows(findings, missing, scheme.lenient)
+        causes = unusable.explain_new_rows(findings, missing, scheme.options.lenient)
         sentences.append(f"{share} {outcome}: {causes}.")
-    if scheme.lenient:
+    if scheme.options.lenient:
         sentences.append(unusable.explain_averaged_levels(findings))
     sentences.append(stale := unusable.explain_stale(findings))
     if stale or (findings.reason == Reason.AHEAD).any():
-        sentences.append(unusable.how_to_go_further(scheme.wanted.response, _last_time(known)))
+        sentences.append(unusable.how_to_go_further(scheme.response, _last_time(known)))
     if any(sentences):
         warn(" ".join(filter(None, sentences)))
 
@@ -159,8 +193,7 @@ def _last_time(known: Sequence[KnownRows]) -> str | None:
     if scheme.time is None:
         return None
     times = [
-        one.panel.arrays[scheme.time][~np.isnan(one.panel.arrays[scheme.wanted.response])]
-        for one in known
+        one.panel.arrays[scheme.time][~np.isnan(one.panel.arrays[scheme.response])] for one in known
     ]
     latest = [pd.Series(one).max() for one in times if pd.notna(one).any()]
     return show_time(max(latest)) if latest else None

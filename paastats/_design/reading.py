@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices
+from paastats._design.scheme import EncoderOptions, dating_for
 from paastats._formula.errors import blame
 from paastats._formula.syntax.specification import Specification
 from paastats._frames.calendar import Calendar
@@ -18,31 +19,30 @@ from paastats._frames.formats import DateFormat
 from paastats._frames.tables import find_column, take_column
 from paastats._frames.times import conform_times, read_times
 from paastats._messages import count, warn
-from paastats._panel.dating import Dating
 from paastats._panel.panel import Panel, Unsorted
 
 
 def read_training(
     frame: pd.DataFrame,
-    wanted: Specification,
-    columns: Sequence[str],
+    specification: Specification,
+    options: EncoderOptions,
     series: Indices,
-    dating: Dating | None,
     freq: Any,
-    legacy: bool,
 ) -> tuple[Panel, Calendar]:
     """The training rows and their calendar, which counts positions if there is no time."""
+    dating, legacy = dating_for(specification, options), options.legacy
     if dating is None:
-        arrays = _clean_columns(frame, wanted, columns, {})
-        panel = Panel.by_position(frame.index, arrays, series)
-        if wanted.earlier and not legacy:
+        arrays = clean_columns(frame, specification, options.columns, {})
+        panel = Panel.by_position(Unsorted(frame.index, arrays, series))
+        if specification.earlier and not legacy:
             warn_of_disorder(frame, panel.order, panel.timeline.series)
         # A frame of only the used columns may be a cleaned copy, whose other cells are gone.
-        if wanted.earlier and len(arrays) < frame.shape[1]:
-            _warn_of_empty_rows(frame[np.isnan(arrays[wanted.response]) & (series >= 0)])
+        if specification.earlier and len(arrays) < frame.shape[1]:
+            _warn_of_empty_rows(frame[np.isnan(arrays[specification.response]) & (series >= 0)])
         return panel, Calendar("number")
+
     time = dating.time
-    if time == wanted.response:
+    if time == specification.response:
         raise ValueError(f"time={time!r} is the response. Name the column of dates")
     column = take_column(frame, time, "time", or_index=True)
     times, format = read_times(column, time, series, *_codes_meant(freq, legacy))
@@ -50,7 +50,7 @@ def read_training(
         freq = None  # the rows that came since show that the counts were weeks or months
     elif isinstance(freq, Calendar):
         format = freq.format
-    arrays = _clean_columns(frame, wanted, columns, {time: times})
+    arrays = clean_columns(frame, specification, options.columns, {time: times})
     return dating.training(Unsorted(frame.index, arrays, series), freq, format)
 
 
@@ -66,20 +66,23 @@ def _codes_meant(freq: Any, legacy: bool) -> tuple[Code, bool]:
     return ("month" if stated.unit == "month" else ""), stated.unit != "number"
 
 
-def _clean_columns(
-    frame: pd.DataFrame, wanted: Specification, columns: Sequence[str], read: Mapping[str, Any]
+def clean_columns(
+    frame: pd.DataFrame,
+    specification: Specification,
+    columns: Sequence[str],
+    read: Mapping[str, Any],
 ) -> dict[str, Any]:
     """The columns that are used, beside those that were `read` already."""
-    roles = {**wanted.roles, **dict.fromkeys(columns, "number")}
+    roles = {**specification.roles, **dict.fromkeys(map(str, columns), "number")}
     arrays = dict(read)
     for name, role in roles.items():
         if name not in arrays:
-            with blame(wanted.blamed.get(name) if name != wanted.response else None):
+            with blame(specification.blamed.get(name) if name != specification.response else None):
                 arrays[name] = clean_column(take_column(frame, name), name, role)  # type: ignore[arg-type]
-    for name in wanted.removed:
+    for name in specification.removed:
         if name not in arrays:
             # Only its name is needed, so that "y ~ . - name" can be read again.
-            with blame(wanted.blamed.get(name)):
+            with blame(specification.blamed.get(name)):
                 find_column(frame, name)
             arrays[name] = np.full(len(frame), np.nan)
     place = {str(label): number for number, label in enumerate(frame.columns.tolist())}

@@ -10,29 +10,32 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Mask
-from paastats._design.factors import factor_values, is_factor, labels_of
+from paastats._design.encoder import Encoder
+from paastats._design.factors import factor_values, is_factor
 from paastats._design.known_rows import KnownRows
 from paastats._formula.engines import require_few_factors
 from paastats._formula.evaluation import Evaluation
+from paastats._formula.functions.arguments import labels_of
 from paastats._formula.syntax.parse import Formula
 from paastats._formula.syntax.scanner import quote
 from paastats._formula.syntax.specification import read_formulas
 from paastats._formula.values import Reason, Value, require_defined
+from paastats._frames.calendar.changes import calendar_differences
 
 
-def formula_differences(
-    training: KnownRows, data: pd.DataFrame, not_in_dot: list[str]
-) -> list[str]:
+def formula_differences(training: KnownRows, data: pd.DataFrame) -> list[str]:
     """A sentence for each formula that a refit would read differently, or refuse."""
     scheme = training.scheme
     factors = {text for text, coding in scheme.codings.items() if coding is not None}
     old_rows, new_rows = _fresh_rows(training), _fresh_rows(training)
     sentences = []
-    for old in scheme.wanted.formulas:
+    for old in scheme.specification.formulas:
         # A formula may be one-sided, so the first one supplies the response.
-        texts = [f"{quote(scheme.wanted.response)} ~ 1", old.text]
+        texts = [f"{quote(scheme.response)} ~ 1", old.text]
         try:
-            new = read_formulas(texts, data, scheme.engine, scheme.time, not_in_dot)[0][1]
+            new = read_formulas(
+                texts, data, scheme.options.engine, scheme.time, scheme.options.not_in_dot
+            )[0][1]
             terms = [[one.text for one in term] for term in old.terms]
             require_few_factors(terms, factors, legacy=False)
             change = _change(old, new, old_rows, new_rows)
@@ -94,3 +97,21 @@ def _codes(value: Value, rows: Mask) -> Indices:
     """Each row's level. Truth values have both levels, even if one never occurs."""
     labels = labels_of(value.data)[rows]
     return labels.to_numpy(int) if labels.dtype.kind == "b" else pd.factorize(labels, sort=True)[0]
+
+
+def period_differences(training: KnownRows) -> list[str]:
+    """Where a refit would count the periods of a file of format version 1 differently."""
+    scheme, panel = training.scheme, training.panel
+    if scheme.time is None:
+        return []
+    times = panel.arrays[scheme.time][panel.order]
+    lags_in_gaps = bool((training.findings.reason == Reason.GAP).any())
+    return calendar_differences(scheme.calendar, times, scheme.time, lags_in_gaps)
+
+
+def refit_differences(encoder: Encoder) -> list[str]:
+    """A sentence for each thing that a refit would read otherwise than format version 1 does."""
+    if not encoder.options.legacy:
+        return []
+    training = encoder.training_rows
+    return period_differences(training) + formula_differences(training, encoder.data)

@@ -1,132 +1,213 @@
-"""The coding scheme: all that training decides, and that every later row is encoded by."""
+"""The coding scheme: what an encoder was asked for, and all that its training rows decided."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices
-from paastats._design import stockouts
 from paastats._design.encoded import Design
-from paastats._design.factors import Coding, labels_of
-from paastats._design.unusable import Findings
-from paastats._formula.errors import blame
-from paastats._formula.evaluation import Context, Evaluation
-from paastats._formula.syntax.specification import Specification
-from paastats._formula.values import Reason, require_finite
+from paastats._design.factors import Coding
+from paastats._formula.evaluation import Context
+from paastats._formula.syntax.specification import Specification, read_formulas, specify
 from paastats._frames.calendar import Calendar
-from paastats._memory import require
-from paastats._panel.panel import Panel, SortedRows
-from paastats._panel.timeline import Past
+from paastats._panel.dating import Dating
+from paastats._panel.panel import Panel, Unsorted
+
+
+@dataclass(frozen=True, kw_only=True)
+class EncoderOptions:
+    """How formulas and rows are read, in training and ever after.
+
+    Attributes
+    ----------
+    time
+        The column of dates. Without one, a row's period is its position in its series.
+    engine
+        "patsy" or "formulaic".
+    columns
+        Numeric columns that are handed on as they are, such as costs.
+    exclude
+        Columns that ``y ~ .`` leaves out, as it does `time` and `columns`.
+    keep
+        Columns that stay in `Encoder.data`, without their values if nothing reads them.
+    gaps
+        "zero" adds a row without demand for each open period that has none.
+    outcomes
+        Those of `columns` that are known only after a period. They are 0 in such a row.
+    censored
+        The outcome that marks the rows that sold out. Look-backs read an estimate of their demand.
+    cover
+        Each row stands for the total of this many periods.
+    lenient
+        A level that training never saw takes the average coding, and does not cost its row.
+    legacy
+        The formulas have the meanings of format version 1.
+    """
+
+    time: str | None = None
+    engine: str = "patsy"
+    columns: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    gaps: str | None = None
+    outcomes: tuple[str, ...] = ()
+    censored: str | None = None
+    cover: int = 1
+    lenient: bool = False
+    legacy: bool = False
+
+    @property
+    def not_in_dot(self) -> list[str]:
+        return [*self.columns, *self.exclude]
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """The last three fields, and the states in `context`, are filled while it is learnt.
+    """Every later row is encoded by this, so that its columns mean what they did in training.
 
-    `codings` has the levels of each factor, and None for numbers. `blanks` has each formula's
-    design without rows. `constant` has the covariates that never change within a series, and is
-    looked for only if `cover` is above 1.
+    Attributes
+    ----------
+    specification
+        The parsed formulas, and the columns that they read.
+    variables
+        Those of the caller's variables that the formulas use.
+    transforms
+        What each stateful transform learnt, such as a spline's knots.
+    codings
+        The levels of each factor, and None for a number.
+    blanks
+        Each formula's design without rows: the names and the units of its columns.
+    constant
+        The covariates that never change within a series. Only a cover needs to know them.
+
+    The last four start empty, and `learn` fills them.
     """
 
-    wanted: Specification
-    context: Context
-    time: str | None
-    columns: tuple[str, ...]
-    engine: str
-    cover: int
-    lenient: bool
+    options: EncoderOptions
+    specification: Specification
+    variables: Mapping[str, Any]
+    calendar: Calendar
+    transforms: dict[tuple[str, int], Any] = field(default_factory=dict)
     codings: dict[str, Coding | None] = field(default_factory=dict)
     blanks: dict[str, Design] = field(default_factory=dict)
     constant: list[str] = field(default_factory=list)
 
     @property
-    def calendar(self) -> Calendar:
-        return self.context.calendar
+    def time(self) -> str | None:
+        return self.options.time
 
     @property
-    def plain(self) -> list[str]:
+    def cover(self) -> int:
+        return self.options.cover
+
+    @property
+    def response(self) -> str:
+        return self.specification.response
+
+    @property
+    def plain_columns(self) -> list[str]:
         """The columns that a training row needs beside those of the formulas."""
-        return [self.wanted.response, *map(str, self.columns)]
+        return [self.response, *map(str, self.options.columns)]
 
-    def place(
-        self,
-        index: pd.Index,
-        arrays: Mapping[str, Any],
-        series: Indices,
-        after: Iterable[Panel] = (),
-    ) -> Panel:
+    @property
+    def context(self) -> Context:
+        names, legacy = self.specification.names, self.options.legacy
+        return Context(self.response, names, self.calendar, legacy, self.transforms)
+
+    @cached_property
+    def dating(self) -> Dating | None:
+        return dating_for(self.specification, self.options)
+
+    def place(self, rows: Unsorted, after: Iterable[Panel] = ()) -> Panel:
         """Rows in their periods. Without a time, they follow those of the panels `after`."""
-        if self.time is not None:
-            exact = bool(self.wanted.earlier) or self.cover > 1
-            # Rows from which no other row reads anything may ask about one period several times.
-            read_by_others = set(self.wanted.earlier) - {self.wanted.response} or self.cover > 1
-            may_repeat = None if read_by_others else np.isnan(arrays[self.wanted.response])
-            return Panel.by_time(index, arrays, series, self.time, self.calendar, exact, may_repeat)
-        start = np.zeros(len(series), dtype=np.int64)
-        for panel in after:
-            start = np.maximum(start, panel.timeline.last_period(np.maximum(series, 0)) + 1)
-        return Panel.by_position(index, arrays, series, start)
+        if self.dating is None:
+            start = np.zeros(len(rows.series), dtype=np.int64)
+            for panel in after:
+                last = panel.timeline.last_period(np.maximum(rows.series, 0))
+                start = np.maximum(start, last + 1)
+            return Panel.by_position(rows, start)
+        # Rows from which no other row reads anything may ask about one period several times.
+        read_by_others = set(self.specification.earlier) - {self.response} or self.cover > 1
+        may_repeat = None if read_by_others else np.isnan(rows.arrays[self.response])
+        return Panel.by_time(rows, self.dating.time, self.calendar, self.dating.exact, may_repeat)
 
-    def evaluation(
-        self,
-        rows: SortedRows,
-        earlier: Mapping[str, Past] | None,
-        pasts: Mapping[str, Past] | None = None,
-    ) -> Evaluation:
-        """`pasts` has what look-backs know up to the end of these rows, if that is at hand."""
-        response = self.wanted.response
-        require_finite(f"column {response!r}", rows.columns[response])
-        source = Evaluation(self.context, rows.columns, rows.timeline, earlier)
-        source.pasts.update(pasts or {})
-        if self.context.censored is not None:
-            stockouts.estimate(source, self.context.censored)
-        return source
+    def state(self) -> dict[str, Any]:
+        """The scheme as plain values, but for `variables`. The keys are part of the file format."""
+        return {
+            "formulas": tuple(formula.text for formula in self.specification.formulas),
+            **_fields_of(self.options),
+            "calendar": self.calendar,
+            "transforms": dict(self.transforms),
+            "levels": {
+                text: None if coding is None else (coding.levels.tolist(), coding.shares)
+                for text, coding in self.codings.items()
+            },
+            "designs": {text: _fields_of(blank) for text, blank in self.blanks.items()},
+            "constant": list(self.constant),
+        }
 
-    def pasts(self, rows: Evaluation) -> dict[str, Past]:
-        """All that look-backs read, up to the end of these rows."""
-        if not len(rows.timeline):
-            return dict(rows.earlier or {})
-        for expression, formula in self.wanted.expressions:
-            with blame(formula):
-                for inner in expression.parts()[1:]:
-                    rows.past(inner)
-        return rows.pasts
+    @classmethod
+    def restore(
+        cls, state: Mapping[str, Any], data: pd.DataFrame, names: Mapping[str, Any]
+    ) -> "Scheme":
+        """The scheme that gave `state`, whose training rows were `data`."""
+        options = EncoderOptions(**{item.name: state[item.name] for item in fields(EncoderOptions)})
+        specification = specification_of(state["formulas"], data, options, names)
+        return cls(
+            options,
+            specification,
+            used_variables(specification, names),
+            state["calendar"],
+            transforms=dict(state["transforms"]),
+            codings={text: _coding(saved) for text, saved in state["levels"].items()},
+            blanks={text: Design(**blank) for text, blank in state["designs"].items()},
+            constant=list(state["constant"]),
+        )
 
-    def inspect(
-        self, rows: Evaluation, needed: Iterable[str], findings: Findings, at: Indices
-    ) -> Indices:
-        """Evaluate everything, and give the places among `rows` of those that can be used.
 
-        The columns `needed` must not be missing. What is wrong goes to the rows `at` of `findings`.
-        """
-        if not len(at):
-            return at
-        terms = len({expression.text for expression, _ in self.wanted.expressions})
-        require(9.0 * terms * len(at), f"{terms:,} terms in {len(at):,} rows", "Use fewer terms.")
-        reason = np.zeros(len(at), dtype=np.int8)
-        for name in needed:
-            reason[np.isnan(rows.columns[name])] = Reason.MISSING
-        for expression, formula in self.wanted.expressions:
-            with blame(formula):
-                value = rows(expression)
-            findings.note(expression.text, value, at)
-            reason = np.maximum(reason, value.reason)
-        self._find_new_levels(rows, reason, findings)
-        findings.reason[at] = np.maximum(findings.reason[at], reason)
-        return np.flatnonzero(reason == Reason.NONE)
+def specification_of(
+    formulas: Iterable[str], frame: pd.DataFrame, options: EncoderOptions, names: Mapping[str, Any]
+) -> Specification:
+    """Parse the formulas, and check them against the frame and the caller's variables `names`."""
+    texts = list(dict.fromkeys(formulas))
+    parsed, response = read_formulas(
+        texts, frame, options.engine, options.time, options.not_in_dot, options.legacy
+    )
+    return specify(parsed, response, frame, names, options.engine, options.keep)
 
-    def _find_new_levels(self, rows: Evaluation, reason: Indices, findings: Findings) -> None:
-        complete = reason == Reason.NONE
-        for text, coding in self.codings.items() if complete.any() else ():
-            data = rows.values[text].data
-            if coding is not None and (new := complete & (coding.codes(data) < 0)).any():
-                levels = [
-                    *findings.new_levels.get(text, ()),
-                    *labels_of(data)[new].unique().tolist(),
-                ]
-                findings.new_levels[text] = list(dict.fromkeys(levels))
-                if not self.lenient:
-                    reason[new] = Reason.NEW_LEVEL
+
+def used_variables(specification: Specification, names: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in names.items() if name in specification.names}
+
+
+def dating_for(specification: Specification, options: EncoderOptions) -> Dating | None:
+    """How rows are put on a calendar; None without a time."""
+    if options.time is None:
+        return None
+    if options.gaps not in (None, "missing", "zero"):
+        raise ValueError(f"gaps must be 'missing' or 'zero', not {options.gaps!r}")
+    outcomes = [specification.response, *options.outcomes]
+    read = dict.fromkeys([*specification.roles, *map(str, options.columns)])
+    return Dating(
+        time=options.time,
+        response=specification.response,
+        exact=bool(specification.earlier) or options.cover > 1,
+        gaps=options.gaps,
+        outcomes=outcomes,
+        covariates=[name for name in read if name not in (options.time, *outcomes)],
+        legacy=options.legacy,
+    )
+
+
+def _fields_of(record: Any) -> dict[str, Any]:
+    return {item.name: getattr(record, item.name) for item in fields(record)}
+
+
+def _coding(saved: tuple[list[Any], Any] | None) -> Coding | None:
+    if saved is None:
+        return None
+    levels, shares = saved
+    return Coding(pd.Index(levels, dtype=object), np.asarray(shares))

@@ -22,20 +22,20 @@ _LONGEST_SEASON = 400  # periods
 
 
 def require_outcome(
-    frame: pd.DataFrame, wanted: Specification, flag: str, time: str | None
+    frame: pd.DataFrame, specification: Specification, flag: str, time: str | None
 ) -> None:
     """Refuse a flag that has another job too, or that holds text or dates."""
-    if flag in (wanted.response, time):
+    if flag in (specification.response, time):
         raise ValueError(
             f"censored={flag!r} is the {'time' if flag == time else 'response'}. Name a column "
             "that is true where the stock ran out"
         )
-    if flag in wanted.now or flag in wanted.earlier:
+    if flag in specification.now or flag in specification.earlier:
         raise FormulaError(
             f"{flag!r} is named in censored=, so it is an outcome and cannot be a covariate, "
-            f"lagged or not. Take it out of the formula: look-backs at {wanted.response!r} allow "
-            "for stock-outs already",
-            wanted.blamed.get(flag),
+            f"lagged or not. Take it out of the formula: look-backs at "
+            f"{specification.response!r} allow for stock-outs already",
+            specification.blamed.get(flag),
         )
     column = take_column(frame, flag, "censored")
     try:
@@ -74,15 +74,15 @@ def require_some_demand(columns: Mapping[str, Any], response: str, flag: str) ->
         )
 
 
-def estimate(source: Evaluation, flag: str) -> None:
-    """Give the rows of `source` their `stockouts`, and add those to what look-backs know."""
+def estimate_stockouts(source: Evaluation, flag: str) -> Stockouts:
+    """A record for each row of `source`. They are added to what its look-backs know."""
     rows, response, calendar = source.timeline, source.context.response, source.context.calendar
     sales = source.columns[response]
     sold_out = _read_flags(source.columns, response, flag, training=source.earlier is None)
     if _KEY not in source.pasts:
         earlier = (source.earlier or {}).get(_KEY)
         source.pasts[_KEY] = _so_far(rows, sales, sold_out, earlier, calendar)
-    source.stockouts = _records_of(source.pasts[_KEY], rows, sales, sold_out)
+    return _records_of(source.pasts[_KEY], rows, sales, sold_out)
 
 
 def _so_far(

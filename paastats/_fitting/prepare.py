@@ -14,6 +14,7 @@ from paastats._candidates import Candidate, formulas_of, new_policy
 from paastats._crossval.panel import FEWEST_ROWS
 from paastats._design.encoded import Design
 from paastats._design.encoder import Encoder
+from paastats._design.scheme import EncoderOptions
 from paastats._formula import FormulaError
 from paastats._library import choose
 from paastats._messages import count, did_you_mean
@@ -50,24 +51,27 @@ def encode(
 ) -> Encoder:
     options = call.options
     specs = {} if isinstance(candidates, str) else candidates
+    encoder_options = EncoderOptions(
+        time=options.time,
+        engine=options.engine,
+        columns=tuple(options.columns),
+        exclude=tuple(call.by),
+        keep=tuple(keep),
+        gaps=options.gaps,
+        outcomes=tuple(options.outcomes),
+        censored=options.censored,
+        cover=options.cover,
+        lenient=isinstance(call.candidates, str) or any(spec.pool for spec in specs.values()),
+    )
     try:
-        encoder = Encoder(
+        encoder = Encoder.learn(
             call.formulas(candidates),
             data.frame,
-            time=options.time,
-            engine=options.engine,
+            encoder_options,
             names=call.names,
-            columns=options.columns,
-            exclude=call.by,
-            keep=keep,
             series=data.series,
             freq=options.freq if data.calendar is None else data.calendar,
-            gaps=options.gaps,
-            outcomes=options.outcomes,
-            censored=options.censored,
             horizons=horizons,
-            cover=options.cover,
-            lenient=isinstance(call.candidates, str) or any(one.pool for one in specs.values()),
         )
     except FormulaError as error:
         specs = specs if isinstance(call.candidates, str) else call.candidates
@@ -103,7 +107,9 @@ def prepare(call: Call, data: Dataset) -> list[Setup]:
         with recorded_warnings():  # encoding the library's formulas gives them again
             specs, defaults, reason, given = library_for(call, data)
         options, notes = options.with_defaults(defaults), [reason]
-        keep = given.removed  # an update reads the user's formula again, with its minus signs
+        keep = (
+            given.specification.removed
+        )  # an update reads the user's formula again, with its minus signs
         del given  # its matrices may be large
     if options.balance:
         specs, note = _balanced(specs, options)

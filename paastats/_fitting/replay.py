@@ -96,7 +96,7 @@ def _as_read(call: Call, data: Dataset, encoder: Encoder) -> pd.DataFrame:
     """The rows with their times read, as a few alone may be ambiguous, and with any zeros."""
     if encoder.time is None:
         return data.frame
-    if encoder.gaps != "zero":
+    if encoder.options.gaps != "zero":
         return data.frame.assign(**{encoder.time: encoder.data[encoder.time].array})
     return with_groups(encoder, call.by, data.keys)
 

@@ -1,4 +1,4 @@
-"""Adds new rows to a fit: by repeating its call, or by extending its history alone."""
+"""Adds new rows to a fit: by repeating its call, or by only making them known to its look-backs."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -19,7 +19,9 @@ _AWAITS_REFIT = "its rows came after the last refit"
 def update_series(records: Records, frame: pd.DataFrame, refit: bool) -> Records:
     setup = records[0].setup
     new = Dataset(with_keys(frame, setup), keys=setup.keys)
-    return fit_panel(setup.call, _extended(records, new)) if refit else _with_history(records, new)
+    return (
+        fit_panel(setup.call, _extended(records, new)) if refit else _with_later_rows(records, new)
+    )
 
 
 def update_groups(groups: Groups, frame: pd.DataFrame, refit: bool) -> Groups:
@@ -47,7 +49,7 @@ def update_groups(groups: Groups, frame: pd.DataFrame, refit: bool) -> Groups:
             if refit:
                 alone[key] = _extended(panels[place], new)
             else:
-                panels[place] = _with_history(panels[place], new)
+                panels[place] = _with_later_rows(panels[place], new)
         except ValueError as error:
             raise ValueError(f"group {key!r}: {error}") from None
     if refit:
@@ -75,7 +77,9 @@ def _update_shared(
 ) -> Records:
     position, series = numbered(rows)
     records, new = groups.panels[0], Dataset(frame.iloc[position], series, keys)
-    return fit_panel(groups.call, _extended(records, new)) if refit else _with_history(records, new)
+    return (
+        fit_panel(groups.call, _extended(records, new)) if refit else _with_later_rows(records, new)
+    )
 
 
 def _extended(records: Records, new: Dataset) -> Dataset:
@@ -84,7 +88,7 @@ def _extended(records: Records, new: Dataset) -> Dataset:
     return Dataset(frame, series, new.keys, encoder.calendar_for_refit)
 
 
-def _with_history(records: Records, new: Dataset) -> Records:
+def _with_later_rows(records: Records, new: Dataset) -> Records:
     updated = []
     for record in records:
         # Only a method with a state reads the columns of rows that are past.
@@ -92,7 +96,9 @@ def _with_history(records: Records, new: Dataset) -> Records:
         read = any(
             one._class._sequential and designs[one.formula].scale is not None for one in specs
         )
-        encoder = record.setup.encoder.with_history(new.frame, new.series, blank_history=not read)
+        encoder = record.setup.encoder.with_later_rows(
+            new.frame, new.series, skip_base_forecast=not read
+        )
         updated.append(replace(record, setup=replace(record.setup, encoder=encoder, keys=new.keys)))
         updated[-1].samples.outlines = record.samples.outlines
     return tuple(updated)

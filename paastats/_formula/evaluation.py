@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask
-from paastats._censoring.filter import Stockouts
+from paastats._arrays import Indices, Mask, Vector
 from paastats._formula import legacy as version_1
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions.arguments import Labelled, as_numbers, repeat_columns
@@ -34,7 +33,6 @@ class Context:
     """What expressions are evaluated with, in training and in new data alike.
 
     `states` has what each stateful transform learnt, by its expression and its place in it.
-    `censored` names the column that marks the rows that sold out.
     """
 
     response: str
@@ -42,7 +40,6 @@ class Context:
     calendar: Calendar
     legacy: bool
     states: dict[tuple[str, int], Any] = field(default_factory=dict)
-    censored: str | None = None
 
 
 @dataclass
@@ -51,8 +48,9 @@ class Evaluation:
 
     `earlier` has what look-backs know from before these rows, and is None in training. `learn`
     marks the rows from which transforms learn, while they do. Rows that come from `at` have a
-    `horizon` each, and their look-backs read the rows of `source`. With `blank_history`, the
+    `horizon` each, and their look-backs read the rows of `source`. With `skip_base_forecast`, the
     columns of ``history()`` are left blank, because nothing will read them and they take long.
+    If `demand` is set, look-backs read it in place of the response, which is only sales.
     """
 
     context: Context
@@ -62,10 +60,10 @@ class Evaluation:
     learn: Mask | None = None
     horizon: Indices | None = None
     source: "Evaluation | None" = None
-    blank_history: bool = False
+    skip_base_forecast: bool = False
     values: dict[str, Value] = field(default_factory=dict)
     pasts: dict[str, Past] = field(default_factory=dict)
-    stockouts: Stockouts | None = None
+    demand: Vector | None = None
 
     def __call__(self, expression: Expression) -> Value:
         if expression.text not in self.values:
@@ -86,11 +84,10 @@ class Evaluation:
         """A column, as expressions see it.
 
         An expression can name the response only inside a look-back, so this is the one place
-        where look-backs get demand, which is an estimate where it sold out. The demand that is
-        fitted does not come through here.
+        where look-backs get demand. The demand that is fitted does not come through here.
         """
-        if self.stockouts is not None and name == self.context.response:
-            return self.stockouts["estimate"].copy()
+        if self.demand is not None and name == self.context.response:
+            return self.demand.copy()
         return self.columns[name]
 
     def past(self, expression: Expression) -> Past:
@@ -227,7 +224,7 @@ class _Run:
         wanted = self._wanted(past.delay)
         if past.delay is not None:
             self.delays.append(past.delay + rule.certain_delay(wanted))
-        blank = name == "history" and (self.rows.source or self.rows).blank_history
+        blank = name == "history" and (self.rows.source or self.rows).skip_base_forecast
         read_past = Past(past.rows[:0], past.values[:0], past.delay) if blank else past
         result = rule(read_past, wanted, *covariates)
         if isinstance(result, Features):

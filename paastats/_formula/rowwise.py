@@ -6,9 +6,9 @@
 import numpy as np
 import pandas as pd
 
-from paastats._design.factors import labels_of
 from paastats._formula.errors import FormulaError
 from paastats._formula.evaluation import Evaluation
+from paastats._formula.functions.arguments import labels_of
 from paastats._formula.syntax.expression import Expression
 from paastats._formula.syntax.safety import first_unsafe
 from paastats._formula.values import Reason

@@ -37,10 +37,9 @@ class Parts:
             formula,
             frame,
             time=encoder.time,
-            exclude=[*encoder.columns, *encoder.exclude],
-            engine=encoder.engine,
-            names=encoder.names,
-            legacy=encoder.legacy,
+            exclude=encoder.options.not_in_dot,
+            engine=encoder.options.engine,
+            names=encoder.variables,
         )
         plain = [term for term in found if not term.is_offset and term.text != "0"]
         covariates = [term for term in plain if not term.lagged_response]

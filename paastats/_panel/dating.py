@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, distinct
-from paastats._formula.syntax.specification import Specification
 from paastats._frames.calendar import Calendar, checks, find_calendar, show_time, version_1_calendar
 from paastats._frames.calendar.choice import continued
 from paastats._frames.codes import code_format
@@ -38,29 +37,6 @@ class Dating:
     outcomes: Collection[str]
     covariates: Collection[str]
     legacy: bool
-
-    @classmethod
-    def of(
-        cls,
-        wanted: Specification,
-        time: str,
-        columns: Sequence[str],
-        *,
-        cover: int,
-        gaps: str | None,
-        outcomes: Sequence[str],
-        legacy: bool,
-    ) -> "Dating":
-        if gaps not in (None, "missing", "zero"):
-            raise ValueError(f"gaps must be 'missing' or 'zero', not {gaps!r}")
-        zero = [wanted.response, *outcomes]
-        read = dict.fromkeys([*wanted.roles, *map(str, columns)])
-        covariates = [name for name in read if name not in (time, *zero)]
-        exact = bool(wanted.earlier) or cover > 1
-        return cls(time, wanted.response, exact, gaps, zero, covariates, legacy)
-
-    def without_covariates(self) -> "Dating":
-        return replace(self, covariates=())
 
     def training(self, rows: Unsorted, freq: Any, format: DateFormat) -> tuple[Panel, Calendar]:
         """The training rows on their calendar."""

@@ -51,37 +51,39 @@ class Panel(Unsorted):
     def given(self) -> int:
         return len(self.index) - self.added
 
+    @property
+    def unsorted(self) -> int:
+        """How many rows are not in `order`."""
+        return len(self.index) - len(self.order)
+
     def as_given(self) -> Unsorted:
         """Without the added rows."""
         arrays = {name: values[: self.given] for name, values in self.arrays.items()}
         return Unsorted(self.index[: self.given], arrays, self.series[: self.given])
 
     @classmethod
-    def by_position(
-        cls, index: pd.Index, arrays: Mapping[str, Any], series: Indices, start: Indices | int = 0
-    ) -> "Panel":
+    def by_position(cls, rows: Unsorted, start: Indices | int = 0) -> "Panel":
         """Rows without a time, whose periods count up in each series. `start` is given by row."""
+        series = rows.series
         order = np.flatnonzero(series >= 0)
         order = order[np.argsort(series[order], kind="stable")]
         codes = series[order]
         period = np.arange(len(order)) - np.searchsorted(codes, codes)
         period += np.broadcast_to(start, len(series))[order]
-        return cls(index, arrays, series, order, Timeline(codes, period))
+        return cls(rows.index, rows.arrays, rows.series, order, Timeline(codes, period))
 
     @classmethod
     def by_time(
         cls,
-        index: pd.Index,
-        arrays: Mapping[str, Any],
-        series: Indices,
+        rows: Unsorted,
         time: str,
         calendar: Calendar,
         exact: bool = False,
         may_repeat: Mask | None = None,
     ) -> "Panel":
         """Rows on a known calendar. With `exact`, each time must have a period to itself."""
-        order = sort_rows(arrays[time], series, time, may_repeat)
-        times, codes = arrays[time][order], series[order]
+        order = sort_rows(rows.arrays[time], rows.series, time, may_repeat)
+        times, codes = rows.arrays[time][order], rows.series[order]
         period, between = calendar.locate(times, time)
         between[1:] |= (np.diff(period) == 0) & (np.diff(codes) == 0) & (times[1:] != times[:-1])
         if exact and between.any():
@@ -89,7 +91,7 @@ class Panel(Unsorted):
                 f"{show_time(times[between][0])} in column {time!r} falls between the periods "
                 f"of the training data, which has {calendar}. So its lags have no meaning"
             )
-        return cls(index, arrays, series, order, Timeline(codes, period))
+        return cls(rows.index, rows.arrays, rows.series, order, Timeline(codes, period))
 
     def sorted(self) -> SortedRows:
         if np.array_equal(self.order, np.arange(len(self.index))):

@@ -9,6 +9,7 @@ from collections.abc import Hashable
 
 from paastats._crossval.panel import Outcome
 from paastats._design.encoder import Encoder
+from paastats._design.scheme import EncoderOptions
 from paastats._plan.call import Call
 from paastats._plan.setup import Setup
 from paastats._results.groups import Groups
@@ -43,17 +44,15 @@ def _records(plain: Plain, call: Call, key: Hashable, trusted: bool, budget: Bud
     data, formulas = frame_from_plain(plain["data"]), call.formulas(specs)
     if not trusted:
         check_formulas(call, formulas, list(data.columns))
-    encoder = Encoder(
-        formulas,
-        data,
+    encoder_options = EncoderOptions(
         time=options.time,
         engine=options.engine,
-        names=call.names,
-        columns=options.columns,
-        exclude=plain["exclude"],
-        keep=list(data.columns),
+        columns=tuple(options.columns),
+        exclude=tuple(plain["exclude"]),
+        keep=tuple(data.columns),
         legacy=True,
     )
+    encoder = Encoder.learn(formulas, data, encoder_options, names=call.names)
     check_designs(encoder, plain["designs"], budget)
     outcomes = {
         name: Outcome(

@@ -9,11 +9,11 @@ import warnings
 
 import numpy as np
 import pytest
+from encoders import make_encoder
 from formula import generate
 from long_mode import LONG
 from numpy.testing import assert_allclose, assert_array_equal
 
-from paastats._design.encoder import Encoder
 from paastats._formula import FormulaError
 from paastats._formula.syntax.parse import parse
 
@@ -124,7 +124,7 @@ def ours(right, engine, new=None):
     formula = f"y ~ {right}"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of new rows with missing values
-        encoder = Encoder([formula], DATA, engine=engine)
+        encoder = make_encoder([formula], DATA, engine=engine)
         encoded = encoder.training if new is None else encoder.encode(new)
     design = encoded.designs[formula]
     return np.column_stack([encoded.position, design.x]), design.names

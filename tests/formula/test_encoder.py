@@ -6,10 +6,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from encoders import make_encoder
 from numpy.testing import assert_array_equal
 
 from paastats import PaaWarning, _memory
-from paastats._design.encoder import Encoder
 
 
 def assert_same(one, other):
@@ -35,7 +35,7 @@ def test_the_cleaned_data_rebuilds_the_encoder_without_warnings(messy):
     formulas = ["steak ~ . - month + lag(steak, 1)", "~ poly(wind, 2)"]
     before = messy.copy()
     with pytest.warns(PaaWarning):
-        first = Encoder(formulas, messy, time="date", columns=["cost"])
+        first = make_encoder(formulas, messy, time="date", columns=["cost"])
     pd.testing.assert_frame_equal(messy, before)
     assert {str(one) for one in first.data.dtypes} == {
         "float64",
@@ -45,31 +45,33 @@ def test_the_cleaned_data_rebuilds_the_encoder_without_warnings(messy):
     }
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert_same(first, Encoder(formulas, first.data, time="date", columns=["cost"]))
+        assert_same(first, make_encoder(formulas, first.data, time="date", columns=["cost"]))
         assert_same(first, pickle.loads(pickle.dumps(first)))
 
 
 def test_modules_and_lambdas_survive_plain_pickle(yaz):
-    encoder = Encoder(["steak ~ f(rain) + m.sin(wind)"], yaz, names={"f": lambda x: x + 1, "m": np})
+    encoder = make_encoder(
+        ["steak ~ f(rain) + m.sin(wind)"], yaz, names={"f": lambda x: x + 1, "m": np}
+    )
     assert_same(encoder, pickle.loads(pickle.dumps(encoder)))
 
 
 def test_later_changes_to_the_frame_do_not_reach_the_encoder(yaz):
-    encoder = Encoder(["steak ~ rain"], yaz, time="date")
+    encoder = make_encoder(["steak ~ rain"], yaz, time="date")
     yaz.loc[0, ["rain", "date"]] = [99.0, pd.Timestamp("2000-01-01")]
     assert (encoder.data.rain[0], encoder.data.date[0].year) == (0.1, 2013)
 
 
 def test_equal_designs_share_one_read_only_matrix(yaz):
     formulas = ["steak ~ rain", "log1p(steak)~rain + offset(wind)", "~ rain"]
-    first, *others = (one.x for one in Encoder(formulas, yaz).training.designs.values())
+    first, *others = (one.x for one in make_encoder(formulas, yaz).training.designs.values())
     assert all(x is first for x in others)
     assert not first.flags.writeable
 
 
 def test_plain_columns_and_demand_in_new_data(yaz):
     data = yaz[:9].assign(cost=[np.nan, *range(8)])
-    encoder = Encoder(["steak ~ 1"], data, columns=["cost"])
+    encoder = make_encoder(["steak ~ 1"], data, columns=["cost"])
     assert encoder.training.position[0] == 1
     assert_array_equal(encoder.encode(data).columns["cost"], data.cost)
     assert encoder.encode(yaz[9:10]).columns == {}
@@ -83,17 +85,17 @@ def test_plain_columns_and_demand_in_new_data(yaz):
 def test_infinite_values_are_errors(yaz, name):
     bad = yaz.assign(**{name: yaz[name].astype(float).mask(yaz.index == 3, np.inf)})
     with pytest.raises(ValueError, match=f"{name}'? is infinite in 1 row"):
-        Encoder(["steak ~ rain"], bad)
+        make_encoder(["steak ~ rain"], bad)
     with pytest.raises(ValueError, match=f"{name}'? is infinite in 1 row"):
-        Encoder(["steak ~ rain"], yaz).encode(bad)
+        make_encoder(["steak ~ rain"], yaz).encode(bad)
 
 
 def test_extending_equals_starting_with_all_rows(yaz):
     formulas = ["steak ~ C(month) + lag(steak, 1)"]
     awaiting = yaz[:51].assign(steak=yaz.steak[:50])
-    encoder = Encoder(formulas, awaiting, time="date")
-    longer = Encoder(formulas, encoder.extended(yaz[50:90].astype(str))[0], time="date")
-    whole = Encoder(formulas, yaz[:90], time="date")
+    encoder = make_encoder(formulas, awaiting, time="date")
+    longer = make_encoder(formulas, encoder.extended(yaz[50:90].astype(str))[0], time="date")
+    whole = make_encoder(formulas, yaz[:90], time="date")
     pd.testing.assert_frame_equal(longer.data, whole.data, check_categorical=False)
     with pytest.raises(ValueError, match="already has the demand of 2013-11-22"):
         encoder.extended(yaz[49:52])
@@ -103,4 +105,4 @@ def test_a_matrix_too_large_for_memory_is_refused(monkeypatch):
     monkeypatch.setattr(_memory, "installed", lambda: 2**30)
     data = pd.DataFrame({"y": 1.0, "id": np.arange(20_000)})
     with pytest.raises(MemoryError, match=r"widest term is C\(id\).*by="):
-        Encoder(["y ~ C(id)"], data)
+        make_encoder(["y ~ C(id)"], data)

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from encoders import make_encoder
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from paastats import PaaWarning
-from paastats._design.encoder import Encoder
 from paastats._formula import FormulaError
 
 
@@ -58,7 +58,7 @@ def test_training_and_prediction_equal_pandas(term, gaps, seed):
     data = series(seed=seed).drop(index=list(gaps))
     expected = IN_PANDAS[term](data.set_index("date").d.asfreq("D"))[data.date].dropna()
     early, late = (part.sample(frac=1, random_state=seed) for part in (data[:25], data[25:]))
-    encoder = Encoder([f"d ~ {term}"], early, time="date")
+    encoder = make_encoder([f"d ~ {term}"], early, time="date")
     ours = pd.concat([column(encoder.training, term), column(encoder.encode(late), term)])
     assert ours.index.tolist() == expected.index.tolist()
     assert_allclose(ours, expected, atol=1e-6)
@@ -68,7 +68,7 @@ def test_training_and_prediction_equal_pandas(term, gaps, seed):
 @given(day=st.integers(0, 19))
 def test_a_row_never_depends_on_its_own_or_later_demand(time, day):
     formula = "d ~ " + " + ".join(IN_PANDAS) + " + poly(lag(d, 2), 2) + offset(rolling(d, 3))"
-    encoder, test = Encoder([formula], series()[:40], time=time), series()[40:]
+    encoder, test = make_encoder([formula], series()[:40], time=time), series()[40:]
     changed = test.assign(d=test.d + 1e9 * (np.arange(20) >= day))
     one, other = (encoder.encode(rows).designs[formula] for rows in (test, changed))
     assert one.lagged
@@ -78,7 +78,7 @@ def test_a_row_never_depends_on_its_own_or_later_demand(time, day):
 
 def test_training_dates_can_be_predicted_without_their_demand():
     data, term = series(), "rolling(d, 7)"
-    encoder = Encoder([f"d ~ {term}"], data, time="date")
+    encoder = make_encoder([f"d ~ {term}"], data, time="date")
     again = encoder.encode(data[7:][["date"]])
     assert_array_equal(column(again, term), column(encoder.training, term))
     assert np.isnan(again.demand).all()
@@ -86,7 +86,7 @@ def test_training_dates_can_be_predicted_without_their_demand():
 
 def test_without_time_new_rows_follow_the_training_rows():
     data = series()
-    encoder = Encoder(["d ~ lag(d, 2)"], data[:50])
+    encoder = make_encoder(["d ~ lag(d, 2)"], data[:50])
     new = encoder.encode(data[50:])
     assert new.period.tolist() == list(range(50, 60))
     assert_array_equal(column(new, "lag(d, 2)"), data.d[48:58])
@@ -97,7 +97,7 @@ def test_without_time_new_rows_follow_the_training_rows():
 def test_each_dropped_row_has_one_reason():
     data = series().drop(index=30)
     data.loc[40, "price"], data.loc[59, "date"] = np.nan, pd.NaT
-    encoder = Encoder(["d ~ lag(d, 1) + price", "d ~ rolling(d, 7)"], data, time="date")
+    encoder = make_encoder(["d ~ lag(d, 1) + price", "d ~ rolling(d, 7)"], data, time="date")
     assert encoder.training.dropped == {
         "with missing values": 2,
         "at the start, before the lags are known": 7,
@@ -110,7 +110,7 @@ def test_each_dropped_row_has_one_reason():
 @pytest.mark.filterwarnings("error")
 def test_a_shop_closed_on_sundays_can_order_for_monday():
     data, term = series(63).query("date.dt.day_of_week < 6"), "rolling(d, 7)"
-    encoder = Encoder([f"d ~ {term}"], data, time="date")
+    encoder = make_encoder([f"d ~ {term}"], data, time="date")
     assert len(encoder.training.period) == len(data) - 6
     monday = encoder.encode({"date": ["2024-03-04"]})
     assert_allclose(column(monday, term), data.d[-6:].mean())
@@ -119,20 +119,20 @@ def test_a_shop_closed_on_sundays_can_order_for_monday():
 def test_ordering_too_far_ahead_is_explained():
     data, future = series()[:50], series()[50:55][["date"]]
     with pytest.warns(PaaWarning, match="3 of 5 rows.*further ahead.*ends at 2024-02-19") as caught:
-        new = Encoder(["d ~ lag(d, 2)"], data, time="date").encode(future)
+        new = make_encoder(["d ~ lag(d, 2)"], data, time="date").encode(future)
     assert (len(caught), new.position.tolist()) == (1, [0, 1])
     for term in ("rolling(d, 7)", "ewm(d, 3)"):
         with pytest.warns(PaaWarning, match="In 4 rows.*further ahead.*older"):
-            assert len(Encoder([f"d ~ {term}"], data, time="date").encode(future).period) == 5
+            assert len(make_encoder([f"d ~ {term}"], data, time="date").encode(future).period) == 5
 
 
 def test_lags_of_other_columns_need_not_be_in_new_data():
     data = series().assign(sky=list("abc") * 20)
     formula = "d ~ lag(price, 1) + lag(sky, 1)"
-    encoder = Encoder([formula], data, time="date")
+    encoder = make_encoder([formula], data, time="date")
     design = encoder.encode({"date": encoder.future(1)[1]}).designs[formula]
     assert design.x.tolist() == [[1, 0, 1, data.price[59]]]
-    assert (design.lagged, encoder.lagged_columns) == (False, ("price", "sky"))
+    assert (design.lagged, encoder.specification.earlier) == (False, ("price", "sky"))
     later = encoder.encode({"date": ["2024-03-01", "2024-03-02"], "sky": "b", "price": 7})
     assert later.designs[formula].x[1].tolist() == [1, 1, 0, 7]
 
@@ -141,7 +141,7 @@ def test_an_outlier_leaves_no_trace_after_its_window():
     data = series()
     for term in ("rolling(d, 5)", "rolling(d, 5, 'sd')"):
         clean, spiked = (
-            column(Encoder([f"d ~ {term}"], rows, time="date").training, term)
+            column(make_encoder([f"d ~ {term}"], rows, time="date").training, term)
             for rows in (data, data.assign(d=data.d.mask(data.index == 9, 1e18)))
         )
         assert_array_equal(clean[10:], spiked[10:])
@@ -171,16 +171,16 @@ def test_an_outlier_leaves_no_trace_after_its_window():
 )
 def test_leaks_and_bad_lags_are_refused(term, message):
     with pytest.raises(FormulaError, match=message):
-        Encoder([f"d ~ {term}"], series(), time="date")
+        make_encoder([f"d ~ {term}"], series(), time="date")
 
 
 def test_duplicate_dates_suggest_by():
     with pytest.raises(ValueError, match=r"2024-01-01 more than once.*by="):
-        Encoder(["d ~ 1"], pd.concat([series(), series()]), time="date")
+        make_encoder(["d ~ 1"], pd.concat([series(), series()]), time="date")
 
 
 def test_a_date_between_periods_matters_only_to_lags():
     weekly, tuesday = series()[::7], {"date": ["2024-03-05"], "price": [1]}
-    assert Encoder(["d ~ price"], weekly, time="date").encode(tuesday).period.tolist() == [9]
+    assert make_encoder(["d ~ price"], weekly, time="date").encode(tuesday).period.tolist() == [9]
     with pytest.raises(ValueError, match=r"2024-03-05.*steps of 7 days"):
-        Encoder(["d ~ lag(d, 1)"], weekly, time="date").encode(tuesday)
+        make_encoder(["d ~ lag(d, 1)"], weekly, time="date").encode(tuesday)

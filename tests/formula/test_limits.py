@@ -14,10 +14,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from encoders import make_encoder
 from formula import generate
 from long_mode import LONG
-
-from paastats._design.encoder import Encoder
 
 pytest.importorskip("resource")
 
@@ -26,7 +25,8 @@ CHILD = """
 import json, resource, signal, sys, warnings
 import formulaic, numpy as np, scipy.interpolate
 from formula import generate
-from paastats._formula import Encoder, FormulaError, require_safe
+from encoders import make_encoder
+from paastats._formula import FormulaError, require_safe
 
 class Overdue(BaseException):
     pass
@@ -41,7 +41,8 @@ def outcome(formula, engine, legacy):
             require_safe(formula, data.columns)
         except FormulaError:
             pass
-        design = Encoder([formula], data, engine=engine, legacy=legacy).training.designs[formula]
+        encoder = make_encoder([formula], data, engine=engine, legacy=legacy)
+        design = encoder.training.designs[formula]
         return "result" if np.isfinite(design.x).all() else "a matrix that is not finite"
     except FormulaError as error:
         return f"refused: {error}"[:300]
@@ -198,7 +199,7 @@ def test_mutated_formulas_give_a_result_or_a_clear_error(outcomes):
 def test_a_high_power_of_few_terms_gives_all_their_interactions(names, power, engine, legacy):
     data = pd.DataFrame(np.random.default_rng(0).normal(size=(9, 7))).add_prefix("x")
     high, product = f"x6 ~ ({joined('+', 'x', names)})^{power}", f"x6 ~ {joined('*', 'x', names)}"
-    designs = Encoder([high, product], data, engine=engine, legacy=legacy).training.designs
+    designs = make_encoder([high, product], data, engine=engine, legacy=legacy).training.designs
     assert designs[high].x.shape[1] == 2**names
     sums = [np.sort(designs[formula].x.sum(axis=0)) for formula in (high, product)]
     np.testing.assert_allclose(*sums)

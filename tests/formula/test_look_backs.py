@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from encoders import make_encoder
 from numpy.testing import assert_allclose, assert_array_equal
 
 import paastats as ps
 from paastats._design import matrices
-from paastats._design.encoder import Encoder
 from paastats._formula import FormulaError, terms
 from paastats._formula.functions import lookback
 from paastats._panel.timeline import Features, Timeline
@@ -20,14 +20,14 @@ def sample(rows=60):
 
 
 def design_of(right, data, **options):
-    return Encoder([f"y ~ {right}"], data, **options).training.designs[f"y ~ {right}"]
+    return make_encoder([f"y ~ {right}"], data, **options).training.designs[f"y ~ {right}"]
 
 
 @pytest.mark.parametrize("stat", ["mean", "min", "max", "sd", "median"])
 def test_wide_windows_equal_pandas(stat):
     data = sample(3000)
     data.loc[5::7, "y"] = np.nan
-    training = Encoder([formula := f"y ~ rolling(y, 1100, {stat!r})"], data).training
+    training = make_encoder([formula := f"y ~ rolling(y, 1100, {stat!r})"], data).training
     window = data.y.shift().rolling(1100, min_periods=1)
     expected = getattr(window, stat.replace("sd", "std"))()[training.position]
     assert_allclose(training.designs[formula].x[:, 1], expected, rtol=1e-10)
@@ -59,12 +59,12 @@ def test_a_seasonal_mean_follows_the_local_clock(start):
     times = pd.date_range(start, periods=200, freq="h", tz="Europe/Berlin")
     data, formula = pd.DataFrame({"t": times, "y": times.hour}), "y ~ ewm(y, 2, 24)"
     for legacy in (False, True):
-        training = Encoder([formula], data, time="t", legacy=legacy).training
+        training = make_encoder([formula], data, time="t", legacy=legacy).training
         assert np.allclose(training.designs[formula].x[:, 1], training.demand) != legacy
     # Demand that counts the hours shows which one was read, as the half-life is tiny.
     data["y"] = np.arange(200)
     for term, horizon in [("ewm(y, 0.01, 24)", 24), ("lag(ewm(y, 0.01, 24), 1)", 25)]:
-        training = Encoder([f"y ~ {term}"], data, time="t", horizons=(horizon,)).training
+        training = make_encoder([f"y ~ {term}"], data, time="t", horizons=(horizon,)).training
         read = training.designs[f"y ~ {term}"].x[:, 1]
         assert (read <= training.demand - horizon + 1e-9).all()
 
@@ -74,7 +74,7 @@ def test_horizons_and_cover_pass_over_closed_days():
     days = pd.date_range("2024-01-01", periods=140)
     days = days[days.day_of_week < 6]
     data, formula = pd.DataFrame({"t": days, "y": np.arange(120.0)}), "y ~ lag(y, 1)"
-    encoder = Encoder([formula], data, time="t", horizons=(2,), cover=3)
+    encoder = make_encoder([formula], data, time="t", horizons=(2,), cover=3)
     training = encoder.training
     assert_array_equal(training.demand, 3 * training.position + 3)
     assert_array_equal(training.designs[formula].x[:, 1], 3 * (training.position - 2))
@@ -87,7 +87,7 @@ def test_horizons_and_cover_pass_over_closed_days():
 def test_the_calendar_of_version_1_has_no_closed_days():
     days = pd.date_range("2024-01-01", periods=140)
     data = pd.DataFrame({"t": days[days.day_of_week < 6], "y": 1})
-    training = Encoder(["y ~ lag(y, 1)"], data, time="t", legacy=True).training
+    training = make_encoder(["y ~ lag(y, 1)"], data, time="t", legacy=True).training
     assert training.dropped["whose lags fall in a gap"] == 19  # every Monday but the first
 
 

@@ -7,6 +7,7 @@ from dataclasses import fields
 import numpy as np
 import pandas as pd
 import pytest
+from encoders import make_encoder
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -37,7 +38,7 @@ def panel(seed=0, days=60, gaps=0.0):
 
 def encoder_of(formulas, data, time="date", **options):
     formulas = [formulas] if isinstance(formulas, str) else formulas
-    return Encoder(formulas, data, time=time, series=data.s, **options)
+    return make_encoder(formulas, data, time=time, series=data.s, **options)
 
 
 def assert_same(one, other):
@@ -138,7 +139,7 @@ def test_a_panel_gives_each_series_its_own_design(time, seed, horizon, cover):
     whole = encoder_of(formula, early, **options)
     new = whole.encode(late, series=late.s)
     for code in range(3):
-        alone = Encoder([formula], early[early.s == code], **options)
+        alone = make_encoder([formula], early[early.s == code], **options)
         pairs = [(whole.training, alone.training), (new, alone.encode(late[late.s == code]))]
         for together, own in pairs:
             rows = together.series == code
@@ -295,7 +296,7 @@ def test_added_history_equals_passing_it_with_the_new_rows(time, cover):
     early = data[(data.t < 45) & (data.s < 2)]
     first, second, last = (data[data.t.between(*days)] for days in [(45, 47), (48, 55), (56, 59)])
     encoder = encoder_of(EVERYTHING, early, time=time, cover=cover)
-    longer = encoder.with_history(first, first.s).with_history(second, second.s)
+    longer = encoder.with_later_rows(first, first.s).with_later_rows(second, second.s)
     assert longer.training is encoder.training
     assert encoder.later is None
 
@@ -318,12 +319,12 @@ def test_history_replaces_only_rows_that_await_their_demand():
     awaiting = early.assign(y=early.y.mask((early.t == 50) & (early.s == 1)))
     encoder, one = encoder_of("y ~ lag(y, 1)", awaiting), day[day.s == 1]
     assert (encoder.future(1)[1] - START).days.tolist() == [51, 50, 51]
-    longer = encoder.with_history(one, one.s)
+    longer = encoder.with_later_rows(one, one.s)
     assert (longer.future(1)[1] - START).days.tolist() == [51, 51, 51]
     assert len(longer.extended(one[:0], one.s[:0])[0]) == len(early)
     for known, rows in [(encoder, day), (longer, one)]:
         with pytest.raises(ValueError, match="already has the demand of 2024-02-20"):
-            known.with_history(rows, rows.s)
+            known.with_later_rows(rows, rows.s)
 
 
 def through_a_file(encoder):
@@ -344,7 +345,7 @@ def test_restoring_and_slicing_decide_nothing_again(time, cover):
     curves = "~ C(shop, Sum) + ns(x, 3) + bs(x, 4) + scale(x) + te(cr(x, 3), cc(t, 3)) + C(t % 2)"
     formulas = [EVERYTHING, curves]
     encoder = encoder_of(formulas, early, time=time, horizons=(1, 2, 5), cover=cover, lenient=True)
-    encoder = encoder.with_history(more, more.s)
+    encoder = encoder.with_later_rows(more, more.s)
     new = encoder.encode(last, series=last.s)
     for again in (through_a_file(encoder), pickle.loads(pickle.dumps(encoder))):
         assert_same(new, again.encode(last, series=last.s))
@@ -385,7 +386,7 @@ def test_other_horizons_equal_a_fresh_encoder(cover):
 @pytest.mark.parametrize("right", ["shop + g + x", "shop * g * x", "0 + C(shop, Sum):x + g"])
 def test_a_new_level_takes_the_average_coding(engine, right):
     data, formula = panel(), f"y ~ {right}"
-    encoder = Encoder([formula], data, engine=engine, lenient=True)
+    encoder = make_encoder([formula], data, engine=engine, lenient=True)
     new = pd.DataFrame({"shop": ["east", "east", "west"], "g": ["b", "z", "a"], "x": [2, 3, 4]})
     with pytest.warns(PaaWarning, match="'east', not seen in training.*average"):
         x = encoder.encode(new).designs[formula].x
@@ -399,7 +400,7 @@ def test_a_new_level_takes_the_average_coding(engine, right):
 
 def test_rows_without_a_series_are_left_out_and_repeats_are_refused():
     data = panel()
-    encoder = Encoder(["y ~ 1"], data, time="date", series=data.s.mask(data.t == 59, -1))
+    encoder = make_encoder(["y ~ 1"], data, time="date", series=data.s.mask(data.t == 59, -1))
     assert encoder.training.dropped == {"with missing values": 3}
     with pytest.raises(ValueError, match="more than once"):
-        Encoder(["y ~ 1"], data, time="date", series=data.s // 2)
+        make_encoder(["y ~ 1"], data, time="date", series=data.s // 2)

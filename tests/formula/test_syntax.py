@@ -7,13 +7,13 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from encoders import make_encoder
 from formula import generate
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from paastats import PaaWarning
-from paastats._design.encoder import Encoder
 from paastats._formula import FormulaError, caller_names, plain_names, quote, require_safe, terms
 from paastats._formula.syntax.expression import read_expression
 
@@ -21,7 +21,7 @@ DATA = pd.DataFrame({"y": [3, 1, 4, 1, 5, 9], "x": [2, 7, 1, 8, 3, 6], "z": [1, 
 
 
 def design(formula, data=DATA, **options):
-    return Encoder([formula], data, **options).training.designs[formula]
+    return make_encoder([formula], data, **options).training.designs[formula]
 
 
 @pytest.mark.parametrize("engine", ["patsy", "formulaic"])
@@ -95,13 +95,13 @@ def test_mistakes_are_explained(formula, message, engine):
 
 def test_responses_must_agree():
     with pytest.raises(FormulaError, match="different responses, 'y' and 'z'"):
-        Encoder(["y ~ x", "z ~ x"], DATA)
+        make_encoder(["y ~ x", "z ~ x"], DATA)
 
 
 @pytest.mark.parametrize("link", ["log", "np.log", "log1p", "np.log1p", "sqrt", "np.sqrt"])
 def test_a_transformed_response_sets_the_link_and_leaves_demand_alone(link):
     formula = f"{link}(`y`) ~ offset(x) + offset(-log(z))"
-    encoded = Encoder([formula, "y ~ 1"], DATA).training
+    encoded = make_encoder([formula, "y ~ 1"], DATA).training
     assert encoded.designs[formula].link == link.removeprefix("np.")
     assert_array_equal(encoded.demand, DATA.y)
     assert_allclose(encoded.designs[formula].offset, DATA.x - np.log(DATA.z))
@@ -235,7 +235,7 @@ def test_the_callers_variables_come_after_columns_and_built_ins():
 
 def test_an_array_of_the_callers_becomes_a_column():
     data, w = DATA.assign(t=[5, 4, 3, 2, 1, 0]), np.arange(6.0)
-    encoder = Encoder(["y ~ 0 + w"], data, time="t", names={"w": w})
+    encoder = make_encoder(["y ~ 0 + w"], data, time="t", names={"w": w})
     assert_array_equal(encoder.training.designs["y ~ 0 + w"].x[:, 0], w[::-1])
     with pytest.raises(ValueError, match="no column 'w' in the new data"):
         encoder.encode(data)

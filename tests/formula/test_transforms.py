@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import patsy
 import pytest
+from encoders import make_encoder
 from numpy.testing import assert_allclose
 
 from paastats import PaaWarning
-from paastats._design.encoder import Encoder
 from paastats._formula import FormulaError
 
 ENGINES = ["patsy", "formulaic"]
@@ -28,7 +28,7 @@ def sample(rows=60, seed=0):
 
 
 def design(formula, data, new=None, **options):
-    encoder = Encoder([formula], data, **options)
+    encoder = make_encoder([formula], data, **options)
     return (encoder.training if new is None else encoder.encode(new)).designs[formula]
 
 
@@ -150,7 +150,7 @@ def test_state_is_learnt_from_the_rows_used():
     data = sample()
     data.loc[:9, ["z", "x", "g"]] = [np.nan, 1000, "dropped"]
     formulas = ["y ~ poly(x, 3) + ns(x, 3) + g", "y ~ z"]
-    whole, used = (Encoder(formulas, rows).training for rows in (data, data[10:]))
+    whole, used = (make_encoder(formulas, rows).training for rows in (data, data[10:]))
     assert whole.dropped == {"with missing values": 10}
     assert_allclose(whole.designs[formulas[0]].x, used.designs[formulas[0]].x)
 
@@ -170,7 +170,7 @@ def test_poly_stays_orthonormal_far_from_zero():
 @pytest.mark.parametrize("engine", ENGINES)
 def test_levels_that_occur_once_or_never(engine):
     data = sample(7).assign(g=pd.Categorical(list("ccccaab"), categories=list("zcba")), one="k")
-    encoder = Encoder(["y ~ g + one"], data, engine=engine)
+    encoder = make_encoder(["y ~ g + one"], data, engine=engine)
     assert encoder.training.designs["y ~ g + one"].names == ("Intercept", "g[T.b]", "g[T.a]")
     with pytest.warns(PaaWarning, match="1 of 2 rows.*g has 'z', not seen in training"):
         new = encoder.encode({"g": ["z", "a"], "one": ["k", "k"]})
@@ -199,5 +199,5 @@ def test_levels_that_occur_once_or_never(engine):
 )
 def test_a_term_that_cannot_be_computed_is_named(term, message):
     with pytest.raises(FormulaError, match=message) as caught:
-        Encoder(["y ~ x", f"y ~ {term}"], sample())
+        make_encoder(["y ~ x", f"y ~ {term}"], sample())
     assert caught.value.formula == f"y ~ {term}"

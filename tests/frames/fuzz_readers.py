@@ -10,9 +10,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from encoders import make_encoder
 
 from paastats import PaaWarning
-from paastats._design.encoder import Encoder
 from paastats._frames.columns import clean_column, conform_column
 from paastats._frames.groups import split_groups
 
@@ -97,7 +97,7 @@ def try_calendar(rng):
     data = pd.DataFrame({"t": time_column(rng), "y": 1.0})
     freq = pick(rng, [None, None, None, pick(rng, FREQS), damaged(rng, pick(rng, FREQS))])
     end = max(1, len(data) - 2)
-    encoder = Encoder(
+    encoder = make_encoder(
         [pick(rng, ["y ~ 1", "y ~ ewm(y, 2)"])],
         data[:end],
         time="t",
@@ -115,7 +115,7 @@ def try_calendar(rng):
         located, between = calendar.locate(times.array, "t")
         assert np.array_equal(located, periods) and not between.any(), calendar
     encoder.encode(data[end:])
-    encoder.with_history(data[end:]).future(2)
+    encoder.with_later_rows(data[end:]).future(2)
 
 
 def is_ours(error):

@@ -5,10 +5,10 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from encoders import make_encoder
 from numpy.testing import assert_allclose, assert_array_equal
 
 from paastats import PaaWarning
-from paastats._design.encoder import Encoder
 
 pytestmark = pytest.mark.filterwarnings("error::paastats.PaaWarning")
 
@@ -23,7 +23,7 @@ def counting(times):
 
 
 def encoder(term, data, **options):
-    return Encoder([f"y ~ 0 + {term}"], data, time="t", **options)
+    return make_encoder([f"y ~ 0 + {term}"], data, time="t", **options)
 
 
 def values(encoded):
@@ -37,8 +37,8 @@ def rows_back(encoded):
 
 def refitted(fitted, new):
     frame, series = fitted.extended(new)
-    options = {"freq": fitted.calendar_for_refit, "gaps": fitted.gaps, "series": series}
-    return Encoder(fitted.formulas, frame, time="t", **options)
+    options = {"freq": fitted.calendar_for_refit, "gaps": fitted.options.gaps, "series": series}
+    return make_encoder(fitted.state()["formulas"], frame, time="t", **options)
 
 
 def saved(fitted):
@@ -47,8 +47,8 @@ def saved(fitted):
 
 def updates(fitted, new):
     """Every way in which an encoder can take in new rows."""
-    kept = fitted.with_history(new)
-    return [kept, saved(kept), saved(fitted).with_history(new), refitted(saved(fitted), new)]
+    kept = fitted.with_later_rows(new)
+    return [kept, saved(kept), saved(fitted).with_later_rows(new), refitted(saved(fitted), new)]
 
 
 @pytest.mark.parametrize(("weekdays", "in_a_week"), [([1, 3, 5], 3), (range(6), 6)])
@@ -87,8 +87,11 @@ def test_one_saturday_is_named_and_left_out():
         later = updates(encoder("lag(y, 5)", data[:50]), SATURDAY)
     assert all(rows_back(one.encode(data[50:])) == {5} for one in later)
     with pytest.warns(PaaWarning, match=named):
-        assert len(Encoder(["y ~ 1"], pd.concat([data, SATURDAY]), time="t").training.demand) == 61
-    assert encoder("lag(y, 7)", pd.concat([data, SATURDAY]), freq="D").season == 7
+        assert (
+            len(make_encoder(["y ~ 1"], pd.concat([data, SATURDAY]), time="t").training.demand)
+            == 61
+        )
+    assert encoder("lag(y, 7)", pd.concat([data, SATURDAY]), freq="D").calendar.season == 7
 
 
 def test_of_two_rows_in_a_day_the_usual_one_is_kept():
@@ -96,7 +99,7 @@ def test_of_two_rows_in_a_day_the_usual_one_is_kept():
     with pytest.warns(PaaWarning, match="2024-03-08 15:00:00"):
         assert rows_back(encoder("lag(y, 7)", pd.concat([extra, counting(DAYS)])).training) == {7}
     with pytest.raises(ValueError, match="already has the demand of 2024-03-08"):
-        encoder("lag(y, 7)", counting(DAYS)).with_history(extra)
+        encoder("lag(y, 7)", counting(DAYS)).with_later_rows(extra)
 
 
 def test_a_stated_calendar_that_many_rows_miss_is_refused():
@@ -139,7 +142,7 @@ def test_years_and_weeks_are_consecutive_weeks(kind):
     fitted = encoder("lag(y, 52)", data[:110])
     assert (rows_back(fitted.training), len(fitted.training.demand)) == ({52}, 58)
     for updated in updates(fitted, data[110:112]):
-        assert updated.season == 52
+        assert updated.calendar.season == 52
         assert rows_back(updated.encode(data[112:113])) == {52}
         if data.t.dtype.kind == "i":
             assert updated.future(18)[1].tolist() == data.t[112:].tolist()
@@ -166,7 +169,7 @@ def test_short_codes_within_one_year():
     ],
 )
 def test_counts_are_told_from_codes(times, season):
-    assert encoder("lag(y, 1)", counting(times)).season == season
+    assert encoder("lag(y, 1)", counting(times)).calendar.season == season
 
 
 def test_the_order_of_day_and_month_is_kept():
@@ -229,7 +232,7 @@ def test_a_date_far_from_the_rest_is_named(wrong):
     with pytest.warns(PaaWarning, match=f"has {wrong}, far from.*2024-01-01 to 2024-05-19"):
         encoder("lag(y, 1)", data)
     with pytest.warns(PaaWarning, match=f"has {wrong}, far from"):
-        encoder("lag(y, 1)", data.drop(index=31)).with_history(data[31:32])
+        encoder("lag(y, 1)", data.drop(index=31)).with_later_rows(data[31:32])
 
 
 def test_a_far_date_is_not_filled_up_to():
@@ -271,7 +274,7 @@ YEARS = pd.date_range("2021-01-01", "2023-12-31")
     ids=["summers", "reopened", "weekends", "absent days", "holidays"],
 )
 def test_ordinary_data_raise_no_alarm(times):
-    assert encoder("lag(y, 1)", counting(times)).season in (5, 7)
+    assert encoder("lag(y, 1)", counting(times)).calendar.season in (5, 7)
 
 
 @pytest.mark.parametrize("form", ["index", "column", "text", "periods"])
@@ -279,7 +282,7 @@ def test_lags_on_dates_out_of_order(form):
     data = counting({"text": DAYS.astype(str), "periods": DAYS.to_period()}.get(form, DAYS))
     data = data.set_index("t") if form == "index" else data
     with pytest.warns(PaaWarning, match=r"2024-05-18 follows 2024-05-19.*time='t'"):
-        Encoder(["y ~ lag(y, 1)"], data[::-1])
-    Encoder(["y ~ 1"], data[::-1])
-    Encoder(["y ~ lag(y, 1)"], data.assign(paid=DAYS[::-1]))
-    Encoder(["y ~ lag(y, 1)"], pd.concat([data, data]), series=np.repeat([0, 1], 140))
+        make_encoder(["y ~ lag(y, 1)"], data[::-1])
+    make_encoder(["y ~ 1"], data[::-1])
+    make_encoder(["y ~ lag(y, 1)"], data.assign(paid=DAYS[::-1]))
+    make_encoder(["y ~ lag(y, 1)"], pd.concat([data, data]), series=np.repeat([0, 1], 140))

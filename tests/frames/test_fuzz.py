@@ -13,7 +13,8 @@ import paastats
 def test_damaged_dates_numbers_and_calendars_give_a_result_or_a_clear_error():
     seeds = 20_000 if LONG else 150
     script = Path(__file__).with_name("fuzz_readers.py")
-    settings = {"PYTHONPATH": str(Path(paastats.__file__).parents[1]), "PYTHONUTF8": "1"}
+    folders = [Path(paastats.__file__).parents[1], Path(__file__).parents[1]]
+    settings = {"PYTHONPATH": os.pathsep.join(map(str, folders)), "PYTHONUTF8": "1"}
     # Each thread of BLAS reserves address space, which the cap on memory counts.
     settings |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     done = subprocess.run(

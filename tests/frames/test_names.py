@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from encoders import make_encoder
 from numpy.testing import assert_array_equal
 
-from paastats._design.encoder import Encoder
 from paastats._frames.groups import split_groups
 
 pytestmark = pytest.mark.filterwarnings("error::paastats.PaaWarning")
@@ -26,11 +26,11 @@ def design(encoded):
 def test_a_header_spelt_otherwise_is_that_column(spell):
     messy = DATA.rename(columns=spell)
     headers = messy.columns.tolist()
-    clean = Encoder([FORMULA], DATA[:6], time="day", columns=["cu"])
+    clean = make_encoder([FORMULA], DATA[:6], time="day", columns=["cu"])
     for training, new in ((messy, DATA), (DATA, messy), (messy.set_index(headers[0]), messy)):
-        fitted = Encoder([FORMULA], training[:6], time="day", columns=["cu"])
+        fitted = make_encoder([FORMULA], training[:6], time="day", columns=["cu"])
         assert_array_equal(design(fitted.training), design(clean.training))
-        encoded = fitted.with_history(new[6:7]).encode(new[7:])
+        encoded = fitted.with_later_rows(new[6:7]).encode(new[7:])
         assert_array_equal(design(encoded), design(clean.encode(DATA[6:]))[1:])
         assert encoded.columns["cu"].tolist() == [3, 3]
     assert messy.columns.tolist() == headers
@@ -38,13 +38,15 @@ def test_a_header_spelt_otherwise_is_that_column(spell):
 
 
 def test_the_dot_leaves_out_headers_that_are_spelt_otherwise():
-    fitted = Encoder(["y ~ . - log"], DATA.rename(columns=str.upper), time="day", columns=["cu"])
+    fitted = make_encoder(
+        ["y ~ . - log"], DATA.rename(columns=str.upper), time="day", columns=["cu"]
+    )
     assert design(fitted.training).shape == (9, 2)
 
 
 def test_an_exact_name_comes_first():
     data = DATA.assign(X=1.0, x=2.0, K=5.0)
-    fitted = Encoder(["y ~ 0 + I(x * k) + X"], data, names={"k": 10})
+    fitted = make_encoder(["y ~ 0 + I(x * k) + X"], data, names={"k": 10})
     assert design(fitted.training)[0].tolist() == [20, 1]
     with pytest.raises(ValueError, match="no column 'x' in the new data"):
         fitted.encode(data.drop(columns="x"))
@@ -52,12 +54,12 @@ def test_an_exact_name_comes_first():
 
 def test_the_response_cannot_return_under_another_spelling():
     with pytest.raises(ValueError, match="no column 'Y'"):
-        Encoder(["y ~ Y"], DATA)
+        make_encoder(["y ~ Y"], DATA)
 
 
 def test_two_similar_headers_are_not_chosen_between():
     with pytest.raises(ValueError, match="'RAIN', 'rain ' differ from it only in case or spaces"):
-        Encoder(["y ~ rain"], DATA.assign(**{"RAIN": 1, "rain ": 2}))
+        make_encoder(["y ~ rain"], DATA.assign(**{"RAIN": 1, "rain ": 2}))
 
 
 def groups(ids, known=()):

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-
-from paastats._design.encoder import Encoder
+from encoders import make_encoder
 
 BERLIN = "Europe/Berlin"
 DAYS = pd.date_range("2024-03-01", periods=50)
@@ -53,9 +52,9 @@ def test_periods_skip_gaps_and_continue_in_new_data(kind, in_index):
     times, season = GRIDS[kind]
     data = pd.DataFrame({"t": times, "d": np.arange(len(times))}).drop(index=[5, 6, 20])
     data = data.set_index("t") if in_index else data
-    encoder = Encoder(["d ~ lag(d, 1)"], data.iloc[:-1].iloc[::-1], time="t")
+    encoder = make_encoder(["d ~ lag(d, 1)"], data.iloc[:-1].iloc[::-1], time="t")
     assert encoder.periods.tolist() == data.d.tolist()[-2::-1]
-    assert encoder.season == season
+    assert encoder.calendar.season == season
     given, following = encoder.encode(data.iloc[-1:]), encoder.encode({"t": encoder.future(1)[1]})
     assert given.period.tolist() == following.period.tolist() == [len(times) - 1]
     assert given.time[0] == following.time[0]
@@ -63,8 +62,8 @@ def test_periods_skip_gaps_and_continue_in_new_data(kind, in_index):
 
 def test_a_weekly_date_moved_by_a_holiday_keeps_its_week():
     dates = spaced("2024-01-01", days=7) + pd.to_timedelta(1 * (np.arange(40) % 13 == 0), unit="D")
-    encoder = Encoder(["d ~ 1"], {"t": dates, "d": range(40)}, time="t")
-    assert (encoder.periods.tolist(), encoder.season) == (list(range(40)), 52)
+    encoder = make_encoder(["d ~ 1"], {"t": dates, "d": range(40)}, time="t")
+    assert (encoder.periods.tolist(), encoder.calendar.season) == (list(range(40)), 52)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +82,7 @@ def test_a_weekly_date_moved_by_a_holiday_keeps_its_week():
     ],
 )
 def test_dates_as_text(format):
-    encoder = Encoder(["d ~ 1"], {"t": DAYS.strftime(format), "d": range(50)}, time="t")
+    encoder = make_encoder(["d ~ 1"], {"t": DAYS.strftime(format), "d": range(50)}, time="t")
     assert encoder.times.tolist() == DAYS.tolist()
 
 
@@ -96,7 +95,7 @@ def test_dates_as_objects_and_in_arrow():
         pd.Series(DAYS).astype("category"),
     ):
         assert (
-            Encoder(["d ~ 1"], {"t": dates, "d": range(50)}, time="t").times.tolist()
+            make_encoder(["d ~ 1"], {"t": dates, "d": range(50)}, time="t").times.tolist()
             == DAYS.tolist()
         )
 
@@ -118,11 +117,11 @@ def test_dates_as_objects_and_in_arrow():
 )
 def test_unclear_dates_are_refused(times, message):
     with pytest.raises(ValueError, match=f"column 't'.*{message}"):
-        Encoder(["d ~ 1"], {"t": times, "d": [1, 2, 3]}, time="t")
+        make_encoder(["d ~ 1"], {"t": times, "d": [1, 2, 3]}, time="t")
 
 
 def test_new_times_are_read_in_the_training_zone():
-    encoder = Encoder(["d ~ 1"], {"t": DAYS.tz_localize(BERLIN), "d": range(50)}, time="t")
+    encoder = make_encoder(["d ~ 1"], {"t": DAYS.tz_localize(BERLIN), "d": range(50)}, time="t")
     for time in (
         "2024-04-20",
         "2024-04-19 22:00+00:00",
@@ -136,10 +135,12 @@ def test_new_times_are_read_in_the_training_zone():
 def test_dates_in_an_index_without_a_name():
     data = pd.DataFrame({"d": range(50)}, DAYS)
     with pytest.raises(ValueError, match="use time='index'"):
-        Encoder(["d ~ 1"], data, time="when")
-    assert Encoder(["d ~ 1"], data[:49], time="index").encode(data[49:]).period.tolist() == [49]
+        make_encoder(["d ~ 1"], data, time="when")
+    assert make_encoder(["d ~ 1"], data[:49], time="index").encode(data[49:]).period.tolist() == [
+        49
+    ]
 
 
 def test_a_date_as_a_covariate_counts_days():
-    encoder = Encoder(["d ~ 0 + t"], {"t": ["1970-01-02", "1970-02-01"], "d": [1, 2]})
+    encoder = make_encoder(["d ~ 0 + t"], {"t": ["1970-01-02", "1970-02-01"], "d": [1, 2]})
     assert encoder.training.designs["d ~ 0 + t"].x.tolist() == [[1], [31]]

@@ -5,10 +5,10 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from encoders import make_encoder
 from numpy.testing import assert_allclose, assert_array_equal
 
 from paastats import PaaWarning, _memory
-from paastats._design.encoder import Encoder
 
 pytestmark = pytest.mark.filterwarnings("error::paastats.PaaWarning")
 
@@ -29,7 +29,7 @@ def full():
 
 
 def encoder(rows, formula=FORMULA, **options):
-    return Encoder([formula], rows, time="t", series=rows.shop, **options)
+    return make_encoder([formula], rows, time="t", series=rows.shop, **options)
 
 
 def sales(rows):
@@ -72,9 +72,9 @@ def test_periods_still_to_come_are_not_zero(full):
 def test_updates(full):
     filled, new = encoder(sales(full[:120]), gaps="zero"), sales(full[120:160])
     first, second = new[:7], new[7:]
-    kept = filled.with_history(first, first.shop).with_history(second, second.shop)
+    kept = filled.with_later_rows(first, first.shop).with_later_rows(second, second.shop)
     frame, series = filled.extended(new, new.shop)
-    refitted = Encoder([FORMULA], frame, time="t", series=series, gaps="zero")
+    refitted = make_encoder([FORMULA], frame, time="t", series=series, gaps="zero")
     expected = encoder(full[:160]).encode(full[160:], series=full.shop[160:])
     for updated in (kept, pickle.loads(pickle.dumps(kept)), refitted):
         assert_same(updated.encode(full[160:], series=full.shop[160:]), expected)
@@ -82,7 +82,7 @@ def test_updates(full):
 
 def test_a_late_row_takes_the_place_of_an_added_one(full):
     filled, late = encoder(sales(full[:120]), gaps="zero"), full[119:120].assign(y=7.0)
-    encoded = filled.with_history(late, [1]).encode(full[121:122], series=[1])
+    encoded = filled.with_later_rows(late, [1]).encode(full[121:122], series=[1])
     design = encoded.designs[FORMULA]
     assert design.x[0, design.names.index("lag(y, 1)")] == 7
     assert filled.extended(late, [1])[0].y.min() == 1
@@ -104,13 +104,13 @@ def test_covariates_of_added_rows(full):
 @pytest.mark.parametrize("index", ["t", ["shop", "t"]])
 def test_added_rows_are_labelled_by_an_index_of_times(full, index):
     one = full[full.shop == 0].set_index(index)
-    filled = Encoder(["y ~ 1"], sales(one), time="t", gaps="zero", freq="Mon-Sat")
+    filled = make_encoder(["y ~ 1"], sales(one), time="t", gaps="zero", freq="Mon-Sat")
     assert_array_equal(filled.data.y.loc[one.index], one.y)
 
 
 def test_unknown_demand_stays_unknown():
     data = {"t": [1, 2, 4, 6, 9], "y": [5, np.nan, 5, 5, np.nan]}
-    training = Encoder(["y ~ 1"], data, time="t", gaps="zero").training
+    training = make_encoder(["y ~ 1"], data, time="t", gaps="zero").training
     assert (training.time.tolist(), training.demand.tolist()) == ([1, 3, 4, 5, 6], [5, 0, 5, 0, 5])
 
 
@@ -120,4 +120,4 @@ def test_more_zeros_than_fit_in_memory_are_refused(monkeypatch):
     # Encoding nine million rows takes about 2 GB.
     data = pd.DataFrame({"t": [1, 2, 3, 9_000_003], "y": 1.0})
     with pytest.raises(MemoryError, match=r"gaps='zero', with 9,000,003 periods.*mistyped"):
-        Encoder(["y ~ 1"], data, time="t", gaps="zero", freq=1)
+        make_encoder(["y ~ 1"], data, time="t", gaps="zero", freq=1)

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from encoders import make_encoder
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import paastats as ps
 from paastats._baseline.subseries import Strands
-from paastats._design.encoder import Encoder
 
 FORMULA = "y ~ history(y, x)"
 WEEK = np.array([1, 1, 1, 1, 2, 3, 0.5])
@@ -17,7 +17,7 @@ WEEK = np.array([1, 1, 1, 1, 2, 3, 0.5])
 
 def design(frame, formula=FORMULA, **options):
     series = frame.s.to_numpy() if "s" in frame else None
-    encoder = Encoder([formula], frame, time="t", series=series, **options)
+    encoder = make_encoder([formula], frame, time="t", series=series, **options)
     return encoder.training.designs[formula]
 
 
@@ -67,7 +67,7 @@ def test_unknown_demand_and_other_series_change_nothing(seed, calendar, horizon,
 def test_new_rows_get_the_columns_that_training_would_give_them():
     frame = untidy(0, "D", 90)
     old, new = frame[frame.place < 60], frame[frame.place >= 60]
-    encoder = Encoder([FORMULA], old, time="t", series=old.s.to_numpy())
+    encoder = make_encoder([FORMULA], old, time="t", series=old.s.to_numpy())
     later = encoder.encode(new, series=new.s.to_numpy()).designs[FORMULA]
     assert_allclose(later.x, design(frame).x[new.index], rtol=1e-5, atol=1e-6)
 

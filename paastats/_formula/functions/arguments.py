@@ -119,3 +119,7 @@ def repeat_columns(*values: Any) -> tuple[Any, ...]:
 def _refuse_factor(value: Any) -> None:
     if isinstance(value, Labelled):
         raise TypeError("a factor cannot be computed with. Put C() or factor() outermost")
+
+
+def labels_of(data: Any) -> Any:
+    return data.values if isinstance(data, Labelled) else data

@@ -31,17 +31,21 @@ def plot_policies(
     candidates: Any = None,
 ) -> "Axes":
     encoder, places = fit.setup.encoder, style.chosen(candidates, fit.names)
-    covariates = [name for name in encoder.current_columns if name != encoder.time]
+    covariates = [name for name in encoder.specification.now if name != encoder.time]
     x = _covariate(x, covariates)
     known = encoder.data.iloc[encoder.training.position]
-    others = [name for name in dict.fromkeys([*covariates, *encoder.columns]) if name != x]
+    others = [name for name in dict.fromkeys([*covariates, *encoder.options.columns]) if name != x]
     held = {name: _typical(known[name]) for name in others} | _read_at(at, others)
     # Where the past matters, every point must be the period after the data, so each goes alone.
-    serial = bool(encoder.lagged_columns) or any(
+    serial = bool(encoder.specification.earlier) or any(
         fit.setup.specs[name]._class._sequential for name in fit.names
     )
     alone = serial or encoder.time is not None
-    grid = _grid(known[x], x in encoder.label_columns, _POINTS_ONE_BY_ONE if alone else _POINTS)
+    grid = _grid(
+        known[x],
+        encoder.specification.roles.get(x) == "label",
+        _POINTS_ONE_BY_ONE if alone else _POINTS,
+    )
     orders = _orders(fit, pd.DataFrame({x: grid, **held}), alone)
     *texts, average = style.labels([*fit.names, fit.unused("average")])
 
@@ -57,7 +61,7 @@ def plot_policies(
         shift = 0.6 * ((places.index(place) + 0.5) / len(places) - 0.5) if look else None
         where = along if shift is None else along + shift
         ax.plot(where, orders[:, place], label=texts[place], **line)
-    fixed = ["the next period"] * (serial or encoder.time in encoder.current_columns)
+    fixed = ["the next period"] * (serial or encoder.time in encoder.specification.now)
     fixed += [f"{name} = {_shown(value)}" for name, value in held.items()]
     below = textwrap.wrap(f"at {', '.join(fixed)}", 70, max_lines=2) if fixed else []
     ax.set_xlabel(style.plain("\n".join([x, *below])))

@@ -72,13 +72,16 @@ def _is_key(key: Any, by: tuple[Any, ...]) -> bool:
 def _check_options(record: Record) -> None:
     setup = record.setup
     options, encoder, asked = setup.options, setup.encoder, setup.call.options
-    same = options.cover == encoder.cover == asked.cover and options.time == asked.time
+    same = options.cover == encoder.options.cover == asked.cover and options.time == asked.time
     same = same and options.time == encoder.time and options.costs == asked.costs
-    same = same and options.censored == encoder.censored == asked.censored
+    same = same and options.censored == encoder.options.censored == asked.censored
     expect(same, "its options contradict each other")
     if options.costs.given or not setup.call.external:
         options.costs.check()
-    expect(set(options.columns) <= set(encoder.columns), "an option names a column that it lacks")
+    expect(
+        set(options.columns) <= set(encoder.options.columns),
+        "an option names a column that it lacks",
+    )
     expect(list(record.outcomes) == list(setup.specs), "its outcomes are not its candidates'")
     expect(all(isinstance(name, str) for name in setup.specs), "a candidate's name is not text")
     designs = setup.training.designs

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import paastats as ps
+from paastats._design.refit import refit_differences
 
 FOLDER = Path(__file__).parent
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
@@ -43,7 +44,7 @@ def test_gives_the_same_orders_also_when_saved_again(name, tmp_path):
 @pytest.mark.parametrize("name", EXPECTED["orders"])
 def test_warns_of_each_formula_that_a_refit_would_read_differently(name):
     fit, said = load(FOLDER / f"{name}.paa")
-    sentences = fit._records[0].setup.encoder.refit_differences()
+    sentences = refit_differences(fit._records[0].setup.encoder)
     if name == "unchanged":
         assert (said, sentences) == ("", [])
         return
