@@ -39,9 +39,9 @@ class HistoryTerm(LookBack):
         calendar, cutoff = wanted.calendar, self.newest(wanted)
         seasons = self._seasons(calendar)
         horizon = calendar.count_open(wanted.period) - calendar.count_open(cutoff + 1) + 1
-        rows = Dated(wanted.series, wanted.period, wanted.clock(wanted.period))
+        rows = Dated(wanted.series, wanted.period, calendar.clock_periods(wanted.period))
         asked = Asked(rows, cutoff, _rounded(horizon, self._open_season(calendar)))
-        known = Dated(past.rows.series, past.rows.period, wanted.clock(past.rows.period))
+        known = Dated(past.rows.series, past.rows.period, calendar.clock_periods(past.rows.period))
         last = past.rows.latest(wanted.series, cutoff)
         ago = np.where(last >= 0, past.rows.period_at(last), cutoff)
         shared = self._dates(rows, calendar, seasons)

@@ -79,10 +79,9 @@ class Encoder:
         """
         options, horizons = _checked_options(options, freq), _checked_horizons(horizons)
         frame, censored = as_frame(data), options.censored
-        if not options.legacy:
-            others = [options.time, *options.not_in_dot, *options.keep]
-            frame = with_formula_headers(frame, formulas, names, others)
-        frame = with_row_variables(frame, formulas, names, options.legacy)
+        others = [options.time, *options.not_in_dot, *options.keep]
+        frame = with_formula_headers(frame, formulas, names, others)
+        frame = with_row_variables(frame, formulas, names)
         specification = specification_of(formulas, frame, options, names)
         warn_of_unnamed(specification, frame)
 
@@ -174,7 +173,7 @@ class Encoder:
     def calendar_for_refit(self) -> Calendar | None:
         """The `freq` for a refit; None if the calendar is an outdated one, or a mere guess."""
         calendar = self.calendar
-        if calendar is None or self.options.legacy:
+        if calendar is None or self.options.dialect.outdated:
             return None
         settled = len(pd.unique(self._panel.timeline.period)) >= _FEWEST_PERIODS
         return calendar if settled or calendar.stated or calendar.format != NO_FORMAT else None

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Matrix, Vector
+from paastats._formula.dialect import Dialect
 from paastats._formula.engines import ENGINES, Layout, require_few_factors
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions.arguments import Labelled, as_numbers, labels_of
@@ -107,11 +108,11 @@ def require_memory(formulas: list[Formula], values: Mapping[str, Any], rows: int
         )
 
 
-def require_tractable(formula: Formula, values: Mapping[str, Any], legacy: bool) -> None:
+def require_tractable(formula: Formula, values: Mapping[str, Any], dialect: Dialect) -> None:
     """Refuse a design on which an engine would spend minutes, although it fits in memory."""
     terms, widths = [[one.text for one in term] for term in formula.terms], _widths(values)
     factors = {text for text, one in values.items() if isinstance(one, pd.Categorical)}
-    require_few_factors(terms, factors, legacy)
+    require_few_factors(terms, factors, dialect.most_factors)
     columns = sum(math.prod(widths[text] for text in term) for term in terms)
     if columns > _MOST_COLUMNS:
         raise FormulaError(

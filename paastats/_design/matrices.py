@@ -48,7 +48,7 @@ def build_designs(scheme: Scheme, rows: Evaluation, usable: Indices) -> dict[str
     for formula in formulas:
         with blame(formula.text):
             if (key := keys[formula.text]) not in shared:
-                require_tractable(formula, values, scheme.options.legacy)
+                require_tractable(formula, values, scheme.options.dialect)
                 shared[key] = _Builder(scheme, formula, rows, values).design(usable)
             offset = sum_offsets(formula, values, usable)
         lagged = any(scheme.response in one.earlier() for one in formula.expressions())

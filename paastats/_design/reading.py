@@ -30,11 +30,11 @@ def read_training(
     freq: Any,
 ) -> tuple[Panel, Calendar]:
     """The training rows and their calendar, which counts positions if there is no time."""
-    dating, legacy = dating_for(specification, options), options.legacy
+    dating = dating_for(specification, options)
     if dating is None:
         arrays = clean_columns(frame, specification, options.columns, {})
         panel = Panel.by_position(Unsorted(frame.index, arrays, series))
-        if specification.earlier and not legacy:
+        if specification.earlier:
             warn_of_disorder(frame, panel.order, panel.timeline.series)
         # A frame of only the used columns may be a cleaned copy, whose other cells are gone.
         if specification.earlier and len(arrays) < frame.shape[1]:
@@ -45,7 +45,7 @@ def read_training(
     if time == specification.response:
         raise ValueError(f"time={time!r} is the response. Name the column of dates")
     column = take_column(frame, time, "time", or_index=True)
-    times, format = read_times(column, time, series, *_codes_meant(freq, legacy))
+    times, format = read_times(column, time, series, *_codes_meant(freq))
     if isinstance(freq, Calendar) and format.code:
         freq = None  # the rows that came since show that the counts were weeks or months
     elif isinstance(freq, Calendar):
@@ -54,10 +54,10 @@ def read_training(
     return dating.training(Unsorted(frame.index, arrays, series), freq, format)
 
 
-def _codes_meant(freq: Any, legacy: bool) -> tuple[Code, bool]:
+def _codes_meant(freq: Any) -> tuple[Code, bool]:
     """What `freq` says that numbers such as 2403 stand for, and whether they may be codes."""
     if freq is None:
-        return "", not legacy
+        return "", True
     if isinstance(freq, Calendar):
         return "", not freq.stated
     stated = read_frequency(freq)

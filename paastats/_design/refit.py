@@ -13,9 +13,11 @@ from paastats._arrays import Indices, Mask
 from paastats._design.encoder import Encoder
 from paastats._design.factors import factor_values, is_factor
 from paastats._design.known_rows import KnownRows
+from paastats._formula.dialect import CURRENT
 from paastats._formula.engines import require_few_factors
 from paastats._formula.evaluation import Evaluation
 from paastats._formula.functions.arguments import labels_of
+from paastats._formula.legacy import VERSION_1
 from paastats._formula.syntax.parse import Formula
 from paastats._formula.syntax.scanner import quote
 from paastats._formula.syntax.specification import read_formulas
@@ -37,7 +39,7 @@ def formula_differences(training: KnownRows, data: pd.DataFrame) -> list[str]:
                 texts, data, scheme.options.engine, scheme.time, scheme.options.not_in_dot
             )[0][1]
             terms = [[one.text for one in term] for term in old.terms]
-            require_few_factors(terms, factors, legacy=False)
+            require_few_factors(terms, factors, CURRENT.most_factors)
             change = _change(old, new, old_rows, new_rows)
         except ValueError as error:
             reason = str(error).rstrip(".")
@@ -111,7 +113,7 @@ def period_differences(training: KnownRows) -> list[str]:
 
 def refit_differences(encoder: Encoder) -> list[str]:
     """A sentence for each thing that a refit would read otherwise than format version 1 does."""
-    if not encoder.options.legacy:
+    if encoder.options.dialect != VERSION_1:
         return []
     training = encoder.training_rows
     return period_differences(training) + formula_differences(training, encoder.data)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from paastats._design.encoded import Design
 from paastats._design.factors import Coding
+from paastats._formula.dialect import CURRENT, Dialect
 from paastats._formula.evaluation import Context
 from paastats._formula.syntax.specification import Specification, read_formulas, specify
 from paastats._frames.calendar import Calendar
@@ -43,8 +44,8 @@ class EncoderOptions:
         Each row stands for the total of this many periods.
     lenient
         A level that training never saw takes the average coding, and does not cost its row.
-    legacy
-        The formulas have the meanings of format version 1.
+    dialect
+        What the formulas mean. Only a fit from an old file has another than today's.
     """
 
     time: str | None = None
@@ -57,7 +58,7 @@ class EncoderOptions:
     censored: str | None = None
     cover: int = 1
     lenient: bool = False
-    legacy: bool = False
+    dialect: Dialect = CURRENT
 
     @property
     def not_in_dot(self) -> list[str]:
@@ -114,8 +115,7 @@ class Scheme:
 
     @property
     def context(self) -> Context:
-        names, legacy = self.specification.names, self.options.legacy
-        return Context(self.response, names, self.calendar, legacy, self.transforms)
+        return Context(self.response, self.specification.names, self.calendar, self.transforms)
 
     @cached_property
     def dating(self) -> Dating | None:
@@ -174,7 +174,7 @@ def specification_of(
     """Parse the formulas, and check them against the frame and the caller's variables `names`."""
     texts = list(dict.fromkeys(formulas))
     parsed, response = read_formulas(
-        texts, frame, options.engine, options.time, options.not_in_dot, options.legacy
+        texts, frame, options.engine, options.time, options.not_in_dot, options.dialect
     )
     return specify(parsed, response, frame, names, options.engine, options.keep)
 
@@ -198,7 +198,7 @@ def dating_for(specification: Specification, options: EncoderOptions) -> Dating 
         gaps=options.gaps,
         outcomes=outcomes,
         covariates=[name for name in read if name not in (options.time, *outcomes)],
-        legacy=options.legacy,
+        fixed_calendar=options.dialect.outdated,
     )
 
 

@@ -15,9 +15,6 @@ from paastats._arrays import Matrix
 from paastats._formula.errors import FormulaError
 
 CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly")
-# To code an interaction of k factors, the engines compare their 2^k subsets with each other, again
-# and again. Each further factor takes up to 8 times as long. This allows all terms of 8 factors.
-_MOST_WORK = 9**8
 
 
 @dataclass(frozen=True)
@@ -29,12 +26,13 @@ class Layout:
 
 
 def require_few_factors(
-    terms: Iterable[Iterable[str]], factors: Collection[str], legacy: bool
+    terms: Iterable[Iterable[str]], factors: Collection[str], most_factors: int
 ) -> None:
     """Refuse interactions that an engine would take minutes to code. `factors` have levels."""
     sizes = [sum(name in factors for name in term) for term in terms]
-    # The author of an old file has waited for such a formula once, so it may have two factors more.
-    if sum(8**size for size in sizes) > _MOST_WORK * (9**2 if legacy else 1):
+    # To code an interaction of k factors, the engines compare their 2^k subsets with each other,
+    # again and again: about 8^k steps. All the interactions of n factors add up to 9^n.
+    if sum(8**size for size in sizes) > 9**most_factors:
         raise FormulaError(
             f"interactions of up to {max(sizes)} factors would take too long to code. Use fewer, "
             "or join the factors into one column"

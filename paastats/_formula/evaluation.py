@@ -14,13 +14,10 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Mask, Vector
-from paastats._formula import legacy as version_1
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions.arguments import Labelled, as_numbers, repeat_columns
 from paastats._formula.functions.lookback import LOOKBACKS
-from paastats._formula.functions.operators import operate
 from paastats._formula.functions.stateful import TransformCall, by_row, is_stateful
-from paastats._formula.functions.vocabulary import FUNCTIONS
 from paastats._formula.syntax.expression import HOOK, Expression
 from paastats._formula.values import Reason, Value, require_defined, require_finite
 from paastats._frames.calendar import Calendar
@@ -38,7 +35,6 @@ class Context:
     response: str
     names: Mapping[str, Any]
     calendar: Calendar
-    legacy: bool
     states: dict[tuple[str, int], Any] = field(default_factory=dict)
 
 
@@ -159,12 +155,10 @@ class _Run:
         return np.maximum(self.reason, absent * np.int8(Reason.UNDEFINED))
 
     def operate(self, name: str, *operands: Any) -> Any:
-        if self.expression.legacy:
-            return version_1.operate(name, *operands)
-        return operate(name, *operands, keep_missing=self.expression.follows_r)
+        return self.expression.dialect.operate(name, operands, self.expression.follows_r)
 
     def built_in(self, name: str) -> Any:
-        return (version_1.FUNCTIONS if self.expression.legacy else FUNCTIONS)[name]
+        return self.expression.dialect.functions[name]
 
     def column(self, name: str) -> pd.Series:
         values = self.rows.read(name)
@@ -214,7 +208,8 @@ class _Run:
         self, first: int, read: int, name: str, /, *arguments: Any, **options: Any
     ) -> Any:
         """It reads `read` of the expression's inner expressions, from the `first` on."""
-        rule, inner = LOOKBACKS[name](*arguments, **options), self.expression.inner[first]
+        rule = self.expression.dialect.lookbacks[name](*arguments, **options)
+        inner = self.expression.inner[first]
         past, *covariates = (
             self.rows.past(one) if rule.takes_labels else _in_numbers(self.rows.past(one))
             for one in self.expression.inner[first : first + read]
@@ -249,7 +244,7 @@ class _Run:
             horizon = np.broadcast_to(np.int64(1), self.size)
         else:
             horizon = horizon_around(delay, rows.period, self.rows.horizon, calendar)
-        return Wanted(rows.series, rows.period, horizon, calendar, not self.context.legacy)
+        return Wanted(rows.series, rows.period, horizon, calendar)
 
     def _ahead(self, rule: LookBack, past: Past, wanted: Wanted) -> Mask:
         """The rows that would read an open period after their series' last known value."""

@@ -1,25 +1,29 @@
 """What formulas meant in files of format version 1, where that differs from R.
 
 Such a file holds formulas and data, and its matrices are built again when it is opened. So these
-meanings are frozen. Besides them, an expression with `legacy` set has Python's precedence and
-comparisons, and a row with a missing input is always missing.
+meanings are frozen.
 """
 
 import ast
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import patsy
 
+from paastats._arrays import Indices
+from paastats._formula.dialect import Dialect
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions import vocabulary
 from paastats._formula.functions.arguments import countable, repeat_columns
 from paastats._formula.functions.labels import categorical
+from paastats._formula.functions.lookback import Ewm, Lag, Rolling
 from paastats._formula.functions.operators import ARITHMETIC, LOGIC, require_operands
 from paastats._formula.syntax import algebra
 from paastats._formula.syntax.scanner import is_expression
+from paastats._frames.calendar.calendar import Calendar
+from paastats._panel.timeline import Wanted
 
 _MOST_TOKENS = 100_000
 
@@ -28,12 +32,12 @@ def _unconverted(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda values: function(values)
 
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: one for name, one in vocabulary.FUNCTIONS.items() if name != "round"},
     **{name: _unconverted(getattr(np, name)) for name in vocabulary.MATHS},
     "ceiling": _unconverted(np.ceil),
     "log": lambda values, base=None: (
-        np.log(values) if base is None else operate("Div", np.log(values), np.log(base))
+        np.log(values) if base is None else _operate("Div", np.log(values), np.log(base))
     ),
     "pmin": lambda one, other: np.minimum(one, other),
     "pmax": lambda one, other: np.maximum(one, other),
@@ -42,14 +46,57 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def python_round(number: Any, ndigits: Any = None) -> Any:
+def _python_round(number: Any, ndigits: Any = None) -> Any:
     """``round``, unless the caller had one. Python raises 10 to the power of `ndigits`."""
     if isinstance(ndigits, int | np.integer):
         ndigits = max(-400, min(int(ndigits), 400))
     return round(number, ndigits)
 
 
-def operate(name: str, *operands: Any) -> Any:
+class _EwmByElapsedTime(Ewm):
+    """Its seasons do not follow summer time."""
+
+    def certain_delay(self, wanted: Wanted) -> int:
+        return self.season
+
+    def _clock(self, calendar: Calendar, periods: Indices) -> Indices:
+        return periods
+
+
+class Version1(Dialect):
+    """Python's precedence and comparisons, and a row with a missing input is always missing."""
+
+    functions = _FUNCTIONS
+    # A function named history was the caller's own.
+    lookbacks: ClassVar = {"lag": Lag, "rolling": Rolling, "ewm": _EwmByElapsedTime}
+    fallbacks: ClassVar = {**vocabulary.FALLBACKS, "round": _python_round}
+    follows_r = False
+    most_factors = 10  # the file's author has waited for such a formula once
+    outdated = True
+
+    def parse(self, python: str) -> ast.expr:
+        return ast.parse(python, mode="eval").body
+
+    def unparse(self, tree: ast.expr) -> str:
+        return ast.unparse(tree)
+
+    def adapt_call(self, name: str | None, call: ast.Call) -> None:
+        if name == "scale":
+            _read_scale_options_as_flags(call)
+
+    def operate(self, name: str, operands: Sequence[Any], keep_missing: bool) -> Any:
+        return _operate(name, *operands)
+
+    def expand(
+        self, tokens: Sequence[str], dot: Sequence[str], engine: str
+    ) -> list[tuple[str, ...]]:
+        return _expand(tokens, dot, engine)
+
+
+VERSION_1 = Version1()
+
+
+def _operate(name: str, *operands: Any) -> Any:
     """Arithmetic and logic, in which only a column of truth values counts as numbers."""
     require_operands(name, operands)
     if name != "MatMult":
@@ -61,7 +108,7 @@ def operate(name: str, *operands: Any) -> Any:
     )
 
 
-def read_scale_options_as_flags(call: ast.Call) -> None:
+def _read_scale_options_as_flags(call: ast.Call) -> None:
     """In ``scale(x, center=5)``, any number but 0 stood for TRUE."""
 
     def truth(node: ast.expr) -> ast.expr:
@@ -73,7 +120,7 @@ def read_scale_options_as_flags(call: ast.Call) -> None:
             keyword.value = truth(keyword.value)
 
 
-def expand(tokens: Sequence[str], dot: Sequence[str], engine: str) -> list[tuple[str, ...]]:
+def _expand(tokens: Sequence[str], dot: Sequence[str], engine: str) -> list[tuple[str, ...]]:
     """The terms as the engine's own algebra gives them. The empty term is the intercept."""
     _require_few_terms(tokens, dot)
     # The engine works on stand-ins, and never sees an expression.

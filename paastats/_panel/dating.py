@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, distinct
-from paastats._frames.calendar import Calendar, checks, find_calendar, show_time, version_1_calendar
+from paastats._frames.calendar import Calendar, checks, find_calendar, show_time
 from paastats._frames.calendar.choice import continued
 from paastats._frames.codes import code_format
 from paastats._frames.columns import joined
@@ -28,6 +28,7 @@ class Dating:
     """How one encoder treats times. With `exact`, a period can hold only one row of a series.
 
     With gaps="zero", `outcomes` are 0 in the rows that it adds, and `covariates` are worked out.
+    A `fixed_calendar` learns nothing from the dates of later rows.
     """
 
     time: str
@@ -36,15 +37,12 @@ class Dating:
     gaps: str | None
     outcomes: Collection[str]
     covariates: Collection[str]
-    legacy: bool
+    fixed_calendar: bool
 
     def training(self, rows: Unsorted, freq: Any, format: DateFormat) -> tuple[Panel, Calendar]:
         """The training rows on their calendar."""
         order = sort_rows(rows.arrays[self.time], rows.series, self.time)
         times, codes = rows.arrays[self.time][order], rows.series[order]
-        if self.legacy:
-            calendar = version_1_calendar(pd.Index(times).unique().sort_values(), self.time)
-            return self.place(rows, calendar), calendar
         calendar = replace(find_calendar(times, self.time, codes, freq), format=format)
         if self.gaps == "zero" and not calendar.stated:
             # A weekday with few sales is quiet, not closed, and its zeros must count.
@@ -64,7 +62,7 @@ class Dating:
         times = joined([training.arrays[self.time][training.order], rows.arrays[self.time]])
         codes = np.append(training.timeline.series, rows.series)
         dated = pd.notna(times) & (codes >= 0)
-        if not self.legacy:
+        if not self.fixed_calendar:
             calendar = continued(calendar, times[dated], codes[dated])
         self.require_no_codes(calendar, [training], rows)
         order = sort_rows(rows.arrays[self.time], rows.series, self.time)

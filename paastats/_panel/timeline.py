@@ -133,23 +133,17 @@ class Past:
 class Wanted:
     """The rows for which a look-back must give values, each with its horizon in open periods.
 
-    Without ``time=``, the calendar counts positions. `by_clock` is false for fits of format
-    version 1, whose seasons do not follow summer time.
+    Without ``time=``, the calendar counts positions.
     """
 
     series: Indices
     period: Indices
     horizon: Indices
     calendar: Calendar
-    by_clock: bool
 
     def last_known(self) -> Indices:
         """The latest period that each row may read."""
         return self.calendar.shift(self.period, -self.horizon)
-
-    def clock(self, periods: Indices) -> Indices:
-        """Any periods on the local clock, so that ``clock(periods) % season`` is the hour."""
-        return self.calendar.clock_periods(periods) if self.by_clock else periods
 
 
 @dataclass(frozen=True)

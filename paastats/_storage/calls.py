@@ -8,6 +8,8 @@ import numpy as np
 
 from paastats._candidates import Candidate, all_formulas, candidate
 from paastats._formula import FormulaError, plain_names, require_safe
+from paastats._formula.dialect import CURRENT
+from paastats._formula.legacy import VERSION_1
 from paastats._plan.call import Call
 from paastats._plan.options import Options
 from paastats._policies.registry import BUILT_IN
@@ -23,6 +25,10 @@ _CALL_TYPES: Plain = {
     "external": bool,
     "by": list[Hashable],
 }
+
+
+DIALECTS = (CURRENT, VERSION_1)
+"""A formula must be safe in each, as the file says which applies, and a refit moves to today's."""
 
 
 class UntrustedError(ValueError):
@@ -55,7 +61,7 @@ def check_formulas(call: Call, formulas: list[str], columns: list[Any]) -> None:
         raise UntrustedError(f"its formulas use the variable {min(unsafe)!r}")
     for formula in {*formulas, *all_formulas(call.candidates, call.options.weights_by)}:
         try:
-            require_safe(formula, columns, call.names)
+            require_safe(formula, columns, call.names, DIALECTS)
         except FormulaError as error:
             raise UntrustedError(f"in the formula {formula[:200]!r}, {error}") from None
 

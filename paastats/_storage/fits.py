@@ -9,6 +9,8 @@ from collections import Counter
 
 from paastats._crossval.panel import Outcome
 from paastats._design.encoder import Encoder
+from paastats._formula.dialect import CURRENT
+from paastats._formula.legacy import VERSION_1
 from paastats._plan.call import Call
 from paastats._plan.setup import Origin, Setup
 from paastats._results.groups import Groups
@@ -74,7 +76,7 @@ def _panel_to_plain(records: Records) -> Plain:
 def _record_to_plain(record: Record, state: Plain) -> Plain:
     return {
         "options": options_to_plain(record.setup.options),
-        "encoder": {name: one for name, one in state.items() if name not in ("data", "later")},
+        "encoder": _encoder_to_plain(state),
         "designs": digests(record.setup.encoder),
         "outcomes": {
             name: {**vars(one), "warnings": dict(one.warnings)}
@@ -84,6 +86,13 @@ def _record_to_plain(record: Record, state: Plain) -> Plain:
         "pooled": record.pooled,
         "drawn": record.drawn,
     }
+
+
+def _encoder_to_plain(state: Plain) -> Plain:
+    """Without its frames. A fit of format version 1 keeps its dialect when it is saved again."""
+    elsewhere = ("data", "later", "dialect")
+    plain = {name: value for name, value in state.items() if name not in elsewhere}
+    return plain | {"legacy": state["dialect"] == VERSION_1}
 
 
 def _panel_from_plain(plain: Plain, call: Call, trusted: bool, budget: Budget) -> Records:
@@ -102,7 +111,9 @@ def _panel_from_plain(plain: Plain, call: Call, trusted: bool, budget: Budget) -
             later_rows = None if later is None else len(later)
             check_state(fit["encoder"], len(data), later_rows, len(keys))
             check_formulas(call, [*fit["encoder"]["formulas"], *call.formulas(specs)], list(data))
-        encoder = Encoder.restore({**fit["encoder"], "data": data, "later": later}, call.names)
+        dialect = VERSION_1 if fit["encoder"]["legacy"] else CURRENT
+        state = {**fit["encoder"], "dialect": dialect, "data": data, "later": later}
+        encoder = Encoder.restore(state, call.names)
         check_designs(encoder, fit["designs"], budget)
         options = options_from_plain(fit["options"], trusted)
         setup = Setup(call, specs, options, encoder, tuple(notes), tuple(keys), origin)

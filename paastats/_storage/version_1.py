@@ -5,11 +5,30 @@ the release that wrote them.
 """
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from paastats._crossval.panel import Outcome
 from paastats._design.encoder import Encoder
-from paastats._design.scheme import EncoderOptions
+from paastats._design.learning import learn
+from paastats._design.reading import clean_columns
+from paastats._design.scheme import (
+    EncoderOptions,
+    Scheme,
+    dating_for,
+    specification_of,
+    used_variables,
+)
+from paastats._formula.legacy import VERSION_1
+from paastats._formula.syntax.names import with_row_variables
+from paastats._frames.calendar import Calendar
+from paastats._frames.calendar.version_1 import version_1_calendar
+from paastats._frames.tables import take_column
+from paastats._frames.times import read_times
+from paastats._panel.panel import Panel, Unsorted
 from paastats._plan.call import Call
 from paastats._plan.setup import Setup
 from paastats._results.groups import Groups
@@ -50,9 +69,9 @@ def _records(plain: Plain, call: Call, key: Hashable, trusted: bool, budget: Bud
         columns=tuple(options.columns),
         exclude=tuple(plain["exclude"]),
         keep=tuple(data.columns),
-        legacy=True,
+        dialect=VERSION_1,
     )
-    encoder = Encoder.learn(formulas, data, encoder_options, names=call.names)
+    encoder = learn_encoder(formulas, data, encoder_options, call.names)
     check_designs(encoder, plain["designs"], budget)
     outcomes = {
         name: Outcome(
@@ -66,3 +85,27 @@ def _records(plain: Plain, call: Call, key: Hashable, trusted: bool, budget: Bud
     }
     setup = Setup(call, specs, options, encoder, tuple(plain["notes"]), (key,))
     return (Record(setup, outcomes, {0: plain["solution"]}),)
+
+
+def learn_encoder(
+    formulas: Sequence[str], data: pd.DataFrame, options: EncoderOptions, names: Mapping[str, Any]
+) -> Encoder:
+    """`Encoder.learn` as it was: headers are taken as spelt, and no number is a week's code."""
+    frame = with_row_variables(data, formulas, names, VERSION_1)
+    specification = specification_of(formulas, frame, options, names)
+    series, dating = np.zeros(len(frame), dtype=np.int64), dating_for(specification, options)
+    if dating is None:
+        arrays = clean_columns(frame, specification, options.columns, {})
+        calendar, panel = (
+            Calendar("number"),
+            Panel.by_position(Unsorted(frame.index, arrays, series)),
+        )
+    else:
+        time = dating.time
+        column = take_column(frame, time, "time", or_index=True)
+        times, _ = read_times(column, time, series, "", False)
+        arrays = clean_columns(frame, specification, options.columns, {time: times})
+        calendar = version_1_calendar(pd.Index(times).dropna().unique().sort_values(), time)
+        panel = dating.place(Unsorted(frame.index, arrays, series), calendar)
+    scheme = Scheme(options, specification, used_variables(specification, names), calendar)
+    return Encoder(learn(scheme, panel, horizons=(1,)))

@@ -27,6 +27,7 @@ import formulaic, numpy as np, scipy.interpolate
 from formula import generate
 from encoders import make_encoder
 from paastats._formula import FormulaError, require_safe
+from paastats._storage.calls import DIALECTS
 
 class Overdue(BaseException):
     pass
@@ -38,7 +39,7 @@ def outcome(formula, engine, legacy):
     data = wide if "x0" in formula or "b0" in formula else narrow
     try:
         try:
-            require_safe(formula, data.columns)
+            require_safe(formula, data.columns, (), DIALECTS)
         except FormulaError:
             pass
         encoder = make_encoder([formula], data, engine=engine, legacy=legacy)

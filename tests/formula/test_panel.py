@@ -329,7 +329,7 @@ def test_history_replaces_only_rows_that_await_their_demand():
 
 def through_a_file(encoder):
     state, write = encoder.state(), Writer()
-    frames = {name: state.pop(name) for name in ("data", "later")}
+    frames = {name: state.pop(name) for name in ("data", "later", "dialect")}
     written = write(state)
     assert not write.objects  # nothing needs a pickle
     read = Reader(bytes(write.arrays), None, Budget(1e8), trusted=False)

@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from paastats import PaaWarning
 from paastats._formula import FormulaError, caller_names, plain_names, quote, require_safe, terms
 from paastats._formula.syntax.expression import read_expression
+from paastats._storage.calls import DIALECTS
 
 DATA = pd.DataFrame({"y": [3, 1, 4, 1, 5, 9], "x": [2, 7, 1, 8, 3, 6], "z": [1, 4, 1, 4, 2, 1]})
 
@@ -206,7 +207,7 @@ def test_names_with_spaces_or_brackets():
 def test_any_name_can_be_quoted(name, engine):
     data, formula = DATA.rename(columns={"x": name}), f"y ~ 0 + {quote(name)}"
     if not name.startswith("__"):  # could be one of Python's own names, so it needs trust
-        require_safe(formula, data.columns)
+        require_safe(formula, data.columns, (), DIALECTS)
     assert_array_equal(design(formula, data, engine=engine).x[:, 0], DATA.x)
 
 
@@ -255,7 +256,7 @@ def test_an_array_of_the_callers_becomes_a_column():
     ],
 )
 def test_built_in_transforms_are_safe(right):
-    assert require_safe(f"np.log(y) ~ {right}", DATA.columns, ["k"]) is None
+    assert require_safe(f"np.log(y) ~ {right}", DATA.columns, ["k"], DIALECTS) is None
 
 
 @pytest.mark.parametrize(
@@ -292,7 +293,7 @@ def test_anything_else_is_not_safe(expression):
     # Giving a column the same name as the code must not get it through.
     for formula in (f"y ~ {expression}", f"{expression} ~ x", f"y ~ x - {expression}"):
         with pytest.raises(FormulaError):
-            require_safe(formula, [*DATA.columns, expression, "print", "exit"], ["k"])
+            require_safe(formula, [*DATA.columns, expression, "print", "exit"], ["k"], DIALECTS)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from paastats._arrays import Indices, Vector
 from paastats._baseline.features import HistoryTerm
 from paastats._formula.functions.arguments import whole_number
 from paastats._formula.functions.windows import statistic
+from paastats._frames.calendar.calendar import Calendar
 from paastats._messages import did_you_mean
 from paastats._panel.timeline import LookBack, Past, Timeline, Wanted
 
@@ -84,8 +85,11 @@ class Ewm(LookBack):
 
     def certain_delay(self, wanted: Wanted) -> int:
         # When summer time begins, the same hour yesterday is only 23 hours back.
-        moves = wanted.by_clock and wanted.calendar.unit == "instant"
-        return (self.season + 1) // 2 if moves else self.season
+        return (self.season + 1) // 2 if wanted.calendar.unit == "instant" else self.season
+
+    def _clock(self, calendar: Calendar, periods: Indices) -> Indices:
+        """The periods as the season counts them: on the local clock."""
+        return calendar.clock_periods(periods)
 
     def __call__(self, past: Past, wanted: Wanted, *_: Past) -> Vector:
         if not len(past.rows):
@@ -93,12 +97,15 @@ class Ewm(LookBack):
         # Each place in the season, such as the Mondays of one series, is smoothed on its own.
         rows, values, cycle, strand = past.rows, past.values, past.rows.period, wanted.series
         if self.season > 1:
-            cycle, phase = np.divmod(wanted.clock(rows.period), self.season)
+            cycle, phase = np.divmod(self._clock(wanted.calendar, rows.period), self.season)
             strands = rows.series * self.season + phase
             order = np.argsort(strands, kind="stable")
             rows = Timeline(strands[order], rows.period[order])
             values, cycle = values[order], cycle[order]
-            strand = wanted.series * self.season + wanted.clock(wanted.period) % self.season
+            strand = (
+                wanted.series * self.season
+                + self._clock(wanted.calendar, wanted.period) % self.season
+            )
         means = _smooth(values, rows.series, cycle, self.halflife)
         # The weights of all earlier values shrink alike, so the mean stands still over a gap.
         until = np.minimum(wanted.last_known(), wanted.period - self.certain_delay(wanted))

@@ -11,13 +11,10 @@ from functools import lru_cache
 from types import CodeType
 from typing import Any
 
-from paastats._formula import legacy as version_1
+from paastats._formula.dialect import CURRENT, Dialect
 from paastats._formula.engines import CONTRASTS
 from paastats._formula.errors import FormulaError
-from paastats._formula.functions.lookback import LOOKBACKS
-from paastats._formula.functions.vocabulary import FUNCTIONS, MATHS
-from paastats._formula.syntax.calls import match_arguments
-from paastats._formula.syntax.precedence import unparse, with_r_precedence
+from paastats._formula.functions.vocabulary import MATHS
 from paastats._formula.syntax.scanner import as_python, quote
 
 HOOK = "__paa__"
@@ -61,7 +58,7 @@ class Expression:
     functions: tuple[str, ...]
     handles_missing: bool
     follows_r: bool
-    legacy: bool
+    dialect: Dialect
 
     def parts(self) -> list["Expression"]:
         """This expression and all those inside its lags."""
@@ -87,15 +84,12 @@ class Expression:
 
 
 @lru_cache(maxsize=4096)
-def read_expression(source: str, columns: frozenset[str], legacy: bool = False) -> Expression:
+def read_expression(source: str, columns: frozenset[str], dialect: Dialect = CURRENT) -> Expression:
     # A word such as lambda is taken for a column only if it makes no sense as Python's keyword.
     for keywords in (False, True):
         try:
-            python = as_python(source, columns, keywords)
-            tree = ast.parse(python if legacy else with_r_precedence(python), mode="eval").body
-            if not legacy:
-                match_arguments(tree)
-            return compile_expression(tree, columns, legacy)
+            tree = dialect.parse(as_python(source, columns, keywords))
+            return compile_expression(tree, columns, dialect)
         except SyntaxError:
             continue
         except (RecursionError, MemoryError):
@@ -106,13 +100,15 @@ def read_expression(source: str, columns: frozenset[str], legacy: bool = False) 
     )
 
 
-def compile_expression(tree: ast.expr, columns: frozenset[str], legacy: bool = False) -> Expression:
-    rewriter = _Rewriter(tree, columns, legacy)
+def compile_expression(
+    tree: ast.expr, columns: frozenset[str], dialect: Dialect = CURRENT
+) -> Expression:
+    rewriter = _Rewriter(tree, columns, dialect)
     body = ast.fix_missing_locations(ast.Expression(rewriter.visit(copy.deepcopy(tree))))
     column, read, labels = rewriter.column_of(tree), rewriter.now, rewriter.labels
     if len(read) + len(rewriter.inner) > _MOST_READS:
         raise FormulaError(f"one expression reads columns over {_MOST_READS:,} times. Split it")
-    text = ast.unparse(tree) if legacy else unparse(tree)
+    text = dialect.unparse(tree)
     return Expression(
         text=text if column is None else quote(column),
         tree=tree,
@@ -124,8 +120,8 @@ def compile_expression(tree: ast.expr, columns: frozenset[str], legacy: bool = F
         values=tuple(dict.fromkeys(rewriter.values)),
         functions=tuple(dict.fromkeys(rewriter.functions)),
         handles_missing=rewriter.handles_missing,
-        follows_r=not (legacy or rewriter.runs_python),
-        legacy=legacy,
+        follows_r=dialect.follows_r and not rewriter.runs_python,
+        dialect=dialect,
     )
 
 
@@ -137,9 +133,8 @@ def _hook(method: str, *arguments: ast.expr | str | int) -> ast.Call:
 class _Rewriter(ast.NodeTransformer):
     """Routes columns, calls and arithmetic through the evaluation, and lists what it meets."""
 
-    def __init__(self, tree: ast.expr, columns: frozenset[str], legacy: bool) -> None:
-        self.columns, self.legacy = columns, legacy
-        self.built_in = version_1.FUNCTIONS if legacy else FUNCTIONS
+    def __init__(self, tree: ast.expr, columns: frozenset[str], dialect: Dialect) -> None:
+        self.columns, self.dialect = columns, dialect
         self.now: list[str] = []
         self.labels: list[str] = []
         self.values: list[str] = []
@@ -192,19 +187,18 @@ class _Rewriter(ast.NodeTransformer):
             self.now.append(column)
             return _hook("column", column)
         name = node.func.id if isinstance(node.func, ast.Name) else None
-        # In a file of format version 1, a function named history is the caller's own.
-        if name in LOOKBACKS and not (self.legacy and name == "history"):
+        if name is not None and name in self.dialect.lookbacks:
             if not node.args or isinstance(node.args[0], ast.Starred):
                 raise FormulaError(f"{name}() needs a column first, as in {name}(demand, 7)")
-            first, read = len(self.inner), len(node.args) if LOOKBACKS[name].takes_covariates else 1
+            first = len(self.inner)
+            read = len(node.args) if self.dialect.lookbacks[name].takes_covariates else 1
             for _ in range(read):
-                self.inner.append(compile_expression(node.args.pop(0), self.columns, self.legacy))
+                self.inner.append(compile_expression(node.args.pop(0), self.columns, self.dialect))
             call = _hook("look_back", first, read, name)
         else:
             if name in ("C", "factor") and node.args and (label := self.column_of(node.args[0])):
                 self.labels.append(label)
-            if name == "scale" and self.legacy:
-                version_1.read_scale_options_as_flags(node)
+            self.dialect.adapt_call(name, node)
             self.calls += 1
             call = _hook("call", self.calls, self._function(node.func))
         call.args += [self.visit(argument) for argument in node.args]
@@ -214,7 +208,7 @@ class _Rewriter(ast.NodeTransformer):
     def _function(self, node: ast.expr) -> ast.expr:
         if not isinstance(node, ast.Name):
             return self.visit(node)
-        if node.id in self.built_in:
+        if node.id in self.dialect.functions:
             return _hook("built_in", node.id)
         self.runs_python |= node.id not in CONTRASTS
         if node.id not in self.bound:
@@ -234,7 +228,8 @@ class _Rewriter(ast.NodeTransformer):
         node.left = self.visit(node.left)
         node.comparators = [self.visit(one) for one in node.comparators]
         reads_data = len(self.now) + len(self.inner) > reads_before
-        if self.legacy or not reads_data or isinstance(node.ops[0], ast.Is | ast.IsNot):
+        is_identity = isinstance(node.ops[0], ast.Is | ast.IsNot)
+        if not self.dialect.follows_r or not reads_data or is_identity:
             return node
         if len(node.ops) > 1:
             raise FormulaError("comparisons cannot be chained. Write 0 < x & x < 5 for 0 < x < 5")

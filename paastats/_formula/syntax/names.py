@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from paastats._formula.dialect import CURRENT, Dialect
 from paastats._formula.engines import CONTRASTS, ENGINES
 from paastats._formula.errors import FormulaError, blame
 from paastats._formula.functions.lookback import LOOKBACKS
-from paastats._formula.functions.vocabulary import CONSTANTS, FALLBACKS, FUNCTIONS
-from paastats._formula.legacy import python_round
+from paastats._formula.functions.vocabulary import CONSTANTS, FUNCTIONS
 from paastats._formula.syntax.expression import Expression
 from paastats._formula.syntax.parse import expressions_in, sides
 from paastats._frames.tables import find_column
@@ -26,11 +26,13 @@ def column_names(frame: pd.DataFrame) -> frozenset[str]:
     return frozenset(map(str, frame.columns.tolist()))
 
 
-def mentioned(formula: str, columns: frozenset[str], legacy: bool = False) -> list[Expression]:
+def mentioned(
+    formula: str, columns: frozenset[str], dialect: Dialect = CURRENT
+) -> list[Expression]:
     """Every expression on either side, with those inside lags."""
     with blame(formula):
         left, right = sides(formula)
-        expressions = expressions_in([*left, *right], columns, legacy)
+        expressions = expressions_in([*left, *right], columns, dialect)
         return [part for one in expressions for part in one.parts()]
 
 
@@ -75,10 +77,8 @@ def resolve(
                         f"{expression.text} reads the frame {name!r}, which new data would not "
                         "replace. Write its columns by their names alone"
                     )
-            elif name in FALLBACKS:
-                meaning[name] = FALLBACKS[name]
-            elif name == "round":
-                meaning[name] = python_round
+            elif name in part.dialect.fallbacks:
+                meaning[name] = part.dialect.fallbacks[name]
             elif name in part.functions and not hasattr(builtins, name):
                 similar = did_you_mean(name, [*FUNCTIONS, *LOOKBACKS])
                 raise FormulaError(f"no function {name!r}, in {expression.text}.{similar}")
@@ -98,7 +98,10 @@ def _by_unspaced_name(frame: pd.DataFrame) -> dict[str, str]:
 
 
 def with_row_variables(
-    frame: pd.DataFrame, formulas: Sequence[str], names: Mapping[str, Any], legacy: bool = False
+    frame: pd.DataFrame,
+    formulas: Sequence[str],
+    names: Mapping[str, Any],
+    dialect: Dialect = CURRENT,
 ) -> pd.DataFrame:
     """The frame, with each of the caller's arrays that has a value a row as one more column.
 
@@ -109,7 +112,7 @@ def with_row_variables(
         is_array = isinstance(value, np.ndarray | pd.Series | pd.Categorical | list)
         if not is_array or name in columns or np.shape(value) != (len(frame),):
             continue
-        parts = [part for formula in formulas for part in mentioned(formula, columns, legacy)]
+        parts = [part for formula in formulas for part in mentioned(formula, columns, dialect)]
         if any(name in part.values and not _is_option(name, part) for part in parts):
             if isinstance(value, pd.Series) and not value.index.equals(frame.index):
                 raise FormulaError(

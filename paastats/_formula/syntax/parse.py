@@ -6,8 +6,6 @@
 2. `expression` reads each source. From here on its text names it, however it was spelt.
 3. `algebra` works out the terms from those names: a, log(x), a:log(x) and offset(z).
 4. Offsets are set apart from the terms.
-
-Where a function takes `legacy`, that asks for the meaning in files of format version 1.
 """
 
 import ast
@@ -15,9 +13,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from paastats._formula import legacy as version_1
+from paastats._formula.dialect import CURRENT, Dialect
 from paastats._formula.errors import FormulaError, blame
-from paastats._formula.syntax import algebra
 from paastats._formula.syntax.expression import Expression, compile_expression, read_expression
 from paastats._formula.syntax.scanner import comment_hides_operator, is_expression, quote, split
 
@@ -59,25 +56,25 @@ def sides(text: str) -> tuple[list[str], list[str]]:
 
 
 def expressions_in(
-    tokens: Sequence[str], columns: frozenset[str], legacy: bool = False
+    tokens: Sequence[str], columns: frozenset[str], dialect: Dialect = CURRENT
 ) -> list[Expression]:
-    return [read_expression(token, columns, legacy) for token in tokens if is_expression(token)]
+    return [read_expression(token, columns, dialect) for token in tokens if is_expression(token)]
 
 
 @lru_cache(maxsize=1024)
 def read_response(
-    text: str, columns: frozenset[str], legacy: bool = False
+    text: str, columns: frozenset[str], dialect: Dialect = CURRENT
 ) -> tuple[str | None, str]:
     """The column on the left, which may be absent from `columns`, and the transform around it."""
     tokens = sides(text)[0]
     if not tokens:
         return None, "identity"
     if len(tokens) == 1:
-        left, link = read_expression(tokens[0], columns, legacy), "identity"
+        left, link = read_expression(tokens[0], columns, dialect), "identity"
         call = left.call_of(*LINKS, *(f"np.{one}" for one in LINKS))
         if call and len(call.args) == 1 and not call.keywords:
             link = ast.unparse(call.func).removeprefix("np.")
-            left = compile_expression(call.args[0], columns, legacy)
+            left = compile_expression(call.args[0], columns, dialect)
         if left.column is not None:
             return left.column, link
         if isinstance(left.tree, ast.Name):
@@ -90,29 +87,30 @@ def read_response(
 
 @lru_cache(maxsize=1024)
 def parse(
-    text: str, columns: frozenset[str], dot: tuple[str, ...], engine: str, legacy: bool = False
+    text: str,
+    columns: frozenset[str],
+    dot: tuple[str, ...],
+    engine: str,
+    dialect: Dialect = CURRENT,
 ) -> Formula:
     """Read a formula, in which ``.`` stands for the columns `dot`."""
     with blame(text):
-        response, link = read_response(text, columns, legacy)
+        response, link = read_response(text, columns, dialect)
         left, right = sides(text)
-        if not legacy:
+        if dialect.follows_r:
             _refuse_what_r_groups_otherwise(text, right, columns)
 
         def name_of(source: str) -> str:
-            return read_expression(source, columns, legacy).text
+            return read_expression(source, columns, dialect).text
 
         in_dot = [quote(column) for column in dot] if "." in right else []
         tokens = [name_of(token) if is_expression(token) else token for token in right]
         dot_names = [name_of(source) for source in in_dot]
-        if legacy:
-            expanded = version_1.expand(tokens, dot_names, engine)
-        else:
-            expanded = algebra.expand(tokens, dot_names)
+        expanded = dialect.expand(tokens, dot_names, engine)
         if engine == "formulaic":
             expanded.sort(key=len)  # the order in which it builds the columns
 
-        by_name = {one.text: one for one in _as_written(right, in_dot, columns, legacy)}
+        by_name = {one.text: one for one in _as_written(right, in_dot, columns, dialect)}
         terms = [tuple(by_name[name] for name in term) for term in expanded if term]
         offsets = [one for one in by_name.values() if one.call_of("offset")]
         for expression in by_name.values():
@@ -131,11 +129,11 @@ def parse(
 
 
 def _as_written(
-    tokens: list[str], in_dot: list[str], columns: frozenset[str], legacy: bool
+    tokens: list[str], in_dot: list[str], columns: frozenset[str], dialect: Dialect
 ) -> list[Expression]:
     """The expressions from left to right, with the dot's columns where it first stands."""
     place = tokens.index(".") if in_dot else 0
-    return expressions_in([*tokens[:place], *in_dot, *tokens[place:]], columns, legacy)
+    return expressions_in([*tokens[:place], *in_dot, *tokens[place:]], columns, dialect)
 
 
 def _refuse_what_r_groups_otherwise(text: str, tokens: list[str], columns: frozenset[str]) -> None:

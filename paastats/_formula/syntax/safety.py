@@ -6,11 +6,12 @@ and lists cannot be repeated, and degrees, knots and numbers of terms have limit
 """
 
 import ast
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from paastats._formula.dialect import Dialect
 from paastats._formula.engines import CONTRASTS
 from paastats._formula.errors import FormulaError, blame
 from paastats._formula.functions.lookback import LOOKBACKS
@@ -47,7 +48,9 @@ _OPERATORS = (
 )
 
 
-def require_safe(formula: str, columns: Iterable[object], names: Collection[str] = ()) -> None:
+def require_safe(
+    formula: str, columns: Iterable[object], names: Collection[str], dialects: Sequence[Dialect]
+) -> None:
     """Raise unless the formula uses only columns, literals, operators and built-in transforms.
 
     `names` are further variables that it may read, which must have passed `plain_names`.
@@ -56,27 +59,26 @@ def require_safe(formula: str, columns: Iterable[object], names: Collection[str]
     with blame(formula):
         if len(formula) > _LONGEST:
             raise FormulaError(f"the formula is longer than {_LONGEST:,} characters")
-        for part in _in_either_meaning(formula, known):
+        for part in _in_each_dialect(formula, known, dialects):
             called = [name for name in part.functions if name in names]
             if (node := first_unsafe(part.tree, known | set(names))) is not None or called:
                 culprit = called[0] if node is None else ast.unparse(node)[:60]
                 raise FormulaError(f"{culprit!r} is neither a column nor a built-in transform")
 
 
-def _in_either_meaning(formula: str, columns: frozenset[str]) -> Iterator[Expression]:
-    """Each expression as it reads today, and as it reads in a file of format version 1.
-
-    Both are checked, since the file says which applies, and an update moves from one to the other.
-    """
+def _in_each_dialect(
+    formula: str, columns: frozenset[str], dialects: Sequence[Dialect]
+) -> Iterator[Expression]:
+    """Each expression as each dialect reads it. At least one must be able to."""
     left, right = sides(formula)
     for source in filter(is_expression, [*left, *right]):
         errors = []
-        for legacy in (False, True):
+        for dialect in dialects:
             try:
-                yield from read_expression(source, columns, legacy).parts()
+                yield from read_expression(source, columns, dialect).parts()
             except ValueError as error:
                 errors.append(error)
-        if len(errors) == 2:
+        if len(errors) == len(dialects):
             raise errors[0]
 
 

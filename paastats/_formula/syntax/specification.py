@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from paastats._formula.dialect import CURRENT, Dialect
 from paastats._formula.engines import ENGINES
 from paastats._formula.errors import FormulaError, blame
 from paastats._formula.syntax.demand import shortest_delay
@@ -44,31 +45,28 @@ def read_formulas(
     engine: str,
     time: str | None,
     not_in_dot: Sequence[object],
-    legacy: bool = False,
+    dialect: Dialect = CURRENT,
 ) -> tuple[list[Formula], str]:
-    """The parsed formulas, and the response that they share.
-
-    `legacy` asks for the meanings that formulas have in files of format version 1.
-    """
+    """The parsed formulas, and the response that they share."""
     if not isinstance(engine, str) or engine not in ENGINES:
         raise ValueError(f"engine must be 'patsy' or 'formulaic', not {engine!r}")
     columns = column_names(frame) | ({time} if time else set())
-    response = _shared_response(texts, frame, columns, legacy)
+    response = _shared_response(texts, frame, columns, dialect)
     dot: tuple[str, ...] = ()
     if any("." in text and "." in sides(text)[1] for text in texts):
         skipped = {response, time, *map(str, not_in_dot)}
         others = [str(label) for label in frame.columns if str(label) not in skipped]
         dot = tuple(name for name in others if not is_unnamed(name))
-    return [parse(text, columns, dot, engine, legacy) for text in texts], response
+    return [parse(text, columns, dot, engine, dialect) for text in texts], response
 
 
 def _shared_response(
-    texts: Sequence[str], frame: pd.DataFrame, columns: frozenset[str], legacy: bool
+    texts: Sequence[str], frame: pd.DataFrame, columns: frozenset[str], dialect: Dialect
 ) -> str:
     response = None
     for text in texts:
         with blame(text):
-            name = read_response(text, columns, legacy)[0]
+            name = read_response(text, columns, dialect)[0]
             if name is not None:
                 find_column(frame, name)
                 if response not in (None, name):
@@ -169,13 +167,12 @@ def terms(
     exclude: Sequence[str] = (),
     engine: str = "patsy",
     names: Mapping[str, Any] = MappingProxyType({}),
-    legacy: bool = False,
 ) -> tuple[str, list[Term]]:
     """The left side as written, and the terms with ``.`` and products expanded.
 
     The intercept is not listed, and a formula without one begins with the term ``0``.
     """
-    (parsed,), response = read_formulas([formula], as_frame(frame), engine, time, exclude, legacy)
+    (parsed,), response = read_formulas([formula], as_frame(frame), engine, time, exclude)
 
     def describe(factors: Sequence[Expression], is_offset: bool) -> Term:
         read = dict.fromkeys(name for one in factors for name in (*one.now, *one.earlier()))

@@ -3,7 +3,6 @@
 from paastats._frames.calendar.calendar import Calendar
 from paastats._frames.calendar.choice import find_calendar
 from paastats._frames.calendar.frequency import portable
-from paastats._frames.calendar.version_1 import version_1_calendar
 from paastats._frames.calendar.wording import show_time
 
-__all__ = ["Calendar", "find_calendar", "portable", "show_time", "version_1_calendar"]
+__all__ = ["Calendar", "find_calendar", "portable", "show_time"]
