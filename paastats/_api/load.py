@@ -9,7 +9,6 @@ from paastats._api.fit import Fit
 from paastats._api.levels import FitsByLevel
 from paastats._api.many import GroupedFit
 from paastats._crossval.orders import reason
-from paastats._design.refit import refit_differences
 from paastats._messages import warn
 from paastats._parallel import recorded_warnings
 from paastats._results.groups import Groups
@@ -20,7 +19,8 @@ from paastats._storage.checks.fits import check_groups, check_panel
 from paastats._storage.checks.work import absurd_work
 from paastats._storage.document import read_document, read_members
 from paastats._storage.fits import groups_from_plain, series_from_plain
-from paastats._storage.version_1 import read_version_1
+from paastats._storage.version_1.differences import refit_differences
+from paastats._storage.version_1.files import read_version_1
 
 _DEFAULT_BYTES = 2e9
 

@@ -9,12 +9,12 @@ import numpy as np
 from paastats._candidates import Candidate, all_formulas, candidate
 from paastats._formula import FormulaError, plain_names, require_safe
 from paastats._formula.dialect import CURRENT
-from paastats._formula.legacy import VERSION_1
 from paastats._plan.call import Call
 from paastats._plan.options import Options
 from paastats._policies.registry import BUILT_IN
 from paastats._storage.checks.annotations import check_types
 from paastats._storage.checks.work import with_harmless_jobs
+from paastats._storage.version_1.dialect import VERSION_1
 
 Plain = dict[str, Any]
 

@@ -10,7 +10,6 @@ from collections import Counter
 from paastats._crossval.panel import Outcome
 from paastats._design.encoder import Encoder
 from paastats._formula.dialect import CURRENT
-from paastats._formula.legacy import VERSION_1
 from paastats._plan.call import Call
 from paastats._plan.setup import Origin, Setup
 from paastats._results.groups import Groups
@@ -29,6 +28,7 @@ from paastats._storage.calls import (
 from paastats._storage.checks.encoders import check_state
 from paastats._storage.designs import check_designs, digests
 from paastats._storage.frames import frame_from_plain, frame_to_plain
+from paastats._storage.version_1.dialect import VERSION_1
 
 
 def series_to_plain(records: Records) -> Plain:

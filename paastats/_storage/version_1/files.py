@@ -22,10 +22,8 @@ from paastats._design.scheme import (
     specification_of,
     used_variables,
 )
-from paastats._formula.legacy import VERSION_1
 from paastats._formula.syntax.names import with_row_variables
 from paastats._frames.calendar import Calendar
-from paastats._frames.calendar.version_1 import version_1_calendar
 from paastats._frames.tables import take_column
 from paastats._frames.times import read_times
 from paastats._panel.panel import Panel, Unsorted
@@ -43,6 +41,8 @@ from paastats._storage.calls import (
 )
 from paastats._storage.designs import check_designs
 from paastats._storage.frames import frame_from_plain
+from paastats._storage.version_1.calendar import version_1_calendar
+from paastats._storage.version_1.dialect import VERSION_1
 
 
 def read_version_1(document: Plain, trusted: bool, budget: Budget) -> Records | Groups:

@@ -17,12 +17,12 @@ from paastats._formula.dialect import CURRENT
 from paastats._formula.engines import require_few_factors
 from paastats._formula.evaluation import Evaluation
 from paastats._formula.functions.arguments import labels_of
-from paastats._formula.legacy import VERSION_1
 from paastats._formula.syntax.parse import Formula
 from paastats._formula.syntax.scanner import quote
 from paastats._formula.syntax.specification import read_formulas
 from paastats._formula.values import Reason, Value, require_defined
 from paastats._frames.calendar.changes import calendar_differences
+from paastats._storage.version_1.dialect import VERSION_1
 
 
 def formula_differences(training: KnownRows, data: pd.DataFrame) -> list[str]:
