@@ -1,10 +1,11 @@
-"""Which formulas of a file of format version 1 would mean something else in a refit.
+"""Where a refit would read a fit of format version 1 otherwise: its times, or its formulas.
 
-Each formula is read in both meanings and evaluated on the fit's own rows. So a formula is named
+Each formula is read in both dialects and evaluated on the fit's own rows. So a formula is named
 only if the two give other terms, rows or values there.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,11 +22,52 @@ from paastats._formula.syntax.parse import Formula
 from paastats._formula.syntax.scanner import quote
 from paastats._formula.syntax.specification import read_formulas
 from paastats._formula.values import Reason, Value, require_defined
-from paastats._frames.calendar.changes import calendar_differences
+from paastats._frames.calendar.calendar import Calendar
+from paastats._frames.calendar.choice import find_calendar
+from paastats._frames.calendar.wording import show_times
+from paastats._frames.times import read_times
 from paastats._storage.version_1.dialect import VERSION_1
 
 
-def formula_differences(training: KnownRows, data: pd.DataFrame) -> list[str]:
+def refit_differences(encoder: Encoder) -> list[str]:
+    """A sentence for each thing that a refit would read otherwise than format version 1 does."""
+    if encoder.options.dialect != VERSION_1:
+        return []
+    training = encoder.training_rows
+    return _period_differences(training) + _formula_differences(training, encoder.data)
+
+
+def _period_differences(training: KnownRows) -> list[str]:
+    """Where a refit would count the periods of a file of format version 1 differently."""
+    scheme, panel = training.scheme, training.panel
+    if scheme.time is None:
+        return []
+    times = panel.arrays[scheme.time][panel.order]
+    lags_in_gaps = bool((training.findings.reason == Reason.GAP).any())
+    return _calendar_differences(scheme.calendar, times, scheme.time, lags_in_gaps)
+
+
+def _calendar_differences(fitted: Calendar, times: Any, name: str, lags_in_gaps: bool) -> list[str]:
+    """`times` are sorted. `lags_in_gaps` says that rows were lost to look-backs without a value."""
+    before = f"The fit counts column {name!r} in {fitted}"
+    try:
+        read, format = read_times(pd.Series(times), name)
+        today = find_calendar(read[read.argsort()], name)
+    except ValueError as error:
+        return [f"{before}, and a refit would stop: {error}."]
+    if format.code:
+        return [f"{before}, and a refit would read it as years and {format.code}s."]
+    period, between = today.locate(read, name)
+    odd = between | np.append(False, np.diff(period) == 0)
+    if not np.array_equal(np.diff(period), np.diff(fitted.locate(times, name)[0])) or odd.any():
+        outside = f", with {show_times(times[odd])} outside them" if odd.any() else ""
+        return [f"{before}, and a refit would count {today}{outside}."]
+    if lags_in_gaps and not today.opening.always:
+        return [f"{before}. A refit would find {today}, and lags would pass over closed periods."]
+    return []
+
+
+def _formula_differences(training: KnownRows, data: pd.DataFrame) -> list[str]:
     """A sentence for each formula that a refit would read differently, or refuse."""
     scheme = training.scheme
     factors = {text for text, coding in scheme.codings.items() if coding is not None}
@@ -99,21 +141,3 @@ def _codes(value: Value, rows: Mask) -> Indices:
     """Each row's level. Truth values have both levels, even if one never occurs."""
     labels = labels_of(value.data)[rows]
     return labels.to_numpy(int) if labels.dtype.kind == "b" else pd.factorize(labels, sort=True)[0]
-
-
-def period_differences(training: KnownRows) -> list[str]:
-    """Where a refit would count the periods of a file of format version 1 differently."""
-    scheme, panel = training.scheme, training.panel
-    if scheme.time is None:
-        return []
-    times = panel.arrays[scheme.time][panel.order]
-    lags_in_gaps = bool((training.findings.reason == Reason.GAP).any())
-    return calendar_differences(scheme.calendar, times, scheme.time, lags_in_gaps)
-
-
-def refit_differences(encoder: Encoder) -> list[str]:
-    """A sentence for each thing that a refit would read otherwise than format version 1 does."""
-    if encoder.options.dialect != VERSION_1:
-        return []
-    training = encoder.training_rows
-    return period_differences(training) + formula_differences(training, encoder.data)
