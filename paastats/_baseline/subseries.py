@@ -7,6 +7,7 @@ import numpy as np
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._panel.timeline import Timeline
+from paastats._smoothing import discounted_sums
 
 
 class Strands:
@@ -53,19 +54,14 @@ class Strands:
     def total(self, values: Any, half_life: float, restart: Mask | None = None) -> Matrix:
         """The sum of each value and those before it, with halving weights, along the last axis.
 
-        The recursion is a triangular system with two diagonals, which LAPACK solves for all
-        strands in one pass. Unlike a difference of running sums, it carries no rounding error
-        from one strand into the next.
+        A row marked in `restart` begins a new sum.
         """
-        from scipy.linalg.lapack import dtbtrs
-
         continues = self._continues if restart is None else self._continues & ~restart[self._order]
-        bands = np.empty((2, self.size), order="F")  # the diagonal is taken to be 1
-        np.multiply(continues, -(0.5 ** (1 / half_life)), out=bands[0])
+        decay = continues * 0.5 ** (1 / half_life)
         values = np.asarray(values, dtype=float)
-        values = values if self._in_order else values.take(self._order, axis=-1)
-        sums = dtbtrs(bands, values.T, uplo="U", trans="T", diag="U")[0].T
-        return sums if self._in_order else sums.take(self._rank, axis=-1)
+        if self._in_order:
+            return discounted_sums(values, decay)
+        return discounted_sums(values.take(self._order, axis=-1), decay).take(self._rank, axis=-1)
 
     def mass(self, half_life: float) -> Vector:
         """The `total` of ones."""

@@ -16,6 +16,7 @@ from paastats._formula.functions.windows import statistic
 from paastats._frames.calendar.calendar import Calendar
 from paastats._messages import did_you_mean
 from paastats._panel.timeline import LookBack, Past, Timeline, Wanted
+from paastats._smoothing import discounted_sums_by_doubling
 
 _STATISTICS = ("mean", "min", "max", "range", "sd", "median")
 _BLOCK = 2**14  # values that are smoothed at a time, which then stay in the processor's cache
@@ -126,19 +127,10 @@ def _smooth(values: Vector, strand: Indices, cycle: Indices, halflife: float) ->
         decay = np.full(len(steps), one_step)
         decay[steps != 1] = 0.5 ** (np.abs(steps[steps != 1]) / halflife)
         decay = np.append(0, decay * (np.diff(strand[block]) == 0))
-        total, weight = _discounted_sums(np.stack([values[block], np.ones(len(decay))]), decay)
+        terms = np.stack([values[block], np.ones(len(decay))])
+        total, weight = discounted_sums_by_doubling(terms, decay)
         means[block] = total / weight
     return means
-
-
-def _discounted_sums(terms: Any, decay: Vector) -> Any:
-    """Solve s[i] = terms[i] + decay[i] * s[i - 1] in place, doubling the reach in each pass."""
-    reach = 1
-    while reach < len(decay) and decay.any():
-        terms[:, reach:] += decay[reach:] * terms[:, :-reach]
-        decay[reach:] *= decay[:-reach].copy()
-        reach *= 2
-    return terms
 
 
 LOOKBACKS: dict[str, type[LookBack]] = {

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from paastats._arrays import Indices, Vector
+from paastats._smoothing import discounted_sums
 
 _SIZE_PRIOR = 5  # errors of the usual size, from which a mean size starts
 _MEAN_SIZE = 0.8  # of a normal error, in standard deviations
@@ -76,20 +77,9 @@ class Errors:
     ) -> Vector:
         """The weighted mean of each slice of `values`, after `prior_count` values of `prior`."""
         decay = 0.5 ** (1 / half_life)
-        sums = np.where(end > start, np.append(0.0, self._running_sums(values, decay))[end], 0.0)
+        same_series = np.diff(self.series, prepend=-1) == 0
+        running = discounted_sums(values, decay * same_series)
+        sums = np.where(end > start, np.append(0.0, running)[end], 0.0)
         faded = decay ** (end - start)
         weight, prior_weight = 1 - faded, faded * (1 - decay**prior_count)
         return ((1 - decay) * sums + prior_weight * prior) / (weight + prior_weight)
-
-    def _running_sums(self, values: Vector, decay: float) -> Vector:
-        """``sums[i] = values[i] + decay * sums[i - 1]``, starting afresh with each series.
-
-        That is a bidiagonal system, which BLAS solves for all series in one call.
-        """
-        from scipy.linalg.blas import dtbsv
-
-        if not len(values):
-            return values
-        bands = np.zeros((2, len(values)), order="F")
-        bands[1, :-1] = -decay * (self.series[1:] == self.series[:-1])
-        return dtbsv(1, bands, values, lower=1, diag=1)
