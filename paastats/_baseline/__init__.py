@@ -1,10 +1,13 @@
-"""``history(demand, ...)``: all that a series' past says about a row, relative to its level.
+"""The base forecast behind ``history()``, and all that a series' past says relative to it.
 
-The steps, each in a file of its own:
+`features.Baseline` takes each series through these steps:
 
 1. `cleaning` sets aside the zeros of a closure and caps spikes.
-2. `smoothers` makes a base forecast from what is left, which becomes the row's scale.
+2. `smoothers` makes the base forecast from what is left, which becomes the row's scale.
 3. `columns` describes the past relative to that scale, so that a model can correct the forecast.
 
-Saved fits recompute these columns, so a change to any of them needs a new format version.
+`forecast` has the part that a guard reads. `demand` and `subseries` hold and smooth the rows.
+
+A saved fit computes its columns again, with the `settings` that it was made with. So a new number
+goes there, and a change of arithmetic needs a setting that keeps the old way.
 """

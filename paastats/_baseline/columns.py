@@ -1,178 +1,233 @@
 """The columns that describe a series' past, relative to the base forecast."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._baseline.cleaning import Cleaned
-from paastats._baseline.demand import Dated, Known, latest
-from paastats._baseline.smoothers import HALF_LIVES, Smoothers
+from paastats._baseline.demand import KnownDemand, TargetRows, latest
+from paastats._baseline.settings import BaselineSettings
+from paastats._baseline.smoothers import Smoothers
 from paastats._baseline.subseries import pick, ratio
 from paastats._panel.timeline import Past
 
 Columns = dict[str, Vector]
 
-_FLOOR = 0.02  # of the slow level, added to the scale so that ratios stay moderate
 
-
-@dataclass(frozen=True)
-class Asked:
-    """The rows to describe. Each may read demand up to its `cutoff`.
-
-    `steps` is its horizon, rounded so that the rows have few distinct ones.
-    """
-
-    rows: Dated
-    cutoff: Indices
-    steps: Indices
-
-    def take(self, which: Indices | slice) -> "Asked":
-        return Asked(self.rows.take(which), self.cutoff[which], self.steps[which])
-
-
-def about_zeros(known: Known, cleaned: Cleaned, asked: Asked) -> Columns:
+def about_zeros(
+    known: KnownDemand, cleaned: Cleaned, targets: TargetRows, settings: BaselineSettings
+) -> Columns:
     """These read every known row, closures included."""
-    last, zero = known.timeline.latest(asked.rows.series, asked.cutoff), known.demand == 0
+    last, zero = known.latest_row(targets), known.demand == 0
     columns = {
-        "zeros": known.by_series.mean(zero, 14)[last],
+        "zeros": known.by_series.mean(zero, settings.recent_zeros_half_life)[last],
         "since demand": np.log1p(cleaned.run[last]),
         "missed": np.log1p(cleaned.missed[last]),
     }
     if known.seasons:
-        like = known.latest_like(asked.rows, asked.cutoff, known.seasons[0])
-        columns["like zeros"] = pick(known.like.mean(zero, 6), like, columns["zeros"])
+        like = known.latest_like(targets, known.seasons[0])
+        share = known.like.mean(zero, settings.recent_like_zeros_half_life)
+        columns["like zeros"] = pick(share, like, columns["zeros"])
     return columns
 
 
 class Description:
-    """The ordinary rows of some series, seen from each asked row, which has at least one."""
+    """The ordinary rows of some series, seen from each target row, which has at least one.
 
-    def __init__(self, known: Known, cleaned: Cleaned, asked: Asked) -> None:
-        keep, self._asked_series = cleaned.ordinary, asked.rows.series
-        self._known_series, self.typical = known.rows.series[keep], cleaned.typical[keep]
+    `last`, `forecasts` and `scale` have an entry for each target. The other arrays have one for
+    each ordinary row: its `error` against the forecast from the rows before, and its `surprise`,
+    which is that error on the row's own scale.
+    """
+
+    def __init__(
+        self, known: KnownDemand, cleaned: Cleaned, targets: TargetRows, settings: BaselineSettings
+    ) -> None:
+        ordinary, self.settings = cleaned.ordinary, settings
+        # Covariates go by these, as a launch does not start them afresh.
+        self._target_series, self._known_series = targets.series, known.rows.series[ordinary]
+        self.typical = cleaned.typical[ordinary]
         if cleaned.launched.any():
-            # From its launch on, a series counts as a new one, without the zeros before.
-            last = known.timeline.latest(asked.rows.series, asked.cutoff)
-            rows = replace(asked.rows, series=2 * asked.rows.series + cleaned.launched[last])
-            asked = replace(asked, rows=rows)
-            rows = replace(known.rows, series=2 * known.rows.series + cleaned.launched)
-            known = replace(known, rows=rows)
-        self.asked, self.known = asked, known.with_demand(cleaned.demand, keep)
-        self.last = self.known.timeline.latest(asked.rows.series, asked.cutoff)
-        self.smoothers = Smoothers(self.known, cleaned.reopened[keep])
-        self.made = self.smoothers.forecast(asked.rows, asked.cutoff, self.last, asked.steps)
+            known, targets = _split_at_launch(known, targets, cleaned.launched)
+        self.known, self.targets = known.with_demand(cleaned.demand, ordinary), targets
+
+        self.last = self.known.latest_row(targets)
+        self.smoothers = Smoothers(self.known, cleaned.reopened[ordinary], settings)
+        self.forecasts = self.smoothers.forecast(targets, self.last)
 
         demand, slow = self.known.demand, self.smoothers.slow
-        size = self.known.by_series.mean(np.abs(demand), 60) if demand.min() < 0 else slow
+        size = slow
+        if demand.min() < 0:
+            size = self.known.by_series.mean(np.abs(demand), settings.slow_half_life)
         # Demand of both signs can have a forecast near 0. Its scale is then the part that cancels.
-        self.floor = _FLOOR * size + np.maximum(size - np.abs(slow), 0)
-        self.scale = np.abs(self.made.blend) + self.floor[self.last]
+        self.floor = settings.scale_floor * size + np.maximum(size - np.abs(slow), 0)
+        self.scale = np.abs(self.forecasts.blend) + self.floor[self.last]
+
         fitted, self.fitted_index = self.smoothers.fitted()
-        self.error, self.fitted_scale = demand - fitted, np.abs(fitted) + self.floor
-        self.surprise = ratio(self.error, self.fitted_scale + 4 * _FLOOR * size)
+        self.error = demand - fitted
+        self.fitted_scale = np.abs(fitted) + self.floor
+        more_floor = settings.surprise_floors * settings.scale_floor * size
+        self.surprise = ratio(self.error, self.fitted_scale + more_floor)
 
     def relative(self, values: Matrix) -> Matrix:
         return ratio(values, self.scale)
 
     def levels(self) -> Columns:
-        made, last = self.made, self.last
-        columns = {"forecast": made.blend}
-        for half_life, one in zip(HALF_LIVES, made.by_half_life(), strict=True):
-            columns[f"level {half_life}"] = one
-        columns["level 200"] = self.known.by_series.mean(self.known.demand, 200)[last] * made.index
+        forecasts, settings = self.forecasts, self.settings
+        columns = {"forecast": forecasts.blend}
+        for half_life, level in zip(
+            settings.level_half_lives, forecasts.by_half_life(), strict=True
+        ):
+            columns[f"level {half_life:g}"] = level
+        long_mean = self.known.by_series.mean(self.known.demand, settings.long_half_life)
+        columns[f"level {settings.long_half_life:g}"] = long_mean[self.last] * forecasts.index
         if self.known.seasons:
-            columns |= zip(("no season", "season 1", "season 2"), made.by_index(), strict=True)
-        columns = {name: self.relative(one) for name, one in columns.items()}
-        columns["typical"] = np.log1p(self.relative(self.typical[last]))
+            columns |= zip(("no season", "season 1", "season 2"), forecasts.by_index(), strict=True)
+        columns = {name: self.relative(values) for name, values in columns.items()}
+        columns["typical"] = np.log1p(self.relative(self.typical[self.last]))
         columns["size"] = np.log(np.where(self.scale > 0, self.scale, 1))
         return columns
 
     def latest(self) -> Columns:
         """The last few rows as they were, and as they would be at this place in the season."""
-        places = [self.last]
-        for _ in range(4):
-            places.append(self.known.by_series.back(places[-1]))
-        adjusted = self.smoothers.without_season(self.fitted_index)
-        moved = [pick(adjusted, one, adjusted[self.last]) * self.made.index for one in places]
-        ranked = np.sort(moved, axis=0)
-        columns = {"last": self.known.demand[self.last], "median": ranked[2], "least": ranked[0]}
-        columns |= {f"lag {back}": moved[back - 1] for back in (1, 2, 3)}
-        columns = {name: self.relative(one) for name, one in columns.items()}
-        return columns | {f"error {k}": pick(self.surprise, places[k - 1]) for k in (1, 2)}
+        settings = self.settings
+        needed = max(settings.latest_rows, settings.lags, settings.error_lags)
+        places = self.known.by_series.going_back(self.last, needed)
+        adjusted = self.smoothers.without_season(self.known.demand, self.fitted_index)
+        moved = [
+            pick(adjusted, place, adjusted[self.last]) * self.forecasts.index for place in places
+        ]
+        ranked = np.sort(moved[: settings.latest_rows], axis=0)
+
+        columns = {
+            "last": self.known.demand[self.last],
+            "median": ranked[len(ranked) // 2],
+            "least": ranked[0],
+        }
+        columns |= {f"lag {back + 1}": moved[back] for back in range(settings.lags)}
+        columns = {name: self.relative(values) for name, values in columns.items()}
+        for back in range(settings.error_lags):
+            columns[f"error {back + 1}"] = pick(self.surprise, places[back])
+        return columns
 
     def errors(self) -> Columns:
-        rows, columns = self.known.by_series, {}
-        for half_life in (4, 30):
-            totals = rows.total([np.abs(self.error), self.fitted_scale], half_life)
-            columns[f"volatility {half_life}"] = np.sqrt(ratio(*totals.take(self.last, axis=1)))
-        totals = rows.total([self.error, self.fitted_scale], 10)
-        columns["bias"] = ratio(*totals.take(self.last, axis=1))
-        columns["above"] = rows.mean(self.error > 1e-9 * self.fitted_scale, 30)[self.last]
+        rows, settings = self.known.by_series, self.settings
+
+        def recent_share_of_scale(errors: Vector, half_life: float) -> Vector:
+            total, scale = rows.total([errors, self.fitted_scale], half_life).take(
+                self.last, axis=1
+            )
+            return ratio(total, scale)
+
+        columns = {
+            volatility_name(half_life): np.sqrt(
+                recent_share_of_scale(np.abs(self.error), half_life)
+            )
+            for half_life in settings.volatility_half_lives
+        }
+        columns["bias"] = recent_share_of_scale(self.error, settings.bias_half_life)
+        above = self.error > 1e-9 * self.fitted_scale  # not by rounding
+        columns["above"] = rows.mean(above, settings.above_half_life)[self.last]
         return columns
 
     def like_rows(self, season: int) -> Columns:
-        strands, demand, usual = self.known.by_phase[season], self.known.demand, self.made.blend
-        places = [self.known.latest_like(self.asked.rows, self.asked.cutoff, season)]
-        for _ in range(4):
-            places.append(strands.back(places[-1]))
-        like = places[0]
-        values = [pick(demand, one, usual) for one in places]
-        totals = strands.total([demand, self.error, np.abs(self.error), self.fitted_scale], 5)
-        total, bias, error, scale = pick(totals, like)
+        """Where a target has no like rows yet, the forecast stands in for them."""
+        like_rows, demand, forecast = (
+            self.known.by_phase[season],
+            self.known.demand,
+            self.forecasts.blend,
+        )
+        like, half_life = self.known.latest_like(self.targets, season), self.settings.like_half_life
+        places = like_rows.going_back(like, self.settings.latest_rows)
+        values = [pick(demand, place, forecast) for place in places]
+        terms = [demand, self.error, np.abs(self.error), self.fitted_scale]
+        total, bias, error, scale = pick(like_rows.total(terms, half_life), like)
         columns = {
             "lag": self.relative(values[0]),
-            "median": self.relative(np.sort(values, axis=0)[2]),
-            "mean": self.relative(ratio(total, pick(strands.mass(5), like), usual)),
+            "median": self.relative(np.sort(values, axis=0)[len(values) // 2]),
+            "mean": self.relative(ratio(total, pick(like_rows.mass(half_life), like), forecast)),
             "error": pick(self.surprise, like),
             "bias": ratio(bias, scale),
             "volatility": np.sqrt(ratio(error, scale)),
         }
-        return {f"like {name} {season}": one for name, one in columns.items()}
+        return {f"like {name} {season}": column for name, column in columns.items()}
 
     def year_ago(self, year: int) -> Columns:
         """How the same day surprised a year earlier, and how the level moved up to its week."""
-        timeline, rows, cutoff = self.known.timeline, self.asked.rows, self.asked.cutoff
-        then = rows.period - year
-        same = np.where(then <= cutoff, timeline.find(rows.series, then), -1)
-        after = timeline.latest(rows.series, np.minimum(then + 5, cutoff))
-        before = timeline.latest(rows.series, cutoff - year)
-        level = np.abs(self.smoothers.level(5)) + self.floor
-        settled = pick(self.known.by_series.count, before, 0) > 14
-        moved = ratio(level[after] - level[before], level[after] + level[before]) * settled
-        return {"year error": pick(self.surprise, same), "year change": moved}
+        timeline, settings = self.known.timeline, self.settings
+        series, cutoff, then = self.targets.series, self.targets.cutoff, self.targets.period - year
+        same_day = np.where(then <= cutoff, timeline.find(series, then), -1)
+
+        before = timeline.latest(series, cutoff - year)
+        after = timeline.latest(series, np.minimum(then + settings.year_lookahead, cutoff))
+        level = np.abs(self.smoothers.level(settings.year_half_life)) + self.floor
+        settled = pick(self.known.by_series.count, before, 0) > settings.year_settled_rows
+        change = ratio(level[after] - level[before], level[after] + level[before]) * settled
+        return {"year error": pick(self.surprise, same_day), "year change": change}
 
     def covariate(self, past: Past | None) -> Columns:
         """A covariate against its values in the rows that set the level, and what that has done.
 
-        A missing value counts as the latest known one.
+        A missing value counts as the latest known one. The effect is that of the series' own
+        regression of surprises on changes, shrunk where it has seen no change as large:
+
+            effect = change × S(changes × surprises) / (S(changes²) + prior × change²)
         """
-        rows, wanted, last = self.known.by_series, self.asked.rows, self.last
+        rows, last, settings = self.known.by_series, self.last, self.settings
         if past is None:
             return dict.fromkeys(("change", "before", "step", "effect"), np.zeros(len(last)))
-        series, period = self._known_series, self.known.rows.period
-        # Mostly, the covariate has a value in each of a series' rows.
-        start = np.arange(len(series)) - rows.count + 1
-        firsts = np.flatnonzero(rows.count == 1)
-        guess = np.zeros(len(series), dtype=np.int64)
-        guess[firsts] = past.rows.search(series[firsts], period[firsts])
-        place = latest(past.rows, series, period, guess[start] + period - period[start])
+        place = self._places_in(past)
         values, known = pick(past.values, place), place >= 0
-        usual = ratio(*rows.total([values, known], 10))
+        usual = ratio(*rows.total([values, known], settings.covariate_half_life))
 
         def against_usual(values: Vector, place: Indices) -> Vector:
             difference = (values - usual[place]) * pick(known, place, False)
             return difference * (np.abs(difference) > 1e-9 * np.abs(values))  # not by rounding
 
-        now = pick(past.values, past.rows.latest(self._asked_series, wanted.period))
-        previous = pick(past.values, past.rows.latest(self._asked_series, wanted.period - 1), now)
+        period = self.targets.period
+        now = pick(past.values, past.rows.latest(self._target_series, period))
+        previous = pick(past.values, past.rows.latest(self._target_series, period - 1), now)
         change, changes = against_usual(now, last), against_usual(values, rows.previous)
-        # The series' own regression of errors on changes, shrunk where it has seen none as large.
-        terms = [changes * np.clip(self.surprise, -1, 3), changes**2]
-        products, squares = rows.total(terms, 200).take(last, axis=1)
+
+        largest_fall, largest_rise = settings.effect_limits
+        terms = [changes * np.clip(self.surprise, -largest_fall, largest_rise), changes**2]
+        products, squares = rows.total(terms, settings.effect_half_life).take(last, axis=1)
         return {
             "change": change,
             "before": against_usual(values[last], last),
             "step": now - previous,
-            "effect": change * ratio(products, squares + 2 * change**2),
+            "effect": change * ratio(products, squares + settings.effect_prior * change**2),
         }
+
+    def _places_in(self, past: Past) -> Indices:
+        """For each ordinary row, the place of a covariate's latest value."""
+        series, period, count = (
+            self._known_series,
+            self.known.rows.period,
+            self.known.by_series.count,
+        )
+        # Mostly it has a value in each period, so only a series' first row needs a search.
+        start = np.arange(len(series)) - count + 1
+        firsts = np.flatnonzero(count == 1)
+        guess = np.zeros(len(series), dtype=np.int64)
+        guess[firsts] = past.rows.search(series[firsts], period[firsts])
+        return latest(past.rows, series, period, guess[start] + period - period[start])
+
+
+def volatility_name(half_life: float) -> str:
+    return f"volatility {half_life:g}"
+
+
+def _split_at_launch(
+    known: KnownDemand, targets: TargetRows, launched: Mask
+) -> tuple[KnownDemand, TargetRows]:
+    """From its launch on, a series counts as a new one, without the zeros before."""
+    after_launch = launched[known.latest_row(targets)]
+    targets = replace(targets, series=_segment_id(targets.series, after_launch))
+    rows = replace(known.rows, series=_segment_id(known.rows.series, launched))
+    return replace(known, rows=rows), targets
+
+
+def _segment_id(series: Indices, after_launch: Mask) -> Indices:
+    """Two numbers for each series, which keep the rows sorted."""
+    return 2 * series + after_launch

@@ -3,49 +3,63 @@
 import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from paastats._arrays import Indices, Mask, Vector
-from paastats._baseline.subseries import Strands
+from paastats._baseline.subseries import Subseries
 from paastats._panel.timeline import Timeline
+
+_Rows = TypeVar("_Rows", bound="ClockedRows")
 
 
 @dataclass(frozen=True)
-class Dated:
+class ClockedRows:
     """Rows with their period, and that period on the local clock."""
 
     series: Indices
     period: Indices
     clock: Indices
 
-    def take(self, which: Indices | Mask | slice) -> "Dated":
-        return Dated(self.series[which], self.period[which], self.clock[which])
+    def take(self: _Rows, which: Indices | Mask | slice) -> _Rows:
+        return type(self)(**{name: values[which] for name, values in vars(self).items()})
 
     def phase(self, season: int) -> Indices:
         """A label for each series and place in the season."""
         return self.series * season + self.clock % season
 
 
+@dataclass(frozen=True)
+class TargetRows(ClockedRows):
+    """The rows to forecast. Each may read demand up to the period `cutoff`.
+
+    `steps` is its horizon, rounded so that the rows have few distinct ones.
+    """
+
+    cutoff: Indices
+    steps: Indices
+
+
 @dataclass
-class Known:
+class KnownDemand:
     """Demand, sorted by series and period. `seasons` are in periods, shortest first.
 
     Rows of one series at the same place in a season, such as its Mondays, are "like" rows.
     """
 
-    rows: Dated
+    rows: ClockedRows
     demand: Vector
     seasons: tuple[int, ...]
 
     def __len__(self) -> int:
         return len(self.demand)
 
-    def with_demand(self, demand: Vector, keep: Mask) -> "Known":
+    def with_demand(self, demand: Vector, keep: Mask) -> "KnownDemand":
         """The rows `keep`, with other values."""
         if not keep.all():
-            return Known(self.rows.take(keep), demand[keep], self.seasons)
-        other = copy.copy(self)  # with the strands that have been worked out
+            return KnownDemand(self.rows.take(keep), demand[keep], self.seasons)
+        other = copy.copy(self)  # with the subseries that have been worked out
         other.demand = demand
         return other
 
@@ -54,20 +68,27 @@ class Known:
         return Timeline(self.rows.series, self.rows.period)
 
     @cached_property
-    def by_series(self) -> Strands:
-        return Strands(self.rows.series, self.rows.period)
+    def by_series(self) -> Subseries:
+        return Subseries(self.rows.series, self.rows.period)
 
     @cached_property
-    def by_phase(self) -> dict[int, Strands]:
-        return {one: Strands(self.rows.phase(one), self.rows.period) for one in self.seasons}
+    def by_phase(self) -> dict[int, Subseries]:
+        return {
+            season: Subseries(self.rows.phase(season), self.rows.period) for season in self.seasons
+        }
 
     @property
-    def like(self) -> Strands:
+    def like(self) -> Subseries:
         """The like rows of the shortest season. Without a season, all rows are alike."""
         return self.by_phase[self.seasons[0]] if self.seasons else self.by_series
 
-    def latest_like(self, wanted: Dated, cutoff: Indices, season: int) -> Indices:
-        return self.by_phase[season].latest(wanted.phase(season), cutoff)
+    def latest_row(self, targets: TargetRows) -> Indices:
+        """The place of the last row that each target may read, or -1."""
+        return self.timeline.latest(targets.series, targets.cutoff)
+
+    def latest_like(self, targets: TargetRows, season: int) -> Indices:
+        """The same among its like rows."""
+        return self.by_phase[season].latest(targets.phase(season), targets.cutoff)
 
     def window_mean(self, values: Vector, width: int) -> Vector:
         """The mean over the `width` periods that end at each row.

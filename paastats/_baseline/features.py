@@ -1,124 +1,154 @@
-"""The look-back itself, which works through the series a few at a time."""
+"""The whole of ``history()``, which works through the series a few at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Indices, Vector
+from paastats._arrays import Indices, Matrix, Vector
 from paastats._baseline.cleaning import clean
-from paastats._baseline.columns import Asked, Columns, Description, about_zeros
-from paastats._baseline.demand import Dated, Known
+from paastats._baseline.columns import Columns, Description, about_zeros, volatility_name
+from paastats._baseline.demand import ClockedRows, KnownDemand, TargetRows
+from paastats._baseline.settings import BaselineSettings
 from paastats._baseline.subseries import pick
-from paastats._formula.functions.arguments import whole_number
 from paastats._frames.calendar import Calendar
-from paastats._panel.timeline import Features, LookBack, Past, Wanted
+from paastats._panel.timeline import Past, Wanted
 
 _BLOCK = 2**15  # known rows at a time, so that the many temporary arrays stay small
+_DAYS_A_MONTH, _DAYS_A_YEAR = 30.5, 365.25
 
 
-class HistoryTerm(LookBack):
-    """``history(demand, *covariates, delay=1, season=None, year=False)``.
+@dataclass(frozen=True)
+class Features:
+    """Several named columns from one look-back, and perhaps each row's level of demand.
 
-    Every row gets values. Its scale is 0 where no demand is expected, and NaN where the series has
-    no known demand yet.
+    If they hold a base forecast, `base_columns` says which are the fields of a `BaseForecast`.
     """
 
-    keeps_units = False
-    takes_covariates = True
+    x: Matrix
+    names: tuple[str, ...]
+    scale: Vector | None = None
+    base_columns: tuple[int, ...] | None = None
 
-    def __init__(self, *, delay: Any = 1, season: Any = None, year: Any = False) -> None:
-        self.delay = whole_number(delay, "the delay")
-        self.season = None if season is None else whole_number(season, "the season")
-        if not isinstance(year, bool | np.bool_):
-            raise ValueError(f"year must be True or False, not {year!r}")
-        self.year = bool(year)
 
-    def __call__(self, past: Past, wanted: Wanted, *covariates: Past) -> Features:
-        calendar, cutoff = wanted.calendar, self.newest(wanted)
-        seasons = self._seasons(calendar)
-        horizon = calendar.count_open(wanted.period) - calendar.count_open(cutoff + 1) + 1
-        rows = Dated(wanted.series, wanted.period, calendar.clock_periods(wanted.period))
-        asked = Asked(rows, cutoff, _rounded(horizon, self._open_season(calendar)))
-        known = Dated(past.rows.series, past.rows.period, calendar.clock_periods(past.rows.period))
-        last = past.rows.latest(wanted.series, cutoff)
-        ago = np.where(last >= 0, past.rows.period_at(last), cutoff)
-        shared = self._dates(rows, calendar, seasons)
-        shared["horizon"] = np.log(
-            np.maximum(calendar.count_open(wanted.period) - calendar.count_open(ago), horizon)
-        )
+@dataclass(frozen=True)
+class Baseline:
+    """`season` takes the place of the calendar's, and `year` adds the place in the year."""
 
-        names = (*self._names(calendar, len(covariates)), *shared)
+    calendar: Calendar
+    season: int | None
+    year: bool
+    settings: BaselineSettings
+
+    def features(
+        self, demand: Past, wanted: Wanted, cutoff: Indices, covariates: Sequence[Past]
+    ) -> Features:
+        """Values for every wanted row, from demand up to its `cutoff`.
+
+        The scale is 0 where no demand is expected, and NaN where the series has no known demand.
+        """
+        calendar, open_before = self.calendar, self.calendar.count_open
+        horizon = open_before(wanted.period) - open_before(cutoff + 1) + 1
+        clock = calendar.clock_periods(wanted.period)
+        targets = TargetRows(wanted.series, wanted.period, clock, cutoff, self._rounded(horizon))
+        past = demand.rows
+        known = ClockedRows(past.series, past.period, calendar.clock_periods(past.period))
+
+        # These columns need no demand, so they are made for all series at once.
+        last = past.latest(wanted.series, cutoff)
+        last_period = np.where(last >= 0, past.period_at(last), cutoff)
+        dates = self._dates(targets)
+        since_last = open_before(wanted.period) - open_before(last_period)
+        dates["horizon"] = np.log(np.maximum(since_last, horizon))
+
+        names = (*self._names(len(covariates)), *dates)
         # Single precision halves the memory of what may be the largest array of a fit.
-        x, scale = np.zeros((len(last), len(names)), np.float32), np.full(len(last), np.nan)
-        for some, which in _blocks(past.rows.series, wanted.series, last >= 0):
-            block = Known(known.take(some), past.values[some], seasons)
-            columns, scale[which] = self._describe(block, asked.take(which), calendar, covariates)
+        x = np.zeros((len(last), len(names)), np.float32)
+        scale = np.full(len(last), np.nan)
+        for some, which in _blocks(past.series, wanted.series, last >= 0):
+            block = KnownDemand(known.take(some), demand.values[some], self._seasons)
+            columns, scale[which] = self._describe(block, targets.take(which), covariates)
             x[which, : len(columns)] = np.clip(np.array([*columns.values()]), -1e30, 1e30).T
-        x[:, -len(shared) :] = np.array([*shared.values()]).T
-        return Features(x, names, scale)
+        x[:, -len(dates) :] = np.array([*dates.values()]).T
+
+        volatility = volatility_name(self.settings.volatility_half_lives[1])
+        base = ("forecast", volatility, "median", "zeros", "missed")  # as in `BaseForecast`
+        return Features(x, names, scale, tuple(map(names.index, base)))
 
     def _describe(
-        self, known: Known, asked: Asked, calendar: Calendar, covariates: tuple[Past | None, ...]
+        self, known: KnownDemand, targets: TargetRows, covariates: Sequence[Past | None]
     ) -> tuple[Columns, Vector]:
-        cleaned = clean(known, max(28, 4 * self._open_season(calendar) * (calendar.per_day > 1)))
-        seen = Description(known, cleaned, asked)
+        """The columns and the scale of some whole series."""
+        settings = self.settings
+        cleaned = clean(known, self._longest_closure, settings)
+        seen = Description(known, cleaned, targets, settings)
         columns = seen.levels() | seen.latest() | seen.errors()
-        columns |= about_zeros(known, cleaned, asked)
+        columns |= about_zeros(known, cleaned, targets, settings)
         for season in known.seasons:
             columns |= seen.like_rows(season)
-        if calendar.per_day == 1:
-            columns |= seen.year_ago(calendar.seasons[-1])
-        for number, one in enumerate(covariates, 1):
-            described = seen.covariate(one if one is not None and len(one.rows) else None)
+        if self.calendar.per_day == 1:
+            columns |= seen.year_ago(self.calendar.seasons[-1])
+        for number, past in enumerate(covariates, 1):
+            described = seen.covariate(past if past is not None and len(past.rows) else None)
             columns |= {f"x{number} {name}": values for name, values in described.items()}
         if not known.seasons:
             return columns, seen.scale
-        like = known.latest_like(asked.rows, asked.cutoff, known.seasons[0])
-        return columns, np.where(pick(cleaned.closed, like, False), 0.0, seen.scale)
+        closed = pick(cleaned.closed, known.latest_like(targets, known.seasons[0]), False)
+        return columns, np.where(closed, 0.0, seen.scale)
 
-    def _names(self, calendar: Calendar, covariates: int) -> list[str]:
+    def _names(self, covariates: int) -> list[str]:
         """The names come with the columns, so a series of one row is described to learn them."""
-        zero, one = np.zeros(1, dtype=np.int64), np.ones(1, dtype=np.int64)
-        known = Known(Dated(zero, zero, zero), np.ones(1), self._seasons(calendar))
-        asked = Asked(Dated(zero, one, one), zero, one)
-        return list(self._describe(known, asked, calendar, (None,) * covariates)[0])
+        zeros, ones = np.zeros(1, dtype=np.int64), np.ones(1, dtype=np.int64)
+        known = KnownDemand(ClockedRows(zeros, zeros, zeros), np.ones(1), self._seasons)
+        target = TargetRows(series=zeros, period=ones, clock=ones, cutoff=zeros, steps=ones)
+        return list(self._describe(known, target, [None] * covariates)[0])
 
-    def _seasons(self, calendar: Calendar) -> tuple[int, ...]:
+    @cached_property
+    def _seasons(self) -> tuple[int, ...]:
         if self.season is not None:
             return (self.season,) if self.season > 1 else ()
         # Daily data has too few years for an index of each day. It gets `year_ago` instead.
-        return calendar.seasons[:1] if calendar.per_day == 1 else calendar.seasons
+        return self.calendar.seasons[:1] if self.calendar.per_day == 1 else self.calendar.seasons
 
-    def _open_season(self, calendar: Calendar) -> int:
-        return self.season or (*calendar.open_seasons, 1)[0]
+    @cached_property
+    def _open_season(self) -> int:
+        """The open periods in the shortest season, or 1 without a season."""
+        return self.season or (*self.calendar.open_seasons, 1)[0]
 
-    def _dates(self, rows: Dated, calendar: Calendar, seasons: tuple[int, ...]) -> Columns:
+    @property
+    def _longest_closure(self) -> int:
+        rows, days = self.settings.longest_closure, self.settings.longest_closure_days
+        return max(rows, days * self._open_season) if self.calendar.per_day > 1 else rows
+
+    def _rounded(self, horizon: Indices) -> Indices:
+        """Each distinct horizon takes a pass over all errors, so there must be few."""
+        season, step = self._open_season, self.settings.horizon_ratio
+        horizon = np.maximum(horizon, 1)
+        within = step ** np.round(np.log(horizon) / np.log(step))
+        beyond = season * 2 ** np.round(np.log2(horizon / season))
+        is_beyond = (season > 1) & (horizon >= self.settings.seasonal_horizon * season)
+        return np.where(is_beyond, beyond, within).astype(np.int64)
+
+    def _dates(self, rows: ClockedRows) -> Columns:
         """Places in cycles. In a short history, the place in the year would act as a trend."""
-        turns = {}
+        calendar, turns, columns = self.calendar, {}, {}
         if calendar.per_day or self.year or self.season:
-            turns = {str(season): rows.clock % season / season for season in seasons}
-        columns = {}
+            turns = {str(season): rows.clock % season / season for season in self._seasons}
         if calendar.per_day and calendar.unit != "duration":
             periods, which = np.unique(rows.period, return_inverse=True)
             times = calendar.times_of(periods)
             columns["day of month"] = day = np.asarray(times.day, dtype=float)[which]
-            columns["turn of month"] = np.cos(2 * np.pi * (day - 2) / 30.5)
+            since_peak = day - self.settings.month_peak_day
+            columns["turn of month"] = np.cos(2 * np.pi * since_peak / _DAYS_A_MONTH)
             if self.year:
-                turns["year"] = np.asarray(times.day_of_year)[which] / 365.25
+                turns["year"] = np.asarray(times.day_of_year)[which] / _DAYS_A_YEAR
         for name, turn in turns.items():
             columns[f"sine {name}"] = np.sin(2 * np.pi * turn)
             columns[f"cosine {name}"] = np.cos(2 * np.pi * turn)
         return columns
-
-
-def _rounded(horizon: Indices, season: int) -> Indices:
-    """The nearest power of 3, or beyond a season, the nearest doubling of that."""
-    horizon = np.maximum(horizon, 1)
-    within = 3 ** np.round(np.log(horizon) / np.log(3))
-    beyond = season * 2 ** np.round(np.log2(horizon / season))
-    return np.where((season > 1) & (horizon >= 0.75 * season), beyond, within).astype(np.int64)
 
 
 def _blocks(known: Indices, wanted: Indices, has_past: Any) -> Iterator[tuple[slice, Indices]]:

@@ -10,11 +10,11 @@ from paastats._panel.timeline import Timeline
 from paastats._smoothing import discounted_sums
 
 
-class Strands:
-    """Rows in groups that are each smoothed alone: the series, or the Mondays of each series.
+class Subseries:
+    """Rows in subseries that are each smoothed alone: whole series, or the Mondays of each.
 
     The rows of one `label` are in time order. Arguments and results are in the order of the rows,
-    and a place of -1 means that there is no such row. Half-lives count a strand's rows, so a
+    and a place of -1 means that there is no such row. Half-lives count a subseries' rows, so a
     smoothed value stands still over a gap.
     """
 
@@ -29,21 +29,24 @@ class Strands:
 
     @cached_property
     def previous(self) -> Indices:
-        """The place of the row before each, in its strand."""
+        """The place of the row before each, in its subseries."""
         return np.where(self._continues, np.roll(self._order, 1), -1)[self._rank]
 
     @cached_property
     def count(self) -> Indices:
-        """How many rows each strand has had, up to and including each row."""
+        """How many rows each subseries has had, up to and including each row."""
         return self.streak(np.ones(self.size, dtype=bool))
 
     def latest(self, label: Indices, period: Indices) -> Indices:
         """The place of each label's last row up to and including each period."""
         return pick(self._order, self._sorted.latest(label, period), -1)
 
-    def back(self, place: Indices) -> Indices:
-        """The place of the row before each place."""
-        return pick(self.previous, place, -1)
+    def going_back(self, place: Indices, rows: int) -> list[Indices]:
+        """These places, then those of the rows before them, and so on for so many `rows`."""
+        places = [place]
+        for _ in range(rows - 1):
+            places.append(pick(self.previous, places[-1], -1))
+        return places
 
     def streak(self, holds: Mask) -> Indices:
         """For how many rows on end `holds` has been true."""

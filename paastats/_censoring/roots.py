@@ -17,9 +17,9 @@ def square(roots: Matrix) -> Matrix:
     return roots * np.abs(roots)
 
 
-def even_shares(counts: Vector, start: float | Vector) -> Vector:
+def even_shares(counts: Vector, start: float | Vector, edge: float = _EDGE) -> Vector:
     """Numbers between 0 and 1 in place of random ones, for the `counts` 0, 1, 2 and so on.
 
     Steps of the golden ratio spread any stretch of them evenly, so that draws add little noise.
     """
-    return np.clip((start + _GOLDEN * counts) % 1, _EDGE, 1 - _EDGE)
+    return np.clip((start + _GOLDEN * counts) % 1, edge, 1 - edge)

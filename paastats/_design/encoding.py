@@ -57,8 +57,8 @@ class Encoding:
         self.source = Evaluation(scheme.context, rows.columns, rows.timeline, earlier)
         self.source.pasts.update(pasts or {})
         self.stockouts: Stockouts | None = None
-        if scheme.options.censored is not None:
-            self.stockouts = estimate_stockouts(self.source, scheme.options.censored)
+        if (flag := scheme.options.censored) is not None:
+            self.stockouts = estimate_stockouts(self.source, flag, scheme.options.stockout_filter)
             self.source.demand = self.stockouts["estimate"]
 
     def pasts(self) -> dict[str, Past]:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from paastats._baseline.settings import BaselineSettings
+from paastats._censoring.filter import FilterSettings
 from paastats._design.encoded import Design
 from paastats._design.factors import Coding
 from paastats._formula.dialect import CURRENT, Dialect
@@ -46,6 +48,8 @@ class EncoderOptions:
         A level that training never saw takes the average coding, and does not cost its row.
     dialect
         What the formulas mean. Only a fit from an old file has another than today's.
+    baseline, stockout_filter
+        The settings of ``history()``, and of the estimates that `censored` asks for.
     """
 
     time: str | None = None
@@ -59,6 +63,8 @@ class EncoderOptions:
     cover: int = 1
     lenient: bool = False
     dialect: Dialect = CURRENT
+    baseline: BaselineSettings = field(default_factory=BaselineSettings)
+    stockout_filter: FilterSettings = field(default_factory=FilterSettings)
 
     @property
     def not_in_dot(self) -> list[str]:
@@ -115,7 +121,8 @@ class Scheme:
 
     @property
     def context(self) -> Context:
-        return Context(self.response, self.specification.names, self.calendar, self.transforms)
+        names, settings = self.specification.names, self.options.baseline
+        return Context(self.response, names, self.calendar, settings, self.transforms)
 
     @cached_property
     def dating(self) -> Dating | None:

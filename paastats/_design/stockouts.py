@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Mask, Vector
-from paastats._censoring.filter import Stockouts, as_recorded, estimate_demand
+from paastats._censoring.filter import FilterSettings, Stockouts, as_recorded, estimate_demand
 from paastats._formula.errors import FormulaError
 from paastats._formula.evaluation import Evaluation
 from paastats._formula.syntax.specification import Specification
@@ -18,7 +18,6 @@ from paastats._messages import count
 from paastats._panel.timeline import Past, Timeline
 
 _KEY = "<stockouts>"  # among the look-backs' pasts, where no expression has this text
-_LONGEST_SEASON = 400  # periods
 
 
 def require_outcome(
@@ -74,19 +73,24 @@ def require_some_demand(columns: Mapping[str, Any], response: str, flag: str) ->
         )
 
 
-def estimate_stockouts(source: Evaluation, flag: str) -> Stockouts:
+def estimate_stockouts(source: Evaluation, flag: str, settings: FilterSettings) -> Stockouts:
     """A record for each row of `source`. They are added to what its look-backs know."""
     rows, response, calendar = source.timeline, source.context.response, source.context.calendar
     sales = source.columns[response]
     sold_out = _read_flags(source.columns, response, flag, training=source.earlier is None)
     if _KEY not in source.pasts:
         earlier = (source.earlier or {}).get(_KEY)
-        source.pasts[_KEY] = _so_far(rows, sales, sold_out, earlier, calendar)
+        source.pasts[_KEY] = _so_far(rows, sales, sold_out, earlier, calendar, settings)
     return _records_of(source.pasts[_KEY], rows, sales, sold_out)
 
 
 def _so_far(
-    rows: Timeline, sales: Vector, sold_out: Mask, earlier: Past | None, calendar: Calendar
+    rows: Timeline,
+    sales: Vector,
+    sold_out: Mask,
+    earlier: Past | None,
+    calendar: Calendar,
+    settings: FilterSettings,
 ) -> Past:
     """The `earlier` records, and among them those of the `rows` that have sales.
 
@@ -100,10 +104,10 @@ def _so_far(
     clock = calendar.clock_periods(past.rows.period)
     # A history of days has too few years to give each day of the year a level of its own.
     seasons = calendar.seasons[:1] if calendar.per_day == 1 else calendar.seasons
-    phases = [clock % season for season in seasons if season <= _LONGEST_SEASON]
+    phases = [clock % season for season in seasons if season <= settings.longest_season]
     records, places = past.values.copy(), past.rows.find(own.rows.series, own.rows.period)
     records[places] = estimate_demand(
-        records["sales"], records["sold_out"], past.rows.series, phases, places
+        records["sales"], records["sold_out"], past.rows.series, phases, places, settings
     )
     return Past(past.rows, records, None)
 

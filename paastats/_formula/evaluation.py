@@ -7,22 +7,24 @@ with a row's horizon, and only as far as it must to read no demand that was unkn
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Mask, Vector
+from paastats._baseline.features import Features
+from paastats._baseline.settings import BaselineSettings
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions.arguments import Labelled, as_numbers, repeat_columns
-from paastats._formula.functions.lookback import LOOKBACKS
+from paastats._formula.functions.lookback import LOOKBACKS, HistoryTerm, LookBack
 from paastats._formula.functions.stateful import TransformCall, by_row, is_stateful
 from paastats._formula.syntax.expression import HOOK, Expression
 from paastats._formula.values import Reason, Value, require_defined, require_finite
 from paastats._frames.calendar import Calendar
 from paastats._panel.horizons import after_closure, horizon_around
-from paastats._panel.timeline import NEVER, Features, LookBack, Past, Timeline, Wanted
+from paastats._panel.timeline import NEVER, Past, Timeline, Wanted
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Context:
     response: str
     names: Mapping[str, Any]
     calendar: Calendar
+    baseline: BaselineSettings
     states: dict[tuple[str, int], Any] = field(default_factory=dict)
 
 
@@ -135,13 +138,14 @@ class _Run:
             raise
         except Exception as error:
             raise FormulaError(self._explain(error)) from error
-        names: tuple[str, ...] = ()
-        scale = None
-        if self.features is not None:
-            scale = self.features.scale
-            names = self.features.names if self.expression.call_of(*LOOKBACKS) else ()
-        delay = min(self.delays, default=None)
-        return Value(data, self._reasons(data), delay, self.stale, names, scale)
+        value = Value(data, self._reasons(data), min(self.delays, default=None), self.stale)
+        if (features := self.features) is None:
+            return value
+        if not self.expression.call_of(*LOOKBACKS):  # the columns are no longer the look-back's
+            return replace(value, scale=features.scale)
+        return replace(
+            value, scale=features.scale, names=features.names, base_columns=features.base_columns
+        )
 
     def _reasons(self, data: Any) -> Indices:
         values = data.values if isinstance(data, Labelled) else data
@@ -219,8 +223,11 @@ class _Run:
         wanted = self._wanted(past.delay)
         if past.delay is not None:
             self.delays.append(past.delay + rule.certain_delay(wanted))
-        blank = name == "history" and (self.rows.source or self.rows).skip_base_forecast
-        read_past = Past(past.rows[:0], past.values[:0], past.delay) if blank else past
+        read_past = past
+        if isinstance(rule, HistoryTerm):
+            rule.settings = self.context.baseline
+            if (self.rows.source or self.rows).skip_base_forecast:
+                read_past = Past(past.rows[:0], past.values[:0], past.delay)
         result = rule(read_past, wanted, *covariates)
         if isinstance(result, Features):
             self.features, data = result, pd.DataFrame(result.x, copy=False)

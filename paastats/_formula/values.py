@@ -30,15 +30,16 @@ class Value:
     """A Series, a DataFrame or a `Labelled`, and a `Reason` for each row.
 
     `delay` is as in `Past`. `stale` marks any rows for which a rolling or weighted mean had to do
-    without the latest periods. `names` and `scale` come from a look-back that gives `Features`.
+    without the latest periods. The last three come from a look-back that gives `Features`.
     """
 
     data: Any
     reason: Indices
     delay: int | None
     stale: Mask | None
-    names: tuple[str, ...]
-    scale: Vector | None
+    names: tuple[str, ...] = ()
+    scale: Vector | None = None
+    base_columns: tuple[int, ...] | None = None
 
 
 def require_finite(text: str, values: Any) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._arrays import Indices
 from paastats._frames.calendar import Calendar
 
 NEVER = -(2**62)
@@ -144,50 +144,3 @@ class Wanted:
     def last_known(self) -> Indices:
         """The latest period that each row may read."""
         return self.calendar.shift(self.period, -self.horizon)
-
-
-@dataclass(frozen=True)
-class Features:
-    """Several named columns from one look-back, and perhaps each row's level of demand."""
-
-    x: Matrix
-    names: tuple[str, ...]
-    scale: Vector | None = None
-
-
-class LookBack:
-    """Built from its arguments in the formula, all but the first, and then called with a `Past`.
-
-    It gives a value for each wanted row, or a missing one, or else `Features`. It must read
-    nothing after ``wanted.last_known()``, and nothing from another series.
-    """
-
-    delay = 1
-    """The fewest periods that it looks back."""
-
-    takes_labels = False
-    """Whether it can read text and dates as they are. Otherwise it is given floats."""
-
-    takes_covariates = False
-    """Whether its other arguments without a name are columns, whose `Past` it is given too."""
-
-    keeps_units = True
-    """Whether it doubles when the values do. If not, it must be free of their scale."""
-
-    keeps_level = True
-    """Whether it rises by 1 when the values do. If not, it must stay as it is."""
-
-    def __call__(self, past: Past, wanted: Wanted, *covariates: Past) -> Any:
-        raise NotImplementedError
-
-    def newest(self, wanted: Wanted) -> Indices:
-        """The latest period that each row would read."""
-        return np.minimum(wanted.last_known(), wanted.period - self.delay)
-
-    def oldest(self, wanted: Wanted) -> Indices:
-        """The period by which the series must have begun, for each row to have a value."""
-        return self.newest(wanted)
-
-    def certain_delay(self, wanted: Wanted) -> int:
-        """The `delay` that holds even when the clocks change."""
-        return self.delay

@@ -7,6 +7,8 @@ numbers. `version_1` reads the earlier format.
 
 from collections import Counter
 
+from paastats._baseline.settings import BaselineSettings
+from paastats._censoring.filter import FilterSettings
 from paastats._crossval.panel import Outcome
 from paastats._design.encoder import Encoder
 from paastats._formula.dialect import CURRENT
@@ -90,7 +92,7 @@ def _record_to_plain(record: Record, state: Plain) -> Plain:
 
 def _encoder_to_plain(state: Plain) -> Plain:
     """Without its frames. A fit of format version 1 keeps its dialect when it is saved again."""
-    elsewhere = ("data", "later", "dialect")
+    elsewhere = ("data", "later", "dialect", "baseline", "stockout_filter")
     plain = {name: value for name, value in state.items() if name not in elsewhere}
     return plain | {"legacy": state["dialect"] == VERSION_1}
 
@@ -113,6 +115,7 @@ def _panel_from_plain(plain: Plain, call: Call, trusted: bool, budget: Budget) -
             check_formulas(call, [*fit["encoder"]["formulas"], *call.formulas(specs)], list(data))
         dialect = VERSION_1 if fit["encoder"]["legacy"] else CURRENT
         state = {**fit["encoder"], "dialect": dialect, "data": data, "later": later}
+        state |= {"baseline": BaselineSettings(), "stockout_filter": FilterSettings()}
         encoder = Encoder.restore(state, call.names)
         check_designs(encoder, fit["designs"], budget)
         options = options_from_plain(fit["options"], trusted)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import paastats as ps
-from paastats._censoring.filter import estimate_demand
+from paastats._censoring.filter import FilterSettings, estimate_demand
 from paastats._censoring.sales import Sales
 from paastats._censoring.tail import tail_given_columns
 
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the wanted quantile")
 def filtered(sales, out, series=None):
     series = np.zeros(len(sales), dtype=int) if series is None else series
     day = np.arange(len(sales)) - np.searchsorted(series, series)
-    return estimate_demand(sales, out, series, [day % 7], np.arange(len(sales)))
+    return estimate_demand(sales, out, series, [day % 7], np.arange(len(sales)), FilterSettings())
 
 
 def weekly(seed, rows, noise=0.15):
@@ -44,7 +44,9 @@ def test_an_estimate_needs_only_its_series_own_past(seed, cut, size, whole):
 def test_the_stretches_of_a_long_series_do_not_depend_on_the_rows_asked_for():
     demand = weekly(1, 2300)
     sales, out, rows = np.minimum(demand, 110), demand >= 110, np.array([5, 1399, 1400, 2250])
-    some = estimate_demand(sales, out, np.zeros(2300, dtype=int), [np.arange(2300) % 7], rows)
+    some = estimate_demand(
+        sales, out, np.zeros(2300, dtype=int), [np.arange(2300) % 7], rows, FilterSettings()
+    )
     np.testing.assert_allclose(some["forecast"], filtered(sales, out)["forecast"][rows])
 
 

@@ -329,11 +329,12 @@ def test_history_replaces_only_rows_that_await_their_demand():
 
 def through_a_file(encoder):
     state, write = encoder.state(), Writer()
-    frames = {name: state.pop(name) for name in ("data", "later", "dialect")}
+    kept_elsewhere = ("data", "later", "dialect", "baseline", "stockout_filter")
+    others = {name: state.pop(name) for name in kept_elsewhere}
     written = write(state)
     assert not write.objects  # nothing needs a pickle
     read = Reader(bytes(write.arrays), None, Budget(1e8), trusted=False)
-    return Encoder.restore(read(written) | frames, {})
+    return Encoder.restore(read(written) | others, {})
 
 
 @quiet

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import paastats as ps
-from paastats._baseline.subseries import Strands
+from paastats._baseline.subseries import Subseries
 
 FORMULA = "y ~ history(y, x)"
 WEEK = np.array([1, 1, 1, 1, 2, 3, 0.5])
@@ -40,10 +40,10 @@ def untidy(seed, freq, periods):
 def test_strands_smooth_as_pandas_does():
     random = np.random.default_rng(0)
     label, values = random.integers(4, size=200), random.normal(size=200)
-    strands, groups = Strands(label, np.arange(200)), pd.Series(values).groupby(label)
-    assert_allclose(strands.mean(values, 5), groups.transform(lambda v: v.ewm(halflife=5).mean()))
-    assert_array_equal(strands.count, groups.cumcount() + 1)
-    assert_array_equal(strands.previous, pd.Series(range(200)).groupby(label).shift().fillna(-1))
+    subseries, groups = Subseries(label, np.arange(200)), pd.Series(values).groupby(label)
+    assert_allclose(subseries.mean(values, 5), groups.transform(lambda v: v.ewm(halflife=5).mean()))
+    assert_array_equal(subseries.count, groups.cumcount() + 1)
+    assert_array_equal(subseries.previous, pd.Series(range(200)).groupby(label).shift().fillna(-1))
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)

@@ -1,6 +1,7 @@
-"""``lag``, ``rolling`` and ``ewm``: values from earlier periods only, for all series in one pass.
+"""``lag``, ``rolling``, ``ewm`` and ``history``: values from earlier periods only.
 
-To add a look-back, derive it from `LookBack` and list it in `LOOKBACKS`.
+Each serves all series in one pass. To add a look-back, derive it from `LookBack` and list it in
+`LOOKBACKS`.
 """
 
 import numbers
@@ -10,16 +11,55 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Vector
-from paastats._baseline.features import HistoryTerm
+from paastats._baseline.features import Baseline, Features
+from paastats._baseline.settings import BaselineSettings
 from paastats._formula.functions.arguments import whole_number
 from paastats._formula.functions.windows import statistic
 from paastats._frames.calendar.calendar import Calendar
 from paastats._messages import did_you_mean
-from paastats._panel.timeline import LookBack, Past, Timeline, Wanted
+from paastats._panel.timeline import Past, Timeline, Wanted
 from paastats._smoothing import discounted_sums_by_doubling
 
 _STATISTICS = ("mean", "min", "max", "range", "sd", "median")
 _BLOCK = 2**14  # values that are smoothed at a time, which then stay in the processor's cache
+
+
+class LookBack:
+    """Built from its arguments in the formula, all but the first, and then called with a `Past`.
+
+    It gives a value for each wanted row, or a missing one, or else `Features`. It must read
+    nothing after ``wanted.last_known()``, and nothing from another series.
+    """
+
+    delay = 1
+    """The fewest periods that it looks back."""
+
+    takes_labels = False
+    """Whether it can read text and dates as they are. Otherwise it is given floats."""
+
+    takes_covariates = False
+    """Whether its other arguments without a name are columns, whose `Past` it is given too."""
+
+    keeps_units = True
+    """Whether it doubles when the values do. If not, it must be free of their scale."""
+
+    keeps_level = True
+    """Whether it rises by 1 when the values do. If not, it must stay as it is."""
+
+    def __call__(self, past: Past, wanted: Wanted, *covariates: Past) -> Any:
+        raise NotImplementedError
+
+    def newest(self, wanted: Wanted) -> Indices:
+        """The latest period that each row would read."""
+        return np.minimum(wanted.last_known(), wanted.period - self.delay)
+
+    def oldest(self, wanted: Wanted) -> Indices:
+        """The period by which the series must have begun, for each row to have a value."""
+        return self.newest(wanted)
+
+    def certain_delay(self, wanted: Wanted) -> int:
+        """The `delay` that holds even when the clocks change."""
+        return self.delay
 
 
 class Lag(LookBack):
@@ -96,37 +136,58 @@ class Ewm(LookBack):
         if not len(past.rows):
             return np.full(len(wanted.period), np.nan)
         # Each place in the season, such as the Mondays of one series, is smoothed on its own.
-        rows, values, cycle, strand = past.rows, past.values, past.rows.period, wanted.series
+        rows, values, cycle, subseries = past.rows, past.values, past.rows.period, wanted.series
         if self.season > 1:
             cycle, phase = np.divmod(self._clock(wanted.calendar, rows.period), self.season)
-            strands = rows.series * self.season + phase
-            order = np.argsort(strands, kind="stable")
-            rows = Timeline(strands[order], rows.period[order])
+            labels = rows.series * self.season + phase
+            order = np.argsort(labels, kind="stable")
+            rows = Timeline(labels[order], rows.period[order])
             values, cycle = values[order], cycle[order]
-            strand = (
+            subseries = (
                 wanted.series * self.season
                 + self._clock(wanted.calendar, wanted.period) % self.season
             )
         means = _smooth(values, rows.series, cycle, self.halflife)
         # The weights of all earlier values shrink alike, so the mean stands still over a gap.
         until = np.minimum(wanted.last_known(), wanted.period - self.certain_delay(wanted))
-        place = rows.latest(strand, until)
+        place = rows.latest(subseries, until)
         return np.where(place >= 0, means[place], np.nan)
 
 
-def _smooth(values: Vector, strand: Indices, cycle: Indices, halflife: float) -> Vector:
-    """The weighted mean of each value and those before it in its strand.
+class HistoryTerm(LookBack):
+    """``history(demand, *covariates, delay=1, season=None, year=False)``: see `_baseline`."""
 
-    pandas can do this only one strand at a time when there are gaps.
+    keeps_units = False
+    takes_covariates = True
+
+    settings: BaselineSettings
+    """Those of the fit, and no argument in the formula. The evaluation sets them before a call."""
+
+    def __init__(self, *, delay: Any = 1, season: Any = None, year: Any = False) -> None:
+        self.delay = whole_number(delay, "the delay")
+        self.season = None if season is None else whole_number(season, "the season")
+        if not isinstance(year, bool | np.bool_):
+            raise ValueError(f"year must be True or False, not {year!r}")
+        self.year = bool(year)
+
+    def __call__(self, past: Past, wanted: Wanted, *covariates: Past) -> Features:
+        baseline = Baseline(wanted.calendar, self.season, self.year, self.settings)
+        return baseline.features(past, wanted, self.newest(wanted), covariates)
+
+
+def _smooth(values: Vector, subseries: Indices, cycle: Indices, halflife: float) -> Vector:
+    """The weighted mean of each value and those before it in its subseries.
+
+    pandas can do this only one subseries at a time when there are gaps.
     """
     means = np.empty(len(values))
     one_step = 0.5 ** (np.ones(1) / halflife)  # nearly every step is 1, and powers are slow
-    edges = np.unique(np.append(np.searchsorted(strand, strand[::_BLOCK]), len(values)))
+    edges = np.unique(np.append(np.searchsorted(subseries, subseries[::_BLOCK]), len(values)))
     for block in map(slice, edges[:-1], edges[1:]):
         steps = np.diff(cycle[block])
         decay = np.full(len(steps), one_step)
         decay[steps != 1] = 0.5 ** (np.abs(steps[steps != 1]) / halflife)
-        decay = np.append(0, decay * (np.diff(strand[block]) == 0))
+        decay = np.append(0, decay * (np.diff(subseries[block]) == 0))
         terms = np.stack([values[block], np.ones(len(decay))])
         total, weight = discounted_sums_by_doubling(terms, decay)
         means[block] = total / weight

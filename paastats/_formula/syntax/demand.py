@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from paastats._formula.errors import FormulaError
-from paastats._formula.functions.lookback import LOOKBACKS
+from paastats._formula.functions.lookback import LOOKBACKS, LookBack
 from paastats._formula.functions.operators import operate
 from paastats._formula.functions.vocabulary import CONSTANTS, FALLBACKS, FUNCTIONS
 from paastats._formula.syntax.expression import HOOK, Expression, compile_expression
-from paastats._panel.timeline import LookBack
 
 _ROOTS = {"sqrt": 1 / 2, "cbrt": 1 / 3, "square": 2.0}
 _LOGARITHMS = {"log": math.e, "log1p": math.e, "log2": 2.0, "log10": 10.0}
