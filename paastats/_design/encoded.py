@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
@@ -20,6 +21,9 @@ class Design:
     If demand is multiplied by c, each column is multiplied by ``c**powers`` and rises by
     ``logs * log(c)``. Both are 0 for a column that follows no such rule. `scale` is each row's
     level of demand, if a look-back in the formula supplies one.
+
+    `factor` has one number for all the columns that code the levels of one factor. If ``history()``
+    is a term of its own, `base_columns` has the places of the columns of a `BaseForecast`.
     """
 
     x: Matrix
@@ -32,6 +36,20 @@ class Design:
     logs: Vector
     from_demand: Mask
     scale: Vector | None
+    factor: Indices
+    base_columns: tuple[int, ...] | None
+
+    @property
+    def covariates(self) -> Indices:
+        """The columns that neither look back at demand nor are the intercept."""
+        columns = np.flatnonzero(~self.from_demand)
+        return columns if self.intercept is None else columns[columns != self.intercept]
+
+    @property
+    def factor_of_covariates(self) -> Indices:
+        """For each of those, its factor, counted from 0. A number is a factor of its own."""
+        factor = self.factor[self.covariates]
+        return np.cumsum(np.diff(factor, prepend=factor[:1]) != 0, dtype=np.int64)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Turning an expression's values into numbers or levels, and factors into a matrix."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -149,6 +149,15 @@ def factors_by_column(
     marks = {text: f"\0{number}\0" for number, text in enumerate(values)}
     names = _multiply_out(formula, values, contrasts, engine, marks)[1]
     return [[text for text, mark in marks.items() if mark in name] for name in names]
+
+
+def factor_numbers(names: Sequence[str]) -> Indices:
+    """A number for each column, which those that code the levels of one factor share.
+
+    `names` are an engine's. Both engines end such columns' names with the level, in brackets.
+    """
+    without_level = [name.rpartition("[")[0] or name for name in names]
+    return pd.factorize(np.array(without_level, dtype=object))[0].astype(np.int64)
 
 
 def _multiply_out(

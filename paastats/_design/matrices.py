@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Matrix
+from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._design.encoded import Design
 from paastats._design.factors import (
     build_matrix,
+    factor_numbers,
     factor_values,
     factors_by_column,
     require_memory,
@@ -80,7 +81,8 @@ class _Builder:
         scale = scales[0] if scales else None
         if (blank := self.scheme.blanks.get(self.formula.text)) is not None:
             return replace(blank, x=x, scale=scale)
-        powers, logs, from_demand = self._degrees(usable, len(names))
+        factors = self._factors_by_column(usable, len(names))
+        powers, logs, from_demand = self._degrees(factors)
         return Design(
             x=x,
             names=tuple(map(self._rename, names)),
@@ -92,6 +94,8 @@ class _Builder:
             logs=logs,
             from_demand=from_demand,
             scale=scale,
+            factor=factor_numbers(names),
+            base_columns=self._base_columns(factors),
         )
 
     def _matrix(self, usable: Indices) -> tuple[Matrix, list[str]]:
@@ -159,26 +163,37 @@ class _Builder:
     def _build(self, values: Mapping[str, Any]) -> tuple[Matrix, list[str]]:
         return build_matrix(self.formula, values, self.contrasts, self.scheme.options.engine)
 
-    def _degrees(self, usable: Indices, width: int) -> tuple[Any, Any, Any]:
-        """The `powers`, `logs` and `from_demand` of the columns."""
-        powers, logs, from_demand = np.zeros(width), np.zeros(width), np.zeros(width, dtype=bool)
-        specification = self.scheme.specification
-        degrees = {
-            one.text: Degree()
-            if self.scheme.codings[one.text] is not None
-            else degree_in_demand(one, specification.response, specification.names)
-            for one in self.formula.factors()
-            if specification.response in one.earlier()
-        }
-        if not degrees:
-            return powers, logs, from_demand
+    def _factors_by_column(self, usable: Indices, width: int) -> list[list[str]]:
+        """They take another call of the engine, so they are found only if look-backs need them."""
+        if not any(factor.inner for factor in self.formula.factors()):
+            return [[] for _ in range(width)]
         row = _take(self.values, usable[:1])
-        columns = factors_by_column(self.formula, row, self.contrasts, self.scheme.options.engine)
-        for column, factors in enumerate(columns):
-            degree = product_of([degrees.get(text, Degree()) for text in factors]) or Degree()
-            powers[column], logs[column] = degree.power, degree.logs
-            from_demand[column] = any(text in degrees for text in factors)
+        return factors_by_column(self.formula, row, self.contrasts, self.scheme.options.engine)
+
+    def _degrees(self, factors_of_columns: list[list[str]]) -> tuple[Vector, Vector, Mask]:
+        """The `powers`, `logs` and `from_demand` of the columns."""
+        response, names = self.scheme.response, self.scheme.specification.names
+        degrees = {
+            factor.text: Degree()
+            if self.scheme.codings[factor.text] is not None
+            else degree_in_demand(factor, response, names)
+            for factor in self.formula.factors()
+            if response in factor.earlier()
+        }
+        width = len(factors_of_columns)
+        powers, logs, from_demand = np.zeros(width), np.zeros(width), np.zeros(width, dtype=bool)
+        for column, factors in enumerate(factors_of_columns):
+            if any(text in degrees for text in factors):
+                degree = product_of([degrees.get(text, Degree()) for text in factors]) or Degree()
+                powers[column], logs[column], from_demand[column] = degree.power, degree.logs, True
         return powers, logs, from_demand
+
+    def _base_columns(self, factors_of_columns: list[list[str]]) -> tuple[int, ...] | None:
+        """From the first term that is nothing but a look-back with a base forecast."""
+        for first, factors in enumerate(factors_of_columns):
+            if len(factors) == 1 and (places := self.evaluated[factors[0]].base_columns):
+                return tuple(first + place for place in places)
+        return None
 
     def _rename(self, name: str) -> str:
         """The engines number the columns of a look-back that has names for them."""

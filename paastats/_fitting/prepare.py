@@ -9,7 +9,6 @@ import pandas as pd
 
 from paastats import _memory
 from paastats._arrays import Indices, distinct
-from paastats._baseline.forecast import Outlook
 from paastats._candidates import Candidate, formulas_of, new_policy
 from paastats._crossval.panel import FEWEST_ROWS
 from paastats._design.encoded import Design
@@ -182,9 +181,7 @@ def _check_methods(setup: Setup) -> None:
         design = setup.training.designs[spec.formula]
         try:
             _check_formula(spec, design, setup.options.cover)
-            if isinstance(spec.guard, str) and not Outlook.columns(
-                setup.training.designs[spec.guard].names
-            ):
+            if isinstance(spec.guard, str) and not setup.training.designs[spec.guard].base_columns:
                 raise ValueError(
                     "the formula in guard= needs a term history(...). Or use guard=True"
                 )

@@ -1,8 +1,12 @@
 """A policy together with what every policy needs done around it.
 
-The response's transform, the offset and the series' scale are taken off demand before a fit and
-put back on the orders, and orders are kept from going negative. Quantiles pass through all of
-these unchanged, so no policy needs to know of them.
+A policy is fitted to a target, and its predictions are turned back into orders:
+
+    target = (link(demand) − offset − shift) / divisor
+    order  = link⁻¹(prediction × divisor + shift + offset)
+
+The link is the transform on the formula's left, and the shift and divisor take out the row's scale.
+Quantiles pass through all of these unchanged, so no policy needs to know of them.
 """
 
 from __future__ import annotations
@@ -15,17 +19,12 @@ import numpy as np
 from paastats._arrays import Indices, Mask, Vector
 from paastats._candidates import Candidate, new_policy
 from paastats._model.completion import completed, sizes_of_demand
-from paastats._model.guard import (
-    Covariates,
-    Guard,
-    GuardedRule,
-    GuardedSample,
-    without_gross_outliers,
-)
+from paastats._model.guard import Guard, GuardedRule
+from paastats._model.guard.guard import Safeguards
 from paastats._model.levels import blend
 from paastats._model.sample import Sample
 from paastats._model.scales import SeriesSizes, Units, target_units
-from paastats._policies.protocol import History, Rule, Scaling, Task
+from paastats._policies.protocol import Rows, Rule, Scaling, Task
 
 _LINKS: dict[str, tuple[Callable[[Vector], Vector], Callable[[Vector], Vector]]] = {
     "identity": (np.asarray, np.asarray),
@@ -34,7 +33,6 @@ _LINKS: dict[str, tuple[Callable[[Vector], Vector], Callable[[Vector], Vector]]]
     "sqrt": (np.sqrt, lambda root: np.maximum(root, 0) ** 2),
 }
 _MOST_POOLED_ROWS = 100_000
-_LATEST_ROWS = 42  # on which a guard compares a model with the base forecast
 _MOST_WEIGHT = 10.0
 
 
@@ -45,11 +43,11 @@ def most_rows(spec: Candidate) -> float:
 
 @dataclass(frozen=True)
 class Learner:
-    """`exact` lists the service levels that get a fit of their own.
+    """One candidate's way from a `Sample` to orders: `training`, then `fit`, then `order`.
 
-    `units` belongs to the design, and `extra_units` to the options that are formulas. With `clip`,
-    a series' orders are not negative unless its demand in the training rows was. A guarded
-    candidate has `covariates`.
+    `exact` lists the service levels that get a fit of their own. `units` belongs to the design,
+    and `extra_units` to the options that are formulas. With `clip`, a series' orders are not
+    negative unless its demand in the training rows was.
     """
 
     spec: Candidate
@@ -59,36 +57,30 @@ class Learner:
     units: Units
     extra_units: Mapping[str, Units]
     clip: bool = True
-    covariates: Covariates | None = None
+    safeguards: Safeguards | None = None
 
     def training(self, sample: Sample, rows: Indices | None = None) -> Sample:
         """The `rows` of `sample`, or all of it, made ready for `fit` and `order`."""
-        scaled = self.spec.pool or sample.scale is not None
-        if not scaled and self.covariates is None:
+        if not self.spec.pool and sample.scale is None and self.safeguards is None:
             return sample if rows is None else sample.take(rows)
         rows = np.arange(len(sample)) if rows is None else rows
         sizes = SeriesSizes.learn(sample.demand[rows], sample.series[rows])
-        guard, useful = None, np.ones(len(rows), dtype=bool)
-        if self.covariates is not None and len(rows):
-            guard, useful = Guard.learn(sample, rows, self.covariates, self.task.cover)
-        if sample.scale is not None:
-            useful &= sample.scale[rows] > 0
-        rows = rows[useful] if useful.sum() >= 2 else rows
+        guard, rows = self._guard_and_useful_rows(sample, rows)
         if len(rows) > most_rows(self.spec):
             rows = self._thinned(rows, sample.series[rows])
-        train = replace(sample.take(rows), sizes=sizes)
-        if guard is not None:
-            train = GuardedSample(**vars(train), guard=guard)
-        if train.scale is None and scaled and train.sold_out is not None:
+        train = replace(sample.take(rows), sizes=sizes, guard=guard)
+
+        if train.scale is not None:  # the formula gives each row its scale
+            size = sizes.of(train.series)
+            scale = np.where(train.scale > 0, train.scale, size)
+            # A relative error costs more where the level is high for its series.
+            weight = np.minimum(scale / size, _MOST_WEIGHT)
+            return replace(train, rows=replace(train.rows, weight=weight), scale=scale)
+        if not self.spec.pool:
+            return train
+        if train.sold_out is not None:
             sizes = sizes_of_demand(self, self._on_series_scale(train, sizes))
-            train = replace(train, sizes=sizes)
-        if train.scale is None:
-            return self._on_series_scale(train, sizes) if scaled else train
-        size = sizes.of(train.series)
-        scale = np.where(train.scale > 0, train.scale, size)
-        # A relative error costs more where the level is high for its series.
-        weight = np.minimum(scale / size, _MOST_WEIGHT)
-        return replace(train, rows=replace(train.rows, weight=weight), scale=scale)
+        return self._on_series_scale(replace(train, sizes=sizes), sizes)
 
     def on_scale(self, sample: Sample, scale: Vector) -> Sample:
         """`sample`, with its columns relative to each row's `scale`."""
@@ -109,6 +101,19 @@ class Learner:
             target = (target - shift) / divisor
         return target
 
+    def restore(self, orders: Vector, sample: Sample) -> Vector:
+        """The inverse of `target`."""
+        if sample.scale is not None:
+            with np.errstate(divide="ignore"):  # a scale of 0 gives an order of 0
+                shift, divisor = target_units(self.link, sample.scale, sample.offset is not None)
+            orders = orders * divisor + shift
+        if sample.offset is not None:
+            orders = orders + sample.offset
+        orders = _LINKS[self.link][1](orders)
+        if not np.isfinite(orders).all():
+            raise ValueError("it gave an order that is not finite")
+        return orders
+
     def task_at(self, level: float, train: Sample) -> Task:
         task = self.task
         # Scales come from demand, so they and the columns differ in every fold.
@@ -128,18 +133,16 @@ class Learner:
         return train.single.take(np.isin(train.single.rows.period, train.rows.period))
 
     def fit(self, train: Sample, level: float) -> Rule:
-        policy = new_policy(self.spec)
-        guard = train.guard if isinstance(train, GuardedSample) else None
-        train = completed(self, self.as_modelled(train))
-        rule = policy.fit(train.rows, self._checked(train), self.task_at(level, train))
+        """The rule for one service level, from rows that `training` has made ready."""
+        policy, guard = new_policy(self.spec), train.guard
+        train = self.as_modelled(train)
+        train = completed(self, train)  # demand in place of sales
+        target = self._checked_target(train)
+        rule = policy.fit(train.rows, target, self.task_at(level, train))
         if guard is None:
             return rule
-        if train.outlook is not None and train.scale is None:
-            latest = train.take(np.arange(len(train))[-_LATEST_ROWS:])
-            orders = self.restore(_one_a_row(rule.order(latest.rows), len(latest)), latest)
-            guard = guard.judged(
-                orders, replace(latest, level=np.full(len(latest), level)), self.task.cover
-            )
+        if train.base_forecast is not None and train.scale is None:
+            guard = self._judged(guard, rule, train, level)
         return GuardedRule(guard, rule)
 
     def order(self, train: Sample, new: Sample, rules: dict[float, Rule] | None = None) -> Vector:
@@ -147,31 +150,55 @@ class Learner:
         rules = {} if rules is None else rules
         if self.spec.pool and train.sizes is not None and new.scale is None:
             new = self._on_series_scale(new, train.sizes)
-        orders = np.zeros(len(new))
+        predictions = np.zeros(len(new))
         for level, share in blend(new.level, self.exact).items():
             if level not in rules:
                 rules[level] = self.fit(train, level)
-            orders += share * _one_a_row(rules[level].order(new.rows), len(new))
+            predictions += share * self._predictions(rules[level], new.rows)
         if train.sizes is None:
-            return self._clipped(self.restore(orders, new), train.demand.min() >= 0)
+            return self._clipped(self.restore(predictions, new), train.demand.min() >= 0)
+
         if new.scale is not None:  # a series without a past is taken to be of the usual size
             scale = np.where(np.isnan(new.scale), train.sizes.of(new.series), new.scale)
             new = replace(new, scale=scale)
-        orders = self.restore(orders, new)
-        if isinstance(rule := next(iter(rules.values()), None), GuardedRule):
-            orders = rule.guard.apply(orders, new, self.task.cover)
+        orders = self.restore(predictions, new)
+        first_rule = next(iter(rules.values()), None)
+        if self.safeguards is not None and isinstance(first_rule, GuardedRule):
+            orders = self.safeguards.apply(first_rule.guard, orders, new)
         return self._clipped(orders, train.sizes.never_negative(new.series))
 
     def held_out(self, train: Sample) -> Vector | None:
         """Every row's held-out order by the policy's shortcut, or None if it has none."""
-        target, orders = self._checked(train), np.zeros(len(train))
+        target, predictions = self._checked_target(train), np.zeros(len(train))
         for level, share in blend(train.level, self.exact).items():
-            one = new_policy(self.spec).held_out(train.rows, target, self.task_at(level, train))
-            if one is None:
+            found = new_policy(self.spec).held_out(train.rows, target, self.task_at(level, train))
+            if found is None:
                 return None
-            orders += share * _one_a_row(one, len(train))
+            predictions += share * _one_a_row(found, len(train))
         negative = train.demand < 0  # a row's own sign must not decide whether it is clipped
-        return self._clipped(self.restore(orders, train), negative.sum() - negative == 0)
+        return self._clipped(self.restore(predictions, train), negative.sum() - negative == 0)
+
+    def _guard_and_useful_rows(self, sample: Sample, rows: Indices) -> tuple[Guard | None, Indices]:
+        """Rows that a guard orders for, and rows without a scale, would mislead the model."""
+        guard, useful = None, np.ones(len(rows), dtype=bool)
+        if self.safeguards is not None and len(rows):
+            guard, useful = self.safeguards.learn(sample, rows)
+        if sample.scale is not None:
+            useful &= sample.scale[rows] > 0
+        return guard, rows[useful] if useful.sum() >= 2 else rows
+
+    def _judged(self, guard: Guard, rule: Rule, train: Sample, level: float) -> Guard:
+        """The guard, once it has seen how `rule` does on the latest training rows."""
+        assert self.safeguards is not None
+        latest = train.take(np.arange(len(train))[-self.safeguards.settings.judged_rows :])
+        latest = replace(latest, level=np.full(len(latest), level))
+        orders = self.restore(self._predictions(rule, latest.rows), latest)
+        return self.safeguards.judged(guard, orders, latest)
+
+    def _predictions(self, rule: Rule, rows: Rows) -> Vector:
+        if self.safeguards is not None and isinstance(rule, GuardedRule):
+            rows = self.safeguards.within_range(rule.guard, rows)
+        return _one_a_row(rule.order(rows), len(rows))
 
     def _thinned(self, rows: Indices, series: Indices) -> Indices:
         """A random sample of the rows. A method that follows each series gets whole series."""
@@ -183,39 +210,26 @@ class Learner:
 
     def _on_series_scale(self, sample: Sample, sizes: SeriesSizes) -> Sample:
         sample = self.on_scale(sample, sizes.of(sample.series))
-        history = sample.rows.history
-        if history is None:
+        observed = sample.rows.history
+        if observed is None:
             return sample
-        assert history.series is not None
-        scale = sizes.of(history.series)
+        assert observed.series is not None
+        scale = sizes.of(observed.series)
         shift, divisor = target_units(self.link, scale, sample.offset is not None)
-        x = self.units.relative(history.x, scale)
-        history = History(history.period, x, (history.demand - shift) / divisor, history.series)
-        return replace(sample, rows=replace(sample.rows, history=history))
+        x = self.units.relative(observed.x, scale)
+        observed = replace(observed, x=x, demand=(observed.demand - shift) / divisor)
+        return replace(sample, rows=replace(sample.rows, history=observed))
 
-    def _checked(self, sample: Sample) -> Vector:
+    def _checked_target(self, sample: Sample) -> Vector:
         target = self.target(sample).view()
         if not np.isfinite(target).all():
             worst = sample.demand[~np.isfinite(target)].min()
             hint = " Use log1p or sqrt where demand can be zero." if worst == 0 else ""
             raise ValueError(f"{self.link} is not defined for a demand of {worst:g}.{hint}")
-        if self.covariates is not None:
-            target = without_gross_outliers(target)
+        if self.safeguards is not None:
+            target = self.safeguards.without_outliers(target)
         target.flags.writeable = False  # other candidates share it
         return target
-
-    def restore(self, orders: Vector, sample: Sample) -> Vector:
-        """The inverse of `target`."""
-        if sample.scale is not None:
-            with np.errstate(divide="ignore"):  # a scale of 0 gives an order of 0
-                shift, divisor = target_units(self.link, sample.scale, sample.offset is not None)
-            orders = orders * divisor + shift
-        if sample.offset is not None:
-            orders = orders + sample.offset
-        orders = _LINKS[self.link][1](orders)
-        if not np.isfinite(orders).all():
-            raise ValueError("it gave an order that is not finite")
-        return orders
 
     def _clipped(self, orders: Vector, clip: bool | Mask) -> Vector:
         return np.where(clip & self.clip, np.maximum(orders, 0), orders)

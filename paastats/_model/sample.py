@@ -3,25 +3,41 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from paastats._arrays import Indices, Mask, Vector
-from paastats._baseline.forecast import Outlook
+from paastats._baseline.forecast import BaseForecast
 from paastats._model.scales import SeriesSizes
 from paastats._policies.protocol import Rows
+
+if TYPE_CHECKING:
+    from paastats._model.guard import Guard
 
 
 @dataclass(frozen=True)
 class Sample:
-    """`level` is each row's critical ratio. `demand` and `offset` are in the data's own units.
+    """Covariates, with the demand and all else that a `Learner` needs of each row.
 
-    With a `scale`, the model sees demand relative to it, and `rows` is on that scale already.
-    `sizes` is set on training rows that have been made ready for a fit. Where an order covers
-    several periods, `single` has them one by one, for the methods that model single periods.
-    A guarded candidate's rows may have an `outlook`. `relative_to_history` says that the scale is
-    the one that ``history()`` gives.
-    `sold_out` marks the rows whose `demand` is only their sales, which `single` then serves too.
+    Attributes
+    ----------
+    demand, offset
+        In the data's own units.
+    level
+        The service level that the row's costs ask for.
+    scale
+        If given, the model sees demand relative to it, and `rows` is on that scale already.
+    relative_to_base
+        The scale is that of the base forecast, and not the series' mean.
+    base_forecast
+        For a guarded candidate that has one.
+    sold_out
+        The rows whose `demand` is only their sales.
+    single
+        Over a cover, the periods one by one: for a method that models those, or if some sold out.
+    sizes, guard
+        What `Learner.training` learnt from the training rows, before it set any aside.
     """
 
     rows: Rows
@@ -31,9 +47,10 @@ class Sample:
     scale: Vector | None = None
     sizes: SeriesSizes | None = None
     single: Sample | None = None
-    outlook: Outlook | None = None
-    relative_to_history: bool = False
+    base_forecast: BaseForecast | None = None
+    relative_to_base: bool = False
     sold_out: Mask | None = None
+    guard: Guard | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -51,6 +68,6 @@ class Sample:
             offset=None if self.offset is None else self.offset[which],
             level=self.level[which],
             scale=None if self.scale is None else self.scale[which],
-            outlook=None if self.outlook is None else self.outlook.take(which),
+            base_forecast=None if self.base_forecast is None else self.base_forecast.take(which),
             sold_out=None if self.sold_out is None else self.sold_out[which],
         )

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from paastats._arrays import Mask, Vector
-from paastats._baseline.forecast import Outlook
+from paastats._baseline.forecast import BaseForecast
 from paastats._candidates import Candidate, new_policy, option_formulas
 from paastats._crossval.panel import ALL_SERIES, rows_of
 from paastats._design.encoded import Design, Encoded
-from paastats._model.guard import Covariates
+from paastats._model.guard.guard import Safeguards
 from paastats._model.learner import Learner
 from paastats._model.levels import exact_levels
 from paastats._model.sample import Sample
@@ -33,6 +33,7 @@ class Samples:
         # These depend on the training rows alone, so an update without a refit can keep them.
         self.outlines: dict[tuple[str, int], tuple[Learner, Sample]] = {}
         self._scalings: dict[tuple[str, int, bool], Scaling] = {}
+        self._guarded_designs: dict[tuple[str, bool], Safeguards] = {}
         self._ready: dict[tuple[str, int], Sample] = {}
 
     def every_model(self) -> dict[int, dict[str, tuple[Learner, Sample]]]:
@@ -144,12 +145,30 @@ class Samples:
         else:
             exact = exact_levels(self._level[rows])
         extra = {name: _units(designs[text]) for name, text in option_formulas(spec).items()}
-        clip = not setup.call.external
-        covariates = None
-        if spec.guard:
-            relative = spec.pool or design.scale is not None
-            covariates = Covariates.of(design.names, design.from_demand, design.intercept, relative)
-        return Learner(spec, design.link, task, exact, _units(design), extra, clip, covariates)
+        return Learner(
+            spec=spec,
+            link=design.link,
+            task=task,
+            exact=exact,
+            units=_units(design),
+            extra_units=extra,
+            clip=not setup.call.external,
+            safeguards=self._safeguards(spec) if spec.guard else None,
+        )
+
+    def _safeguards(self, spec: Candidate) -> Safeguards:
+        setup, key = self._setup, (spec.formula, spec.pool)
+        if key not in self._guarded_designs:  # all series share them
+            design = setup.training.designs[spec.formula]
+            in_units_of_demand = not spec.pool and design.scale is None
+            self._guarded_designs[key] = Safeguards(
+                columns=design.covariates,
+                factor=design.factor_of_covariates,
+                lags=np.flatnonzero(design.from_demand & in_units_of_demand),
+                cover=setup.options.cover,
+                settings=setup.guard_settings,
+            )
+        return self._guarded_designs[key]
 
     def _plain(
         self, learner: Learner, encoded: Encoded, level: Vector | None, series: int
@@ -175,8 +194,8 @@ class Samples:
             encoded.demand[at],
             offset=None if design.offset is None else design.offset[at],
             level=np.full(len(rows), learner.task.level) if level is None else level[at],
-            outlook=_outlook(spec, encoded, at),
-            relative_to_history=design.scale is not None,
+            base_forecast=_base_forecast(spec, encoded, at),
+            relative_to_base=design.scale is not None,
             sold_out=_sold_out(encoded, at),
         )
         return sample if design.scale is None else learner.on_scale(sample, design.scale[at])
@@ -227,10 +246,10 @@ def _units(design: Design) -> Units:
     return Units(design.powers, design.logs)
 
 
-def _outlook(spec: Candidate, encoded: Encoded, at: slice) -> Outlook | None:
+def _base_forecast(spec: Candidate, encoded: Encoded, at: slice) -> BaseForecast | None:
     if not spec.guard:
         return None
     design = encoded.designs[spec.formula if spec.guard is True else str(spec.guard)]
-    if design.scale is None or (columns := Outlook.columns(design.names)) is None:
+    if design.scale is None or design.base_columns is None:
         return None
-    return Outlook.of(design.x[at], design.scale[at], columns)
+    return BaseForecast.in_design(design.x[at], design.scale[at], design.base_columns)

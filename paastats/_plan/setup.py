@@ -1,7 +1,7 @@
 """A call applied to a panel: its rows, their costs, and how they are validated."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from paastats._crossval.folds import read_cv
 from paastats._crossval.validation import Validation
 from paastats._design.encoded import Encoded
 from paastats._design.encoder import Encoder
+from paastats._model.guard.settings import GuardSettings
 from paastats._plan.call import Call
 from paastats._plan.options import Options
 from paastats._weights import GroupBound, Loss, Newsvendor, as_loss, resolve_bounds
@@ -40,6 +41,7 @@ class Setup:
     notes: tuple[str, ...]
     keys: tuple[Hashable, ...] = (None,)
     origin: Origin | None = None
+    guard_settings: GuardSettings = field(default_factory=GuardSettings)
 
     def __getstate__(self) -> dict[str, Any]:
         return {one.name: getattr(self, one.name) for one in fields(self)}

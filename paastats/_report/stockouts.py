@@ -7,7 +7,7 @@ import numpy as np
 from paastats._arrays import Mask, Matrix, Vector
 from paastats._crossval.panel import rows_of
 from paastats._design.encoded import Encoded
-from paastats._model.guard import Covariates, conditions
+from paastats._model.guard.closures import conditions
 from paastats._plan.setup import Setup
 from paastats._results.groups import some_of
 from paastats._results.record import Record
@@ -115,8 +115,7 @@ def _kinds_of_row(setup: Setup, periods: Encoded, rows: slice) -> Mask:
     """A column for each level or flag in any formula, and for each place in the shortest season."""
     kinds = []
     for design in periods.designs.values():
-        covariates = Covariates.of(design.names, design.from_demand, design.intercept)
-        kinds.append(conditions(design.x[rows, covariates.columns], covariates.factor))
+        kinds.append(conditions(design.x[rows, design.covariates], design.factor_of_covariates))
     calendar = setup.encoder.calendar
     if calendar is not None and calendar.seasons:
         place = calendar.clock_periods(periods.period[rows]) % calendar.seasons[0]

@@ -6,7 +6,7 @@ from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._crossval.panel import ALL_SERIES, rows_of
 from paastats._design.encoded import Encoded
 from paastats._messages import count, warn
-from paastats._model.guard import Covariates, GuardedRule
+from paastats._model.guard import GuardedRule
 from paastats._results.record import Record
 
 _FAR = 2.0  # training ranges of a covariate, beyond its nearer end
@@ -52,7 +52,7 @@ def _wild(record: Record, name: str, new: Encoded, orders: Vector) -> str:
     """What lies far outside, in the first series whose orders do too."""
     spec, training = record.setup.specs[name], record.setup.training
     design = training.designs[spec.formula]
-    columns = Covariates.of(design.names, design.from_demand, design.intercept).columns
+    columns = design.covariates
     for series in np.unique(new.series).tolist() if len(columns) else ():
         own, rows = rows_of(training.series, series), rows_of(new.series, series)
         if not len(demand := training.demand[own]):

@@ -31,6 +31,7 @@ from paastats._storage.checks.encoders import check_state
 from paastats._storage.designs import check_designs, digests
 from paastats._storage.frames import frame_from_plain, frame_to_plain
 from paastats._storage.version_1.dialect import VERSION_1
+from paastats._storage.version_2 import complete_design
 
 
 def series_to_plain(records: Records) -> Plain:
@@ -109,6 +110,9 @@ def _panel_from_plain(plain: Plain, call: Call, trusted: bool, budget: Budget) -
     records = []
     for fit in plain["fits"]:
         fit["encoder"].setdefault("censored", None)
+        for design in fit["encoder"]["designs"].values():
+            if "factor" not in design:
+                complete_design(design)
         if not trusted:
             later_rows = None if later is None else len(later)
             check_state(fit["encoder"], len(data), later_rows, len(keys))

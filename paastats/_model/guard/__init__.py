@@ -1,22 +1,12 @@
 """What ``candidate(..., guard=)`` does to keep a candidate from absurd orders.
 
-A guard is learnt from the training rows of each fold, and kept with the rule that they gave.
+`Safeguards` lists the rules. What they learn from the training rows of each fold is a `Guard`,
+which is kept with the method's rule. A saved fit applies them with the `GuardSettings` that it was
+made with. So a new number goes there, and a change of arithmetic needs a setting that keeps the old
+way.
 """
 
-from paastats._model.guard.closures import conditions
-from paastats._model.guard.guard import (
-    Covariates,
-    Guard,
-    GuardedRule,
-    GuardedSample,
-    without_gross_outliers,
-)
+from paastats._model.guard.guard import Guard, GuardedRule, Safeguards
+from paastats._model.guard.settings import GuardSettings
 
-__all__ = [
-    "Covariates",
-    "Guard",
-    "GuardedRule",
-    "GuardedSample",
-    "conditions",
-    "without_gross_outliers",
-]
+__all__ = ["Guard", "GuardSettings", "GuardedRule", "Safeguards"]

@@ -17,6 +17,7 @@ from paastats._storage.checks.layouts import (
     booleans,
     expect,
     floats,
+    indices,
     integers,
     rising,
     within,
@@ -65,6 +66,8 @@ _DESIGN_TYPES: dict[str, Any] = {
     "powers": Vector,
     "logs": Vector,
     "from_demand": Vector,
+    "factor": Indices,
+    "base_columns": tuple[int, int, int, int, int] | None,
 }
 _DESIGN = Schema(
     x=floats(0, "columns"),
@@ -73,6 +76,8 @@ _DESIGN = Schema(
     powers=floats("columns", finite=True),
     logs=floats("columns", finite=True),
     from_demand=booleans("columns"),
+    factor=integers("columns"),
+    base_columns=indices(5, into="columns"),
 )
 
 

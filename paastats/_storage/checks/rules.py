@@ -97,6 +97,7 @@ def _guard(guard: Any, sizes: Sizes) -> None:
     factors = np.count_nonzero(np.diff(guard.factor, prepend=-1))
     fits = sizes["conditions"] == sizes["covariates"] + factors
     expect(fits and sizes["guarded series"], "does not fit its columns")
+    expect(sizes["quantiles"] and sizes["shares of zeros"], "has learnt nothing")
 
 
 _PARAMS = floats("columns")
@@ -126,8 +127,8 @@ RULES: dict[str, Schema] = {
         lag_range=floats(2, "lags"),
         closed=booleans("guarded series", "conditions"),
         whole=booleans("guarded series"),
-        quantiles=floats(41),
-        similar=floats(11),
+        quantiles=floats("quantiles"),
+        similar=floats("shares of zeros"),
     ),
     "scaling": Schema(
         keep=indices("inputs", into="columns"), centre=floats("inputs"), scale=floats("inputs")
