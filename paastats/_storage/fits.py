@@ -28,7 +28,7 @@ from paastats._storage.calls import (
     specs_to_plain,
 )
 from paastats._storage.checks.encoders import check_state
-from paastats._storage.designs import check_designs, digests
+from paastats._storage.encoders import check_designs, digests
 from paastats._storage.frames import frame_from_plain, frame_to_plain
 from paastats._storage.version_1.dialect import VERSION_1
 from paastats._storage.version_2 import complete_design

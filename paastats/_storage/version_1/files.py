@@ -39,7 +39,7 @@ from paastats._storage.calls import (
     options_from_plain,
     specs_from_plain,
 )
-from paastats._storage.designs import check_designs
+from paastats._storage.encoders import check_designs
 from paastats._storage.frames import frame_from_plain
 from paastats._storage.version_1.calendar import version_1_calendar
 from paastats._storage.version_1.dialect import VERSION_1
