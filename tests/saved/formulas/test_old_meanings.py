@@ -41,6 +41,10 @@ def test_gives_the_same_orders_also_when_saved_again(name, tmp_path):
     assert_orders(load(tmp_path / f"{name}.paa")[0], name)
 
 
+def test_gives_the_same_orders_after_release_b013984_saved_it_again():
+    assert_orders(load(FOLDER / "precedence-in-version-2.paa")[0], "precedence")
+
+
 @pytest.mark.parametrize("name", EXPECTED["orders"])
 def test_warns_of_each_formula_that_a_refit_would_read_differently(name):
     fit, said = load(FOLDER / f"{name}.paa")

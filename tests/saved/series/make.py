@@ -167,9 +167,41 @@ def pooled_stockouts(random):
     return candidates, sold_out(frame, stock), 4 * 14, options
 
 
+def borderline(random):
+    """Shops that each lie near a threshold of the guard, at a low service level."""
+    names = ("rare", "sundays", "spike", "spikes", "thins", "fades")
+    frames = {name: days(260).assign(shut=0) for name in names}
+    frames["rare"].loc[[30, 90, 150, 240], "shut"] = 1
+    frames["sundays"].loc[[50, 62, 80, 101, 118, 130, 164, 181, 240], "shut"] = 1
+    for name, frame in frames.items():
+        frame["shop"], frame["y"] = name, random.poisson(100, 260) * (1 - frame.shut)
+    frames["rare"].loc[250:, "y"] = 0
+    frames["sundays"].loc[6::7, "y"] = 0
+    frames["spike"].loc[120, "y"] *= 8
+    frames["spikes"].loc[20:190:10, "y"] *= np.arange(3, 21)
+    frames["thins"].loc[200:, "y"] = random.choice([0, 0, 0, 5, 10, 20, 150], 60)
+    frames["fades"].loc[200:, "y"] = np.resize([0, 12, 0, 150, 0, 25, 150, 0], 60)
+    frame = pd.concat(frames.values()).sort_values("t", kind="stable").reset_index(drop=True)
+    candidates = {
+        "relative": ps.candidate("y ~ shut + history(y)", "quantile_ridge", guard=True),
+        "direct": ps.candidate("y ~ shut", "eto_normal", guard="y ~ history(y)"),
+    }
+    options = {"by": "shop", "service_level": 0.4, "cv": ps.forward(2), "pool": True}
+    return candidates, frame, 6 * 60, options
+
+
+def constant_then_sold_out(random):
+    """Half-hours, whose week is a long season. The filter's noise falls to its floor."""
+    frame = pd.DataFrame({"t": pd.date_range("2023-05-01", periods=1390, freq="30min")})
+    frame["y"] = np.where(frame.index < 950, 20, random.poisson(24, 1390))
+    candidates = {"lags": ("y ~ lag(y, 1) + ewm(y, 5)", "eto_normal")}
+    return candidates, sold_out(frame, 22), 48, {"censored": "out", "cv": ps.forward(2)}
+
+
 CASES = (
     *(hourly, two_years, weekly, intermittent, spiky, shifted, drifting, closures),
     *(pooled, horizons, cover, stockouts, hourly_stockouts, pooled_stockouts),
+    *(borderline, constant_then_sold_out),
 )
 
 if __name__ == "__main__":
@@ -185,4 +217,6 @@ if __name__ == "__main__":
         later = frame[-later_rows:].astype({"t": str}).to_dict("list")
         orders = fit.predict_candidates(later).assign(average=fit.predict(later))
         expected = {"later": later, "orders": orders.round(9).to_dict("list")}
+        if case is constant_then_sold_out:  # few orders depend on the filter's draws
+            expected["draws"] = fit._records[0].setup.training.stockouts["draw"].round(9).tolist()
         path.with_suffix(".json").write_text(json.dumps(expected, separators=(",", ":")) + "\n")
