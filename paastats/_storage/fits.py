@@ -1,17 +1,13 @@
 """What a saved fit holds, and how its records are put together from it again.
 
-Everything that was decided is saved: the fitted rules and weights, and also the calendar, levels
-and knots. The design matrices are computed again from those, and checked against a few saved
-numbers. `version_1` reads the earlier format.
+Everything that was decided is saved: the fitted rules and weights, the calendar, levels and knots,
+and the settings. The design matrices are computed again from those, and checked against a few saved
+numbers. `version_1` and `version_2` read the earlier formats.
 """
 
 from collections import Counter
 
-from paastats._baseline.settings import BaselineSettings
-from paastats._censoring.filter import FilterSettings
 from paastats._crossval.panel import Outcome
-from paastats._design.encoder import Encoder
-from paastats._formula.dialect import CURRENT
 from paastats._plan.call import Call
 from paastats._plan.setup import Origin, Setup
 from paastats._results.groups import Groups
@@ -28,26 +24,37 @@ from paastats._storage.calls import (
     specs_to_plain,
 )
 from paastats._storage.checks.encoders import check_state
-from paastats._storage.encoders import check_designs, digests
+from paastats._storage.encoders import check_designs, digests, encoder_from_plain, encoder_to_plain
 from paastats._storage.frames import frame_from_plain, frame_to_plain
-from paastats._storage.version_1.dialect import VERSION_1
-from paastats._storage.version_2 import complete_design
+from paastats._storage.settings import Settings, settings_from_plain, settings_to_plain
 
 
 def series_to_plain(records: Records) -> Plain:
-    return {"call": call_to_plain(records[0].setup.call), "panel": _panel_to_plain(records)}
+    setup = records[0].setup
+    return {
+        "call": call_to_plain(setup.call),
+        "settings": [settings_to_plain(Settings.of(setup))],
+        "panel": _panel_to_plain(records, settings=0),
+    }
 
 
 def series_from_plain(plain: Plain, trusted: bool, budget: Budget) -> Records:
-    return _panel_from_plain(
-        plain["panel"], call_from_plain(plain["call"], trusted), trusted, budget
-    )
+    call = call_from_plain(plain["call"], trusted)
+    settings = [settings_from_plain(saved, trusted) for saved in plain["settings"]]
+    return _panel_from_plain(plain["panel"], call, settings, trusted, budget)
 
 
 def groups_to_plain(groups: Groups) -> Plain:
+    # An update refits only some groups, so they may be from releases with different settings.
+    numbers: dict[Settings, int] = {}
+    panels = []
+    for records in groups.panels:
+        number = numbers.setdefault(Settings.of(records[0].setup), len(numbers))
+        panels.append(_panel_to_plain(records, settings=number))
     return {
         "call": call_to_plain(groups.call),
-        "panels": [_panel_to_plain(records) for records in groups.panels],
+        "settings": [settings_to_plain(settings) for settings in numbers],
+        "panels": panels,
         "failures": groups.failures,
         "waiting": {key: frame_to_plain(frame) for key, frame in groups.waiting.items()},
     }
@@ -55,12 +62,15 @@ def groups_to_plain(groups: Groups) -> Plain:
 
 def groups_from_plain(plain: Plain, trusted: bool, budget: Budget) -> Groups:
     call = call_from_plain(plain["call"], trusted)
-    panels = [_panel_from_plain(one, call, trusted, budget) for one in plain["panels"]]
+    settings = [settings_from_plain(saved, trusted) for saved in plain["settings"]]
+    panels = [
+        _panel_from_plain(panel, call, settings, trusted, budget) for panel in plain["panels"]
+    ]
     waiting = {key: frame_from_plain(one) for key, one in plain["waiting"].items()}
     return Groups(call, panels, plain["failures"], waiting)
 
 
-def _panel_to_plain(records: Records) -> Plain:
+def _panel_to_plain(records: Records, settings: int) -> Plain:
     """The fits for a panel's horizons differ in little else, so the rest is saved once."""
     setup, origin = records[0].setup, records[0].setup.origin
     states = [record.setup.encoder.state() for record in records]
@@ -69,6 +79,7 @@ def _panel_to_plain(records: Records) -> Plain:
         "candidates": specs_to_plain(setup.specs),
         "notes": list(setup.notes),
         "keys": list(setup.keys),
+        "settings": settings,
         "origin": None if origin is None else [origin.series, origin.exact_levels],
         "data": frame_to_plain(data),
         "later": None if later is None else frame_to_plain(later),
@@ -79,7 +90,7 @@ def _panel_to_plain(records: Records) -> Plain:
 def _record_to_plain(record: Record, state: Plain) -> Plain:
     return {
         "options": options_to_plain(record.setup.options),
-        "encoder": _encoder_to_plain(state),
+        "encoder": encoder_to_plain(state),
         "designs": digests(record.setup.encoder),
         "outcomes": {
             name: {**vars(one), "warnings": dict(one.warnings)}
@@ -91,42 +102,28 @@ def _record_to_plain(record: Record, state: Plain) -> Plain:
     }
 
 
-def _encoder_to_plain(state: Plain) -> Plain:
-    """Without its frames. A fit of format version 1 keeps its dialect when it is saved again."""
-    elsewhere = ("data", "later", "dialect", "baseline", "stockout_filter")
-    plain = {name: value for name, value in state.items() if name not in elsewhere}
-    return plain | {"legacy": state["dialect"] == VERSION_1}
-
-
-def _panel_from_plain(plain: Plain, call: Call, trusted: bool, budget: Budget) -> Records:
-    specs, notes, keys = (
-        specs_from_plain(plain["candidates"], trusted),
-        plain["notes"],
-        plain["keys"],
-    )
+def _panel_from_plain(
+    plain: Plain, call: Call, all_settings: list[Settings], trusted: bool, budget: Budget
+) -> Records:
+    specs = specs_from_plain(plain["candidates"], trusted)
+    notes, keys = tuple(plain["notes"]), tuple(plain["keys"])
+    settings = all_settings[plain["settings"]]
     origin = None if plain["origin"] is None else Origin(*plain["origin"])
     data = frame_from_plain(plain["data"])
     later = None if plain["later"] is None else frame_from_plain(plain["later"])
     records = []
     for fit in plain["fits"]:
-        fit["encoder"].setdefault("censored", None)
-        for design in fit["encoder"]["designs"].values():
-            if "factor" not in design:
-                complete_design(design)
         if not trusted:
             later_rows = None if later is None else len(later)
             check_state(fit["encoder"], len(data), later_rows, len(keys))
             check_formulas(call, [*fit["encoder"]["formulas"], *call.formulas(specs)], list(data))
-        dialect = VERSION_1 if fit["encoder"]["legacy"] else CURRENT
-        state = {**fit["encoder"], "dialect": dialect, "data": data, "later": later}
-        state |= {"baseline": BaselineSettings(), "stockout_filter": FilterSettings()}
-        encoder = Encoder.restore(state, call.names)
+        encoder = encoder_from_plain(fit["encoder"], data, later, settings, call.names)
         check_designs(encoder, fit["designs"], budget)
         options = options_from_plain(fit["options"], trusted)
-        setup = Setup(call, specs, options, encoder, tuple(notes), tuple(keys), origin)
+        setup = Setup(call, specs, options, encoder, notes, keys, origin, settings.guard)
         outcomes = {
-            name: Outcome(**{**one, "warnings": Counter(one["warnings"])})
-            for name, one in fit["outcomes"].items()
+            name: Outcome(**{**saved, "warnings": Counter(saved["warnings"])})
+            for name, saved in fit["outcomes"].items()
         }
-        records.append(Record(setup, outcomes, fit["solutions"], fit["pooled"], fit.get("drawn")))
+        records.append(Record(setup, outcomes, fit["solutions"], fit["pooled"], fit["drawn"]))
     return tuple(records)

@@ -16,6 +16,7 @@ from sklearn.model_selection import PredefinedSplit, RepeatedKFold
 
 import paastats as ps
 from paastats._policies.registry import METHODS
+from paastats._storage.archive import VERSION
 
 
 @pytest.fixture
@@ -188,7 +189,11 @@ def test_foreign(path):
 
 
 def test_newer(saved):
-    rewrite(saved, "paastats.json", lambda text: text.replace(b'"version": 2', b'"version": 99'))
+    rewrite(
+        saved,
+        "paastats.json",
+        lambda text: text.replace(b'"version": %d' % VERSION, b'"version": 99'),
+    )
     with pytest.raises(ValueError, match=r"version 99.*Upgrade"):
         ps.load(saved)
 

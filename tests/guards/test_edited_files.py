@@ -16,7 +16,7 @@ from saved_files import Opened
 import paastats as ps
 from paastats._storage.checks.encoders import STATE_TYPES
 from paastats._storage.checks.fits import OUTCOME_TYPES
-from paastats._storage.fits import _encoder_to_plain
+from paastats._storage.encoders import encoder_to_plain
 
 TESTS = Path(__file__).parents[1]
 FILES = TESTS / "saved" / "version-2"
@@ -157,7 +157,7 @@ def test_groups_that_are_named_by_tuples_of_one_column_are_summarised(load):
 
 def test_every_saved_part_of_an_encoder_and_an_outcome_has_a_type():
     record = ps.load(FILES / "made-elsewhere.paa")._records[0]
-    assert set(_encoder_to_plain(record.setup.encoder.state())) == set(STATE_TYPES)
+    assert set(encoder_to_plain(record.setup.encoder.state())) == set(STATE_TYPES)
     assert set(vars(record.outcomes["lamb"])) == set(OUTCOME_TYPES)
 
 
