@@ -44,3 +44,8 @@ def did_you_mean(name: object, known: Iterable[object]) -> str:
 def count(number: int, noun: str) -> str:
     """For example '1 row' or '1,200 rows'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Iterable[str]) -> str:
+    *others, last = map(repr, names)
+    return f"{', '.join(others)} and {last}" if others else last

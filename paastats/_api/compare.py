@@ -11,7 +11,7 @@ from paastats import _checks
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
 from paastats._api.scoring import scores_of, setup_of
-from paastats._arrays import Mask, Vector
+from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._choices import Number, NumberOrColumn
 from paastats._costs import Costs
 from paastats._design.stockouts import require_some_demand
@@ -21,8 +21,8 @@ from paastats._frames.times import read_times
 from paastats._messages import count, warn
 from paastats._plan.setup import Setup
 from paastats._results.backtest import compare_costs
-from paastats._results.comparison import possible_given_orders, possible_totals
-from paastats._results.stockouts import expected_costs
+from paastats._results.scores import Scores
+from paastats._results.stockouts import expected_costs, possible_given_orders
 from paastats._weights import Loss, Newsvendor, as_loss
 
 
@@ -221,3 +221,14 @@ def _pairs(costs: dict[Any, Vector], dates: pd.Series, alpha: float, gap: int) -
     ]
     columns = ["rows", "first_cost", "second_cost", "gain", "lower", "upper", "p_value"]
     return pd.DataFrame(lines, pd.MultiIndex.from_tuples(pairs, names=["first", "second"]), columns)
+
+
+def possible_totals(scores: Sequence[Scores], positions: Indices) -> Matrix:
+    """For the sold-out totals at these `positions`, every fit's possible demands side by side."""
+    parts = []
+    for one in scores:
+        possible = one.take(pd.Index(one.rows["position"]).get_indexer(positions)).possible
+        if possible is None or len(possible) != len(positions):
+            raise ValueError("the fits differ in which rows sold out. Give them the same censored=")
+        parts.append(possible)
+    return np.hstack(parts)

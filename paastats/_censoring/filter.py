@@ -22,7 +22,7 @@ import scipy  # its subpackages load when first used
 from numpy.typing import NDArray
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._censoring.roots import even_shares, root, square
+from paastats._censoring.sales import even_shares, root, square
 
 Stockouts = NDArray[np.void]
 """A record for each row, with the fields of `FIELDS`.

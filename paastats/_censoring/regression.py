@@ -5,17 +5,128 @@ keep it finite where the likelihood has no maximum, as when every Saturday sold 
 statsmodels nor scikit-learn has it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
+import scipy  # its subpackages load when first used
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._censoring.errors import EXACT, LOGISTIC, NORMAL, Errors
-from paastats._censoring.predictor import Predictor
 
 _MOST_STEPS, _SERIES_STEPS = 40, 8
 _SERIES_LOCATION, _SERIES_SCALE = 0.7, 0.15  # prior standard deviations, the second of a logarithm
 _TOLERANCE = 0.2  # in the log-likelihood, far below what chance moves it by
+
+AT_MOST, EXACT, AT_LEAST = -1, 0, 1
+"""What a value says about the truth: its `side`."""
+
+NORMAL_SD = 1.7  # in scales
+_BLOCK = 4096  # rows
+_FARTHEST = 8.0  # standard deviations from the centre, beyond which nothing is extrapolated
+
+
+class Errors(Protocol):
+    """Minus each row's log-likelihood and its two derivatives, given the residual in scales."""
+
+    def misfit(self, residual: Vector, side: Indices) -> Vector: ...
+
+    def slopes(self, residual: Vector, side: Indices) -> tuple[Vector, Vector]: ...
+
+
+class Logistic:
+    """No single row pulls far. But from a lower tail alone, it puts the middle too low."""
+
+    def misfit(self, residual: Vector, side: Indices) -> Vector:
+        return (1 + (side == EXACT)) * np.logaddexp(0, residual) - (side != AT_LEAST) * residual
+
+    def slopes(self, residual: Vector, side: Indices) -> tuple[Vector, Vector]:
+        below, terms = scipy.special.expit(residual), 1 + (side == EXACT)
+        return terms * below - (side != AT_LEAST), terms * below * (1 - below)
+
+
+class Normal:
+    """For values whose outliers have been limited."""
+
+    def misfit(self, residual: Vector, side: Indices) -> Vector:
+        z = residual / NORMAL_SD
+        return np.where(side == EXACT, z**2 / 2, -scipy.special.log_ndtr(-side * z))
+
+    def slopes(self, residual: Vector, side: Indices) -> tuple[Vector, Vector]:
+        z = residual / NORMAL_SD
+        bound = side * z
+        hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(np.maximum(bound, -30) / np.sqrt(2))
+        slope = np.where(side == EXACT, z, side * hazard)
+        curve = np.where(side == EXACT, 1.0, np.clip(hazard * (hazard - bound), 0, 1))
+        return slope / NORMAL_SD, curve / NORMAL_SD**2
+
+
+LOGISTIC, NORMAL = Logistic(), Normal()
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns `keep` of `x`, less `centre` and divided by `divisor`."""
+
+    x: Matrix
+    keep: Indices
+    centre: Vector
+    divisor: Vector
+
+    @classmethod
+    def centred(cls, x: Matrix) -> "Columns":
+        return cls(x, np.arange(x.shape[1]), x.mean(axis=0), np.ones(x.shape[1]))
+
+    @classmethod
+    def standardised(cls, x: Matrix, rows: Indices | slice) -> "Columns":
+        """Those that vary in `rows`. A dummy is divided by a half, however rare it is."""
+        some = x[rows].astype(float)
+        low, high = some.min(axis=0), some.max(axis=0)
+        keep = np.flatnonzero(high - low > 1e-6 * np.maximum(np.abs(low), np.abs(high)))
+        dummy = ((some == low) | (some == high)).all(axis=0)
+        divisor = np.where(dummy, (high - low) / 2, some.std(axis=0))
+        return cls(x, keep, some.mean(axis=0)[keep], divisor[keep])
+
+    def only(self, which: Indices) -> "Columns":
+        return Columns(self.x, self.keep[which], self.centre[which], self.divisor[which])
+
+    def values(self, rows: Indices | slice) -> Matrix:
+        values = self.x[rows].take(self.keep, axis=1) - self.centre
+        values /= self.divisor
+        return values.clip(-_FARTHEST, _FARTHEST, out=values)
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """`offset`, plus an intercept, plus the columns of `parts` times their coefficients.
+
+    `freedom` is the prior standard deviation of the intercept, and each part has its columns'.
+    """
+
+    offset: Vector
+    freedom: float
+    parts: tuple[tuple[Columns, float], ...] = ()
+
+    @property
+    def prior(self) -> Vector:
+        each = [np.full(len(columns.keep), sd) for columns, sd in self.parts]
+        return np.concatenate([[self.freedom], *each])
+
+    @property
+    def matrix(self) -> Matrix:
+        return self._matrix(slice(None))
+
+    def take(self, rows: Indices | slice) -> "Predictor":
+        parts = tuple((replace(columns, x=columns.x[rows]), sd) for columns, sd in self.parts)
+        return Predictor(self.offset[rows], self.freedom, parts)
+
+    def at(self, coefficients: Vector) -> Vector:
+        starts = range(0, len(self.offset), _BLOCK)
+        blocks = [self._matrix(slice(one, one + _BLOCK)) @ coefficients for one in starts]
+        return self.offset + np.concatenate(blocks)
+
+    def _matrix(self, rows: slice) -> Matrix:
+        ones = np.ones(len(self.offset[rows]))
+        return np.column_stack([ones, *(columns.values(rows) for columns, _ in self.parts)])
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._censoring.errors import AT_LEAST, AT_MOST, EXACT
-from paastats._censoring.roots import even_shares
+from paastats._censoring.regression import AT_LEAST, AT_MOST, EXACT
 
 # This power makes Poisson demand symmetric. A logarithm gives real demand too long an upper tail.
 _POWER = 2 / 3
 _MOST_ROWS = 8000  # in a regression
 _NO_BOUND = -40.0  # far below any transformed demand
+_GOLDEN = (5**0.5 - 1) / 2
+_EDGE = 0.002  # no draw comes from further out in a tail
 
 
 @dataclass(frozen=True)
@@ -84,3 +85,20 @@ def centre_and_sd(values: Vector) -> tuple[float, float]:
     """A median and about a standard deviation, which is never 0."""
     low, centre, high = np.quantile(values, [0.05, 0.5, 0.95])
     return float(centre), float((high - low) / 3 or np.ptp(values) / 5 or abs(centre) / 5 or 1.0)
+
+
+def root(values: Matrix) -> Matrix:
+    """The square root, with the sign kept. On that scale demand is close to symmetric."""
+    return np.sign(values) * np.sqrt(np.abs(values))
+
+
+def square(roots: Matrix) -> Matrix:
+    return roots * np.abs(roots)
+
+
+def even_shares(counts: Vector, start: float | Vector, edge: float = _EDGE) -> Vector:
+    """Numbers between 0 and 1 in place of random ones, for the `counts` 0, 1, 2 and so on.
+
+    Steps of the golden ratio spread any stretch of them evenly, so that draws add little noise.
+    """
+    return np.clip((start + _GOLDEN * counts) % 1, edge, 1 - edge)

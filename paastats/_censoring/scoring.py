@@ -10,10 +10,8 @@ import numpy as np
 
 from paastats._arrays import Indices, Matrix
 from paastats._censoring.filter import Stockouts
-from paastats._censoring.predictor import Columns, Predictor
-from paastats._censoring.regression import Model
-from paastats._censoring.roots import square
-from paastats._censoring.sales import Sales, typical_sizes
+from paastats._censoring.regression import Columns, Model, Predictor
+from paastats._censoring.sales import Sales, square, typical_sizes
 from paastats._censoring.tail import Tail, fit_tail
 
 _LOGISTIC_SD = np.pi / np.sqrt(3)

@@ -14,11 +14,19 @@ import scipy  # its subpackages load when first used
 
 from paastats._arrays import Indices, Matrix, Vector
 from paastats._censoring import kaplan_meier
-from paastats._censoring.errors import AT_LEAST, AT_MOST, EXACT, NORMAL, NORMAL_SD
-from paastats._censoring.predictor import Columns, Predictor
-from paastats._censoring.regression import Model, by_series, regress
-from paastats._censoring.roots import even_shares
-from paastats._censoring.sales import Sales, centre_and_sd
+from paastats._censoring.regression import (
+    AT_LEAST,
+    AT_MOST,
+    EXACT,
+    NORMAL,
+    NORMAL_SD,
+    Columns,
+    Model,
+    Predictor,
+    by_series,
+    regress,
+)
+from paastats._censoring.sales import Sales, centre_and_sd, even_shares
 
 _USUAL_SCALE = 0.11  # of transformed demand, which is a coefficient of variation of 0.3
 _LOWEST_ERROR, _HIGHEST_ERROR = -1.0, 5.0  # a quarter of the rows lie below, and under 1% above

@@ -8,16 +8,14 @@ from typing import TypeAlias
 import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector
+from paastats._crossval.folds import Validation
 from paastats._crossval.orders import Trial, try_models
-from paastats._crossval.validation import Validation
 from paastats._messages import count
 from paastats._model.learner import Learner
 from paastats._model.sample import Sample
+from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._parallel import run_jobs
 from paastats._policies.protocol import Rule
-
-ALL_SERIES = -1
-"""Stands in place of a series' number for a pooled model."""
 
 FEWEST_ROWS = 3
 _LARGEST_BATCH = 50  # series
@@ -40,13 +38,6 @@ class Outcome:
     warnings: Counter[str] = field(default_factory=Counter)
     failure: str | None = None
     series_failures: dict[int, str] = field(default_factory=dict)
-
-
-def rows_of(series: Indices, one: int) -> slice:
-    """Where a series' rows lie, among rows that are sorted by series."""
-    if one == ALL_SERIES:
-        return slice(0, len(series))
-    return slice(*series.searchsorted([one, one + 1]).tolist())
 
 
 def with_stand_ins(orders: Matrix) -> Matrix:

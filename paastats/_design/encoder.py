@@ -19,8 +19,7 @@ from paastats._design.scheme import EncoderOptions, Scheme, specification_of, us
 from paastats._design.stockouts import require_outcome, require_some_demand
 from paastats._design.unusable import training_notes
 from paastats._formula.functions.arguments import whole_number
-from paastats._formula.syntax.headers import with_formula_headers
-from paastats._formula.syntax.names import with_row_variables
+from paastats._formula.syntax.names import with_formula_headers, with_row_variables
 from paastats._formula.syntax.specification import Specification, warn_of_unnamed
 from paastats._frames.calendar import Calendar
 from paastats._frames.calendar.checks import absent_share

@@ -14,9 +14,8 @@ from paastats._design.scheme import Scheme
 from paastats._design.stockouts import added_up, estimate_stockouts
 from paastats._design.unusable import Findings, tally
 from paastats._formula.errors import blame
-from paastats._formula.evaluation import Evaluation
+from paastats._formula.evaluation import Evaluation, Reason, require_finite
 from paastats._formula.functions.arguments import labels_of
-from paastats._formula.values import Reason, require_finite
 from paastats._memory import require
 from paastats._panel.cover import first_missing, next_rows
 from paastats._panel.panel import Panel, SortedRows, time_index

@@ -12,9 +12,9 @@ from paastats._arrays import Indices, Matrix, Vector
 from paastats._formula.dialect import Dialect
 from paastats._formula.engines import ENGINES, Layout, require_few_factors
 from paastats._formula.errors import FormulaError
+from paastats._formula.evaluation import require_finite
 from paastats._formula.functions.arguments import Labelled, as_numbers, labels_of
 from paastats._formula.syntax.parse import Formula
-from paastats._formula.values import require_finite
 from paastats._frames.tables import examples
 from paastats._memory import require
 

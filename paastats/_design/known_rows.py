@@ -16,7 +16,7 @@ from paastats._formula.evaluation import Evaluation
 from paastats._frames.calendar import Calendar
 from paastats._panel.horizons import assign_horizons
 from paastats._panel.panel import Panel
-from paastats._panel.timeline import Past, Timeline
+from paastats._panel.timeline import Past, Timeline, rows_of
 
 EncodedRows = tuple[Encoded, list[Findings]]
 """Encoded rows and the findings on them, followed by those on `single` if there is one."""
@@ -149,7 +149,7 @@ class OneSeries(KnownRows):
 
     def _slice(self, encoded: Encoded, findings: list[Findings]) -> Encoded:
         panel, reason = self.panel, findings[0].reason
-        rows = Timeline(encoded.series, encoded.period).rows_of(self._code)
+        rows = rows_of(encoded.series, self._code)
         return Encoded(
             index=panel.index,
             position=panel.order[reason == 0],

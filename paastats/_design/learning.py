@@ -10,9 +10,8 @@ from paastats._design.factors import Coding
 from paastats._design.known_rows import KnownRows
 from paastats._design.scheme import Scheme
 from paastats._formula.errors import FormulaError, blame
-from paastats._formula.evaluation import Evaluation
+from paastats._formula.evaluation import Evaluation, Reason, require_defined
 from paastats._formula.rowwise import require_rowwise
-from paastats._formula.values import Reason, require_defined
 from paastats._messages import count
 from paastats._panel import cover
 from paastats._panel.panel import Panel

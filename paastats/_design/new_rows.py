@@ -12,7 +12,7 @@ from paastats._design.encoded import Encoded
 from paastats._design.encoding import Encoding
 from paastats._design.known_rows import KnownRows
 from paastats._design.scheme import Scheme
-from paastats._formula.values import Reason
+from paastats._formula.evaluation import Reason
 from paastats._frames.calendar import show_time
 from paastats._frames.tables import examples
 from paastats._messages import count, warn

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Mask
-from paastats._formula.values import Reason, Value
+from paastats._formula.evaluation import Reason, Value
 from paastats._frames.calendar import Calendar
 from paastats._frames.tables import examples
 from paastats._messages import count

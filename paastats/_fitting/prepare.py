@@ -16,13 +16,12 @@ from paastats._design.encoder import Encoder
 from paastats._design.scheme import EncoderOptions
 from paastats._formula import FormulaError
 from paastats._library import choose
-from paastats._messages import count, did_you_mean
+from paastats._messages import count, did_you_mean, listed
 from paastats._model.learner import most_rows
 from paastats._parallel import recorded_warnings
 from paastats._plan.call import Call
 from paastats._plan.options import Options
 from paastats._plan.setup import Setup
-from paastats._report.notes import listed
 from paastats._weights import check_options, stratified_sample
 
 _LIBRARY_HORIZON_FITS = 3

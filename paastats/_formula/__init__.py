@@ -17,8 +17,7 @@ The way of ``y ~ weekday + log(rolling(y, 7))`` through the folders:
 """
 
 from paastats._formula.errors import FormulaError
-from paastats._formula.syntax.headers import with_formula_headers
-from paastats._formula.syntax.names import caller_names
+from paastats._formula.syntax.names import caller_names, with_formula_headers
 from paastats._formula.syntax.safety import plain_names, require_safe
 from paastats._formula.syntax.scanner import quote
 from paastats._formula.syntax.specification import Term, terms

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from paastats._formula.errors import FormulaError
-from paastats._formula.evaluation import Evaluation
+from paastats._formula.evaluation import Evaluation, Reason
 from paastats._formula.functions.arguments import labels_of
 from paastats._formula.syntax.expression import Expression
 from paastats._formula.syntax.safety import first_unsafe
-from paastats._formula.values import Reason
 
 
 def require_rowwise(expression: Expression, whole: Evaluation) -> None:

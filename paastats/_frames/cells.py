@@ -1,16 +1,64 @@
-"""A column of text or objects, reduced to its distinct values so that each is read once."""
+"""A column's cells: read by their type where that tells, and otherwise as distinct texts.
 
+Each text is then read once. As levels of a factor, people spell them with varying case and spaces.
+"""
+
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
 from paastats._arrays import Indices
-from paastats._frames.labels import spell
-from paastats._frames.numbers import PLACEHOLDERS
+from paastats._frames.numbers import PLACEHOLDERS, is_plain_number, restore_decimals
 from paastats._frames.tables import examples
 from paastats._messages import count, warn
+
+
+def typed_values(column: pd.Series, name: str, as_labels: bool = False) -> Any:
+    """The values, if the column's type says what they are; None if they must be looked at."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return None
+    if isinstance(dtype, pd.PeriodDtype):
+        return _dates(column.array.to_timestamp())
+    if dtype.kind == "M":
+        if isinstance(dtype, pd.ArrowDtype):
+            zone = getattr(dtype.pyarrow_dtype, "tz", None)
+            column = column.astype(pd.DatetimeTZDtype("us", zone) if zone else "datetime64[us]")
+        return _dates(column)
+    if dtype.kind == "m":
+        return pd.TimedeltaIndex(column).as_unit("us").array.copy()
+    if dtype.kind == "b":
+        return pd.array(
+            column.to_numpy(object, na_value=None) if column.hasnans else column.to_numpy(bool),
+            dtype="boolean",
+        )
+    if dtype.kind == "c":
+        raise ValueError(f"column {name!r} holds complex numbers. Use real ones")
+    if dtype.kind in "iuf" or types.infer_dtype(column) in (
+        "floating",
+        "integer",
+        "decimal",
+        "mixed-integer-float",
+    ):
+        try:
+            numbers = np.array(column.to_numpy(dtype=float, na_value=np.nan))
+        except OverflowError:  # a Python integer of hundreds of digits
+            return None
+        if dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4:
+            numbers = restore_decimals(numbers)
+        # Long identifiers would run together as floats.
+        too_long = as_labels and dtype.kind != "f" and (np.abs(numbers) >= 2**53).any()
+        return None if too_long else numbers
+    return None
+
+
+def _dates(values: Any) -> Any:
+    return pd.DatetimeIndex(values).as_unit("us").array.copy()
 
 
 @dataclass(frozen=True)
@@ -60,3 +108,48 @@ class Cells:
         if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex):
             return values.as_unit("us").array.take(self.codes, allow_fill=True)
         return np.append(values, np.nan)[self.codes]
+
+
+def spell(value: object) -> str:
+    """A cell as text, without the space around it. Whole numbers have no decimals."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value).replace("\u200b", "").replace("\ufeff", "").strip()
+
+
+def _fold(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def merge_spellings(texts: Sequence[str], counts: Indices, name: str) -> list[str]:
+    """For each text, the commonest of those that differ from it only in case or spaces."""
+    totals: dict[str, dict[str, int]] = {}
+    for text, number in zip(texts, counts.tolist(), strict=True):
+        spellings = totals.setdefault(_fold(text), {})
+        spellings[text] = spellings.get(text, 0) + number
+    usual = {key: max(sorted(group), key=group.__getitem__) for key, group in totals.items()}
+    if merged := [group for group in totals.values() if len(group) > 1]:
+        warn(
+            f"column {name!r} has levels that differ only in case or spaces, such as "
+            f"{examples(merged[0])}. They are taken as one level: rename them if they are not"
+        )
+    return [usual[_fold(text)] for text in texts]
+
+
+def match_spellings(texts: Sequence[str], levels: Sequence[str]) -> list[str]:
+    """Each text as the level that it stands for, or unchanged if there is none."""
+    known = {_fold(level): level for level in levels}
+    # read_csv turns the code "007" into 7 in a file where all codes happen to be digits.
+    for level in levels:
+        if is_plain_number(level) and level.isdigit():
+            known.setdefault(level.lstrip("0") or "0", level)
+    return [known.get(_fold(text), text) for text in texts]
+
+
+def categorical(
+    codes: Indices, labels: Sequence[object], levels: Sequence[object], ordered: bool
+) -> pd.Categorical:
+    """The rows' `labels[codes]` among `levels`. A code of -1 is a missing value."""
+    place = {level: number for number, level in enumerate(levels)}
+    recode = np.array([*(place[label] for label in labels), -1])
+    return pd.Categorical.from_codes(recode[codes], pd.Index(list(levels)), ordered=ordered)

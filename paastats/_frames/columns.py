@@ -11,13 +11,18 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from paastats._frames.cells import Cells
+from paastats._frames.cells import (
+    Cells,
+    categorical,
+    match_spellings,
+    merge_spellings,
+    spell,
+    typed_values,
+)
 from paastats._frames.dates import mostly_dates, read_dates
-from paastats._frames.labels import categorical, match_spellings, merge_spellings, spell
 from paastats._frames.numbers import is_plain_number, mostly_numbers, read_numbers
 from paastats._frames.tables import examples
 from paastats._frames.times import conform_times
-from paastats._frames.typed import typed_values
 from paastats._messages import warn
 
 Role = Literal["number", "label", "any"]

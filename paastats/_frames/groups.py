@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices
-from paastats._frames.labels import match_spellings, merge_spellings, spell
+from paastats._frames.cells import match_spellings, merge_spellings, spell
 from paastats._frames.tables import find_column, with_headers
 from paastats._messages import count, warn
 

@@ -11,13 +11,12 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Vector
-from paastats._frames.cells import Cells
+from paastats._frames.cells import Cells, typed_values
 from paastats._frames.codes import Code, code_format, odd_years, read_codes, read_day_codes
 from paastats._frames.dates import Written, read_dates, week_codes
 from paastats._frames.formats import NO_FORMAT, DateFormat
 from paastats._frames.numbers import is_plain_number, read_numbers
 from paastats._frames.tables import examples
-from paastats._frames.typed import typed_values
 from paastats._frames.zones import offsets_of, zone_with
 from paastats._messages import warn
 

@@ -10,6 +10,9 @@ import pandas as pd
 from paastats._arrays import Indices
 from paastats._frames.calendar import Calendar
 
+ALL_SERIES = -1
+"""Stands in place of a series' number for a pooled model."""
+
 NEVER = -(2**62)
 """Stands for the period of a row that does not exist. It is before every real period."""
 
@@ -63,8 +66,7 @@ class Timeline:
 
     def rows_of(self, code: int) -> slice:
         """The rows of one series."""
-        start, stop = np.searchsorted(self.series, [code, code + 1])
-        return slice(start, stop)
+        return rows_of(self.series, code)
 
     @cached_property
     def _ends(self) -> tuple[Indices, Indices]:
@@ -144,3 +146,10 @@ class Wanted:
     def last_known(self) -> Indices:
         """The latest period that each row may read."""
         return self.calendar.shift(self.period, -self.horizon)
+
+
+def rows_of(series: Indices, one: int) -> slice:
+    """Where a series' rows lie, among rows that are sorted by series."""
+    if one == ALL_SERIES:
+        return slice(0, len(series))
+    return slice(*series.searchsorted([one, one + 1]).tolist())

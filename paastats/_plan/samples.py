@@ -10,13 +10,13 @@ import numpy as np
 from paastats._arrays import Mask, Vector
 from paastats._baseline.forecast import BaseForecast
 from paastats._candidates import Candidate, new_policy, option_formulas
-from paastats._crossval.panel import ALL_SERIES, rows_of
 from paastats._design.encoded import Design, Encoded
 from paastats._model.guard.guard import Safeguards
 from paastats._model.learner import Learner
 from paastats._model.levels import exact_levels
 from paastats._model.sample import Sample
 from paastats._model.scales import SeriesSizes, Units
+from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._plan.setup import Setup
 from paastats._policies.protocol import History, Rows, Scaling, Task
 

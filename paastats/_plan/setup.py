@@ -9,8 +9,7 @@ import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector, distinct
 from paastats._candidates import Candidate
-from paastats._crossval.folds import read_cv
-from paastats._crossval.validation import Validation
+from paastats._crossval.folds import Validation, read_cv
 from paastats._design.encoded import Encoded
 from paastats._design.encoder import Encoder
 from paastats._model.guard.settings import GuardSettings

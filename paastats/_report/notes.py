@@ -1,11 +1,11 @@
 """The notes under a fit's summary: whatever a reader must know to trust its numbers."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from paastats._crossval.folds import Blocked, Forward
-from paastats._messages import count
+from paastats._messages import count, listed
 from paastats._report.ahead import calendar_facts
 from paastats._report.stockouts import stockout_notes
 from paastats._results import weighing
@@ -21,11 +21,6 @@ def notes_on(fit: Record) -> list[str]:
     notes = [*stockout_notes([fit], name_groups=False), *fit.setup.notes]
     notes += [note for part in parts for note in part(fit)]
     return [note if note.endswith((".", "?")) else f"{note}." for note in notes]
-
-
-def listed(names: Iterable[str]) -> str:
-    *others, last = map(repr, names)
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _rows(fit: Record) -> Iterator[str]:

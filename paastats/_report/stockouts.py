@@ -5,9 +5,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from paastats._arrays import Mask, Matrix, Vector
-from paastats._crossval.panel import rows_of
 from paastats._design.encoded import Encoded
 from paastats._model.guard.closures import conditions
+from paastats._panel.timeline import rows_of
 from paastats._plan.setup import Setup
 from paastats._results.groups import some_of
 from paastats._results.record import Record

@@ -3,10 +3,10 @@
 import numpy as np
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._crossval.panel import ALL_SERIES, rows_of
 from paastats._design.encoded import Encoded
 from paastats._messages import count, warn
 from paastats._model.guard import GuardedRule
+from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._results.record import Record
 
 _FAR = 2.0  # training ranges of a covariate, beyond its nearer end

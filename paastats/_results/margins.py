@@ -3,11 +3,11 @@
 import numpy as np
 
 from paastats._arrays import Vector
-from paastats._crossval.panel import ALL_SERIES, rows_of
 from paastats._design.encoded import Encoded
 from paastats._inference.procedure import PanelProcedure, Procedure, Refit, order_margins
 from paastats._inference.resample import Blocks
 from paastats._messages import warn
+from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._results.ordering import model_orders
 from paastats._results.record import Record
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Mask, Matrix, Vector, distinct
-from paastats._crossval.panel import ALL_SERIES, rows_of, with_stand_ins
+from paastats._crossval.panel import with_stand_ins
 from paastats._design.encoded import Encoded
 from paastats._messages import count, warn
 from paastats._model.levels import blend
+from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._parallel import one_thread
 from paastats._results.extrapolation import warn_of_extrapolation
 from paastats._results.record import Record, Records

@@ -8,11 +8,12 @@ import numpy as np
 
 from paastats._arrays import Indices, Matrix, Vector, distinct
 from paastats._crossval.folds import LeaveOneOut, Shuffled
-from paastats._crossval.panel import ALL_SERIES, Outcome, rows_of
+from paastats._crossval.panel import Outcome
 from paastats._inference.held_out import Inference
 from paastats._inference.panel import PanelInference
 from paastats._model.guard import GuardedRule
 from paastats._model.levels import exact_levels
+from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._plan.samples import Samples
 from paastats._plan.setup import Origin, Setup
 from paastats._results.held_out import HeldOut

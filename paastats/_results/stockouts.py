@@ -1,8 +1,11 @@
 """The demand that orders are scored against where rows sold out."""
 
 import numpy as np
+import pandas as pd
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._censoring.filter import FIELDS, as_recorded
+from paastats._censoring.sales import root
 from paastats._censoring.scoring import equally_likely, referee
 from paastats._censoring.tail import Tail
 from paastats._censoring.windows import Windows
@@ -12,6 +15,7 @@ from paastats._plan.setup import Setup
 from paastats._weights import Loss
 
 _MOST_COVARIATES = 60
+_USUAL_SD = 0.15  # of the root of demand, as a share of it
 
 
 def drawn_demand(setup: Setup, orders: Matrix) -> Vector:
@@ -48,6 +52,25 @@ def possible_demand(setup: Setup, new: Encoded, orders: Matrix) -> Matrix:
         tail = _period_by_period(new.single)
         lost = equally_likely(tail) - tail.sales.recorded[:, None]
     return (new.demand[:, None] + _windows(setup, new).sums(lost))[sold_out]
+
+
+def possible_given_orders(
+    sales: Vector, sold_out: Mask, orders: Matrix, view: pd.DataFrame | None
+) -> Matrix:
+    """Equally likely demands of each sold-out row, from a model that sees all `orders` alike.
+
+    `view` has these rows as a fit with ``censored=`` scored them, with the filter's forecasts.
+    """
+    records, series = as_recorded(sales, sold_out), np.zeros(len(sales), dtype=np.int64)
+    if view is None:
+        records["forecast"] = root(orders.mean(axis=1))
+        records["sd"] = _USUAL_SD * np.abs(records["forecast"])
+    else:
+        series = view["series"].to_numpy(dtype=np.int64)
+        for name in FIELDS.names or ():
+            records[name] = view[name]
+    with one_thread():
+        return equally_likely(referee(records, series, orders))[sold_out]
 
 
 def expected_costs(loss: Loss, orders: Matrix, possible: Matrix) -> Matrix:

@@ -19,12 +19,15 @@ The last two strategies call the first, which picks the optimiser:
 
 from paastats._weights.solution import Solution
 from paastats._weights.solving import replicates, resolve, solve
-from paastats._weights.statement.groups import GroupBound
 from paastats._weights.statement.losses import Loss, Newsvendor, Piecewise, as_loss, piecewise
-from paastats._weights.statement.options import check_feasible, check_options, resolve_bounds
-from paastats._weights.statement.problem import Problem
+from paastats._weights.statement.options import (
+    check_feasible,
+    check_options,
+    resolve_bounds,
+    stratified_sample,
+)
+from paastats._weights.statement.problem import GroupBound, Problem
 from paastats._weights.statement.risk import Risk, cvar, value_at_risk, variance
-from paastats._weights.statement.strata import stratified_sample
 
 __all__ = [
     "GroupBound",

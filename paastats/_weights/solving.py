@@ -6,7 +6,6 @@ import numpy as np
 
 from paastats._arrays import Mask, Matrix, Vector
 from paastats._solvers.program import robust_scale
-from paastats._weights.merit import merits
 from paastats._weights.reduction.duplicates import DistinctColumns
 from paastats._weights.reduction.reduced import Effort, Optimum, ReducedProblem
 from paastats._weights.reduction.region import Region
@@ -18,6 +17,10 @@ from paastats._weights.statement.risk import Risk, criterion
 from paastats._weights.strategies.constant import best_constants
 from paastats._weights.strategies.subsets import best_subsets
 from paastats._weights.strategies.varying import fit_rule
+
+_SOUND = 0.05  # how much dearer than the best a candidate may be and keep its whole share
+_RUINED = 0.25  # and where it has none left
+_LARGEST_COST = 20  # times the median, at which a row counts toward the best cost
 
 
 def solve(problem: Problem) -> Solution:
@@ -191,3 +194,19 @@ def _varying(
     objective = reduced.criterion(_costs(problem, weights))
     note = f"Cross-validation kept {rule.strength:.0%} of the weights' variation with covariates."
     return Solution(weights.mean(axis=0), objective, True, (note,), rule)
+
+
+def merits(costs: Matrix, shares: Vector, guarded: Mask) -> Vector:
+    """From 0 to 1 for each column of `costs`, whose rows count by `shares`.
+
+    Shrinkage aims at equal weights for the sound candidates, as one may be ruined. Only the
+    `guarded` candidates can fall below 1.
+    """
+    means = shares @ costs
+    best = costs[:, means.argmin()]
+    paid = best[(best > 0) & (shares > 0)]
+    # An outlier that all candidates miss alike must not make their differences look small.
+    usual = shares @ np.minimum(best, _LARGEST_COST * np.median(paid)) if len(paid) else 0.0
+    excess = means - means.min()
+    merit = np.interp(excess / usual, [_SOUND, _RUINED], [1, 0]) if usual > 0 else excess <= 0
+    return np.where(guarded, merit, 1.0)

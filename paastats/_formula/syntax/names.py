@@ -1,7 +1,8 @@
-"""The caller's variables that formulas use: finding them, resolving them and carrying them."""
+"""The names that formulas use: the caller's variables, and headers that they spell otherwise."""
 
 import ast
 import builtins
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from types import FrameType
 from typing import Any
@@ -13,10 +14,10 @@ from paastats._formula.dialect import CURRENT, Dialect
 from paastats._formula.engines import CONTRASTS, ENGINES
 from paastats._formula.errors import FormulaError, blame
 from paastats._formula.functions.lookback import LOOKBACKS
-from paastats._formula.functions.vocabulary import CONSTANTS, FUNCTIONS
+from paastats._formula.functions.vocabulary import CONSTANTS, FALLBACKS, FUNCTIONS
 from paastats._formula.syntax.expression import Expression
 from paastats._formula.syntax.parse import expressions_in, sides
-from paastats._frames.tables import find_column
+from paastats._frames.tables import find_column, fold_header, with_headers
 from paastats._messages import did_you_mean
 
 _RESERVED = frozenset({*CONSTANTS, *CONTRASTS, "contr"})
@@ -130,3 +131,40 @@ def _is_option(name: str, expression: Expression) -> bool:
         if isinstance(node, ast.keyword)
         for part in ast.walk(node.value)
     )
+
+
+def with_formula_headers(
+    frame: pd.DataFrame, formulas: Sequence[str], names: Mapping[str, Any], others: Sequence[object]
+) -> pd.DataFrame:
+    """`frame`, with its headers spelt as in `formulas` and in the names `others`.
+
+    A name that is a column, one of the caller's variables `names` or a constant stays that.
+    """
+    columns = column_names(frame)
+    taken = {*columns, *names, *CONSTANTS, *FALLBACKS}
+    spellings = _spellings(" ~ ".join(dict.fromkeys(formulas)), columns)
+    read: list[str] = []
+    if possible := spellings - taken:
+        # Only parsing tells a column from a function, an argument or a string of the same name.
+        for formula in dict.fromkeys(formulas):
+            try:
+                parts = mentioned(formula, columns | possible)
+            except FormulaError:  # it is reported when the formula is read in earnest
+                continue
+            read += [name for part in parts for name in part.now]
+    elif any(str(name) not in columns for name in others if name is not None):
+        read = sorted(spellings & columns)
+    return with_headers(frame, [*(name for name in others if name is not None), *read])
+
+
+def _spellings(text: str, columns: Iterable[str]) -> set[str]:
+    """The stretches of `text` that are one of `columns`, but for case and spaces."""
+    found, folded = set(), fold_header(text)
+    for header in map(fold_header, columns):
+        if header and header in folded:
+            words = r"\s+".join(map(re.escape, header.split()))
+            found.update(re.findall(rf"(?<!\w){words}(?!\w)", text, re.IGNORECASE))
+    # Names in quotes may have spaces at their ends, and letters such as ß fold into others.
+    headers = set(map(fold_header, columns))
+    pieces = [*re.split(r"[`'\"]", text), *re.findall(r"\w+", text)]
+    return found | {piece for piece in pieces if piece.strip() and fold_header(piece) in headers}

@@ -7,7 +7,8 @@ import numpy as np
 
 from paastats._arrays import Vector
 from paastats._candidates import all_formulas, option_formulas
-from paastats._crossval.panel import ALL_SERIES, Outcome
+from paastats._crossval.panel import Outcome
+from paastats._panel.timeline import ALL_SERIES
 from paastats._policies.protocol import Rule
 from paastats._results.groups import Groups
 from paastats._results.record import Record, Records

@@ -16,12 +16,11 @@ from paastats._design.factors import factor_values, is_factor
 from paastats._design.known_rows import KnownRows
 from paastats._formula.dialect import CURRENT
 from paastats._formula.engines import require_few_factors
-from paastats._formula.evaluation import Evaluation
+from paastats._formula.evaluation import Evaluation, Reason, Value, require_defined
 from paastats._formula.functions.arguments import labels_of
 from paastats._formula.syntax.parse import Formula
 from paastats._formula.syntax.scanner import quote
 from paastats._formula.syntax.specification import read_formulas
-from paastats._formula.values import Reason, Value, require_defined
 from paastats._frames.calendar.calendar import Calendar
 from paastats._frames.calendar.choice import find_calendar
 from paastats._frames.calendar.wording import show_times

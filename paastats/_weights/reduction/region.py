@@ -7,7 +7,7 @@ import numpy as np
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._stored import stored
-from paastats._weights.statement.groups import GroupBound
+from paastats._weights.statement.problem import GroupBound
 
 SLACK = 1e-9
 
