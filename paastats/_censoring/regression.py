@@ -1,12 +1,15 @@
 """Regression of location and scale, on values of which some are only bounds.
 
-This is R's `survreg`, with a scale that depends on columns too and with normal priors. The priors
-keep it finite where the likelihood has no maximum, as when every Saturday sold out. Neither
-statsmodels nor scikit-learn has it.
+    value = location + scale × error,   location = start + X·β,   log(scale) = start + Z·γ
+
+This is R's `survreg`, with a scale that depends on columns too and with normal priors around 0 for
+β and γ. The priors keep it finite where the likelihood has no maximum, as when every Saturday sold
+out. Neither statsmodels nor scikit-learn has it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy  # its subpackages load when first used
@@ -95,51 +98,59 @@ class Columns:
         return values.clip(-_FARTHEST, _FARTHEST, out=values)
 
 
-@dataclass(frozen=True)
-class Predictor:
-    """`offset`, plus an intercept, plus the columns of `parts` times their coefficients.
+class Term(NamedTuple):
+    """Some columns, and the prior standard deviation of each one's coefficient."""
 
-    `freedom` is the prior standard deviation of the intercept, and each part has its columns'.
+    columns: Columns
+    prior_sd: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearPredictor:
+    """`start`, plus an intercept whose prior has `prior_sd`, plus the `terms`.
+
+    It never copies a large matrix whole.
     """
 
-    offset: Vector
-    freedom: float
-    parts: tuple[tuple[Columns, float], ...] = ()
+    start: Vector
+    prior_sd: float
+    terms: Sequence[Term] = ()
 
     @property
-    def prior(self) -> Vector:
-        each = [np.full(len(columns.keep), sd) for columns, sd in self.parts]
-        return np.concatenate([[self.freedom], *each])
+    def prior_sds(self) -> Vector:
+        """Of each coefficient, the intercept first."""
+        each = [np.full(len(term.columns.keep), term.prior_sd) for term in self.terms]
+        return np.concatenate([[self.prior_sd], *each])
 
     @property
     def matrix(self) -> Matrix:
         return self._matrix(slice(None))
 
-    def take(self, rows: Indices | slice) -> "Predictor":
-        parts = tuple((replace(columns, x=columns.x[rows]), sd) for columns, sd in self.parts)
-        return Predictor(self.offset[rows], self.freedom, parts)
+    def take(self, rows: Indices | slice) -> "LinearPredictor":
+        terms = [Term(replace(columns, x=columns.x[rows]), sd) for columns, sd in self.terms]
+        return replace(self, start=self.start[rows], terms=terms)
 
     def at(self, coefficients: Vector) -> Vector:
-        starts = range(0, len(self.offset), _BLOCK)
-        blocks = [self._matrix(slice(one, one + _BLOCK)) @ coefficients for one in starts]
-        return self.offset + np.concatenate(blocks)
+        firsts = range(0, len(self.start), _BLOCK)
+        blocks = [self._matrix(slice(first, first + _BLOCK)) @ coefficients for first in firsts]
+        return self.start + np.concatenate(blocks)
 
     def _matrix(self, rows: slice) -> Matrix:
-        ones = np.ones(len(self.offset[rows]))
-        return np.column_stack([ones, *(columns.values(rows) for columns, _ in self.parts)])
+        ones = np.ones(len(self.start[rows]))
+        return np.column_stack([ones, *(term.columns.values(rows) for term in self.terms)])
 
 
 @dataclass(frozen=True)
 class Model:
     """Coefficients are those of `location`, followed by those of `log_scale`."""
 
-    location: Predictor
-    log_scale: Predictor
+    location: LinearPredictor
+    log_scale: LinearPredictor
     errors: Errors = LOGISTIC
 
     def at(self, coefficients: Vector) -> tuple[Vector, Vector]:
         """Each row's location and scale."""
-        own, others = np.split(coefficients, [len(self.location.prior)])
+        own, others = np.split(coefficients, [len(self.location.prior_sds)])
         return self.location.at(own), _exp(self.log_scale.at(others))
 
     def take(self, rows: Indices | slice) -> "Model":
@@ -200,21 +211,21 @@ class _Posterior:
         self.values, self.side, self.model = values, side, model
         self.x, self.z = model.location.matrix, model.log_scale.matrix
         self.split = self.x.shape[1]
-        self.precision = np.append(model.location.prior, model.log_scale.prior) ** -2.0
+        self.precision = np.append(model.location.prior_sds, model.log_scale.prior_sds) ** -2.0
         exact = side == EXACT
         # As in least squares, the scale must allow for the degrees of freedom that the fit takes.
         self.counted = exact * (1 - self._degrees_of_freedom(exact) / (exact.sum() + 1))
         self.scale_curvature = (self.z.T * self.counted) @ self.z
 
     def _degrees_of_freedom(self, exact: Mask) -> float:
-        sd = 2 * _exp(self.model.log_scale.offset[exact, None])
-        columns = self.x[exact] * self.model.location.prior / sd
+        sd = 2 * _exp(self.model.log_scale.start[exact, None])
+        columns = self.x[exact] * self.model.location.prior_sds / sd
         strength = np.maximum(np.linalg.eigvalsh(columns.T @ columns), 0)
         return float((strength / (strength + 1)).sum())
 
     def _residuals(self, coefficients: Vector) -> tuple[Vector, Vector]:
-        location = self.model.location.offset + self.x @ coefficients[: self.split]
-        scale = _exp(self.model.log_scale.offset + self.z @ coefficients[self.split :])
+        location = self.model.location.start + self.x @ coefficients[: self.split]
+        scale = _exp(self.model.log_scale.start + self.z @ coefficients[self.split :])
         return (self.values - location) / scale, scale
 
     def misfit(self, coefficients: Vector) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from paastats._arrays import Indices, Matrix
 from paastats._censoring.filter import Stockouts
-from paastats._censoring.regression import Columns, Model, Predictor
+from paastats._censoring.regression import Columns, LinearPredictor, Model, Term
 from paastats._censoring.sales import Sales, square, typical_sizes
 from paastats._censoring.tail import Tail, fit_tail
 
@@ -19,29 +19,53 @@ _FARTHEST = 3.0  # an order's distance from the forecast, transformed: a wild on
 _LEAST_SD = 0.01  # transformed
 _OUTCOMES = 31  # a prime
 
+# Prior standard deviations. The filter is taken to be about right, so each coefficient is near 0.
+_SHIFT_PRIOR = 0.5  # of a, in the filter's typical standard deviations
+_FORECAST_PRIOR = 0.3  # of b
+_ORDER_PRIOR = 0.5  # of each c
+_COVARIATE_PRIOR = 1.0  # of each d, in the filter's typical standard deviations
+_SCALE_SHIFT_PRIOR = 0.3  # of e
+_SCALE_SLOPE_PRIOR = 0.5  # of f and g
 
-def referee(
+
+def scoring_model(
     rows: Stockouts, series: Indices, orders: Matrix, covariates: Matrix | None = None
 ) -> Tail:
-    """`orders` has a column for each policy, and may have none or gaps."""
+    """Fit the model of transformed demand, whose columns are centred:
+
+        location   = forecast + a + b·forecast + Σ c·(order − forecast) + Σ d·covariate
+        log(scale) = log(s) + e + f·log(s) + g·forecast
+
+    The forecast and its scale s are the filter's. `orders` has a column for each policy, and may
+    have none or gaps.
+    """
     sales = Sales(rows["sales"], rows["sold_out"], typical_sizes(rows["estimate"], series))
     forecast = sales.transformed(square(rows["forecast"]))
     sd = sales.transformed(square(rows["forecast"] + rows["sd"])) - forecast
     sd = np.maximum(sd, max(np.median(sd) / 4, _LEAST_SD * sales.size))
-    typical, log_scale = float(np.median(sd)), np.log(sd / _LOGISTIC_SD)
+    typical_sd = float(np.median(sd))
 
     # Orders keep their units. Standardised, the slight changes of a leave-one-out constant would
     # give away each row's own sales.
     reach = _FARTHEST * sales.size
-    opinions = np.nan_to_num(sales.transformed(orders.T) - forecast).clip(-reach, reach).T
-    parts = [(Columns.centred(forecast[:, None]), 0.3), (Columns.centred(opinions), 0.5)]
+    order_gaps = np.nan_to_num(sales.transformed(orders.T) - forecast).clip(-reach, reach).T
+    terms = [
+        Term(Columns.centred(forecast[:, None]), prior_sd=_FORECAST_PRIOR),
+        Term(Columns.centred(order_gaps), prior_sd=_ORDER_PRIOR),
+    ]
     if covariates is not None:
-        parts.append((Columns.standardised(covariates, sales.fitted_rows), typical))
-    scale_columns = Columns.centred(np.column_stack([log_scale, forecast / sales.size]))
-    location = Predictor(forecast, typical / 2, tuple(parts))
-    return fit_tail(
-        sales, Model(location, Predictor(log_scale, 0.3, ((scale_columns, 0.5),))), series
+        standardised = Columns.standardised(covariates, sales.fitted_rows)
+        terms.append(Term(standardised, prior_sd=_COVARIATE_PRIOR * typical_sd))
+    location = LinearPredictor(start=forecast, prior_sd=_SHIFT_PRIOR * typical_sd, terms=terms)
+
+    filter_log_scale = np.log(sd / _LOGISTIC_SD)
+    scale_columns = Columns.centred(np.column_stack([filter_log_scale, forecast / sales.size]))
+    log_scale = LinearPredictor(
+        start=filter_log_scale,
+        prior_sd=_SCALE_SHIFT_PRIOR,
+        terms=[Term(scale_columns, prior_sd=_SCALE_SLOPE_PRIOR)],
     )
+    return fit_tail(sales, Model(location, log_scale), series)
 
 
 def equally_likely(tail: Tail) -> Matrix:

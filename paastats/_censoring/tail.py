@@ -21,8 +21,9 @@ from paastats._censoring.regression import (
     NORMAL,
     NORMAL_SD,
     Columns,
+    LinearPredictor,
     Model,
-    Predictor,
+    Term,
     by_series,
     regress,
 )
@@ -107,13 +108,18 @@ def tail_given_columns(
     values, side = _without_outliers(
         (target - centre) / sd, np.where(sales.sold_out, AT_LEAST, EXACT)
     )
-    rough = Model(Predictor(zeros, 3.0, ((columns, share),)), Predictor(zeros - 1, 1.0))
+    rough = Model(
+        location=LinearPredictor(start=zeros, prior_sd=3.0, terms=[Term(columns, prior_sd=share)]),
+        log_scale=LinearPredictor(start=zeros - 1, prior_sd=1.0),
+    )
     found = regress(values[rows], side[rows], rough.take(rows))
     guess = sales.transformed(restore(centre + sd * rough.at(found)[0]))
 
     level = Columns.standardised(guess[:, None], rows)
-    location = Predictor(guess, 0.5 * size, ((level, 0.1 * size), (columns, 0.1 * share * size)))
-    log_scale = Predictor(zeros + np.log(_USUAL_SCALE * size), 1.0, ((level, 0.3),))
+    corrections = [Term(level, prior_sd=0.1 * size), Term(columns, prior_sd=0.1 * share * size)]
+    location = LinearPredictor(start=guess, prior_sd=0.5 * size, terms=corrections)
+    usual = zeros + np.log(_USUAL_SCALE * size)
+    log_scale = LinearPredictor(start=usual, prior_sd=1.0, terms=[Term(level, prior_sd=0.3)])
     return fit_tail(sales, Model(location, log_scale), series, columns)
 
 
@@ -133,8 +139,8 @@ def fit_tail(sales: Sales, model: Model, series: Indices, more: Columns | None =
     model = replace(model, errors=NORMAL)
     if more is not None:
         more = _bearing_on_scale(more, rows, ((values - location) / scale)[rows], side[rows])
-        parts = (*model.log_scale.parts, (more, 0.1))
-        model = replace(model, log_scale=replace(model.log_scale, parts=parts))
+        terms = [*model.log_scale.terms, Term(more, prior_sd=0.1)]
+        model = replace(model, log_scale=replace(model.log_scale, terms=terms))
         found = np.append(found, np.zeros(len(more.keep)))
     location, scale = model.at(regress(values[rows], side[rows], model.take(rows), found))
     if series.min() == series.max():

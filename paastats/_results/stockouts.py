@@ -6,7 +6,7 @@ import pandas as pd
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._censoring.filter import FIELDS, as_recorded
 from paastats._censoring.sales import root
-from paastats._censoring.scoring import equally_likely, referee
+from paastats._censoring.scoring import equally_likely, scoring_model
 from paastats._censoring.tail import Tail
 from paastats._censoring.windows import Windows
 from paastats._design.encoded import Encoded
@@ -36,7 +36,7 @@ def drawn_demand(setup: Setup, orders: Matrix) -> Vector:
         # The rows without an order count only toward the sizes of their series.
         demand, rows = training.estimate.copy(), np.flatnonzero(~np.isnan(orders).all(axis=1))
         if len(rows):
-            tail = referee(training.stockouts[rows], training.series[rows], orders[rows])
+            tail = scoring_model(training.stockouts[rows], training.series[rows], orders[rows])
             demand[rows] = tail.completed(start)
     return demand
 
@@ -48,7 +48,7 @@ def possible_demand(setup: Setup, new: Encoded, orders: Matrix) -> Matrix:
     assert new.stockouts is not None
     with one_thread():
         if new.single is None:
-            return equally_likely(referee(new.stockouts, new.series, orders))[sold_out]
+            return equally_likely(scoring_model(new.stockouts, new.series, orders))[sold_out]
         tail = _period_by_period(new.single)
         lost = equally_likely(tail) - tail.sales.recorded[:, None]
     return (new.demand[:, None] + _windows(setup, new).sums(lost))[sold_out]
@@ -70,7 +70,7 @@ def possible_given_orders(
         for name in FIELDS.names or ():
             records[name] = view[name]
     with one_thread():
-        return equally_likely(referee(records, series, orders))[sold_out]
+        return equally_likely(scoring_model(records, series, orders))[sold_out]
 
 
 def expected_costs(loss: Loss, orders: Matrix, possible: Matrix) -> Matrix:
@@ -94,7 +94,7 @@ def _period_by_period(single: Encoded) -> Tail:
             columns[design.names[at]] = design.x[:, at]
     chosen = [columns[name][rows] for name in sorted(columns)[:_MOST_COVARIATES]]
     covariates = np.column_stack([np.ones(len(rows)), *chosen])
-    return referee(single.stockouts[rows], single.series[rows], covariates[:, :0], covariates)
+    return scoring_model(single.stockouts[rows], single.series[rows], covariates[:, :0], covariates)
 
 
 def _windows(setup: Setup, totals: Encoded) -> Windows:

@@ -76,13 +76,13 @@ def _evidence(
 
 
 def _strength(
-    squares: Matrix, volume: Matrix, ratios: Vector, freedom: int, level: float, penalty: str
+    squares: Matrix, volume: Matrix, ratios: Vector, df: int, level: float, penalty: str
 ) -> Vector:
     """Average over the ratios by their posterior, which unlike its peak has no jumps."""
-    freedom = max(freedom, 1)
+    df = max(df, 1)
     # Constant demand has the same fit at any strength.
-    log_variance = np.log(np.where(squares > 0, squares / freedom, 1.0))
-    support = -0.5 * (freedom * log_variance + volume)
+    log_variance = np.log(np.where(squares > 0, squares / df, 1.0))
+    support = -0.5 * (df * log_variance + volume)
     posterior = np.exp(support - support.max(axis=-1, keepdims=True))
     posterior /= posterior.sum(axis=-1, keepdims=True)
     ratio = np.exp(posterior @ np.log(ratios))

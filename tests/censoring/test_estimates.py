@@ -1,4 +1,4 @@
-"""The filter, the tail and the referee, on demand whose truth is known."""
+"""The filter, the tail and the scoring_model, on demand whose truth is known."""
 
 import numpy as np
 import pandas as pd
