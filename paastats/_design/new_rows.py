@@ -118,7 +118,7 @@ def _with_periods_in_between(
     """Add the periods before an order at which a look-back inside another is needed.
 
     At horizon 5, ``lag(rolling(y, 7), 1)`` reads the mean at the period after the last demand,
-    for which neither the history nor the new data need have a row.
+    for which neither the known rows nor the new data need have a row.
     """
     scheme, asked = known[0].scheme, np.flatnonzero(horizon > 1)
     delay = max((past.delay or 0 for past in known[-1].pasts.values()), default=0)
@@ -130,7 +130,7 @@ def _with_periods_in_between(
     origin = np.repeat(asked, steps)
     series = rows.timeline.series[origin]
     end = np.max([one.panel.timeline.last_period(series) for one in known], axis=0)
-    # A series that training never saw has no history before its first row.
+    # A series that training never saw has nothing before its first row.
     end = np.where(end > NEVER, end, rows.timeline.first_period(series))
     between = (end < period) & (period < rows.timeline.period[origin])
     return cover.with_periods(

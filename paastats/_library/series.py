@@ -28,8 +28,8 @@ def for_series(formula: str, parts: Parts, encoder: Encoder, cover: int) -> dict
     many = bool(training.series[0] != training.series[-1])
     # An offset says what demand is, and these candidates say that themselves: it is a covariate.
     offsets = [text.replace("offset", "I", 1) for text in parts.offsets]
-    history = _history(parts, encoder) if training.designs[formula].scale is None else ""
-    relative = formula_of(parts.demand, *parts.covariates, *parts.lags, *offsets, history)
+    history_term = _history_term(parts, encoder) if training.designs[formula].scale is None else ""
+    relative = formula_of(parts.demand, *parts.covariates, *parts.lags, *offsets, history_term)
 
     def member(method: str, pool: bool, **options: Any) -> Candidate:
         options["oldest_weight"] = _OLDEST_WEIGHT
@@ -61,7 +61,7 @@ def for_series(formula: str, parts: Parts, encoder: Encoder, cover: int) -> dict
     return candidates
 
 
-def _history(parts: Parts, encoder: Encoder) -> str:
+def _history_term(parts: Parts, encoder: Encoder) -> str:
     arguments = [parts.demand, *parts.changing[:_MOST_COMPARED]]
     if parts.delay > 1:
         arguments.append(f"delay={parts.delay}")

@@ -53,17 +53,17 @@ def shortest_allowed(
     return ordered[np.minimum(np.searchsorted(ordered, needed), len(ordered) - 1)]
 
 
-def after_closure(wanted: Wanted, last: Indices, history: Timeline) -> Mask:
-    """The first order after a break that is no longer than one in its series' history.
+def after_closure(wanted: Wanted, last: Indices, earlier: Timeline) -> Mask:
+    """The first order after a break that is no longer than one in its series' `earlier` rows.
 
     The fit has seen such rows, so its older values need no warning. `last` is the last known
     period of each row's series.
     """
-    size = max(wanted.series.max(), history.series.max(initial=0)) + 1
-    steps = np.diff(history.period)
-    breaks = np.flatnonzero((steps > 1) & (np.diff(history.series) == 0))
+    size = max(wanted.series.max(), earlier.series.max(initial=0)) + 1
+    steps = np.diff(earlier.period)
+    breaks = np.flatnonzero((steps > 1) & (np.diff(earlier.series) == 0))
     longest = np.ones(size, dtype=np.int64)
-    np.maximum.at(longest, history.series[breaks], steps[breaks])
+    np.maximum.at(longest, earlier.series[breaks], steps[breaks])
 
     later = wanted.period > last
     first = np.full(size, -NEVER)

@@ -18,7 +18,7 @@ from paastats._model.sample import Sample
 from paastats._model.scales import SeriesSizes, Units
 from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._plan.setup import Setup
-from paastats._policies.protocol import History, Rows, Scaling, Task
+from paastats._policies.protocol import ObservedDemand, Rows, Scaling, Task
 
 _UNSCALED = Scaling(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
 
@@ -95,8 +95,8 @@ class Samples:
         sample = self._plain(learner, encoded, level, series)
         method = learner.spec._class
         if method._sequential and (learner.spec.pool or new_policy(learner.spec)._has_state()):
-            history = self._history(learner, encoded, series)
-            sample = replace(sample, rows=replace(sample.rows, history=history))
+            observed = self._observed_demand(learner, encoded, series)
+            sample = replace(sample, rows=replace(sample.rows, history=observed))
         by_period = method._per_period or sample.sold_out is not None
         if by_period and encoded.single is not None and encoded is self._setup.training:
             sample = replace(sample, single=self._plain(learner, encoded.single, None, series))
@@ -200,7 +200,7 @@ class Samples:
         )
         return sample if design.scale is None else learner.on_scale(sample, design.scale[at])
 
-    def _history(self, learner: Learner, encoded: Encoded, series: int) -> History:
+    def _observed_demand(self, learner: Learner, encoded: Encoded, series: int) -> ObservedDemand:
         """Every row with known demand. Where `encoded` has one that was known before, it wins."""
         setup = self._setup
         sources = [encoded]
@@ -223,8 +223,8 @@ class Samples:
         first[1:] = (np.diff(period[known]) != 0) | (np.diff(number[known]) != 0)
         keep = known[first]
         if len(keep) == len(x) and len(samples) == 1:
-            return History(period, x, target, number if learner.spec.pool else None)
-        return History(
+            return ObservedDemand(period, x, target, number if learner.spec.pool else None)
+        return ObservedDemand(
             period[keep], x[keep], target[keep], number[keep] if learner.spec.pool else None
         )
 

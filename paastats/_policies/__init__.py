@@ -3,7 +3,7 @@
 protocol.py      what a method gets (`Rows`, `Task`) and gives (a `Rule`). Start here
 registry.py      the tag of each method
 options.py       checks of a method's options
-tags/            one method a file, with the rule that it returns. saa.py is the shortest
+methods/         one method a file, with the rule that it returns. saa.py is the shortest
 distributions/   the families behind `eto` and `ieo`, by likelihood and by moments
 parts/           what several methods share: least squares, quantiles, kernels, the Kalman filter
 reference/       the same fits by statsmodels and scipy, for ``backend="reference"``

@@ -18,7 +18,7 @@ from paastats._stored import stored
 
 
 @dataclass(frozen=True)
-class History:
+class ObservedDemand:
     """Every row with known demand, in time order, for methods that carry a state.
 
     It includes held-out and later rows. So `fit` must not read it, and a row's order may use only
@@ -73,7 +73,7 @@ class Rows:
     x: Matrix
     period: Indices
     extra: Mapping[str, Matrix] = field(default_factory=dict)
-    history: History | None = None
+    history: ObservedDemand | None = None
     series: Indices | None = None
     weight: Vector | None = None
     horizon: Indices | None = None

@@ -17,6 +17,7 @@ from paastats._frames.zones import zone_name
 from paastats._storage.budget import Budget
 from paastats._storage.checks.layouts import expect, time_zone
 from paastats._storage.checks.records import checked_record
+from paastats._storage.version_2 import RENAMED_FIELDS
 from paastats._stored import MARKS, RECORDS
 
 _ARRAY_KINDS = "biuf"
@@ -135,7 +136,10 @@ class Reader:
             case "strings", items:
                 return self._strings(items)
             case "record", [str(mark), dict(fields)] if mark in RECORDS:
-                fields = {name: self(one) for name, one in fields.items()}
+                fields = {
+                    RENAMED_FIELDS.get((mark, name), name): self(saved)
+                    for name, saved in fields.items()
+                }
                 return RECORDS[mark](**fields) if self._trusted else checked_record(mark, fields)
             case "object", place:
                 return self._objects[place]

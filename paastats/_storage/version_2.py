@@ -102,6 +102,12 @@ SETTINGS: dict[str, dict[str, Any]] = {
 A new setting gets a line here, with the value under which all earlier fits keep their orders.
 """
 
+RENAMED_FIELDS = {
+    ("compressed_linear_rule", "compression"): "scaler",
+    ("ensemble_rule", "compression"): "scaler",
+}
+"""By a record's mark and a field's name in that version: the field's name now."""
+
 _BASE_COLUMNS = ("forecast", "volatility 30", "median", "zeros", "missed")
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from paastats._policies.protocol import History, Rows, Scaling, Task
+from paastats._policies.protocol import ObservedDemand, Rows, Scaling, Task
 from paastats._policies.registry import lookup
 
 KINDS = ["plain", "tied", "collinear", "scaled", "singleton", "constant", "outlier", "copies"]
@@ -15,7 +15,7 @@ def problem(covariates, demand, level=0.75, period=None, intercept=True):
         [np.ones((n, int(intercept))), *([] if covariates is None else [covariates])]
     )
     period = np.arange(n) if period is None else period
-    rows = Rows(x, period, {"scale": x}, History(period, x, demand))
+    rows = Rows(x, period, {"scale": x}, ObservedDemand(period, x, demand))
     return (
         rows,
         demand,

@@ -8,7 +8,7 @@ from paastats._arrays import Matrix, Vector
 from paastats._policies import options
 from paastats._policies.parts.quantiles import blocks, quantile_by_weight
 from paastats._policies.parts.robust_scaling import (
-    Compression,
+    RobustScaler,
     centre_and_unit,
     draw_rows,
     row_weights,
@@ -30,11 +30,11 @@ _DIRECT_DECAY = 3.0  # times that of the other weights
 class EnsembleRule:
     """A mean of networks with one hidden layer is one such network with all their units.
 
-    `hidden` is compressed columns (with the ones) by units, `output` has an entry a unit, and
-    `direct` an entry a compressed column.
+    `hidden` is scaled columns (with the ones) by units, `output` has an entry a unit, and
+    `direct` an entry a scaled column.
     """
 
-    compression: Compression
+    scaler: RobustScaler
     hidden: Matrix
     output: Vector
     direct: Vector
@@ -42,10 +42,10 @@ class EnsembleRule:
     def order(self, rows: Rows) -> Vector:
         orders = np.empty(len(rows))
         for block in blocks(len(rows), max(self.hidden.shape)):
-            orders[block] = self.from_compressed(self.compression(rows.x[block]))
+            orders[block] = self.from_scaled(self.scaler(rows.x[block]))
         return orders
 
-    def from_compressed(self, z: Matrix) -> Vector:
+    def from_scaled(self, z: Matrix) -> Vector:
         z = z.astype(float)
         return np.maximum(z @ self.hidden, 0) @ self.output + z @ self.direct
 
@@ -68,15 +68,15 @@ class NnEnsemble(Policy):
         options.positive("oldest_weight", self.oldest_weight, most=1)
 
     def fit(self, rows: Rows, demand: Vector, task: Task) -> EnsembleRule:
-        compression, weights = Compression.learn(rows.x), row_weights(rows, self.oldest_weight)
-        z, random = compression(rows.x), np.random.default_rng(task.seed)
+        scaler, weights = RobustScaler.learn(rows.x), row_weights(rows, self.oldest_weight)
+        z, random = scaler(rows.x), np.random.default_rng(task.seed)
         centre, unit = centre_and_unit(demand, weights, task.level)
         y = np.clip((demand - centre) / (unit or 1.0), -1e6, 1e6).astype(np.float32)
         hidden, output, direct = self._train(z, y, weights, task.level, random)
-        rule = EnsembleRule(compression, hidden, unit * output, unit * direct)
+        rule = EnsembleRule(scaler, hidden, unit * output, unit * direct)
         # Gradient steps only hover around the best intercept, which is a quantile.
         some = random.permutation(len(y))[:10_000]
-        errors = demand[some] - rule.from_compressed(z[some])
+        errors = demand[some] - rule.from_scaled(z[some])
         rule.direct[-1] += quantile_by_weight(errors, weights[some], task.level)
         return rule
 

@@ -8,7 +8,7 @@ from paastats._arrays import Matrix, Vector
 from paastats._policies import options
 from paastats._policies.parts.quantiles import blocks, quantile_by_weight
 from paastats._policies.parts.robust_scaling import (
-    Compression,
+    RobustScaler,
     centre_and_unit,
     row_weights,
 )
@@ -24,16 +24,16 @@ _SHARED = 0.5  # how much the common penalty counts in each column's, in columns
 
 @stored("compressed_linear_rule")
 @dataclass(frozen=True)
-class CompressedLinearRule:
-    """`slopes` has one entry for each compressed column, and then the intercept."""
+class ScaledLinearRule:
+    """`slopes` has one entry for each scaled column, and then the intercept."""
 
-    compression: Compression
+    scaler: RobustScaler
     slopes: Vector
 
     def order(self, rows: Rows) -> Vector:
         orders = np.empty(len(rows))
         for block in blocks(*rows.x.shape):
-            orders[block] = self.compression(rows.x[block]) @ self.slopes
+            orders[block] = self.scaler(rows.x[block]) @ self.slopes
         return orders
 
 
@@ -46,16 +46,16 @@ class QuantileRidge(Policy):
     def __post_init__(self) -> None:
         options.positive("oldest_weight", self.oldest_weight, most=1)
 
-    def fit(self, rows: Rows, demand: Vector, task: Task) -> CompressedLinearRule:
-        compression, weights = Compression.learn(rows.x), row_weights(rows, self.oldest_weight)
-        z = compression(rows.x).astype(float)
+    def fit(self, rows: Rows, demand: Vector, task: Task) -> ScaledLinearRule:
+        scaler, weights = RobustScaler.learn(rows.x), row_weights(rows, self.oldest_weight)
+        z = scaler(rows.x).astype(float)
         centre, unit = centre_and_unit(demand, weights, task.level)
         slopes = np.zeros(z.shape[1])
         if unit > 0 and len(slopes) > 1:
             slopes = unit * _slopes(z, (demand - centre) / unit, weights, task.level)
         # Rounding off the cost moves its least point, and the intercept moves it back.
         slopes[-1] += quantile_by_weight(demand - z @ slopes, weights, task.level)
-        return CompressedLinearRule(compression, slopes)
+        return ScaledLinearRule(scaler, slopes)
 
     def _seconds(self, rows: int, columns: int) -> float:
         return _ROUNDS * (1e-4 + rows * columns * (3e-9 + 5e-11 * columns) + 2e-10 * columns**3)

@@ -16,7 +16,7 @@ from paastats._policies.methods.eto_normal import MarginRule
 from paastats._policies.parts import least_squares as ls
 from paastats._policies.parts.quantiles import quantile_by_weight, sample_quantile
 from paastats._policies.parts.tracking import Errors
-from paastats._policies.protocol import History, Policy, Rows, Rule, Task
+from paastats._policies.protocol import ObservedDemand, Policy, Rows, Rule, Task
 from paastats._stored import stored
 
 _ROUNDS = 12
@@ -47,7 +47,7 @@ class TrackingRule:
         return {"residual spread": self.spread, "margin, in absolute errors": self.margin}
 
     def order(self, rows: Rows) -> Vector:
-        known = rows.history or History(rows.period[:0], rows.x[:0], np.empty(0))
+        known = rows.history or ObservedDemand(rows.period[:0], rows.x[:0], np.empty(0))
         errors = Errors(known.demand - known.x @ self.params, _series(known), known.period)
         until = rows.last_known(self.cover)
         drift = errors.drift(_series(rows), until, self.spread, self.half_life, self.pooled)
@@ -108,7 +108,7 @@ class Robust(Policy):
         return _ROUNDS * (1.5e-4 + rows * (1e-7 + 2e-10 * columns**2) + 3e-10 * columns**3)
 
 
-def _series(rows: Rows | History) -> Indices:
+def _series(rows: Rows | ObservedDemand) -> Indices:
     return np.zeros_like(rows.period) if rows.series is None else rows.series
 
 

@@ -17,7 +17,7 @@ _FARTHEST = 20  # standard deviations
 
 @stored("compression")
 @dataclass(frozen=True)
-class Compression:
+class RobustScaler:
     """Standardises the columns that vary, by their quantiles, and draws in their tails.
 
     A value beyond the training range counts as its end. So no row can sway a fit by one wild
@@ -31,7 +31,7 @@ class Compression:
     scale: Vector
 
     @classmethod
-    def learn(cls, x: Matrix) -> Compression:
+    def learn(cls, x: Matrix) -> RobustScaler:
         keep, low, high = varying_columns(x)
         lower, centre, upper = column_quantiles(x, keep, np.array([0.05, 0.5, 0.95]))
         # The middle 90% of a normal column spans about three standard deviations.

@@ -147,18 +147,18 @@ class SeriesRule:
     cover: int = 1
 
     def order(self, rows: Rows) -> Vector:
-        history = rows.history
-        if history is None:
+        observed = rows.history
+        if observed is None:
             raise ValueError("a time-series model needs the history of demand")
         if not len(rows):
             return np.empty(0)
         covered = rows.period[:, None]
         if self.cover > 1:
             covered = np.column_stack([covered, rows.shift(covered, np.arange(1, self.cover))])
-        first = int(history.period.min(initial=rows.period.min()))
+        first = int(observed.period.min(initial=rows.period.min()))
         origins = np.maximum(rows.last_known() + 1, first)
-        errors = history.demand - self._regression(history.x, history.period[:, None])
-        series = on_timeline(history.period, errors, first, int(origins.max()))
+        errors = observed.demand - self._regression(observed.x, observed.period[:, None])
+        series = on_timeline(observed.period, errors, first, int(origins.max()))
         steps = covered - origins[:, None]
         if steps.any():
             means, variances, sure = self.model.forecast_totals(series, origins - first, steps)

@@ -86,7 +86,7 @@ def _few_states(model: Any, sizes: Sizes) -> None:
 
 
 def _with_ones(rule: Any, sizes: Sizes) -> None:
-    expect(sizes["compressed"] == sizes["inputs"] + 1, "does not fit its columns")
+    expect(sizes["scaled"] == sizes["inputs"] + 1, "does not fit its columns")
 
 
 def _symmetric(rule: Any, sizes: Sizes) -> None:
@@ -149,14 +149,14 @@ RULES: dict[str, Schema] = {
     "cluster_rule": Schema(
         _not_empty("clusters"), centres=floats("clusters", "inputs"), quantities=floats("clusters")
     ),
-    "compressed_linear_rule": Schema(_with_ones, slopes=floats("compressed")),
+    "compressed_linear_rule": Schema(_with_ones, slopes=floats("scaled")),
     "constant_rule": Schema(),
     "count_rule": Schema(params=_PARAMS, size=positive, level=share),
     "ensemble_rule": Schema(
         _with_ones,
-        hidden=floats("compressed", "units"),
+        hidden=floats("scaled", "units"),
         output=floats("units"),
-        direct=floats("compressed"),
+        direct=floats("scaled"),
     ),
     "estimator_rule": Schema(_needs_trust),
     "forest_rule": Schema(
