@@ -28,15 +28,20 @@ from paastats._frames.zones import portable_zone
 
 _ROUND_STEPS = MINUTE * np.array([1, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720])
 
+# The usual step between dates, in days, that a kind of calendar needs
+_WEEK = 7
+_SHORTEST_MONTH = 25
+_SHORTEST_UNEVEN = 9  # three periods a month
+_LONGEST_BUSINESS_STEP = 2
+
 
 def detect(times: Any, name: str, same_series: Mask) -> Calendar:
     """`same_series` says for each time but the first whether it follows one of its own series."""
     if times.dtype.kind != "M":
         calendar = Calendar("number" if times.dtype == float else "duration")
         counts = distinct(calendar.count(times, name)[0])
-        return with_step(
-            calendar, counts, DAY if calendar.unit != "number" and len(counts) == 1 else None
-        )
+        is_lone_duration = calendar.unit == "duration" and len(counts) == 1  # it shows no step
+        return with_step(calendar, counts, DAY if is_lone_duration else None)
     daily = daily_calendar(times, same_series)
     days = daily.day_numbers(times)
     if _repeats(days, same_series) > odd_allowed(len(days)):
@@ -82,10 +87,14 @@ def within_days(times: Any, step: int | None = None) -> Calendar:
     local = distinct(wall_clock(times))
     by_clock = _with_tolerance(with_step(Calendar("clock", zone=zone), local, step), local)
     by_clock = with_opening(by_clock, local)
-    misses = [one.locate(times, "")[1].sum() for one in (by_clock, by_instant)]
-    exact = (by_clock.step, -by_clock.tolerance, -misses[0])
-    better = exact > (by_instant.step, -by_instant.tolerance, -misses[1])
-    return by_clock if better or not by_clock.opening.always else by_instant
+    fits_better = _regularity(by_clock, times) > _regularity(by_instant, times)
+    return by_clock if fits_better or not by_clock.opening.always else by_instant
+
+
+def _regularity(calendar: Calendar, times: Any) -> tuple[int, int, int]:
+    """To rank grids by: the longer step, then the smaller tolerance, then the fewer misses."""
+    _, between = calendar.locate(times, "")
+    return calendar.step, -calendar.tolerance, -int(between.sum())
 
 
 def _with_tolerance(calendar: Calendar, counts: Indices) -> Calendar:
@@ -93,44 +102,66 @@ def _with_tolerance(calendar: Calendar, counts: Indices) -> Calendar:
     steps = np.diff(counts)
     if len(steps) < 8:
         return calendar
+
+    # The round step nearest to the usual one must explain more than the calendar's own.
     step = int(_ROUND_STEPS[np.abs(_ROUND_STEPS - np.median(steps)).argmin()])
-    exact = np.ptp(counts % calendar.step) == 0
-    if step < calendar.step or (step == calendar.step and exact):
+    is_exact = np.ptp(counts % calendar.step) == 0
+    if step < calendar.step or (step == calendar.step and is_exact):
         return calendar
-    steady = np.abs(steps - step * np.maximum(np.rint(steps / step), 1)) <= step / 30
+
+    # Nearly all steps must be close to a multiple of it, and some not exactly one.
+    nearest_multiple = step * np.maximum(np.rint(steps / step), 1)
+    steady = np.abs(steps - nearest_multiple) <= step / 30
     if steady.mean() < 0.9 or (steps % step == 0).all():
         return calendar
+
+    # Nearly all stamps must lie near its grid, and more than an odd few beside it.
     tolerance = min(step // 6, HOUR)
-    phase = commonest((counts + MINUTE // 2) // MINUTE * MINUTE % step)
+    to_the_minute = (counts + MINUTE // 2) // MINUTE * MINUTE
+    phase = commonest(to_the_minute % step)
     error = (counts - phase + step // 2) % step - step // 2
-    near = np.abs(error) <= tolerance
-    allowed = odd_allowed(len(counts))
+    near, allowed = np.abs(error) <= tolerance, odd_allowed(len(counts))
     if (~near).sum() > allowed or np.count_nonzero(error) <= allowed:
         return calendar
     return replace(calendar, step=step, origin=int((counts - error)[near][0]), tolerance=tolerance)
 
 
 def _whole_days(daily: Calendar, days: Indices) -> Calendar:
-    """The calendar of the sorted, distinct day numbers `days`."""
-    fixed = with_step(daily, days)
+    """The calendar of the sorted, distinct day numbers `days`: the first of these that suits them.
+
+    1. Months that are dated by one rule, such as the 15th.
+    2. Even steps of several days, on which every date lies.
+    3. Periods that are uneven by design: fiscal ones, or two or three a month.
+    4. Weeks of which some are dated on another day.
+    5. Months that are dated on any day.
+    6. Even steps of several days, with a few odd dates.
+    7. Business days.
+    8. Days, perhaps with some weekdays closed.
+    """
+    even = with_step(daily, days)
     if len(days) < 2:
-        return fixed
-    typical = float(np.median(np.diff(days)))
-    exact = np.ptp(days % fixed.step) == 0
-    long = typical >= 25
-    if long and (found := monthly.same_day(daily, days)):
-        return found
-    if exact and fixed.step > 1 and (fixed.step == typical or fixed.step > 7):
-        return fixed
-    if typical >= 9 and (found := monthly.uneven(daily, days)):
-        return found
-    if typical % 7 == 0 and not (exact and fixed.step == 7) and (found := _weeks(daily, days)):
-        return found
-    if long and fixed.step < 7 and (found := monthly.any_day(daily, days)):
-        return found
-    if fixed.step > 1:
-        return fixed
-    return (typical <= 2 and _business_days(daily, days)) or with_opening(fixed, days)
+        return even
+    usual_step = float(np.median(np.diff(days)))
+    is_exact = np.ptp(days % even.step) == 0
+    may_be_months = usual_step >= _SHORTEST_MONTH
+
+    if may_be_months and (months := monthly.same_day(daily, days)):
+        return months
+    # A step of up to a week may divide the dates by chance, unless it is the usual one too.
+    if is_exact and even.step > 1 and (even.step == usual_step or even.step > _WEEK):
+        return even
+    if usual_step >= _SHORTEST_UNEVEN and (uneven := monthly.uneven(daily, days)):
+        return uneven
+    may_be_moved_weeks = usual_step % _WEEK == 0 and not (is_exact and even.step == _WEEK)
+    if may_be_moved_weeks and (weeks := _weeks(daily, days)):
+        return weeks
+    if may_be_months and even.step < _WEEK and (months := monthly.any_day(daily, days)):
+        return months
+    if even.step > 1:
+        return even
+    if usual_step <= _LONGEST_BUSINESS_STEP and (business := _business_days(daily, days)):
+        return business
+    return with_opening(even, days)
 
 
 def weekly_calendar(daily: Calendar, days: Indices, step: int | None = None) -> Calendar:
