@@ -1,6 +1,7 @@
 """Paired tests of fits, or of orders made elsewhere, on the same new rows."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -11,7 +12,7 @@ from paastats import _checks
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
 from paastats._api.scoring import scores_of, setup_of
-from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._arrays import Mask, Matrix, Vector
 from paastats._choices import Number, NumberOrColumn
 from paastats._costs import Costs
 from paastats._design.stockouts import require_some_demand
@@ -78,83 +79,123 @@ def compare(
     True
     """
     frame, named, alpha = as_frame(data), _named(fits), _checks.share("alpha", alpha)
-    fitted = {name: one for name, one in named.items() if isinstance(one, Fit | GroupedFit)}
-    setups = [setup_of(fit) for fit in fitted.values()]
-    if len({(one.encoder.response, one.options.cover) for one in setups}) > 1:
-        raise ValueError("the fits order for different demand: their responses or covers differ")
-    scores = {name: scores_of(fit, frame) for name, fit in fitted.items()}
-    if any((one.rows["position"] < 0).any() for one in scores.values()):
-        warn(
-            "compare uses only the rows of data, and not the periods of no demand that gaps='zero' "
-            "reads between them. That favours large orders: add those rows to data"
-        )
-        scores = {
-            name: one.take(one.rows["position"].to_numpy() >= 0) for name, one in scores.items()
-        }
-    # Each fit's view of the rows, by position in the data.
-    views = [
-        one.rows.assign(order=one.orders[one.average])
-        .set_index("position")
-        .reindex(range(len(frame)))
-        for one in scores.values()
-    ]
-    orders = {name: view["order"].to_numpy() for name, view in zip(fitted, views, strict=True)}
-    orders |= {name: _orders(one, name, frame) for name, one in named.items() if name not in fitted}
+    scored = _scored_fits(named, frame)
+    orders = {
+        name: scored[name].view["order"].to_numpy()
+        if name in scored
+        else _orders(given, name, frame)
+        for name, given in named.items()
+    }
+    fitted = list(scored.values())
+    aware = [fit for fit in fitted if fit.allows_for_stockouts(demand, censored)]
+    sales, sold_out = _sales(frame, fitted, aware, demand, censored)
+    dates = _dates(frame, fitted, time)
 
-    if demand is None and not views:
-        raise TypeError("name the column of demand in demand=, since there is no fit to tell it")
-    # The fits that allowed for the stock-outs of this demand.
-    aware = [
-        place
-        for place, one in enumerate(setups)
-        if one.options.censored is not None
-        and censored in (None, one.options.censored)
-        and demand in (None, one.encoder.response)
-    ]
-    if aware:
-        outcome = views[aware[0]]["sales"].to_numpy()
-        sold_out = views[aware[0]]["sold_out"].eq(True).to_numpy()
-    else:
-        outcome = (
-            views[0].get("sales", views[0]["demand"]).to_numpy()
-            if demand is None
-            else _column(frame, demand)
-        )
-        sold_out = _sold_out(frame, censored, outcome, setups)
-    if time is not None:
-        dates = pd.Series(
-            read_times(take_column(with_headers(frame, [time]), time, or_index=True), time)[0]
-        )
-    else:
-        dates = views[0]["time"] if views else pd.Series(np.arange(len(frame)))
-    usable = np.isfinite(outcome + sum(orders.values())) & dates.notna().to_numpy()
+    usable = np.isfinite(sales + sum(orders.values())) & dates.notna().to_numpy()
     if usable.sum() < 2:
         raise ValueError("fewer than 2 rows have demand and an order from all that are compared")
     if left_out := int((~usable).sum()):
         warn(f"{count(left_out, 'row')} without demand or one of the orders left out")
 
-    given = Costs(cu, co, None, None, None, service_level)  # type: ignore[arg-type]
-    if given.given or not views:
-        given.check()
-        columns = {name: _column(frame, name)[usable] for name in given.columns}
-        loss: Loss = Newsvendor(*given.resolve(columns))
-    else:
-        loss = _shared_loss([view[usable] for view in views], [one.options.loss for one in setups])
-    costs = {name: loss(orders[name][usable], outcome[usable]) for name in named}
+    stated = Costs(cu, co, None, None, None, service_level)  # type: ignore[arg-type]
+    loss = _loss(stated, frame, fitted, usable)
+    costs = {name: loss(values[usable], sales[usable]) for name, values in orders.items()}
     if (out := sold_out[usable]).any():
-        each = np.column_stack([orders[name][usable] for name in named])
-        if aware and setups[0].options.cover > 1:
-            own = [list(scores.values())[place] for place in aware]
-            possible = possible_totals(own, np.flatnonzero(usable & sold_out))
-        else:
-            view = views[aware[0]][usable] if aware else None
-            possible = possible_given_orders(outcome[usable], out, each, view)
-        expected = expected_costs(loss.take(out), each[out], possible)
-        for name, column in zip(named, expected.T, strict=True):
+        side_by_side = np.column_stack(list(orders.values()))[usable]
+        possible = _possible_demand(aware, sales, sold_out, usable, side_by_side)
+        expected = expected_costs(loss.take(out), side_by_side[out], possible)
+        for name, column in zip(costs, expected.T, strict=True):
             costs[name][out] = column
-    gap = max((int(view["horizon"].max()) for view in views), default=1) - 1
-    gap += setups[0].options.cover - 1 if setups else 0
-    return _pairs(costs, dates[usable], alpha, gap)
+    return _pairs(costs, dates[usable], alpha, _gap(fitted))
+
+
+@dataclass(frozen=True, eq=False)
+class _ScoredFit:
+    """A fit's `scores` on the data. `view` has them with its order, for each row of the data."""
+
+    setup: Setup
+    scores: Scores
+    view: pd.DataFrame
+
+    def allows_for_stockouts(self, demand: str | None, censored: str | None) -> bool:
+        """Whether it was fitted with ``censored=``, and to the columns asked for."""
+        flag = self.setup.options.censored
+        same_demand = demand in (None, self.setup.encoder.response)
+        return flag is not None and censored in (None, flag) and same_demand
+
+
+def _scored_fits(named: dict[Any, Any], frame: pd.DataFrame) -> dict[Any, _ScoredFit]:
+    fits = {name: given for name, given in named.items() if isinstance(given, Fit | GroupedFit)}
+    setups = {name: setup_of(fit) for name, fit in fits.items()}
+    if len({(setup.encoder.response, setup.options.cover) for setup in setups.values()}) > 1:
+        raise ValueError("the fits order for different demand: their responses or covers differ")
+    scored, has_added_rows = {}, False
+    for name, fit in fits.items():
+        scores = scores_of(fit, frame)
+        if not (in_data := scores.rows["position"].to_numpy() >= 0).all():
+            scores, has_added_rows = scores.take(in_data), True
+        view = scores.rows.assign(order=scores.orders[scores.average]).set_index("position")
+        scored[name] = _ScoredFit(setups[name], scores, view.reindex(range(len(frame))))
+    if has_added_rows:
+        warn(
+            "compare uses only the rows of data, and not the periods of no demand that gaps='zero' "
+            "reads between them. That favours large orders: add those rows to data"
+        )
+    return scored
+
+
+def _sales(
+    frame: pd.DataFrame,
+    fitted: list[_ScoredFit],
+    aware: list[_ScoredFit],
+    demand: str | None,
+    censored: str | None,
+) -> tuple[Vector, Mask]:
+    """Each row's recorded demand, and whether it sold out. `aware` allow for these stock-outs."""
+    if aware:
+        return aware[0].view["sales"].to_numpy(), aware[0].view["sold_out"].eq(True).to_numpy()
+    if demand is not None:
+        sales = _column(frame, demand)
+    elif fitted:
+        sales = fitted[0].view.get("sales", fitted[0].view["demand"]).to_numpy()
+    else:
+        raise TypeError("name the column of demand in demand=, since there is no fit to tell it")
+    return sales, _sold_out(frame, censored, sales, _cover(fitted))
+
+
+def _dates(frame: pd.DataFrame, fitted: list[_ScoredFit], time: str | None) -> pd.Series:
+    if time is not None:
+        column = take_column(with_headers(frame, [time]), time, or_index=True)
+        return pd.Series(read_times(column, time)[0])
+    return fitted[0].view["time"] if fitted else pd.Series(np.arange(len(frame)))
+
+
+def _cover(fitted: list[_ScoredFit]) -> int:
+    return fitted[0].setup.options.cover if fitted else 1
+
+
+def _gap(fitted: list[_ScoredFit]) -> int:
+    """Rows within so many periods of each other share errors."""
+    horizon = max((int(fit.view["horizon"].max()) for fit in fitted), default=1)
+    return (horizon - 1) + (_cover(fitted) - 1)
+
+
+def _possible_demand(
+    aware: list[_ScoredFit], sales: Vector, sold_out: Mask, usable: Mask, orders: Matrix
+) -> Matrix:
+    """Equally likely demands of each usable row that sold out. `orders` are the usable rows'."""
+    if _cover(aware) == 1:
+        view = aware[0].view[usable] if aware else None
+        return possible_given_orders(sales[usable], sold_out[usable], orders, view)
+    # Totals are estimated period by period, which only a fit can do. All fits' count alike.
+    positions, parts = np.flatnonzero(usable & sold_out), []
+    for fit in aware:
+        places = pd.Index(fit.scores.rows["position"]).get_indexer(positions)
+        possible = fit.scores.take(places).possible
+        if possible is None or len(possible) != len(positions):
+            raise ValueError("the fits differ in which rows sold out. Give them the same censored=")
+        parts.append(possible)
+    return np.hstack(parts)
 
 
 def _named(fits: Any) -> dict[Any, Any]:
@@ -172,10 +213,10 @@ def _column(frame: pd.DataFrame, name: str) -> Vector:
     return clean_column(take_column(with_headers(frame, [name]), name), name, "number")
 
 
-def _sold_out(frame: pd.DataFrame, flag: str | None, sales: Vector, setups: list[Setup]) -> Mask:
+def _sold_out(frame: pd.DataFrame, flag: str | None, sales: Vector, cover: int) -> Mask:
     if flag is None:
         return np.zeros(len(frame), dtype=bool)
-    if setups and setups[0].options.cover > 1:
+    if cover > 1:
         raise ValueError(
             f"with cover=, demand is estimated period by period, which takes a fit with "
             f"censored={flag!r}. Make one of those that are compared so"
@@ -198,9 +239,16 @@ def _orders(given: Any, name: str, frame: pd.DataFrame) -> Vector:
     return clean_column(pd.Series(given), str(name), "number")
 
 
-def _shared_loss(views: list[pd.DataFrame], losses: list[Any]) -> Loss:
-    costs = [view[["cu", "co"]].to_numpy() for view in views]
-    if any(one != losses[0] for one in losses) or not all(np.allclose(c, costs[0]) for c in costs):
+def _loss(stated: Costs, frame: pd.DataFrame, fitted: list[_ScoredFit], usable: Mask) -> Loss:
+    """That of the `stated` costs, or else the one that all fits share."""
+    if stated.given or not fitted:
+        stated.check()
+        columns = {name: _column(frame, name)[usable] for name in stated.columns}
+        return Newsvendor(*stated.resolve(columns))
+    costs = [fit.view[["cu", "co"]].to_numpy()[usable] for fit in fitted]
+    losses = [fit.setup.options.loss for fit in fitted]
+    same_costs = all(np.allclose(own, costs[0]) for own in costs)
+    if any(loss != losses[0] for loss in losses) or not same_costs:
         raise ValueError(
             "the fits have different costs. Say by which to judge them: cu= and co=, or "
             "service_level="
@@ -221,14 +269,3 @@ def _pairs(costs: dict[Any, Vector], dates: pd.Series, alpha: float, gap: int) -
     ]
     columns = ["rows", "first_cost", "second_cost", "gain", "lower", "upper", "p_value"]
     return pd.DataFrame(lines, pd.MultiIndex.from_tuples(pairs, names=["first", "second"]), columns)
-
-
-def possible_totals(scores: Sequence[Scores], positions: Indices) -> Matrix:
-    """For the sold-out totals at these `positions`, every fit's possible demands side by side."""
-    parts = []
-    for one in scores:
-        possible = one.take(pd.Index(one.rows["position"]).get_indexer(positions)).possible
-        if possible is None or len(possible) != len(positions):
-            raise ValueError("the fits differ in which rows sold out. Give them the same censored=")
-        parts.append(possible)
-    return np.hstack(parts)
