@@ -120,7 +120,7 @@ def candidate(
 
 def _check_option_names(method: str, cls: type[Policy], options: Mapping[str, Any]) -> None:
     known = inspect.signature(cls).parameters if options else {}
-    if any(one.kind is one.VAR_KEYWORD for one in known.values()):
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values()):
         return
     for name in options:
         if name not in known:
@@ -168,8 +168,8 @@ def name_candidates(given: Any) -> dict[str, Candidate]:
     if isinstance(given, Mapping):
         if wrong := [name for name in given if not isinstance(name, str)]:
             raise TypeError(f"candidates' names must be strings, not {wrong[0]!r}")
-        return {name: _read(repr(name), one) for name, one in given.items()}
-    specs = [_read(str(place), one) for place, one in enumerate(given, 1)]
+        return {name: _read(repr(name), spec) for name, spec in given.items()}
+    specs = [_read(str(place), spec) for place, spec in enumerate(given, 1)]
     return dict(zip(_readable_names(specs), specs, strict=True))
 
 

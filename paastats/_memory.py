@@ -28,7 +28,7 @@ def installed() -> int:
     Where the system tells nothing, that is the address space, `sys.maxsize`.
     """
     limits = [*_physical(), *_cgroup_limits(), *_resource_limits(), *_windows_job_limits()]
-    return min([sys.maxsize, *(one for one in limits if one > 0)])
+    return min([sys.maxsize, *(limit for limit in limits if limit > 0)])
 
 
 def require(size: float, what: str, alternative: str) -> None:

@@ -36,7 +36,7 @@ def warn(message: str) -> None:
 
 def did_you_mean(name: object, known: Iterable[object]) -> str:
     """A sentence with the closest known name, after a space; empty if none is close."""
-    folded = {str(one).strip().casefold(): one for one in known}
+    folded = {str(choice).strip().casefold(): choice for choice in known}
     close = difflib.get_close_matches(str(name).strip().casefold(), folded, n=1)
     return f" Did you mean {folded[close[0]]!r}?" if close else ""
 

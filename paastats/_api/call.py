@@ -18,7 +18,7 @@ def arguments_of(variables: Mapping[str, Any], *without: str) -> dict[str, Any]:
 
     The function collects unknown ones in ``**unknown``, so that `Options` can say what was meant.
     """
-    named = {name: one for name, one in variables.items() if name not in ("unknown", *without)}
+    named = {name: value for name, value in variables.items() if name not in ("unknown", *without)}
     return named | variables.get("unknown", {})
 
 

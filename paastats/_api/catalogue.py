@@ -48,8 +48,10 @@ def methods() -> pd.DataFrame:
     """
     table = pd.DataFrame(describe()).set_index("tag")
     table["options"] = [
-        ", ".join(f"{name}={'...' if value is ... else repr(value)}" for name, value in one.items())
-        for one in table.options
+        ", ".join(
+            f"{name}={'...' if value is ... else repr(value)}" for name, value in defaults.items()
+        )
+        for defaults in table.options
     ]
     return MethodTable(table)
 

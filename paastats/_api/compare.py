@@ -202,7 +202,7 @@ def _named(fits: Any) -> dict[Any, Any]:
     if isinstance(fits, Fit | GroupedFit) or not isinstance(fits, Mapping | list | tuple):
         raise TypeError("fits must be a dict or a list of two or more fits or columns of orders")
     if not isinstance(fits, Mapping):
-        names = [one if isinstance(one, str) else f"fit_{n}" for n, one in enumerate(fits, 1)]
+        names = [given if isinstance(given, str) else f"fit_{n}" for n, given in enumerate(fits, 1)]
         fits = dict(zip(names, fits, strict=True))
     if len(fits) < 2:
         raise ValueError("compare needs two or more different fits or columns of orders")

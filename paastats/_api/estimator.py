@@ -220,12 +220,12 @@ def _spelt_out(candidates: Any) -> Any:
     """Candidates as `paa` takes them."""
     everything = f"{_RESPONSE} ~ ."
 
-    def pair(one: Any) -> Any:
-        return (everything, one) if isinstance(one, str) and "~" not in one else one
+    def pair(spec: Any) -> Any:
+        return (everything, spec) if isinstance(spec, str) and "~" not in spec else spec
 
     if isinstance(candidates, Mapping):
-        return {name: pair(one) for name, one in candidates.items()}
+        return {name: pair(spec) for name, spec in candidates.items()}
     if isinstance(candidates, list | tuple):
         lone = len(candidates) == 2 and isinstance(candidates[0], str) and "~" in candidates[0]
-        return candidates if lone else [pair(one) for one in candidates]
+        return candidates if lone else [pair(spec) for spec in candidates]
     return everything if candidates is None else pair(candidates)

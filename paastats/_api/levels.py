@@ -161,11 +161,13 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         write_document(path, {"levels": levels})
 
     def __repr__(self) -> str:
-        return f"<policy averages at the service levels {', '.join(f'{one:g}' for one in self)}>"
+        return (
+            f"<policy averages at the service levels {', '.join(f'{level:g}' for level in self)}>"
+        )
 
 
 def read_levels(given: Any) -> list[float]:
-    levels = sorted({_checks.share("service_level", one) for one in given})
+    levels = sorted({_checks.share("service_level", level) for level in given})
     if not levels:
         raise ValueError("service_level must list at least one level, such as [0.8, 0.9]")
     return levels
@@ -175,6 +177,6 @@ def each_level(work: Callable[[float], Any], levels: Iterable[float]) -> dict[fl
     """The result for each level. All read the same data, so a warning is given only once."""
     with recorded_warnings() as caught:
         results = {level: work(level) for level in levels}
-    for message in dict.fromkeys(str(one.message) for one in caught):
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
         warn(message)
     return results

@@ -95,12 +95,12 @@ def _assemble(document: dict[str, Any], trusted: bool, budget: Budget) -> Any:
     if "levels" not in document:
         read = read_version_1 if document["version"] == 1 else _read
         return _fit_of(read(document, trusted, budget), trusted, budget)
-    levels = {float(level): one for level, one in document["levels"].items()}
+    levels = {float(level): tree for level, tree in document["levels"].items()}
     if not levels or not all(0 < level < 1 for level in levels):
         raise ValueError("it has no valid service levels")
     fits = {
-        level: _fit_of(_read(one, trusted, budget), trusted, budget)
-        for level, one in levels.items()
+        level: _fit_of(_read(tree, trusted, budget), trusted, budget)
+        for level, tree in levels.items()
     }
     return FitsByLevel(fits)
 
@@ -120,7 +120,7 @@ def _fit_of(fitted: Records | Groups, trusted: bool, budget: Budget) -> Fit | Gr
         # A slow fit may well be genuine, so the file opens, and only a refit needs trust.
         reasons = (absurd_work(record, budget) for records in panels for record in records)
         if refusal := next(filter(None, reasons), None):
-            panels = [tuple(_refusing(one, refusal) for one in records) for records in panels]
+            panels = [tuple(_refusing(record, refusal) for record in records) for records in panels]
     if not isinstance(fitted, Groups):
         return Fit(panels[0])
     if not trusted:

@@ -157,7 +157,7 @@ def _forecasts(
     forecast, sd = np.empty(len(seen)), np.empty(len(seen))
     for step, count in enumerate(running.tolist()):
         rows = starts[:count] + step
-        places = [one[rows] for one in phases]
+        places = [phase[rows] for phase in phases]
         forecast[rows], sd[rows] = filters.step(seen[rows], sold_out[rows], places)
     return forecast, sd
 

@@ -35,7 +35,7 @@ class Windows:
     def covered(self) -> Mask:
         """The rows that lie in any window."""
         opened, closed = (
-            np.bincount(one, minlength=self.rows + 1) for one in (self.start, self.stop)
+            np.bincount(edges, minlength=self.rows + 1) for edges in (self.start, self.stop)
         )
         return np.cumsum(opened - closed)[:-1] > 0
 

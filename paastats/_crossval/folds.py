@@ -247,8 +247,8 @@ class Validation:
         """Leave-one-out: a split for each of the periods `held_out`, in all series at once."""
         date = np.searchsorted(self.dates, period)
         return [
-            (np.flatnonzero(np.abs(date - one) > self.gap), np.flatnonzero(date == one))
-            for one in np.searchsorted(self.dates, held_out)
+            (np.flatnonzero(np.abs(date - left_out) > self.gap), np.flatnonzero(date == left_out))
+            for left_out in np.searchsorted(self.dates, held_out)
         ]
 
     @cached_property

@@ -169,7 +169,7 @@ def try_models(
     for name, trial in trials.items():
         trial.validation = plans[name].label
         if trial.failure is None and trial.orders is None:
-            tests, orders = [test for test, _ in folds[name]], [one for _, one in folds[name]]
+            tests, orders = [test for test, _ in folds[name]], [part for _, part in folds[name]]
             trial.orders = gather(len(models[name][1]), tests, orders)
     return trials
 
@@ -247,7 +247,7 @@ def _guarded(work: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str],
             result, failure = work(*arguments), None
         except Exception as error:  # users' methods may raise anything
             result, failure = None, reason(error)
-    return result, [" ".join(str(one.message).split()) for one in caught], failure
+    return result, [" ".join(str(warning.message).split()) for warning in caught], failure
 
 
 def reason(error: BaseException) -> str:

@@ -64,14 +64,14 @@ def cross_validate(
         # One series has too few models to batch, so its candidates and folds are the jobs.
         together = {name: model for some in models.values() for name, model in some.items()}
         tried = try_models(together, validation, n_jobs, progress)
-        trials = {one: {name: tried[name] for name in some} for one, some in models.items()}
+        trials = {number: {name: tried[name] for name in some} for number, some in models.items()}
     else:
         trials = _try_each_series(models, validation, n_jobs, progress)
         trials[ALL_SERIES] = try_models(models[ALL_SERIES], validation, n_jobs, progress)
     by_name: dict[str, dict[int, Trial]] = {}
-    for one, some in trials.items():
+    for number, some in trials.items():
         for name, trial in some.items():
-            by_name.setdefault(name, {})[one] = trial
+            by_name.setdefault(name, {})[number] = trial
     return {name: _outcome(some, series) for name, some in by_name.items()}
 
 
@@ -84,8 +84,8 @@ def in_batches(items: list[int]) -> list[list[int]]:
 def _try_each_series(
     models: Mapping[int, Models], validation: Validation, n_jobs: int | None, progress: bool | None
 ) -> dict[int, dict[str, Trial]]:
-    numbers = [one for one, some in models.items() if one != ALL_SERIES and some]
-    jobs = [([models[one] for one in batch], validation) for batch in in_batches(numbers)]
+    numbers = [number for number, some in models.items() if number != ALL_SERIES and some]
+    jobs = [([models[number] for number in batch], validation) for batch in in_batches(numbers)]
     results = run_jobs(_try_batch, jobs, "series", n_jobs, progress)
     return dict(zip(numbers, (trials for batch in results for trials in batch), strict=True))
 
@@ -103,15 +103,15 @@ def _try_batch(batch: list[Models], validation: Validation) -> list[dict[str, Tr
 
 
 def _outcome(trials: dict[int, Trial], series: Indices) -> Outcome:
-    fitted = {one: trial for one, trial in trials.items() if trial.failure is None}
-    failures = {one: trial.failure for one, trial in trials.items() if trial.failure}
+    fitted = {number: trial for number, trial in trials.items() if trial.failure is None}
+    failures = {number: trial.failure for number, trial in trials.items() if trial.failure}
     if not fitted:
         return Outcome("", None, failure=Counter(failures.values()).most_common(1)[0][0])
     labels = Counter(trial.validation for trial in fitted.values())
     orders = np.full(len(series), np.nan)
     outcome = Outcome(labels.most_common(1)[0][0], orders, series_failures=failures)
-    for one, trial in fitted.items():
-        orders[rows_of(series, one)] = trial.orders
-        outcome.rules[one] = trial.rules
+    for number, trial in fitted.items():
+        orders[rows_of(series, number)] = trial.orders
+        outcome.rules[number] = trial.rules
         outcome.warnings.update(trial.warnings)
     return outcome

@@ -110,6 +110,8 @@ def change_rows(designs: Mapping[str, Design], change: Callable[[Any], Any]) -> 
         return changed[id(values)]
 
     return {
-        text: replace(one, x=once(one.x), offset=once(one.offset), scale=once(one.scale))
-        for text, one in designs.items()
+        text: replace(
+            design, x=once(design.x), offset=once(design.offset), scale=once(design.scale)
+        )
+        for text, design in designs.items()
     }

@@ -402,7 +402,7 @@ def _unpickle(pickled: bytes) -> Encoder:
 def _checked_horizons(horizons: Sequence[int]) -> tuple[int, ...]:
     if not len(horizons):
         raise ValueError("horizon is empty. Give at least one, such as horizon=1")
-    return tuple(sorted({whole_number(one, "horizon") for one in horizons}))
+    return tuple(sorted({whole_number(horizon, "horizon") for horizon in horizons}))
 
 
 def _checked_options(options: EncoderOptions, freq: Any) -> EncoderOptions:

@@ -199,4 +199,6 @@ class _Sums:
                 total.x.flags.writeable = True
                 total.x[:, total.intercept] = 1
                 total.x.flags.writeable = False
-        return {text: replace(one, logs=cover * one.logs) for text, one in self.totals.items()}
+        return {
+            text: replace(total, logs=cover * total.logs) for text, total in self.totals.items()
+        }

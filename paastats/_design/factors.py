@@ -94,7 +94,10 @@ def require_memory(formulas: list[Formula], values: Mapping[str, Any], rows: int
     """Refuse designs that cannot fit, before an engine allocates their contrasts."""
     widths = _widths(values)
     terms = [
-        (math.prod(widths[one.text] for one in term), ":".join(one.text for one in term))
+        (
+            math.prod(widths[factor.text] for factor in term),
+            ":".join(factor.text for factor in term),
+        )
         for formula in formulas
         for term in formula.terms
     ]
@@ -110,8 +113,8 @@ def require_memory(formulas: list[Formula], values: Mapping[str, Any], rows: int
 
 def require_tractable(formula: Formula, values: Mapping[str, Any], dialect: Dialect) -> None:
     """Refuse a design on which an engine would spend minutes, although it fits in memory."""
-    terms, widths = [[one.text for one in term] for term in formula.terms], _widths(values)
-    factors = {text for text, one in values.items() if isinstance(one, pd.Categorical)}
+    terms, widths = [[factor.text for factor in term] for term in formula.terms], _widths(values)
+    factors = {text for text, value in values.items() if isinstance(value, pd.Categorical)}
     require_few_factors(terms, factors, dialect.most_factors)
     columns = sum(math.prod(widths[text] for text in term) for term in terms)
     if columns > _MOST_COLUMNS:
@@ -123,8 +126,8 @@ def require_tractable(formula: Formula, values: Mapping[str, Any], dialect: Dial
 
 def _widths(values: Mapping[str, Any]) -> dict[str, int]:
     return {
-        text: len(one.categories) if isinstance(one, pd.Categorical) else one.shape[1]
-        for text, one in values.items()
+        text: len(value.categories) if isinstance(value, pd.Categorical) else value.shape[1]
+        for text, value in values.items()
     }
 
 
@@ -167,7 +170,7 @@ def _multiply_out(
     engine: str,
     called: Mapping[str, str],
 ) -> tuple[Matrix, list[str]]:
-    terms = [tuple(called[one.text] for one in term) for term in formula.terms]
+    terms = [tuple(called[factor.text] for factor in term) for term in formula.terms]
     layout = Layout(
         tuple([()] * formula.intercept + terms),
         {called[text]: contrast for text, contrast in contrasts.items()},
@@ -183,11 +186,11 @@ def _multiply_out(
 
 
 def sum_offsets(formula: Formula, values: Mapping[str, Any], rows: Indices) -> Vector | None:
-    for one in formula.offsets:
-        if isinstance(values[one.text], pd.Categorical) or values[one.text].shape[1] != 1:
-            raise FormulaError(f"{one.text} must be one column of numbers")
+    for term in formula.offsets:
+        if isinstance(values[term.text], pd.Categorical) or values[term.text].shape[1] != 1:
+            raise FormulaError(f"{term.text} must be one column of numbers")
     if not formula.offsets:
         return None
-    offset = np.sum([values[one.text][rows, 0] for one in formula.offsets], axis=0)
+    offset = np.sum([values[term.text][rows, 0] for term in formula.offsets], axis=0)
     offset.flags.writeable = False
     return offset

@@ -98,7 +98,7 @@ class KnownRows:
         other = KnownRows(self.scheme, self.panel, horizons, before, self.code)
         other.pasts = self.pasts
         encoded, findings = self.result
-        if any(one.lagged for one in encoded.designs.values()):
+        if any(design.lagged for design in encoded.designs.values()):
             moved, findings = other.result
         else:
             moved = other._relabel(encoded)
@@ -144,7 +144,7 @@ class OneSeries(KnownRows):
     def result(self) -> EncodedRows:
         encoded, findings = self._whole.result
         rows = self._whole.panel.timeline.rows_of(self._code)
-        own = [Findings(one.reason[rows], one.terms) for one in findings]
+        own = [Findings(whole.reason[rows], whole.terms) for whole in findings]
         return self._slice(encoded, own), own
 
     def _slice(self, encoded: Encoded, findings: list[Findings]) -> Encoded:

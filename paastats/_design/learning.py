@@ -65,7 +65,9 @@ def _learn_transforms_again(
     stateful = {text for text, _ in states}
     states.clear()
     rows.learn = source.learn = usable
-    for part in (part for one, _ in scheme.specification.expressions for part in one.parts()):
+    for part in (
+        part for expression, _ in scheme.specification.expressions for part in expression.parts()
+    ):
         if any(inner.text in stateful for inner in part.parts()):
             for cache in (rows.values, source.values, source.pasts):
                 cache.pop(part.text, None)

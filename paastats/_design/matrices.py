@@ -40,10 +40,13 @@ def build_designs(scheme: Scheme, rows: Evaluation, usable: Indices) -> dict[str
             values[text] = factor_values(text, rows(expression).data, scheme.codings[text], usable)
     # Formulas that differ only in spelling, response or offset share one matrix.
     keys = {
-        one.text: (one.intercept, *(tuple(part.text for part in term) for term in one.terms))
-        for one in formulas
+        formula.text: (
+            formula.intercept,
+            *(tuple(part.text for part in term) for term in formula.terms),
+        )
+        for formula in formulas
     }
-    distinct = {keys[one.text]: one for one in reversed(formulas)}
+    distinct = {keys[formula.text]: formula for formula in reversed(formulas)}
     require_memory(list(distinct.values()), values, len(usable))
     shared, designs = {}, {}
     for formula in formulas:
@@ -52,7 +55,9 @@ def build_designs(scheme: Scheme, rows: Evaluation, usable: Indices) -> dict[str
                 require_tractable(formula, values, scheme.options.dialect)
                 shared[key] = _Builder(scheme, formula, rows, values).design(usable)
             offset = sum_offsets(formula, values, usable)
-        lagged = any(scheme.response in one.earlier() for one in formula.expressions())
+        lagged = any(
+            scheme.response in expression.earlier() for expression in formula.expressions()
+        )
         designs[formula.text] = replace(
             shared[key], offset=offset, link=formula.link, lagged=lagged
         )
@@ -66,7 +71,7 @@ class _Builder:
         self, scheme: Scheme, formula: Formula, rows: Evaluation, values: Mapping[str, Any]
     ) -> None:
         self.scheme, self.formula = scheme, formula
-        self.evaluated = {one.text: rows(one) for one in formula.factors()}
+        self.evaluated = {factor.text: rows(factor) for factor in formula.factors()}
         self.values = {text: values[text] for text in self.evaluated}
         self.contrasts = {
             text: value.data.contrast
@@ -77,7 +82,9 @@ class _Builder:
     def design(self, usable: Indices) -> Design:
         x, names = self._matrix(usable)
         x.flags.writeable = False
-        scales = [one.scale[usable] for one in self.evaluated.values() if one.scale is not None]
+        scales = [
+            value.scale[usable] for value in self.evaluated.values() if value.scale is not None
+        ]
         scale = scales[0] if scales else None
         if (blank := self.scheme.blanks.get(self.formula.text)) is not None:
             return replace(blank, x=x, scale=scale)
@@ -113,7 +120,11 @@ class _Builder:
 
     def _block(self, rows: Indices) -> tuple[Matrix, list[str]]:
         values = _take(self.values, rows)
-        new = {text: one.isna() for text, one in values.items() if isinstance(one, pd.Categorical)}
+        new = {
+            text: value.isna()
+            for text, value in values.items()
+            if isinstance(value, pd.Categorical)
+        }
         new = {text: mask for text, mask in new.items() if mask.any()}
         for text, mask in new.items():
             values[text] = self._levels(text, np.where(mask, 0, values[text].codes))
@@ -139,7 +150,7 @@ class _Builder:
         """The factors in groups that share no term, and so can be averaged over separately."""
         groups = [{text} for text in factors]
         for term in self.formula.terms:
-            texts = {one.text for one in term}
+            texts = {factor.text for factor in term}
             joined = {text for group in groups if group & texts for text in group}
             groups = [group for group in groups if not group & texts] + [joined] * bool(joined)
         return [sorted(group) for group in groups]
@@ -147,8 +158,8 @@ class _Builder:
     def _average(self, values: Mapping[str, Any], factors: list[str]) -> Matrix:
         """The rows' mean over all levels of `factors`, weighted by their shares in training."""
         shares = [coding.shares for text in factors if (coding := self.scheme.codings[text])]
-        levels = np.indices([len(one) for one in shares]).reshape(len(factors), -1)
-        weights = math.prod(one[codes] for one, codes in zip(shares, levels, strict=True))
+        levels = np.indices([len(by_level) for by_level in shares]).reshape(len(factors), -1)
+        weights = math.prod(by_level[codes] for by_level, codes in zip(shares, levels, strict=True))
         size, each, means = len(values[factors[0]]), levels.shape[1], []
         for rows in np.array_split(np.arange(size), min(size, math.ceil(size * each / _BLOCK))):
             repeated = _take(values, np.repeat(rows, each))
@@ -204,4 +215,4 @@ class _Builder:
 
 
 def _take(values: Mapping[str, Any], rows: Indices) -> dict[str, Any]:
-    return {text: one[rows] for text, one in values.items()}
+    return {text: value[rows] for text, value in values.items()}

@@ -129,7 +129,7 @@ def _with_periods_in_between(
     period = scheme.calendar.following(last_known, steps).ravel()
     origin = np.repeat(asked, steps)
     series = rows.timeline.series[origin]
-    end = np.max([one.panel.timeline.last_period(series) for one in known], axis=0)
+    end = np.max([batch.panel.timeline.last_period(series) for batch in known], axis=0)
     # A series that training never saw has nothing before its first row.
     end = np.where(end > NEVER, end, rows.timeline.first_period(series))
     between = (end < period) & (period < rows.timeline.period[origin])
@@ -193,7 +193,8 @@ def _last_time(known: Sequence[KnownRows]) -> str | None:
     if scheme.time is None:
         return None
     times = [
-        one.panel.arrays[scheme.time][~np.isnan(one.panel.arrays[scheme.response])] for one in known
+        batch.panel.arrays[scheme.time][~np.isnan(batch.panel.arrays[scheme.response])]
+        for batch in known
     ]
-    latest = [pd.Series(one).max() for one in times if pd.notna(one).any()]
+    latest = [pd.Series(dated).max() for dated in times if pd.notna(dated).any()]
     return show_time(max(latest)) if latest else None

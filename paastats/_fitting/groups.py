@@ -106,7 +106,7 @@ def _fit_each(call: Call, datasets: list[Dataset]) -> list[tuple[Records | str, 
                 result = fit_panel(call, data)
             except Exception as error:  # whatever it is, the other groups must finish
                 result = reason(error)
-        results.append((result, [str(one.message) for one in caught]))
+        results.append((result, [str(warning.message) for warning in caught]))
     return results
 
 

@@ -21,10 +21,10 @@ def fit_panel(call: Call, data: Dataset) -> Records:
 def fit_setups(setups: list[Setup]) -> Records:
     records = tuple(_weigh(setup, _fit_candidates(setup)) for setup in setups)
     failures = {
-        (name, one.failure): None
+        (name, outcome.failure): None
         for record in records
-        for name, one in record.outcomes.items()
-        if one.failure
+        for name, outcome in record.outcomes.items()
+        if outcome.failure
     }
     for name, reason in failures:
         warn(f"candidate {name!r} failed and was left out: {reason}")
@@ -41,7 +41,7 @@ def _fit_candidates(setup: Setup) -> dict[str, Outcome]:
         models, setup.training.series, setup.validation, options.n_jobs, options.progress
     )
     outcomes = {name: found[name] for name in setup.specs}
-    failed = {name: one.failure for name, one in outcomes.items() if one.failure}
+    failed = {name: outcome.failure for name, outcome in outcomes.items() if outcome.failure}
     reasons = "".join(f"\n  {name!r}: {reason}" for name, reason in failed.items())
     if len(failed) == len(outcomes):
         raise ValueError(f"every candidate failed:{reasons}")

@@ -118,19 +118,19 @@ def prepare(call: Call, data: Dataset) -> list[Setup]:
     check_weights(setup, list(specs))
     _check_methods(setup)
     setups = [setup, *(replace(setup, encoder=encoder.at(band)) for band in others)]
-    for one in setups:
-        _check_rows(one.encoder)
-        one.validation.check()
+    for for_band in setups:
+        _check_rows(for_band.encoder)
+        for_band.validation.check()
     return setups
 
 
 def horizon_bands(horizons: tuple[int, ...], fits: int | None) -> list[tuple[int, ...]]:
     """The horizons that share each fit. Errors grow fastest at first, so bands widen with it."""
     if fits is None or len(horizons) <= fits:
-        return [(one,) for one in horizons]
+        return [(horizon,) for horizon in horizons]
     edges = np.geomspace(horizons[0], horizons[-1], fits + 1)[1:-1]
     band = np.searchsorted(edges, horizons)
-    return [tuple(np.array(horizons)[band == one].tolist()) for one in np.unique(band)]
+    return [tuple(np.array(horizons)[band == number].tolist()) for number in np.unique(band)]
 
 
 def check_weights(setup: Setup, names: list[str]) -> None:

@@ -74,7 +74,7 @@ def replay(
         train = _between(in_order, date, max(0, known - (window or known)), known)
         new = _between(in_order, date, known, end + options.cover - 1)
         windows.append(_Window(train, new, (date[new] >= cut) & (date[new] < min(end, last + 1))))
-    jobs = [(call.in_a_worker(), data, one) for one in windows]
+    jobs = [(call.in_a_worker(), data, span) for span in windows]
     stages = run_jobs(_stage, jobs, "refitting", options.n_jobs, options.progress)
 
     warned = Counter(text for stage in stages for text in stage.warnings)
@@ -133,7 +133,7 @@ def _stage(call: Call, data: Dataset, window: _Window) -> _Stage:
         else:
             scores = _score(records, replace(NewRows.of_one_series(new), wanted=window.scored))
             weights = pd.Series(records[0].solution.weights, records[0].names, name="weight")
-    messages = list(dict.fromkeys(str(one.message) for one in caught))
+    messages = list(dict.fromkeys(str(warning.message) for warning in caught))
     return _Stage(scores.renumbered(window.new), weights, messages)
 
 
@@ -165,4 +165,4 @@ def _cheapest(record: Record, new: Encoded) -> Vector:
         return np.full(len(new.series), record.inference.best)
     inference, spans = record.panel_inference, record.held_out.panel_problem.spans
     best = {series: inference.costs[rows].mean(axis=0).argmin() for series, rows in spans.items()}
-    return np.array([best.get(one, inference.best) for one in new.series.tolist()], dtype=int)
+    return np.array([best.get(series, inference.best) for series in new.series.tolist()], dtype=int)

@@ -94,7 +94,7 @@ def _with_later_rows(records: Records, new: Dataset) -> Records:
         # Only a method with a state reads the columns of rows that are past.
         designs, specs = record.setup.training.designs, record.setup.specs.values()
         read = any(
-            one._class._sequential and designs[one.formula].scale is not None for one in specs
+            spec._class._sequential and designs[spec.formula].scale is not None for spec in specs
         )
         encoder = record.setup.encoder.with_later_rows(
             new.frame, new.series, skip_base_forecast=not read

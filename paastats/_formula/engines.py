@@ -49,10 +49,10 @@ class Patsy:
         """The matrix and its names, from a Categorical or a float matrix for each factor."""
         # repr keeps the levels (0, 1) and (False, True) apart as keys of the cache.
         shapes = tuple(
-            (name, (levels := tuple(one.categories)), repr(levels))
-            if isinstance(one, pd.Categorical)
-            else (name, one.shape[1], "")
-            for name, one in values.items()
+            (name, (levels := tuple(value.categories)), repr(levels))
+            if isinstance(value, pd.Categorical)
+            else (name, value.shape[1], "")
+            for name, value in values.items()
         )
         if layout.contrasts:
             info = _patsy_design(layout.terms, shapes, layout.contrasts)
@@ -91,17 +91,17 @@ class Formulaic:
         from formulaic import model_matrix
 
         columns, context, written = {}, {}, {}
-        for number, (name, one) in enumerate(values.items()):
+        for number, (name, value) in enumerate(values.items()):
             key = written[name] = f"paa{number}_"
-            if isinstance(one, pd.Categorical):
-                columns[key] = one
+            if isinstance(value, pd.Categorical):
+                columns[key] = value
                 if name in layout.contrasts:
                     context[f"{key}coding"] = layout.contrasts[name]
                     written[name] = f"C({key}, {key}coding)"
-            elif one.shape[1] == 1:
-                columns[key] = one[:, 0]
+            elif value.shape[1] == 1:
+                columns[key] = value[:, 0]
             else:
-                context[key] = one
+                context[key] = value
         terms = [":".join(written[name] for name in term) or "1" for term in layout.terms]
         frame = pd.DataFrame(columns, index=pd.RangeIndex(len(next(iter(values.values())))))
         matrix = model_matrix(terms, frame, context=context, output="numpy", na_action="ignore")

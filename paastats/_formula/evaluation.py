@@ -263,10 +263,10 @@ class _Run:
         rule = self.expression.dialect.lookbacks[name](*arguments, **options)
         inner = self.expression.inner[first]
         past, *covariates = (
-            self.rows.past(one) if rule.takes_labels else _in_numbers(self.rows.past(one))
-            for one in self.expression.inner[first : first + read]
+            self.rows.past(argument) if rule.takes_labels else _in_numbers(self.rows.past(argument))
+            for argument in self.expression.inner[first : first + read]
         )
-        if any(one.delay is not None for one in covariates):
+        if any(covariate.delay is not None for covariate in covariates):
             raise ValueError("its covariates must not be made from demand")
         wanted = self._wanted(past.delay)
         if past.delay is not None:

@@ -42,14 +42,19 @@ def _agrees(expression: Expression, whole: Evaluation, piece: slice) -> bool:
         return False
     if not known.any():
         return True
-    one, other = (
+    in_whole, in_piece = (
         np.asarray(labels_of(first.data))[piece][known],
         np.asarray(labels_of(again.data))[known],
     )
-    if one.shape != other.shape:
+    if in_whole.shape != in_piece.shape:
         return False
-    if one.dtype.kind == other.dtype.kind == "f":
+    if in_whole.dtype.kind == in_piece.dtype.kind == "f":
         return np.allclose(
-            one, other, rtol=1e-9, atol=1e-12 * np.abs(one[np.isfinite(one)]).max(initial=0)
+            in_whole,
+            in_piece,
+            rtol=1e-9,
+            atol=1e-12 * np.abs(in_whole[np.isfinite(in_whole)]).max(initial=0),
         )
-    return pd.Series(one.ravel(), dtype=object).equals(pd.Series(other.ravel(), dtype=object))
+    return pd.Series(in_whole.ravel(), dtype=object).equals(
+        pd.Series(in_piece.ravel(), dtype=object)
+    )

@@ -67,7 +67,7 @@ def joined(arrays: Sequence[Any]) -> Any:
     """Clean arrays of one column, end to end. The last has all their levels, and their zone."""
     if isinstance(arrays[-1], np.ndarray):
         return np.concatenate(arrays)
-    return pd.concat([pd.Series(one).astype(arrays[-1].dtype) for one in arrays]).array
+    return pd.concat([pd.Series(array).astype(arrays[-1].dtype) for array in arrays]).array
 
 
 def _as_numbers(values: Any, name: str) -> Any:

@@ -58,7 +58,7 @@ def _date_columns(frame: pd.DataFrame) -> Iterator[tuple[str, Any]]:
 def _may_hold_dates(values: Any) -> bool:
     if values.dtype.kind == "M" or isinstance(values.dtype, pd.PeriodDtype):
         return True
-    first = [str(one).strip() for one in values.array[:_SAMPLE]]
+    first = [str(value).strip() for value in values.array[:_SAMPLE]]
     if values.dtype.kind in "iu":
         return all(len(text) == 8 for text in first)
     return values.dtype.kind in "OU" and mostly_dates(first)

@@ -55,24 +55,24 @@ def _coded(values: Any, name: str, known: list[Any]) -> tuple[Indices, list[Any]
         codes, distinct = pd.Series(values, copy=False).factorize()
     except (TypeError, NotImplementedError):
         raise ValueError(f"column {name!r} holds lists or the like, not one id a row") from None
-    found = [one.item() if isinstance(one, np.generic) else one for one in distinct]
+    found = [value.item() if isinstance(value, np.generic) else value for value in distinct]
     ids = _tidied(found, np.bincount(codes[codes >= 0], minlength=len(found)), name, known)
     if isinstance(values, pd.Categorical) and ids == found:
         order = [ids[place] for place in np.argsort(distinct.codes)]
     else:
-        order = _sorted([one for one in dict.fromkeys(ids) if one is not None])
-    place = {one: number for number, one in enumerate(order)}
-    return np.array([*(place.get(one, -1) for one in ids), -1])[codes], order
+        order = _sorted([key for key in dict.fromkeys(ids) if key is not None])
+    place = {key: number for number, key in enumerate(order)}
+    return np.array([*(place.get(key, -1) for key in ids), -1])[codes], order
 
 
 def _tidied(found: list[Any], counts: Indices, name: str, known: list[Any]) -> list[Any]:
     """The id that each value stands for; None for empty text."""
-    if not any(isinstance(one, str) for one in (*found, *known)):
+    if not any(isinstance(key, str) for key in (*found, *known)):
         return found
-    texts = match_spellings([spell(one) for one in found], [spell(one) for one in known])
+    texts = match_spellings([spell(key) for key in found], [spell(key) for key in known])
     # A known key comes first, and a number before its text.
-    meant = {text: one for text, one in zip(texts, found, strict=True) if not isinstance(one, str)}
-    meant |= {spell(one): one for one in known}
+    meant = {text: key for text, key in zip(texts, found, strict=True) if not isinstance(key, str)}
+    meant |= {spell(key): key for key in known}
     # Reading a file as numbers turns "007" into 7, and writing one turns 7 into "7.0".
     for place, text in enumerate(texts):
         whole = text not in meant and _WHOLE.fullmatch(text)
@@ -86,5 +86,5 @@ def _sorted(ids: list[Any]) -> list[Any]:
     try:
         return sorted(ids)
     except TypeError:
-        numbers = sorted(one for one in ids if isinstance(one, int | float))
-        return numbers + sorted((one for one in ids if not isinstance(one, int | float)), key=str)
+        numbers = sorted(key for key in ids if isinstance(key, int | float))
+        return numbers + sorted((key for key in ids if not isinstance(key, int | float)), key=str)

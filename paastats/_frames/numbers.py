@@ -56,7 +56,9 @@ def read_numbers(texts: Sequence[str], name: str, way_out: str = "") -> Vector:
     if None not in best:
         return np.array(best, dtype=float)
     rows = list(zip(texts, point, comma, best, strict=True))
-    if unreadable := [text for text, one, other, _ in rows if one is None and other is None]:
+    if unreadable := [
+        text for text, by_point, by_comma, _ in rows if by_point is None and by_comma is None
+    ]:
         raise ValueError(
             f"column {name!r} should hold numbers, but has the text {examples(unreadable)}. "
             f"Correct such values, or mark them as missing with read_csv's na_values={way_out}"

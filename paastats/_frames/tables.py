@@ -50,7 +50,9 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 
 def _from_mapping(data: Mapping[Any, Any]) -> pd.DataFrame:
-    lengths = {name: len(one) for name, one in data.items() if pd.api.types.is_list_like(one)}
+    lengths = {
+        name: len(column) for name, column in data.items() if pd.api.types.is_list_like(column)
+    }
     if not lengths:
         return pd.DataFrame(dict(data), index=[0])
     if len(set(lengths.values())) > 1:
@@ -147,8 +149,8 @@ def is_unnamed(label: object) -> bool:
 
 def examples(values: Iterable[object], most: int = 3) -> str:
     """The first few of `values`, for a message."""
-    listed = [one.item() if isinstance(one, np.generic) else one for one in values]
-    shown = [repr(one[:40]) if isinstance(one, str) else str(one) for one in listed[:most]]
+    listed = [value.item() if isinstance(value, np.generic) else value for value in values]
+    shown = [repr(value[:40]) if isinstance(value, str) else str(value) for value in listed[:most]]
     return ", ".join(shown) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
 
 
@@ -178,7 +180,7 @@ def _hint(frame: pd.DataFrame, name: str, timed: bool) -> str:
     for number, row in enumerate(frame.head(10).itertuples(name=None)):
         cells = [*(row[0] if isinstance(row[0], tuple) else row[:1]), *row[1:]]
         texts = [cell for cell in cells if isinstance(cell, str)]
-        if any(wanted in _cells(text, one) for text in texts for one in _SEPARATORS):
+        if any(wanted in _cells(text, separator) for text in texts for separator in _SEPARATORS):
             return (
                 f" The name is in row {number + 1} of the values, so a title seems to have been "
                 f"read as the header: try read_csv(..., header={number + 1})."
@@ -187,7 +189,9 @@ def _hint(frame: pd.DataFrame, name: str, timed: bool) -> str:
         return close
     if timed and isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
         return f" For the dates in the index, use time={frame.index.name or 'index'!r}."
-    if len(labels) == 1 and (found := [one for one in _SEPARATORS if one in labels[0]]):
+    if len(labels) == 1 and (
+        found := [separator for separator in _SEPARATORS if separator in labels[0]]
+    ):
         return (
             f" Its only column may have the wrong separator: try read_csv(..., sep={found[0]!r})."
         )

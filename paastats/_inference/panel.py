@@ -81,7 +81,7 @@ class PanelInference:
         if not self.serial:
             return Blocks(self._dates, 1)
         by_date = np.column_stack(
-            [date_errors(one, self._date) for one in (self.gains, self.cross_fitted)]
+            [date_errors(by_row, self._date) for by_row in (self.gains, self.cross_fitted)]
         )
         return Blocks.suited_to(by_date, self.gap)
 
@@ -103,7 +103,9 @@ class PanelInference:
         blocks, mean = self.blocks, values.mean(axis=0)
         if blocks.count < 2:
             return np.array([-np.inf, np.inf])
-        means = blocks.means(np.column_stack([date_errors(one, self._date) for one in values.T]))
+        means = blocks.means(
+            np.column_stack([date_errors(column, self._date) for column in values.T])
+        )
         error = np.sqrt((means**2).mean(axis=0) / (blocks.count - 1))
 
         starts = blocks.draw(np.random.default_rng([self.panel.seed, 1]), _PIVOT_REPLICATES)
@@ -135,7 +137,7 @@ class PanelInference:
         copies = self.blocks.copies(starts)[:, self._date[rows]]
         with one_thread():
             solutions = resolve(self.panel.pooled(rows), copies, self.pooled)
-        return np.array([one.weights for one in solutions])
+        return np.array([solution.weights for solution in solutions])
 
     @cached_property
     def _date(self) -> Indices:

@@ -102,11 +102,11 @@ class PanelProcedure:
             return np.repeat(rows, copies[np.searchsorted(self.dates, period[rows])])
 
         orders = self.fixed.copy()
-        for one in self.refits:
-            rows = resampled(np.arange(len(one.train)), one.train.rows.period)
+        for refit in self.refits:
+            rows = resampled(np.arange(len(refit.train)), refit.train.rows.period)
             if len(np.unique(rows)) > 1:
-                train = one.learner.training(one.train, rows)
-                orders[one.rows, one.column] = one.learner.order(train, one.new)
+                train = refit.learner.training(refit.train, rows)
+                orders[refit.rows, refit.column] = refit.learner.order(train, refit.new)
         pooled = self.pooled or solve(
             self.panel.pooled(resampled(self.panel.sample(), self.period))
         )
@@ -131,9 +131,9 @@ def order_margins(
     random, rows = np.random.default_rng([procedure.seed, 3]), np.arange(blocks.rows)
     jobs = [(procedure, blocks, rows, random.integers(2**32)) for _ in range(resamples)]
     results = run_jobs(_replicate, jobs, "resampling", n_jobs, progress)
-    orders = [one for one in results if not isinstance(one, Exception)]
+    orders = [result for result in results if not isinstance(result, Exception)]
     if len(orders) < resamples / 2:
-        error = next(one for one in results if isinstance(one, Exception))
+        error = next(result for result in results if isinstance(result, Exception))
         raise ValueError(
             f"no interval: the procedure failed on {resamples - len(orders)} of {resamples} "
             f"resamples ({error}). It needs more rows or simpler candidates."

@@ -64,7 +64,10 @@ class Parts:
     def curves(self, rows: int) -> list[str]:
         """The covariates, with splines for the continuous ones if the rows allow."""
         smooth = self.smooth if rows >= _ROWS_A_SPLINE * len(self.smooth) else []
-        return [f"ns({one}, 4)" if one in smooth else one for one in self.covariates]
+        return [
+            f"ns({covariate}, 4)" if covariate in smooth else covariate
+            for covariate in self.covariates
+        ]
 
 
 def formula_of(left: str, *right: str) -> str:

@@ -37,8 +37,8 @@ def sizes_of_demand(learner: Learner, train: Sample) -> SeriesSizes:
     sizes = train.sizes
     assert sizes is not None
     sold, wanted = (
-        np.bincount(train.series, np.abs(one.demand), len(sizes.mean))
-        for one in (train, completed(learner, train))
+        np.bincount(train.series, np.abs(sample.demand), len(sizes.mean))
+        for sample in (train, completed(learner, train))
     )
     ratio = np.divide(wanted, sold, out=np.ones(len(sold)), where=sold > 0)
     return replace(sizes, mean=sizes.mean * ratio)

@@ -30,12 +30,12 @@ def blend(level: Vector, exact: tuple[float, ...]) -> dict[float, Vector]:
         return {exact[0]: np.ones(len(level))}  # the usual case, which each series passes through
     shares: dict[float, Vector] = {}
     left = np.ones(len(level), dtype=bool)
-    for one in exact:
-        if (match := left & (np.abs(level - one) <= _SAME)).any():
-            shares[one], left = match.astype(float), left & ~match
+    for fitted in exact:
+        if (match := left & (np.abs(level - fitted) <= _SAME)).any():
+            shares[fitted], left = match.astype(float), left & ~match
     if left.any():
         place = ndtri(level) / _STEP
         for point in np.unique([np.floor(place[left]), np.ceil(place[left])]):
-            one = float(ndtr(point * _STEP))
-            shares[one] = shares.get(one, 0) + left * np.maximum(1 - np.abs(place - point), 0)
+            fitted = float(ndtr(point * _STEP))
+            shares[fitted] = shares.get(fitted, 0) + left * np.maximum(1 - np.abs(place - point), 0)
     return shares

@@ -74,7 +74,7 @@ class Dating:
         self._require_new_periods(training, panel)
 
         period = np.append(training.timeline.period, panel.timeline.period)
-        times = joined([one.arrays[self.time][one.order] for one in (training, panel)])
+        times = joined([part.arrays[self.time][part.order] for part in (training, panel)])
         self._check_far(calendar, times, period, len(panel.order))
         calendar = self.knowing(calendar, panel, training)
         return self.with_zeros(panel, calendar, [training], all_series=True), calendar
@@ -133,8 +133,8 @@ class Dating:
         rows = panel.timeline
         if self.gaps != "zero" or not len(rows):
             return panel
-        everyone = [rows, *(one.timeline for one in before if all_series)]
-        codes = distinct(np.concatenate([one.series for one in everyone]))
+        everyone = [rows, *(earlier.timeline for earlier in before if all_series)]
+        codes = distinct(np.concatenate([timeline.series for timeline in everyone]))
         known = panel.known(self.response).period
         until = np.full(len(codes), known.max() if len(known) else NEVER)
         if horizon is not None:
@@ -149,7 +149,7 @@ class Dating:
         counted = calendar.unit == "number" and not calendar.stated
         if not counted or not (self.exact or self.gaps == "zero"):
             return
-        times = np.concatenate([one.arrays[self.time] for one in (*known, new)])
+        times = np.concatenate([rows.arrays[self.time] for rows in (*known, new)])
         if code := code_format(times, self.time).code:
             raise ValueError(
                 f"column {self.time!r} seems to hold years and {code}s, which the fit took for "

@@ -188,7 +188,11 @@ def append(
     # New rows have the levels of the old ones too, and the zone that explains the offsets of both.
     wider = pd.CategoricalDtype | pd.DatetimeTZDtype
     first = first.astype(
-        {name: one.dtype for name, one in new.arrays.items() if isinstance(one.dtype, wider)}
+        {
+            name: values.dtype
+            for name, values in new.arrays.items()
+            if isinstance(values.dtype, wider)
+        }
     )
     if not len(second):
         return first, series

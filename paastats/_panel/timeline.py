@@ -148,8 +148,8 @@ class Wanted:
         return self.calendar.shift(self.period, -self.horizon)
 
 
-def rows_of(series: Indices, one: int) -> slice:
+def rows_of(series: Indices, number: int) -> slice:
     """Where a series' rows lie, among rows that are sorted by series."""
-    if one == ALL_SERIES:
+    if number == ALL_SERIES:
         return slice(0, len(series))
-    return slice(*series.searchsorted([one, one + 1]).tolist())
+    return slice(*series.searchsorted([number, number + 1]).tolist())

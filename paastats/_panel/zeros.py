@@ -59,14 +59,14 @@ class Zeros:
     def _absent(
         self, rows: Timeline, codes: Indices, until: Indices, before: Sequence[Panel]
     ) -> Timeline:
-        ends = [one.timeline.last_period(codes) for one in before]
+        ends = [earlier.timeline.last_period(codes) for earlier in before]
         end = np.max([np.full(len(codes), NEVER), *ends], axis=0)
         start = np.where(end > NEVER, end + 1, rows.first_period(codes))
         stop = until + 1
         codes, start, stop = (values[start < stop] for values in (codes, start, stop))
         first = self.calendar.count_open(start)
         sizes = self.calendar.count_open(stop) - first
-        in_all = sizes.sum(dtype=float) + sum(one.added for one in before)
+        in_all = sizes.sum(dtype=float) + sum(earlier.added for earlier in before)
         _memory.require(
             (_BYTES_A_ROW + _BYTES_A_VALUE * len(self.covariates)) * in_all,
             f"gaps='zero', with {in_all:,.0f} periods to fill,",
@@ -81,12 +81,12 @@ class Zeros:
         """What the series, the place in the calendar or the date settle; else the last value."""
         if not self.covariates:
             return {}
-        series = np.concatenate([one.timeline.series for one in panels])
-        period = np.concatenate([one.timeline.period for one in panels])
+        series = np.concatenate([panel.timeline.series for panel in panels])
+        period = np.concatenate([panel.timeline.period for panel in panels])
         keys = list(self._keys(np.append(series, gaps.series), np.append(period, gaps.period)))
         columns, guessed = {}, []
         for name in self.covariates:
-            values = joined([one.arrays[name][one.order] for one in panels])
+            values = joined([panel.arrays[name][panel.order] for panel in panels])
             source = _settled(pd.factorize(values)[0], keys, len(gaps))
             if (unsettled := source < 0).any():
                 known = np.flatnonzero(pd.notna(values))
@@ -150,7 +150,7 @@ def _labels(panel: Panel, gaps: Timeline, times: pd.Index, time: str) -> pd.Inde
         levels = [
             pd.Series(index.get_level_values(at)).reindex(rows) for at in range(index.nlevels)
         ]
-        levels = [times if one.name == time else one for one in levels]
+        levels = [times if level.name == time else level for level in levels]
         return pd.MultiIndex.from_arrays(levels, names=index.names)
     if index.dtype.kind in "iu" and index.name != time:
         start = int(index.max()) + 1 if len(index) else 0

@@ -36,7 +36,7 @@ class Call:
         """Whether groups learn from each other, through their weights or a candidate."""
         if isinstance(self.candidates, str):
             return self.options.pool is not False
-        return bool(self.options.pool) or any(one.pool for one in self.candidates.values())
+        return bool(self.options.pool) or any(spec.pool for spec in self.candidates.values())
 
     def formulas(self, fitted: Mapping[str, Candidate] | str) -> list[str]:
         """The formulas to encode for the candidates `fitted`.

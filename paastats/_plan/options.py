@@ -73,7 +73,7 @@ class Options:
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> "Options":
-        known = [one.name for one in fields(cls)]
+        known = [option.name for option in fields(cls)]
         for name in given:
             if name not in known:
                 raise TypeError(f"unknown option {name!r}.{_hint(name, known)}")
@@ -204,4 +204,4 @@ def _horizons(given: Any) -> tuple[int, ...]:
     if several and not 0 < len(given) <= _MOST_HORIZONS:
         raise ValueError(f"horizon must list from 1 to {_MOST_HORIZONS:,} numbers of periods")
     horizons = given if several else [given]
-    return tuple(sorted({_checks.whole("horizon", one, 1) for one in horizons}))
+    return tuple(sorted({_checks.whole("horizon", horizon, 1) for horizon in horizons}))

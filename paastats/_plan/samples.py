@@ -77,7 +77,7 @@ class Samples:
         if (name, series) not in self.outlines:
             # Candidates differ in their learner alone.
             others = (self.outlines.get((other, series)) for other in self._setup.specs)
-            sizes = next((one[1] for one in others if one is not None), None)
+            sizes = next((outline[1] for outline in others if outline is not None), None)
             sizes = self._sizes_alone(series) if sizes is None else sizes
             self.outlines[name, series] = self._learner(spec, series), sizes
         return self.outlines[name, series]
@@ -114,11 +114,13 @@ class Samples:
         learner, train = self.fitted(name, ALL_SERIES)
         assert train.sizes is not None
         scale, last_known = train.sizes.of(new.series), sample.rows.last_known(new.cover)
-        sources = [one for one in (setup.encoder.later, new) if one is not None]
+        sources = [source for source in (setup.encoder.later, new) if source is not None]
         for series in newcomers.tolist():
             rows = rows_of(new.series, series)
-            period = np.concatenate([one.period[one.series == series] for one in sources])
-            demand = np.concatenate([one.estimate[one.series == series] for one in sources])
+            period = np.concatenate([source.period[source.series == series] for source in sources])
+            demand = np.concatenate(
+                [source.estimate[source.series == series] for source in sources]
+            )
             known = np.flatnonzero(np.isfinite(demand))
             known = known[np.argsort(period[known], kind="stable")]
             counts = np.searchsorted(period[known], last_known[rows], side="right")
@@ -206,16 +208,16 @@ class Samples:
         sources = [encoded]
         if encoded is not setup.training:
             earlier = (encoded.zeros, setup.encoder.later, setup.training)
-            sources += [one for one in earlier if one is not None]
+            sources += [source for source in earlier if source is not None]
         if learner.spec._class._per_period:
-            sources = [one.single or one for one in sources]
+            sources = [source.single or source for source in sources]
         samples = [
-            self._plain(learner, _as_followed(one, learner), None, series) for one in sources
+            self._plain(learner, _as_followed(source, learner), None, series) for source in sources
         ]
-        period = np.concatenate([one.rows.period for one in samples])
-        number = np.concatenate([one.series for one in samples])
-        target = np.concatenate([learner.target(one) for one in samples])
-        x = np.vstack([one.rows.x for one in samples]) if samples[1:] else samples[0].rows.x
+        period = np.concatenate([sample.rows.period for sample in samples])
+        number = np.concatenate([sample.series for sample in samples])
+        target = np.concatenate([learner.target(sample) for sample in samples])
+        x = np.vstack([sample.rows.x for sample in samples]) if samples[1:] else samples[0].rows.x
 
         known = np.flatnonzero(np.isfinite(target))
         known = known[np.lexsort((period[known], number[known]))]  # stable: the first source leads

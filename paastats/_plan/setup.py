@@ -43,7 +43,7 @@ class Setup:
     guard_settings: GuardSettings = field(default_factory=GuardSettings)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {one.name: getattr(self, one.name) for one in fields(self)}
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @property
     def training(self) -> Encoded:
@@ -52,7 +52,9 @@ class Setup:
     @property
     def horizons(self) -> tuple[int, ...]:
         """Those of the call's horizons that this fit orders for."""
-        return tuple(one for one in self.encoder.horizons if one in self.options.horizon)
+        return tuple(
+            horizon for horizon in self.encoder.horizons if horizon in self.options.horizon
+        )
 
     @property
     def gap(self) -> int:

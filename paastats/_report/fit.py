@@ -188,9 +188,9 @@ def _matrix(name: str, caption: str, data: pd.DataFrame) -> Table:
     values, names = data.to_numpy(), list(data.index)
     figures = Figures.suited_to([10 * values.max()])
     header = names[:-1]
-    if sum(max(len(one), 6) + 2 for one in names) > 66:
+    if sum(max(len(name), 6) + 2 for name in names) > 66:
         header = [f"({place})" for place in range(1, len(names))]
-        names = [f"({place}) {one}" for place, one in enumerate(names, 1)]
+        names = [f"({place}) {name}" for place, name in enumerate(names, 1)]
     rows = [
         [label, *(figures(values[row, c]) if c <= row else "" for c in range(len(header)))]
         for row, label in enumerate(names)

@@ -11,11 +11,16 @@ from paastats._results.scores import Scores, performance
 
 def level_table(scores: Mapping[float, Scores]) -> pd.DataFrame:
     lines = []
-    for one in scores.values():
-        scored, orders = performance(one).loc[one.average], one.orders[one.average]
-        left_over = one.expected(lambda order, demand: (order - demand).clip(0), one.average).mean()
+    for at_level in scores.values():
+        scored, orders = (
+            performance(at_level).loc[at_level.average],
+            at_level.orders[at_level.average],
+        )
+        left_over = at_level.expected(
+            lambda order, demand: (order - demand).clip(0), at_level.average
+        ).mean()
         service = scored["service_level"], scored["fill_rate"]
-        lines.append((len(one), *service, orders.mean(), left_over, scored["mean"]))
+        lines.append((len(at_level), *service, orders.mean(), left_over, scored["mean"]))
     columns = ["rows", "service_level", "fill_rate", "order", "left_over", "cost"]
     return pd.DataFrame(lines, pd.Index(list(scores), name="target"), columns)
 

@@ -102,7 +102,9 @@ def predict_candidates(groups: Groups, frame: pd.DataFrame) -> pd.DataFrame:
 def evaluate(groups: Groups, frame: pd.DataFrame) -> pd.DataFrame:
     tables = {
         keys[series]: performance(scores.take(rows))
-        for keys, _, scores in groups.each_panel(frame, lambda one, new, _: new_scores(one, new))
+        for keys, _, scores in groups.each_panel(
+            frame, lambda records, new, _: new_scores(records, new)
+        )
         for series, rows in scores.rows.groupby("series").indices.items()
     }
     if not tables:

@@ -95,7 +95,7 @@ class Groups:
                     results.append((keys[panel], position, work(self.panels[panel], new, position)))
                 except ValueError as error:
                     errors[keys[panel][0]] = error
-            messages[keys[panel][0]] = [str(one.message) for one in caught]
+            messages[keys[panel][0]] = [str(warning.message) for warning in caught]
         if errors and not results:
             raise next(iter(errors.values()))
         warn_by_group(messages | {key: [f"no orders: {error}"] for key, error in errors.items()})
@@ -164,7 +164,7 @@ class Groups:
 def numbered(rows: Mapping[int, Indices]) -> tuple[Indices, Indices]:
     """From each series' positions to all of them in order, and each one's series."""
     position = np.concatenate(list(rows.values()))
-    series = np.repeat(list(rows), [len(one) for one in rows.values()])
+    series = np.repeat(list(rows), [len(own) for own in rows.values()])
     order = np.argsort(position)
     return position[order], series[order]
 

@@ -32,7 +32,7 @@ class HeldOut:
     def of(
         cls, setup: Setup, outcomes: dict[str, Outcome], demand: Vector | None = None
     ) -> "HeldOut":
-        names = [name for name, one in outcomes.items() if one.failure is None]
+        names = [name for name, outcome in outcomes.items() if outcome.failure is None]
         orders = np.column_stack([np.asarray(outcomes[name].orders) for name in names])
         rows = np.flatnonzero(~np.isnan(orders).all(axis=1))
         demand = drawn_demand(setup, orders) if demand is None else demand

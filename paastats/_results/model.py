@@ -53,7 +53,7 @@ class FittedModel:
         series = ALL_SERIES if spec.pool else 0
         learner, train = record.samples.fitted(name, series)
         rules, typical = outcome.rules[series], ndtri(np.median(train.level))
-        level = min(sorted(rules), key=lambda one: abs(ndtri(one) - typical))
+        level = min(sorted(rules), key=lambda fitted: abs(ndtri(fitted) - typical))
         train, rule = learner.as_modelled(train), rules[level]
         training, response = record.setup.training, spec.formula.partition("~")[0].strip()
         labelled = len(train) == len(training.position) and (training.position >= 0).all()
@@ -160,7 +160,7 @@ class FittedModel:
         by_row: bool = True,
         logged: bool = False,
     ) -> tuple[pd.Series, pd.DataFrame]:
-        names = [one if isinstance(one, str) else self.terms[one] for one in columns]
+        names = [column if isinstance(column, str) else self.terms[column] for column in columns]
         index = self.index if by_row else None
         response = f"log({self.response})" if logged else self.response
         return pd.Series(y, index, name=response, copy=True), pd.DataFrame(

@@ -43,7 +43,7 @@ def encode(records: Records, rows: NewRows, need_demand: bool) -> list[tuple[Rec
         horizon = np.full(len(rows.frame), choices[0])
     if rows.wanted is not None:
         horizon = horizon * rows.wanted
-    in_use = [one for one in records if np.isin(horizon, one.setup.horizons).any()]
+    in_use = [record for record in records if np.isin(horizon, record.setup.horizons).any()]
     encoded = []
     for record in in_use or records[:1]:
         own = horizon * np.isin(horizon, record.setup.horizons)

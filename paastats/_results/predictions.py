@@ -68,7 +68,9 @@ def predict(
         if confidence:
             margin = margins(record, new, confidence.alpha, confidence.resamples)
             columns += [average - margin, average + margin]
-        return np.column_stack([ordering.finish(record, new, one, on_hand) for one in columns])
+        return np.column_stack(
+            [ordering.finish(record, new, column, on_hand) for column in columns]
+        )
 
     if on_hand is not None and records[0].setup.options.cover > 1:
         # Stock is known today, and not in the later rows that only give the cover its covariates.
@@ -87,7 +89,9 @@ def predict_candidates(records: Records, rows: NewRows) -> pd.DataFrame:
 
 
 def weights_at(records: Records, rows: NewRows) -> pd.DataFrame:
-    return _table(records, rows, lambda one, new: one.weights_of(new.series, one.setup.basis(new)))
+    return _table(
+        records, rows, lambda record, new: record.weights_of(new.series, record.setup.basis(new))
+    )
 
 
 def _table(
@@ -97,7 +101,7 @@ def _table(
     names: list[str] | None = None,
 ) -> pd.DataFrame:
     """Values of the usable rows, put back among all rows. The columns are `names` or candidates."""
-    columns = names or list(dict.fromkeys(name for one in records for name in one.names))
+    columns = names or list(dict.fromkeys(name for record in records for name in record.names))
     table = np.full((len(rows.frame), len(columns)), np.nan)
     for record, new in ordering.encode(records, rows, need_demand=False):
         places = [columns.index(name) for name in names or record.names]

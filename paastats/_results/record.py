@@ -37,12 +37,12 @@ class Record:
     drawn: Vector | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {one.name: getattr(self, one.name) for one in fields(self)}
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @cached_property
     def names(self) -> list[str]:
         """The candidates that did not fail."""
-        return [name for name, one in self.outcomes.items() if one.failure is None]
+        return [name for name, outcome in self.outcomes.items() if outcome.failure is None]
 
     def unused(self, label: str) -> str:
         """`label`, marked if a candidate has taken that name."""
@@ -66,9 +66,9 @@ class Record:
     def weights_of(self, series: Indices, basis: Matrix | None) -> Matrix:
         """A row of weights for each of some rows, which are sorted by `series`."""
         weights = np.empty((len(series), len(self.names)))
-        for one in distinct(series).tolist():
-            rows = rows_of(series, one)
-            weights[rows] = self.solution_of(one).at(None if basis is None else basis[rows])
+        for number in distinct(series).tolist():
+            rows = rows_of(series, number)
+            weights[rows] = self.solution_of(number).at(None if basis is None else basis[rows])
         return weights
 
     def floor_of(self, series: Indices) -> Vector:
@@ -114,7 +114,7 @@ class Record:
         if len(setup.keys) == 1:
             return self
         rows = rows_of(setup.training.series, series)
-        one = replace(
+        alone = replace(
             setup,
             options=replace(setup.options, bounds=setup.bounds),
             encoder=setup.encoder.only(series),
@@ -123,7 +123,7 @@ class Record:
         )
         outcomes = {name: _part(outcome, series, rows) for name, outcome in self.outcomes.items()}
         drawn = None if self.drawn is None else self.drawn[rows]
-        return Record(one, outcomes, {0: self.solution_of(series)}, self.pooled, drawn)
+        return Record(alone, outcomes, {0: self.solution_of(series)}, self.pooled, drawn)
 
     @cached_property
     def _as_origin(self) -> Origin:

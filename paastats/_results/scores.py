@@ -167,8 +167,8 @@ def performance(scores: Scores) -> pd.DataFrame:
         "median": median,
         "q75": q75,
         "mean": costs.mean(axis=0),
-        "service_level": [service_level(demand, one) for one in orders.T],
-        "fill_rate": [fill_rate(demand, one) if fillable else np.nan for one in orders.T],
+        "service_level": [service_level(demand, column) for column in orders.T],
+        "fill_rate": [fill_rate(demand, column) if fillable else np.nan for column in orders.T],
     }
     if scores.possible is not None:
         columns["service_level"] = [scores.met(name).mean() for name in names]

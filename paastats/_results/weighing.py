@@ -98,9 +98,11 @@ def subsets(record: Record) -> pd.DataFrame:
         except ValueError as error:
             warn(f"no subset of {size}: {error}")
     labels, solutions = pd.Index(record.names), list(found.values())
-    rows = [(tuple(labels[abs(one.weights) > 1e-12]), one.objective) for one in solutions]
+    rows = [
+        (tuple(labels[abs(solution.weights) > 1e-12]), solution.objective) for solution in solutions
+    ]
     table = pd.DataFrame(rows, pd.Index(list(found), name="size"), ["candidates", "objective"])
-    return _beside_weights(record, table, [one.weights for one in solutions])
+    return _beside_weights(record, table, [solution.weights for solution in solutions])
 
 
 def _beside_weights(record: Record, table: pd.DataFrame, found: list[Matrix]) -> pd.DataFrame:

@@ -169,10 +169,10 @@ def _solve_near(variants: Variants, start: Start, centre: Vector, size: int) -> 
         if size == n:
             break
         size *= 3
-    for one in unsolved.tolist():
-        alone, _ = _solve_on_all_rows(variants.single(one), start.point, start.rows)
-        optima.coef[one] = alone.coef[0]
-        optima.rows[one] = alone.rows[0]
+    for variant in unsolved.tolist():
+        alone, _ = _solve_on_all_rows(variants.single(variant), start.point, start.rows)
+        optima.coef[variant] = alone.coef[0]
+        optima.rows[variant] = alone.rows[0]
     return optima
 
 

@@ -62,10 +62,12 @@ def read_archive(path: Path, max_bytes: float) -> dict[str, bytes]:
         try:
             with zipfile.ZipFile(file) as archive:
                 _check_header(label, _read(archive, archive.getinfo(_HEADER), _LARGEST_HEADER))
-                _check_size(label, sum(one.file_size for one in archive.infolist()), max_bytes)
+                _check_size(
+                    label, sum(member.file_size for member in archive.infolist()), max_bytes
+                )
                 return {
-                    one.filename: _read(archive, one, one.file_size + 1)
-                    for one in archive.infolist()
+                    member.filename: _read(archive, member, member.file_size + 1)
+                    for member in archive.infolist()
                 }
         except _DAMAGE as error:
             raise ValueError(f"{label} is truncated or damaged ({error})") from None

@@ -67,7 +67,7 @@ def check_formulas(call: Call, formulas: list[str], columns: list[Any]) -> None:
 
 
 def options_to_plain(options: Options) -> Plain:
-    given = {one.name: getattr(options, one.name) for one in fields(options)}
+    given = {option.name: getattr(options, option.name) for option in fields(options)}
     if options.group_weights is not None:
         given["group_weights"] = dict(options.group_weights)
     return {name: value for name, value in given.items() if value is not None}
@@ -97,7 +97,7 @@ def specs_to_plain(specs: dict[str, Candidate] | str) -> Any:
 def specs_from_plain(plain: Any, trusted: bool) -> Any:
     if isinstance(plain, str):
         return plain
-    return {name: _spec_from_plain(one, trusted) for name, one in plain.items()}
+    return {name: _spec_from_plain(saved, trusted) for name, saved in plain.items()}
 
 
 def _spec_from_plain(plain: Plain, trusted: bool) -> Candidate:

@@ -51,14 +51,14 @@ def digests(encoder: Encoder) -> dict[str, Matrix]:
 def check_designs(encoder: Encoder, saved: dict[str, Matrix], budget: Budget) -> None:
     """Build the encoder's matrices, within the budget, and compare them with the saved sums."""
     try:
-        parts = [one for one in (encoder.training, encoder.later) if one is not None]
+        parts = [encoded for encoded in (encoder.training, encoder.later) if encoded is not None]
     except KeyError as error:
         raise ValueError(
             "a formula no longer gives the matrix that was fitted: its terms and the saved levels "
             f"differ in {error}"
         ) from None
-    parts += [one.single for one in parts if one.single is not None]
-    matrices = {id(one.x): one.x.nbytes for part in parts for one in part.designs.values()}
+    parts += [part.single for part in parts if part.single is not None]
+    matrices = {id(design.x): design.x.nbytes for part in parts for design in part.designs.values()}
     row_facts = sum(_BYTES_A_ROW * len(part.index) for part in parts)
     budget.spend(sum(matrices.values()) + row_facts, "its design matrices")
     for text, now in digests(encoder).items():

@@ -66,7 +66,7 @@ def groups_from_plain(plain: Plain, trusted: bool, budget: Budget) -> Groups:
     panels = [
         _panel_from_plain(panel, call, settings, trusted, budget) for panel in plain["panels"]
     ]
-    waiting = {key: frame_from_plain(one) for key, one in plain["waiting"].items()}
+    waiting = {key: frame_from_plain(saved) for key, saved in plain["waiting"].items()}
     return Groups(call, panels, plain["failures"], waiting)
 
 
@@ -93,8 +93,8 @@ def _record_to_plain(record: Record, state: Plain) -> Plain:
         "encoder": encoder_to_plain(state),
         "designs": digests(record.setup.encoder),
         "outcomes": {
-            name: {**vars(one), "warnings": dict(one.warnings)}
-            for name, one in record.outcomes.items()
+            name: {**vars(outcome), "warnings": dict(outcome.warnings)}
+            for name, outcome in record.outcomes.items()
         },
         "solutions": record.solutions,
         "pooled": record.pooled,

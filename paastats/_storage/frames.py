@@ -24,9 +24,13 @@ def frame_to_plain(frame: pd.DataFrame) -> dict[str, Any]:
 
 
 def frame_from_plain(plain: dict[str, Any]) -> pd.DataFrame:
-    columns = {place: _column_from_plain(one) for place, (_, one) in enumerate(plain["columns"])}
+    columns = {
+        place: _column_from_plain(column) for place, (_, column) in enumerate(plain["columns"])
+    }
     index = _index_from_plain(plain["index"])
-    expect(all(len(one) == len(index) for one in columns.values()), "columns differ in length")
+    expect(
+        all(len(column) == len(index) for column in columns.values()), "columns differ in length"
+    )
     frame = pd.DataFrame(columns).set_axis([name for name, _ in plain["columns"]], axis=1)
     return frame.set_axis(index)
 
@@ -35,14 +39,14 @@ def _index_to_plain(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.RangeIndex):
         return {"names": [index.name], "range": range(index.start, index.stop, index.step)}
     levels = [pd.Series(index.get_level_values(level)) for level in range(index.nlevels)]
-    plain = {"names": list(index.names), "levels": [_column_to_plain(one) for one in levels]}
+    plain = {"names": list(index.names), "levels": [_column_to_plain(level) for level in levels]}
     return {**plain, "multi": isinstance(index, pd.MultiIndex)}
 
 
 def _index_from_plain(plain: dict[str, Any]) -> pd.Index:
     if "range" in plain:
         return pd.RangeIndex.from_range(plain["range"], name=plain["names"][0])
-    levels = [_column_from_plain(one) for one in plain["levels"]]
+    levels = [_column_from_plain(level) for level in plain["levels"]]
     if plain["multi"]:
         return pd.MultiIndex.from_arrays(levels, names=plain["names"])
     return pd.Index(levels[0], dtype=levels[0].dtype, tupleize_cols=False).rename(plain["names"][0])

@@ -47,15 +47,15 @@ class Writer:
         if type(value) is float:
             return value if math.isfinite(value) else {"float": repr(value)}
         if type(value) is list:
-            return [self(one) for one in value]
+            return [self(item) for item in value]
         if type(value) is tuple:
-            return {"tuple": [self(one) for one in value]}
+            return {"tuple": [self(item) for item in value]}
         if type(value) is dict:
-            return {"dict": [[self(key), self(one)] for key, one in value.items()]}
+            return {"dict": [[self(key), self(item)] for key, item in value.items()]}
         if isinstance(value, np.ndarray) and value.dtype.kind in _ARRAY_KINDS + "U":
             return self._array(value)
         if type(value) in MARKS:
-            fields = [one.name for one in dataclasses.fields(value) if one.init]
+            fields = [item.name for item in dataclasses.fields(value) if item.init]
             content = {name: self(getattr(value, name)) for name in fields}
             return {"record": [MARKS[type(value)], content]}
         return self._library_value(value) or self.pickled(value)
@@ -120,7 +120,7 @@ class Reader:
 
     def __call__(self, node: Any) -> Any:
         if isinstance(node, list):
-            return [self(one) for one in node]
+            return [self(item) for item in node]
         if not isinstance(node, Mapping):
             return node
         [(kind, content)] = node.items()
@@ -148,10 +148,11 @@ class Reader:
     def _array(self, dtype: str, shape: list[Any], start: int) -> Any:
         known = re.fullmatch(rf"[<|][{_ARRAY_KINDS}]\d\d?", dtype) and len(shape) <= 32
         expect(
-            known and all(type(one) is int and one >= 0 for one in shape), "an array is malformed"
+            known and all(type(length) is int and length >= 0 for length in shape),
+            "an array is malformed",
         )
         # An array with no entries can still have rows, for each of which there will be work.
-        entries = math.prod(max(one, 1) for one in shape)
+        entries = math.prod(max(length, 1) for length in shape)
         self._budget.spend(entries * np.dtype(dtype).itemsize, "its arrays")
         flat = np.frombuffer(self._arrays, dtype, math.prod(shape), start)
         return flat.reshape(shape).astype(flat.dtype.newbyteorder("="))
@@ -159,7 +160,7 @@ class Reader:
     def _strings(self, items: Any) -> Any:
         """NumPy gives every text the room of the longest."""
         texts = np.array(items, dtype=object)
-        expect(all(type(one) is str for one in texts.flat), "an array of text holds other values")
+        expect(all(type(text) is str for text in texts.flat), "an array of text holds other values")
         self._budget.spend(4 * texts.size * max(map(len, texts.flat), default=0), "its texts")
         return np.array(items, dtype=str)
 

@@ -69,7 +69,7 @@ def _solutions(
         _check_prior(problem, prior)
         if problem.shrink == 1:
             costs = _costs(problem, prior.at(problem.basis))
-            return [replace(prior, objective=criterion(costs, one, risk)) for one in shares]
+            return [replace(prior, objective=criterion(costs, share, risk)) for share in shares]
 
     reduced, columns, region, select = _reduce(problem, shares[0], risk, prior)
     if select is not None:
@@ -84,19 +84,21 @@ def _solutions(
     judged = problem.guarded if toward_even else None
     candidate_costs = None if judged is None else reduced.loss(reduced.orders, reduced.demand)
     for (weights, caveat), share in zip(optima, shares, strict=True):
-        one, allowed = replace(reduced, shares=share), region
+        resampled, allowed = replace(reduced, shares=share), region
         if select is not None:  # shrinking and covariates keep to the subset
             chosen = np.abs(weights) > 1e-12
-            one = replace(one, region=reduced.region.only(chosen))
-            even = one.region.even() if problem.shrink else even
+            resampled = replace(resampled, region=reduced.region.only(chosen))
+            even = resampled.region.even() if problem.shrink else even
             allowed = region.only(chosen[columns.place])
         if judged is not None and candidate_costs is not None:
-            even = _even_among_sound(one, candidate_costs, judged[columns.first], weights)
+            even = _even_among_sound(resampled, candidate_costs, judged[columns.first], weights)
         if problem.basis is None:
             shrunk = (1 - toward_even) * weights + toward_even * even
-            solutions.append(_constant(problem, one, Optimum(shrunk, caveat), columns, allowed))
+            solutions.append(
+                _constant(problem, resampled, Optimum(shrunk, caveat), columns, allowed)
+            )
         else:
-            solutions.append(_varying(problem, one, weights, even, columns, allowed, start))
+            solutions.append(_varying(problem, resampled, weights, even, columns, allowed, start))
     return solutions
 
 

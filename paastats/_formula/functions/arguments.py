@@ -60,7 +60,7 @@ def countable(values: Any) -> Any:
         return int(values)
     if isinstance(values, pd.Series) and values.dtype.kind in "biuf" and values.dtype != float:
         return pd.Series(as_numbers(values), values.index)
-    if isinstance(values, pd.DataFrame) and all(one.kind in "biu" for one in values.dtypes):
+    if isinstance(values, pd.DataFrame) and all(dtype.kind in "biu" for dtype in values.dtypes):
         return values.astype(float)
     if isinstance(values, np.ndarray) and values.dtype.kind == "b":
         return values.astype(int)
@@ -77,22 +77,25 @@ def is_text(values: Any) -> bool:
 
 def line_up(*values: Any) -> tuple[Any, ...]:
     """Values that are to be combined row by row, in shapes that give R's result."""
-    for one in values:
-        _refuse_factor(one)
+    for value in values:
+        _refuse_factor(value)
     values = tuple(
-        one.item() if isinstance(one, np.ndarray) and one.shape == (1,) else one for one in values
+        value.item() if isinstance(value, np.ndarray) and value.shape == (1,) else value
+        for value in values
     )
-    widths = {one.shape[1] for one in values if isinstance(one, pd.DataFrame)}
+    widths = {value.shape[1] for value in values if isinstance(value, pd.DataFrame)}
     if len(widths) > 1:
         raise ValueError(f"its matrices have {min(widths)} and {max(widths)} columns, not the same")
-    lengths = {len(one) for one in values if isinstance(one, pd.Series | np.ndarray) and one.ndim}
-    if len(lengths) > 1 and any(isinstance(one, pd.Series) for one in values):
+    lengths = {
+        len(value) for value in values if isinstance(value, pd.Series | np.ndarray) and value.ndim
+    }
+    if len(lengths) > 1 and any(isinstance(value, pd.Series) for value in values):
         raise ValueError(
             "R would repeat a list of values down the rows. Use one value, or %in% to look for "
             "any of several"
         )
     values = repeat_columns(*values)
-    if widths and any(np.ndim(one) == 1 for one in values):
+    if widths and any(np.ndim(value) == 1 for value in values):
         raise ValueError(
             "R would repeat a list of numbers down the rows of a matrix, and NumPy across its "
             "columns. For the columns, use a function such as np.multiply()"
@@ -105,7 +108,7 @@ def repeat_columns(*values: Any) -> tuple[Any, ...]:
 
     pandas would match the column's rows with the matrix's columns, and build rows x rows of NaN.
     """
-    matrix = next((one for one in values if isinstance(one, pd.DataFrame)), None)
+    matrix = next((value for value in values if isinstance(value, pd.DataFrame)), None)
     if matrix is None:
         return values
 
@@ -113,7 +116,7 @@ def repeat_columns(*values: Any) -> tuple[Any, ...]:
         repeated = np.repeat(as_numbers(column)[:, None], matrix.shape[1], axis=1)
         return pd.DataFrame(repeated, matrix.index, matrix.columns)
 
-    return tuple(repeat(one) if isinstance(one, pd.Series) else one for one in values)
+    return tuple(repeat(value) if isinstance(value, pd.Series) else value for value in values)
 
 
 def _refuse_factor(value: Any) -> None:

@@ -92,7 +92,7 @@ def _is_logical(value: Any) -> bool:
 
 def _like(result: Any, *arguments: Any) -> Any:
     """An array as a Series or a DataFrame, if it was computed from one."""
-    if any(isinstance(one, pd.Series | pd.DataFrame) for one in arguments):
+    if any(isinstance(argument, pd.Series | pd.DataFrame) for argument in arguments):
         return pd.Series(result) if result.ndim == 1 else pd.DataFrame(result)
     return result[()]
 
@@ -101,6 +101,6 @@ def combine(*values: Any) -> Any:
     """R's ``c``."""
     if len(values) == 1 and isinstance(values[0], pd.Series):
         return values[0]
-    if not values or any(isinstance(one, pd.Series | pd.DataFrame) for one in values):
+    if not values or any(isinstance(value, pd.Series | pd.DataFrame) for value in values):
         raise TypeError("c() joins fixed values, as in c(1, 2), and not columns")
     return np.hstack(values)

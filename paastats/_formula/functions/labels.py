@@ -28,8 +28,8 @@ def factor(x: Any, levels: Any = None, labels: Any = None, *, ordered: Any = Fal
     marked = categorical(x, levels=levels)
     values, levels = marked.values, marked.levels
     if isinstance(values, pd.Series) and values.dtype == float:
-        values = values.map({one: _as_printed(one) for one in values.unique()})
-        levels = None if levels is None else [_as_printed(one) for one in levels]
+        values = values.map({value: _as_printed(value) for value in values.unique()})
+        levels = None if levels is None else [_as_printed(level) for level in levels]
     if labels is not None:
         values, levels = _rename(values, levels, np.ravel(labels).tolist())
     return Labelled(values, marked.contrast, levels)

@@ -78,8 +78,10 @@ def require_operands(name: str, operands: tuple[Any, ...]) -> None:
     """Refuse text and lists, which Python would repeat or format to any size. Text can be added."""
     if name not in LOGIC and name not in ARITHMETIC:
         raise TypeError("bit shifts are not available")
-    for one in operands:
-        if name != "Add" and (isinstance(one, str | list | tuple) or _kind(one) in ("O", "U", "S")):
+    for operand in operands:
+        if name != "Add" and (
+            isinstance(operand, str | list | tuple) or _kind(operand) in ("O", "U", "S")
+        ):
             needs = "logic needs true or false values" if name in LOGIC else None
             raise TypeError(needs or "arithmetic needs numbers, not text or lists")
 
@@ -110,19 +112,19 @@ def _is_in(values: Any, table: Any) -> Any:
     if not np.size(table):
         raise ValueError("%in% needs at least one value on its right")
     listed = list(table) if isinstance(table, list | tuple | set) else np.ravel(table).tolist()
-    return reduce(operator.or_, (_compare("Eq", values, one).fillna(False) for one in listed))
+    return reduce(operator.or_, (_compare("Eq", values, item).fillna(False) for item in listed))
 
 
 def _three_valued(name: str, operands: tuple[Any, ...]) -> Any:
     """Logic in which a missing value matters only if it could change the result."""
-    values = [countable(one) for one in operands]
+    values = [countable(operand) for operand in operands]
     missing = reduce(operator.or_, map(pd.isna, values))
     # A missing value counts as true here, since it is not zero.
-    result = LOGIC[name](*(one != 0 for one in values))
+    result = LOGIC[name](*(value != 0 for value in values))
     if name == "BitAnd":
         missing = missing & result
     elif name == "BitOr":
-        left, right = (abs(one) > 0 for one in values)
+        left, right = (abs(value) > 0 for value in values)
         missing = missing & np.logical_not(left | right)
     return _with_missing(result, missing)
 

@@ -21,7 +21,7 @@ class Polynomial:
     ) -> None:
         # In R, `simple` only leaves attributes off the result.
         variables, raw = _variables((x, *more)), flag(raw, "raw")
-        numbers = [one for one in more if np.ndim(one) == 0]
+        numbers = [argument for argument in more if np.ndim(argument) == 0]
         if len(numbers) + (degree is not None) > 1:
             raise ValueError("poly takes one degree, as in poly(x, 2) or poly(x, z, degree=2)")
         if degree is None:
@@ -34,7 +34,9 @@ class Polynomial:
             raise ValueError(f"it has over {MOST_COLUMNS:,} columns. Use a lower degree")
         size = 8.0 * width * (len(variables[0]) + 100)
         require(size, f"poly() with {width - 1:,} columns", "Use a lower degree.")
-        self.recurrences = [None if raw else _recurrence(one, self.degree) for one in variables]
+        self.recurrences = [
+            None if raw else _recurrence(variable, self.degree) for variable in variables
+        ]
 
     def memorize_finish(self) -> None:
         pass
@@ -55,7 +57,7 @@ class Polynomial:
 
 
 def _variables(arguments: tuple[Any, ...]) -> list[Vector]:
-    arrays = [np.asarray(one, dtype=float) for one in arguments if np.ndim(one)]
+    arrays = [np.asarray(argument, dtype=float) for argument in arguments if np.ndim(argument)]
     return [x for array in arrays for x in array.reshape(len(array), -1).T]
 
 
@@ -63,8 +65,8 @@ def _powers(variables: int, degree: int) -> list[tuple[int, ...]]:
     """Exponents with a total from 1 to `degree`, in R's order: the first varies fastest."""
     # A choice picks a variable for each of `degree` factors, or the extra number for none.
     choices = itertools.combinations_with_replacement(range(variables + 1), degree)
-    powers = [tuple(choice.count(one) for one in range(variables)) for choice in choices]
-    return sorted(powers, key=lambda one: one[::-1])[1:]  # the first is the constant
+    powers = [tuple(choice.count(variable) for variable in range(variables)) for choice in choices]
+    return sorted(powers, key=lambda powers: powers[::-1])[1:]  # the first is the constant
 
 
 def _recurrence(x: Vector, degree: int) -> tuple[float, float, Vector, Vector]:

@@ -34,7 +34,9 @@ class TransformCall:
         self.function, self.options = function, options
         self.built_in = function in STATEFUL.values()
         self.arguments = list(arguments)
-        self.places = [place for place, one in enumerate(arguments) if place == 0 or by_row(one)]
+        self.places = [
+            place for place, argument in enumerate(arguments) if place == 0 or by_row(argument)
+        ]
         self.complete = np.ones(len(arguments[0]), dtype=bool)
         for place in self.places:
             values = as_numbers(arguments[place]) if self.built_in else np.asarray(arguments[place])
@@ -42,8 +44,8 @@ class TransformCall:
             self.complete &= known if known.ndim == 1 else known.all(axis=1)
             self.arguments[place] = values
         self.infinite = any(
-            one.dtype.kind == "f" and np.isinf(one).any()
-            for one in (self.arguments[place] for place in self.places)
+            argument.dtype.kind == "f" and np.isinf(argument).any()
+            for argument in (self.arguments[place] for place in self.places)
         )
 
     def learn(self, rows: Mask) -> Any:
@@ -79,7 +81,10 @@ class TransformCall:
         return result.reindex(pd.RangeIndex(len(self.complete)))
 
     def _at(self, rows: Mask) -> list[Any]:
-        return [one[rows] if at in self.places else one for at, one in enumerate(self.arguments)]
+        return [
+            argument[rows] if at in self.places else argument
+            for at, argument in enumerate(self.arguments)
+        ]
 
     def _check_size(self) -> None:
         width = 1

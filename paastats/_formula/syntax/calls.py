@@ -38,18 +38,26 @@ def _parameters(name: str) -> list[inspect.Parameter]:
 
 
 def _positional(name: str) -> list[inspect.Parameter]:
-    return [one for one in _parameters(name) if one.kind == one.POSITIONAL_OR_KEYWORD]
+    return [
+        parameter
+        for parameter in _parameters(name)
+        if parameter.kind == parameter.POSITIONAL_OR_KEYWORD
+    ]
 
 
 def _complete_names(name: str, keywords: list[ast.keyword]) -> None:
-    known = [one.name for one in _parameters(name) if one.kind != one.VAR_POSITIONAL]
+    known = [
+        parameter.name
+        for parameter in _parameters(name)
+        if parameter.kind != parameter.VAR_POSITIONAL
+    ]
     given = {keyword.arg for keyword in keywords}
     # As in R, a parameter that comes after any number of arguments needs its whole name.
-    free = [one.name for one in _positional(name) if one.name not in given]
+    free = [parameter.name for parameter in _positional(name) if parameter.name not in given]
     for keyword in keywords:
         if keyword.arg in known:
             continue
-        matches = [one for one in free if one.startswith(str(keyword.arg))]
+        matches = [candidate for candidate in free if candidate.startswith(str(keyword.arg))]
         if len(matches) != 1:
             offered = f" It takes {', '.join(known)}." if known else ""
             raise FormulaError(
@@ -75,8 +83,10 @@ def _put_in_order(name: str, call: ast.Call) -> None:
             ordered.append(unnamed.pop(0))
         else:
             raise FormulaError(f"{name}() needs its argument {parameter.name!r}")
-    if unnamed and all(one.kind != one.VAR_POSITIONAL for one in _parameters(name)):
-        offered = ", ".join(one.name for one in _positional(name))
+    if unnamed and all(
+        parameter.kind != parameter.VAR_POSITIONAL for parameter in _parameters(name)
+    ):
+        offered = ", ".join(parameter.name for parameter in _positional(name))
         raise FormulaError(f"{name}() is given too many arguments. It takes {offered}")
     call.args = ordered + unnamed
     call.keywords = [keyword for keyword in call.keywords if keyword.arg in named]

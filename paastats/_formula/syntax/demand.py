@@ -35,7 +35,9 @@ def shortest_delay(
     expressions: Iterable[Expression], response: str, names: Mapping[str, Any]
 ) -> int | None:
     """The fewest periods that any of the expressions looks back at demand; None if none does."""
-    delays = [_Reader(one, response, names).delay(one.tree) for one in expressions]
+    delays = [
+        _Reader(expression, response, names).delay(expression.tree) for expression in expressions
+    ]
     return min((delay for delay in delays if delay is not None), default=None)
 
 
@@ -125,14 +127,18 @@ class _Reader:
             return None if inner.logs else inner
         if name in ("exp", "expm1"):
             return None if inner.power else Degree(power=inner.logs)
-        return _FREE if all(self.degree(one) == _FREE for one in node.args) else None
+        return _FREE if all(self.degree(argument) == _FREE for argument in node.args) else None
 
     def _logarithm(self, node: ast.Call) -> Degree | None:
         argument, *given = [*node.args, *(option.value for option in node.keywords)]
         base = self._number(given[0]) if given else _LOGARITHMS[_name_of(node)]
         # A constant that keeps zeros finite, as in log(y + 1), counts as it does in log1p.
         if isinstance(argument, ast.BinOp) and isinstance(argument.op, ast.Add):
-            varying = [one for one in (argument.left, argument.right) if self._number(one) is None]
+            varying = [
+                operand
+                for operand in (argument.left, argument.right)
+                if self._number(operand) is None
+            ]
             argument = varying[0] if len(varying) == 1 else argument
         inner = self.degree(argument)
         if inner is None or inner.logs or base is None or base <= 0 or base == 1:
@@ -140,10 +146,10 @@ class _Reader:
         return Degree(logs=inner.power / math.log(base))
 
     def _sum(self, left: ast.expr, right: ast.expr, sign: int) -> Degree | None:
-        one, other = self.degree(left), self.degree(right)
-        if one is None or other is None or one.power != other.power:
+        first, second = self.degree(left), self.degree(right)
+        if first is None or second is None or first.power != second.power:
             return None
-        return Degree(one.power, one.logs + sign * other.logs)
+        return Degree(first.power, first.logs + sign * second.logs)
 
     def _product(self, left: ast.expr, right: ast.expr, exponent: int) -> Degree | None:
         if number := self._number(right):
@@ -154,7 +160,7 @@ class _Reader:
 
     def _either(self, choices: list[ast.expr]) -> Degree | None:
         """The degree of a value that is one of `choices`. Zero goes with any power."""
-        degrees = {self.degree(one) for one in choices if self._number(one) != 0}
+        degrees = {self.degree(choice) for choice in choices if self._number(choice) != 0}
         if len(degrees) != 1 or (degree := degrees.pop()) is None:
             return None
         return None if degree.logs and 0 in map(self._number, choices) else degree
@@ -172,7 +178,7 @@ class _Reader:
 
     def _look_back(self, node: ast.Call) -> LookBack:
         constants = [] if LOOKBACKS[_name_of(node)].takes_covariates else node.args[1:]
-        arguments = [self._value(one) for one in constants]
+        arguments = [self._value(constant) for constant in constants]
         options = {str(option.arg): self._value(option.value) for option in node.keywords}
         try:
             return LOOKBACKS[_name_of(node)](*arguments, **options)
@@ -202,8 +208,8 @@ def product_of(degrees: list[Degree | None]) -> Degree | None:
     """The degree of a product, such as an interaction."""
     if len(degrees) == 1:
         return degrees[0]
-    plain = [one for one in degrees if one is not None and not one.logs]
-    return Degree(sum(one.power for one in plain)) if len(plain) == len(degrees) else None
+    plain = [degree for degree in degrees if degree is not None and not degree.logs]
+    return Degree(sum(degree.power for degree in plain)) if len(plain) == len(degrees) else None
 
 
 def _times(degree: Degree | None, number: float) -> Degree | None:

@@ -62,7 +62,7 @@ class Expression:
 
     def parts(self) -> list["Expression"]:
         """This expression and all those inside its lags."""
-        return [self, *(part for one in self.inner for part in one.parts())]
+        return [self, *(part for inner in self.inner for part in inner.parts())]
 
     def earlier(self) -> list[str]:
         """The columns that it reads in earlier rows."""
@@ -126,7 +126,10 @@ def compile_expression(
 
 
 def _hook(method: str, *arguments: ast.expr | str | int) -> ast.Call:
-    nodes = [one if isinstance(one, ast.expr) else ast.Constant(one) for one in arguments]
+    nodes = [
+        argument if isinstance(argument, ast.expr) else ast.Constant(argument)
+        for argument in arguments
+    ]
     return ast.Call(ast.Attribute(ast.Name(HOOK, ast.Load()), method, ast.Load()), nodes, [])
 
 
@@ -226,7 +229,7 @@ class _Rewriter(ast.NodeTransformer):
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         reads_before = len(self.now) + len(self.inner)
         node.left = self.visit(node.left)
-        node.comparators = [self.visit(one) for one in node.comparators]
+        node.comparators = [self.visit(operand) for operand in node.comparators]
         reads_data = len(self.now) + len(self.inner) > reads_before
         is_identity = isinstance(node.ops[0], ast.Is | ast.IsNot)
         if not self.dialect.follows_r or not reads_data or is_identity:

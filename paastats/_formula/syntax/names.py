@@ -34,7 +34,7 @@ def mentioned(
     with blame(formula):
         left, right = sides(formula)
         expressions = expressions_in([*left, *right], columns, dialect)
-        return [part for one in expressions for part in one.parts()]
+        return [part for expression in expressions for part in expression.parts()]
 
 
 def caller_names(

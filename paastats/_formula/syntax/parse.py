@@ -36,7 +36,7 @@ class Formula:
 
     def factors(self) -> list[Expression]:
         """The distinct expressions in the terms."""
-        return list({one.text: one for term in self.terms for one in term}.values())
+        return list({factor.text: factor for term in self.terms for factor in term}.values())
 
     def expressions(self) -> list[Expression]:
         return [*self.factors(), *self.offsets]
@@ -71,7 +71,7 @@ def read_response(
         return None, "identity"
     if len(tokens) == 1:
         left, link = read_expression(tokens[0], columns, dialect), "identity"
-        call = left.call_of(*LINKS, *(f"np.{one}" for one in LINKS))
+        call = left.call_of(*LINKS, *(f"np.{function}" for function in LINKS))
         if call and len(call.args) == 1 and not call.keywords:
             link = ast.unparse(call.func).removeprefix("np.")
             left = compile_expression(call.args[0], columns, dialect)
@@ -110,9 +110,12 @@ def parse(
         if engine == "formulaic":
             expanded.sort(key=len)  # the order in which it builds the columns
 
-        by_name = {one.text: one for one in _as_written(right, in_dot, columns, dialect)}
+        by_name = {
+            expression.text: expression
+            for expression in _as_written(right, in_dot, columns, dialect)
+        }
         terms = [tuple(by_name[name] for name in term) for term in expanded if term]
-        offsets = [one for one in by_name.values() if one.call_of("offset")]
+        offsets = [expression for expression in by_name.values() if expression.call_of("offset")]
         for expression in by_name.values():
             _check_placement(expression)
         _require_added_alone(offsets, terms)

@@ -165,7 +165,7 @@ class _Brackets(ast.NodeTransformer):
     def visit_Compare(self, node: ast.Compare) -> ast.Compare:
         self.generic_visit(node)
         node.left = self._operand(node.left)
-        node.comparators = [self._operand(one) for one in node.comparators]
+        node.comparators = [self._operand(operand) for operand in node.comparators]
         return node
 
     @staticmethod

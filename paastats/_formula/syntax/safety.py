@@ -111,7 +111,7 @@ def first_unsafe(node: ast.expr, variables: Collection[str]) -> ast.expr | None:
         case _:
             return node
     found = (first_unsafe(child, variables) for child in children)
-    return next((one for one in found if one is not None), None)
+    return next((item for item in found if item is not None), None)
 
 
 def _is_literal(node: ast.expr) -> bool:
@@ -160,8 +160,8 @@ def plain_names(names: Mapping[str, Any]) -> dict[str, Any]:
             value = value.tolist()
         listed = type(value) in (list, tuple) or (type(value) is range and len(value) < _LONGEST)
         items = [
-            one.item() if isinstance(one, np.generic) else one
-            for one in (value if listed else [value])
+            item.item() if isinstance(item, np.generic) else item
+            for item in (value if listed else [value])
         ]
         if all(map(_is_plain_scalar, items)):
             plain[name] = items if listed else items[0]

@@ -94,26 +94,29 @@ def specify(
     meaning: dict[str, Any] = {}
     for formula in formulas:
         with blame(formula.text):
-            for one in formula.mentioned:
-                meaning |= resolve(one, names, engine, frame)
-            for one in formula.expressions():
-                expressions.setdefault(one.text, (one, formula.text))
-                if response in one.now:
+            for expression in formula.mentioned:
+                meaning |= resolve(expression, names, engine, frame)
+            for expression in formula.expressions():
+                expressions.setdefault(expression.text, (expression, formula.text))
+                if response in expression.now:
                     raise FormulaError(
-                        f"{one.text} uses the response {response!r}, which is not known when "
-                        f"ordering. Use its earlier values, as in lag({quote(response)}, 1)"
+                        f"{expression.text} uses the response {response!r}, which is not known "
+                        f"when ordering. Use its earlier values, as in lag({quote(response)}, 1)"
                     )
     roles: dict[str, Role] = {}
     blamed: dict[str, str] = {}
-    for one, text in expressions.values():
-        for part in one.parts():
+    for expression, text in expressions.values():
+        for part in expression.parts():
             for name in part.now:
                 roles[name] = "label" if name in part.labels and roles.get(name) != "any" else "any"
                 blamed.setdefault(name, text)
     roles[response] = "number"
-    used = [one for one, _ in expressions.values()]
+    used = [expression for expression, _ in expressions.values()]
     parts = [
-        (part, formula) for formula in formulas for one in formula.mentioned for part in one.parts()
+        (part, formula)
+        for formula in formulas
+        for expression in formula.mentioned
+        for part in expression.parts()
     ]
     removed = {
         name: formula.text for part, formula in parts for name in part.now if name not in roles
@@ -125,15 +128,17 @@ def specify(
         names=meaning,
         roles=roles,
         blamed=removed | blamed,
-        now=tuple(dict.fromkeys(name for one in used for name in one.now)),
-        earlier=tuple(dict.fromkeys(name for one in used for name in one.earlier())),
+        now=tuple(dict.fromkeys(name for expression in used for name in expression.now)),
+        earlier=tuple(dict.fromkeys(name for expression in used for name in expression.earlier())),
         removed=tuple(name for name in dict.fromkeys([*removed, *keep]) if name not in roles),
     )
 
 
 def warn_of_unnamed(specification: Specification, frame: pd.DataFrame) -> None:
     """Say if ``.`` passed over columns without a header, such as a saved index."""
-    if any("." in one.text and "." in sides(one.text)[1] for one in specification.formulas):
+    if any(
+        "." in formula.text and "." in sides(formula.text)[1] for formula in specification.formulas
+    ):
         unnamed = [
             label
             for label in frame.columns
@@ -175,12 +180,14 @@ def terms(
     (parsed,), response = read_formulas([formula], as_frame(frame), engine, time, exclude)
 
     def describe(factors: Sequence[Expression], is_offset: bool) -> Term:
-        read = dict.fromkeys(name for one in factors for name in (*one.now, *one.earlier()))
-        lagged = any(response in one.earlier() for one in factors)
+        read = dict.fromkeys(
+            name for factor in factors for name in (*factor.now, *factor.earlier())
+        )
+        lagged = any(response in factor.earlier() for factor in factors)
         with blame(formula):
             delay = shortest_delay(factors, response, names)
-        text = ":".join(one.as_term() for one in factors)
-        labels = frozenset(name for one in factors for name in one.labels)
+        text = ":".join(factor.as_term() for factor in factors)
+        labels = frozenset(name for factor in factors for name in factor.labels)
         return Term(text, lagged, is_offset, tuple(read), delay, labels)
 
     return parsed.left, [

@@ -92,7 +92,9 @@ def months(daily: Calendar, days: Indices) -> Calendar:
 def days_of_month(daily: Calendar, days: Indices, parts: int) -> Calendar | None:
     """Such as the 1st and the 15th, or the 15th and the last."""
     day, left = _days_in_month(days)
-    choices = [_commonest_apart(one, parts) for one in (np.where(left, day, MONTH_END), day)]
+    choices = [
+        _commonest_apart(in_month, parts) for in_month in (np.where(left, day, MONTH_END), day)
+    ]
     rules = [
         replace(daily, unit="day of month", days=choice, roll=roll)
         for roll in (0, 1, -1)
@@ -129,9 +131,9 @@ def fiscal(
     suspects = [] if shortest is None else [[shortest + 1], [shortest], [-1], [0]]
     for left_out in [[], *suspects]:
         kept = np.delete(regular, left_out)
-        fitted = [one for weeks in patterns if (one := _with_leaps(daily, kept, weeks))]
+        fitted = [calendar for weeks in patterns if (calendar := _with_leaps(daily, kept, weeks))]
         if fitted:
-            best = min(fitted, key=lambda one: (-np.mean(one.weeks), len(one.leaps)))
+            best = min(fitted, key=lambda calendar: (-np.mean(calendar.weeks), len(calendar.leaps)))
             # Equal periods without a 53rd week are plain steps of days.
             uneven = stated or best.leaps or len(best.weeks) > 1
             return _with_future_leaps(best) if uneven else None

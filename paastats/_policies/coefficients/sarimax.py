@@ -60,7 +60,7 @@ class AsSarimax:
         shares = np.abs(mixtures) * sizes[keep, None] > 1e-8 * sizes
         determined = (shares & (sizes > 0)).sum(axis=1) == 1
         demand = ss.on_timeline(rows.period, demand, first, last)
-        estimates = {name: one for name, one in rule.estimates.items() if name != "trend"}
+        estimates = {name: estimate for name, estimate in rule.estimates.items() if name != "trend"}
         regressors, columns = np.nan_to_num(table[:, keep]), rows.x.shape[1]
         return cls(
             settings, demand, regressors, keep, determined, mixtures @ slopes, estimates, columns

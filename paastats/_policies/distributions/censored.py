@@ -116,8 +116,8 @@ def _maximise(
     for _ in range(100):
         linear, shape = basis @ found[:-1], found[-1]
         here, up, down, wider, narrower, both, neither = (
-            likelihood(linear + _STEP * one, shape + _STEP * other)
-            for one, other in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1))
+            likelihood(linear + _STEP * across, shape + _STEP * up)
+            for across, up in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1))
         )
         gradient = np.append((up - down) @ basis, (wider - narrower).sum())[:free] / (2 * _STEP)
         in_linear, in_shape = up + down - 2 * here, wider + narrower - 2 * here
@@ -158,7 +158,7 @@ def fit_family(
 
     def parameters(moves: Vector) -> dict[str, float]:
         moved = {
-            name: float(start[name] + one) for name, one in zip(free, moves * sizes, strict=True)
+            name: float(start[name] + move) for name, move in zip(free, moves * sizes, strict=True)
         }
         return {**start, **moved}
 

@@ -35,7 +35,10 @@ def resolve(dist: Any) -> Any:
     if isinstance(found, kinds):
         return found
     if isinstance(dist, str):
-        names = [*FAMILIES, *(name for name, one in vars(stats).items() if isinstance(one, kinds))]
+        names = [
+            *FAMILIES,
+            *(name for name, family in vars(stats).items() if isinstance(family, kinds)),
+        ]
         hint = did_you_mean(dist, names) or f" Use {', '.join(FAMILIES)} or a name in scipy.stats."
         raise ValueError(f"unknown dist {dist!r}.{hint}")
     raise TypeError(

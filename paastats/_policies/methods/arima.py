@@ -135,7 +135,7 @@ class Arima(Policy):
         arrays = np.ravel(model["design"]), model["transition"], shock @ shock.T, start
         estimates = dict(zip(model.param_names[width:-1], values[width:-1].tolist(), strict=True))
         estimates["sd"] = 0.0 if exact else float(np.sqrt(values[-1]))
-        return ss.StateSpace(*(np.array(one) for one in arrays)), values[:width], estimates
+        return ss.StateSpace(*(np.array(array) for array in arrays)), values[:width], estimates
 
     @property
     def _orders(self) -> dict[str, Any]:

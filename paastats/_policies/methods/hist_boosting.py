@@ -131,8 +131,8 @@ def _best_split(binned: Matrix, leaf: Indices, leaves: int, slopes: Vector) -> t
     cell += (leaves * np.arange(shape[1], dtype=np.uint16))[:, None]
     cell = cell.ravel().astype(np.intp)
     sums, counts = (
-        np.bincount(cell, one, _BINS * shape[1] * leaves).reshape(shape).cumsum(axis=0)
-        for one in (slopes, None)
+        np.bincount(cell, weights, _BINS * shape[1] * leaves).reshape(shape).cumsum(axis=0)
+        for weights in (slopes, None)
     )
     below = sums**2 / (counts + _PRIOR_ROWS)
     above = (sums[-1] - sums) ** 2 / (counts[-1] - counts + _PRIOR_ROWS)

@@ -66,8 +66,8 @@ class Ieo(Policy):
         Eto(self.dist)._check_pooled()
 
     def _seconds(self, rows: int, columns: int) -> float:
-        one = (Saa() if columns == 1 else QuantReg())._seconds(rows, columns)
-        return one if self._support == "real" else 6 * one
+        one_fit = (Saa() if columns == 1 else QuantReg())._seconds(rows, columns)
+        return one_fit if self._support == "real" else 6 * one_fit
 
     def _held_out_seconds(self, rows: int, columns: int) -> float:
         return (Saa() if columns == 1 else QuantReg())._held_out_seconds(rows, columns)

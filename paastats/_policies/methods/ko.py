@@ -119,4 +119,6 @@ def _by_statsmodels(demand: Vector, weights: Matrix, level: float) -> Vector:
     # Where a share equals the level, statsmodels takes the middle of the equally cheap orders. A
     # level just below, with weights that are large against its tolerance, gives the smallest.
     samples = (DescrStatsW(demand, 1e6 * row / row.sum()) for row in weights)
-    return np.array([one.quantile(level * REACHED, return_pandas=False)[0] for one in samples])
+    return np.array(
+        [sample.quantile(level * REACHED, return_pandas=False)[0] for sample in samples]
+    )

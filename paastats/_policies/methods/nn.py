@@ -96,7 +96,7 @@ class Nn(Policy):
         *slopes, direct_slope = _views(gradient, shapes)
         # The input of each layer, one column a row of data, with a last row of ones for the bias.
         inputs = [np.ones((count, size + 1, batch), dtype=np.float32) for size in sizes[:-1]]
-        units = [one[:, :-1] for one in inputs]
+        units = [layer_input[:, :-1] for layer_input in inputs]
         over, under = np.float32((1 - task.level) / batch), np.float32(-task.level / batch)
         for step, chosen in enumerate(_batches(n, batch, steps, random), 1):
             if step == 1 or batch < n:

@@ -145,7 +145,11 @@ def _weight_keyword(model: Any) -> str | None:
     if hasattr(model, "steps"):
         return f"{inner[0]}__{keyword}"
     parameters = inspect.signature(model.fit).parameters.values()
-    return keyword if any(one.kind is one.VAR_KEYWORD for one in parameters) else None
+    return (
+        keyword
+        if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+        else None
+    )
 
 
 def _wrapped(model: Any) -> tuple[str, Any] | None:

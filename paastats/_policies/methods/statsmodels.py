@@ -81,12 +81,14 @@ class Statsmodels(Policy):
         results = self._fit(demand.copy(), rows.x[:, keep], rows, task)
         kind, margin = self._kind(results), 0.0
         values, names = np.ravel(results.params), _names(results)
-        estimates = {name: float(one) for name, one in zip(names, values, strict=True)}
+        estimates = {name: float(value) for name, value in zip(names, values, strict=True)}
         params, places = None, _coefficient_places(names, len(keep))
         if places is not None:
             params = np.zeros(rows.x.shape[1])
             params[keep] = values[places]
-            estimates = {name: one for name, one in estimates.items() if not _is_column(name)}
+            estimates = {
+                name: estimate for name, estimate in estimates.items() if not _is_column(name)
+            }
         if kind == "residuals":
             prediction = StatsmodelsRule(results, keep, kind, 0.5, 0.0, None, {}).order(rows)
             if prediction.shape != demand.shape:
@@ -99,7 +101,9 @@ class Statsmodels(Policy):
         by_row = {name: _by_row(name, rows) for name in _BY_ROW if name in self.for_model}
         for_model = {**self.for_model, **by_row}
         named = inspect.signature(self.model.fit).parameters
-        defaults = {name: one for name, one in [("q", task.level), ("disp", 0)] if name in named}
+        defaults = {
+            name: value for name, value in [("q", task.level), ("disp", 0)] if name in named
+        }
         return self.model(endog, exog, **for_model).fit(**{**defaults, **self.for_fit})
 
     def _kind(self, results: Any) -> str:
@@ -189,7 +193,7 @@ def _check_class(model: Any) -> None:
 
 
 def _check_option(model: type, name: str, value: Any, known: list[str]) -> None:
-    known = [one for one in known if one not in _UNSUPPORTED]
+    known = [parameter for parameter in known if parameter not in _UNSUPPORTED]
     if name in _UNSUPPORTED:
         raise ValueError(
             f"{name} cannot be passed to {model.__name__}, as the rows differ in every fold. Put "
@@ -209,9 +213,11 @@ def _parameters(model: type, method: str) -> list[str]:
         if cls is not object and method in vars(cls):
             own = list(inspect.signature(getattr(cls, method)).parameters.values())[1:]
             names += [
-                one.name for one in own if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)
+                parameter.name
+                for parameter in own
+                if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
             ]
-            if all(one.kind is not one.VAR_KEYWORD for one in own):
+            if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in own):
                 break
     return names
 

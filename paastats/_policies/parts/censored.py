@@ -25,8 +25,8 @@ def censored_quantile(demand: Matrix, at_least: Matrix, weights: Matrix, level: 
     recorded = np.where(sold_out, at_least, demand)
     ranked = np.atleast_2d(kaplan_meier.ranking(recorded, sold_out))
     recorded, sold_out, weights = (
-        np.take_along_axis(np.atleast_2d(one), ranked, axis=1)
-        for one in (recorded, sold_out, weights)
+        np.take_along_axis(np.atleast_2d(values), ranked, axis=1)
+        for values in (recorded, sold_out, weights)
     )
     shown = kaplan_meier.at_risk(weights) >= _LEAST_AT_RISK * weights.max(axis=1, keepdims=True)
     seen = shown & ~sold_out & (weights > 0)

@@ -163,7 +163,7 @@ class SeriesRule:
         if steps.any():
             means, variances, sure = self.model.forecast_totals(series, origins - first, steps)
         else:
-            means, variances = (one[origins - first] for one in self.model.forecast(series))
+            means, variances = (part[origins - first] for part in self.model.forecast(series))
             sure = settled(variances)
         forecasts = means + self.margin * np.sqrt(variances)
         error = np.where(sure, forecasts, self.cover * self.opening)

@@ -33,15 +33,18 @@ def plot_future(
     shown = (
         max(_HISTORY, 3 * len(orders)) if history is None else _checks.whole("history", history, 1)
     )
-    known = [one for one in (setup.training, setup.encoder.later) if one is not None]
+    known = [encoded for encoded in (setup.training, setup.encoder.later) if encoded is not None]
     past = pd.concat(
-        [pd.Series(one.demand, one.period if one.time is None else one.time) for one in known]
+        [
+            pd.Series(encoded.demand, encoded.period if encoded.time is None else encoded.time)
+            for encoded in known
+        ]
     )
     past = past.dropna().sort_index().tail(shown)
 
     ax, cover = style.axes(ax), setup.options.cover
     label = setup.encoder.time or "Row"
-    before, after = (style.time_axis(ax, one.index, label) for one in (past, orders))
+    before, after = (style.time_axis(ax, drawn.index, label) for drawn in (past, orders))
     ax.plot(before, past.to_numpy(), "o-", color=style.GREY, ms=3, lw=1, label="demand")
     ax.plot(after, orders.to_numpy(), "s-", color=style.BLUE, ms=4, label="coming orders")
     ax.axvline(before[-1], color=style.ink(), linestyle=":", linewidth=1)

@@ -56,7 +56,7 @@ def plot_fit(
     """`backtest` replays the fit's call, which is the job of a later layer."""
     draw = _drawer(kind)
     parameters = inspect.signature(draw).parameters.values()
-    own = [one.name for one in parameters if one.kind is one.KEYWORD_ONLY]
+    own = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
     known = [*own, *(_REPLAY_OPTIONS if kind == "backtest" else ())]
     for name in options:
         if name not in known:

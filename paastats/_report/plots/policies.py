@@ -129,7 +129,7 @@ def _orders(fit: Record, frame: pd.DataFrame, alone: bool) -> Matrix:
             new = encoder.encode(frame.iloc[rows])
             if len(new.position):
                 orders[rows[new.position]] = ordering.final_orders(fit, new)
-    messages = list(dict.fromkeys(str(one.message) for one in caught))
+    messages = list(dict.fromkeys(str(warning.message) for warning in caught))
     if np.isnan(orders).all():
         raise ValueError(f"there are no orders to draw: {' '.join(messages[:1])}")
     for message in messages[:1]:

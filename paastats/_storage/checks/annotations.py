@@ -17,8 +17,8 @@ from paastats._stored import RECORDS
 def field_types(mark: str) -> dict[str, Any]:
     """The type of each field that is saved."""
     cls = RECORDS[mark]
-    hints = typing.get_type_hints(cls, localns={one.__name__: one for one in RECORDS.values()})
-    return {one.name: hints[one.name] for one in dataclasses.fields(cls) if one.init}
+    hints = typing.get_type_hints(cls, localns={kind.__name__: kind for kind in RECORDS.values()})
+    return {item.name: hints[item.name] for item in dataclasses.fields(cls) if item.init}
 
 
 def check_types(values: Mapping[str, Any], hints: Mapping[str, Any], owner: str) -> None:
@@ -47,15 +47,15 @@ def has_type(value: Any, hint: Any) -> bool:
             return all(hasattr(value, name) for name in methods)
         return isinstance(value, hint)
     if origin in (typing.Union, types.UnionType):
-        return any(has_type(value, one) for one in parts)
+        return any(has_type(value, part) for part in parts)
     if origin is typing.Literal:
-        return any(type(value) is type(one) and value == one for one in parts)
+        return any(type(value) is type(part) and value == part for part in parts)
     if issubclass(origin, Mapping):
         return isinstance(value, dict) and all(
-            has_type(key, parts[0]) and has_type(one, parts[1]) for key, one in value.items()
+            has_type(key, parts[0]) and has_type(item, parts[1]) for key, item in value.items()
         )
     if not isinstance(value, list | tuple):
         return False
     if origin is tuple and parts[-1] is not ...:
         return len(value) == len(parts) and all(map(has_type, value, parts))
-    return all(has_type(one, parts[0]) for one in value)
+    return all(has_type(item, parts[0]) for item in value)

@@ -52,7 +52,7 @@ def check_panel(records: Records, alone: bool) -> None:
     check_types(vars(setup), _SETUP_TYPES, "fit")
     if setup.origin is not None:
         check_types(vars(setup.origin), _ORIGIN_TYPES, "origin")
-        expect(all(0 < one < 1 for one in setup.origin.exact_levels), "a level is no share")
+        expect(all(0 < level < 1 for level in setup.origin.exact_levels), "a level is no share")
     expect(len(setup.keys) == 1 or not alone, "a fit of one series lists several")
     expect(all(_is_key(key, setup.call.by) for key in setup.keys), "a group does not fit by=")
     served = sorted(horizon for record in records for horizon in record.setup.horizons)

@@ -35,7 +35,7 @@ def absurd_work(record: Record, budget: Budget) -> str | None:
     setup = record.setup
     training = setup.training
     dates = len(distinct(training.period))
-    folds = max(_folds(one.cv, dates) for one in (setup.options, setup.call.options))
+    folds = max(_folds(options.cv, dates) for options in (setup.options, setup.call.options))
     if folds > dates + _MOST_REPEATS:
         return f"its cv makes over {dates + _MOST_REPEATS:,} folds"
     if folds > dates:

@@ -33,14 +33,14 @@ def _unconverted(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: one for name, one in vocabulary.FUNCTIONS.items() if name != "round"},
+    **{name: function for name, function in vocabulary.FUNCTIONS.items() if name != "round"},
     **{name: _unconverted(getattr(np, name)) for name in vocabulary.MATHS},
     "ceiling": _unconverted(np.ceil),
     "log": lambda values, base=None: (
         np.log(values) if base is None else _operate("Div", np.log(values), np.log(base))
     ),
-    "pmin": lambda one, other: np.minimum(one, other),
-    "pmax": lambda one, other: np.maximum(one, other),
+    "pmin": lambda first, second: np.minimum(first, second),
+    "pmax": lambda first, second: np.maximum(first, second),
     "ifelse": np.where,
     "factor": lambda values, levels=None: categorical(values, levels=levels),
 }
@@ -104,7 +104,7 @@ def _operate(name: str, *operands: Any) -> Any:
     if name in LOGIC:
         return LOGIC[name](*operands)
     return ARITHMETIC[name](
-        *(countable(one) if isinstance(one, pd.Series) else one for one in operands)
+        *(countable(operand) if isinstance(operand, pd.Series) else operand for operand in operands)
     )
 
 
@@ -114,7 +114,10 @@ def _read_scale_options_as_flags(call: ast.Call) -> None:
     def truth(node: ast.expr) -> ast.expr:
         return ast.UnaryOp(ast.Not(), ast.UnaryOp(ast.Not(), node))
 
-    call.args[1:] = [one if isinstance(one, ast.Starred) else truth(one) for one in call.args[1:]]
+    call.args[1:] = [
+        argument if isinstance(argument, ast.Starred) else truth(argument)
+        for argument in call.args[1:]
+    ]
     for keyword in call.keywords:
         if keyword.arg is not None:
             keyword.value = truth(keyword.value)

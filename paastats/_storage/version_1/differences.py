@@ -79,7 +79,7 @@ def _formula_differences(training: KnownRows, data: pd.DataFrame) -> list[str]:
             new = read_formulas(
                 texts, data, scheme.options.engine, scheme.time, scheme.options.not_in_dot
             )[0][1]
-            terms = [[one.text for one in term] for term in old.terms]
+            terms = [[factor.text for factor in term] for term in old.terms]
             require_few_factors(terms, factors, CURRENT.most_factors)
             change = _change(old, new, old_rows, new_rows)
         except ValueError as error:
@@ -108,22 +108,22 @@ def _change(old: Formula, new: Formula, old_rows: Evaluation, new_rows: Evaluati
     pairs = [pair for pair in zip(old.mentioned, new.mentioned, strict=False) if pair[0] in used]
     before = np.ones(len(old_rows.timeline), dtype=bool)
     after = before.copy()
-    for one, other in pairs:
-        before &= old_rows(one).reason == Reason.NONE
-        after &= new_rows(other).reason == Reason.NONE
-    for one, other in pairs:
+    for as_fitted, in_refit in pairs:
+        before &= old_rows(as_fitted).reason == Reason.NONE
+        after &= new_rows(in_refit).reason == Reason.NONE
+    for as_fitted, in_refit in pairs:
         require_defined(
-            other, new_rows(other), before & (new_rows(other).reason <= Reason.UNDEFINED)
+            in_refit, new_rows(in_refit), before & (new_rows(in_refit).reason <= Reason.UNDEFINED)
         )
-        if not _same(one.text, old_rows(one), new_rows(other), before & after):
-            return f"with other values for {one.text}"
+        if not _same(as_fitted.text, old_rows(as_fitted), new_rows(in_refit), before & after):
+            return f"with other values for {as_fitted.text}"
     return "" if np.array_equal(before, after) else "and treat missing values differently"
 
 
 def _terms_by_place(formula: Formula) -> set[frozenset[int]]:
     """The terms by the places of their expressions, whose text depends on the meaning."""
-    place = {one: number for number, one in enumerate(formula.mentioned)}
-    return {frozenset(place[one] for one in term) for term in formula.terms}
+    place = {expression: number for number, expression in enumerate(formula.mentioned)}
+    return {frozenset(place[factor] for factor in term) for term in formula.terms}
 
 
 def _same(text: str, old: Value, new: Value, rows: Mask) -> bool:
@@ -132,8 +132,10 @@ def _same(text: str, old: Value, new: Value, rows: Mask) -> bool:
     if is_factor(old.data):
         return np.array_equal(_codes(old, rows), _codes(new, rows))
     places = np.flatnonzero(rows)
-    one, other = (factor_values(text, each.data, None, places)[places] for each in (old, new))
-    return one.shape == other.shape and np.allclose(one, other, rtol=1e-9, atol=0)
+    as_fitted, in_refit = (
+        factor_values(text, each.data, None, places)[places] for each in (old, new)
+    )
+    return as_fitted.shape == in_refit.shape and np.allclose(as_fitted, in_refit, rtol=1e-9, atol=0)
 
 
 def _codes(value: Value, rows: Mask) -> Indices:

@@ -50,8 +50,8 @@ def read_version_1(document: Plain, trusted: bool, budget: Budget) -> Records | 
     if "by" not in document:
         return _records(document["fit"], call, None, trusted, budget)
     call = call.with_options(pool=False)  # its groups stood alone, also with the default library
-    panels = [_records(one, call, key, trusted, budget) for key, one in document["fits"].items()]
-    waiting = {key: frame_from_plain(one) for key, one in document["waiting"].items()}
+    panels = [_records(fit, call, key, trusted, budget) for key, fit in document["fits"].items()]
+    waiting = {key: frame_from_plain(saved) for key, saved in document["waiting"].items()}
     return Groups(call, panels, document["failures"], waiting)
 
 
@@ -75,13 +75,13 @@ def _records(plain: Plain, call: Call, key: Hashable, trusted: bool, budget: Bud
     check_designs(encoder, plain["designs"], budget)
     outcomes = {
         name: Outcome(
-            one["validation"],
-            one["orders"],
-            {0: one["rules"]},
-            Counter(one["warnings"]),
-            one["failure"],
+            saved["validation"],
+            saved["orders"],
+            {0: saved["rules"]},
+            Counter(saved["warnings"]),
+            saved["failure"],
         )
-        for name, one in plain["outcomes"].items()
+        for name, saved in plain["outcomes"].items()
     }
     setup = Setup(call, specs, options, encoder, tuple(plain["notes"]), (key,))
     return (Record(setup, outcomes, {0: plain["solution"]}),)

@@ -31,7 +31,9 @@ def tangent(reduced: ReducedProblem, blur: float = 0.5) -> Tangent:
         if hinges:
             parts = [np.where(excess > kink, over, -under) for kink, under, over in hinges]
             slopes = sum(parts)
-            costs = np.sum([p * (excess - one.at) for p, one in zip(parts, hinges, strict=True)], 0)
+            costs = np.sum(
+                [p * (excess - hinge.at) for p, hinge in zip(parts, hinges, strict=True)], 0
+            )
         else:  # central differences
             orders = demand + excess
             step = 1e-7 * unit + 1e-11 * np.abs(orders)

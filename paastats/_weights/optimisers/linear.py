@@ -37,9 +37,9 @@ def batched(reduced: ReducedProblem, shares: Matrix) -> Matrix:
     under, over = shares * hinges[0].under, shares * hinges[0].over
     if len(hinges) > 1:
         orders = np.tile(orders, (len(hinges), 1))
-        demand = np.concatenate([reduced.demand + one.at for one in hinges])
-        under = np.hstack([shares * one.under for one in hinges])
-        over = np.hstack([shares * one.over for one in hinges])
+        demand = np.concatenate([reduced.demand + hinge.at for hinge in hinges])
+        under = np.hstack([shares * hinge.under for hinge in hinges])
+        over = np.hstack([shares * hinge.over for hinge in hinges])
     found = best_combinations(orders, demand, under, over, region.lower, region.upper)
     return np.clip(found, region.lower, region.upper)
 
@@ -47,14 +47,14 @@ def batched(reduced: ReducedProblem, shares: Matrix) -> Matrix:
 def unit_hinges(reduced: ReducedProblem, unit: float) -> list[Hinge]:
     """The hinges for demand in `unit`s, with slopes by row that are 1 on average."""
     hinges, ones = reduced.hinges(), np.ones(len(reduced.demand))
-    size = sum(float(np.mean(one.under + one.over)) for one in hinges) / 2
+    size = sum(float(np.mean(hinge.under + hinge.over)) for hinge in hinges) / 2
     return [Hinge(at / unit, under * ones / size, over * ones / size) for at, under, over in hinges]
 
 
 def sides(hinges: list[Hinge]) -> list[list[tuple[Vector, Vector]]]:
     """`(slope, height)` of the cost's lines on the side of surplus, and on that of shortage."""
-    surplus = [(one.at, one.over) for one in hinges if np.any(one.over)]
-    shortage = [(one.at, -one.under) for one in hinges[::-1] if np.any(one.under)]
+    surplus = [(hinge.at, hinge.over) for hinge in hinges if np.any(hinge.over)]
+    shortage = [(hinge.at, -hinge.under) for hinge in hinges[::-1] if np.any(hinge.under)]
     lines = []
     for side in (surplus, shortage):
         slopes = np.cumsum([slope for _, slope in side], axis=0)
@@ -117,14 +117,14 @@ def _through_dual(terms: list[HingeSum], linear: Vector, rivals: list[range]) ->
     rows, at, under, over = (np.concatenate(part) for part in zip(*terms, strict=True))
     shared = limit = None
     if rivals:
-        starts = np.cumsum([0, *(len(one.at) for one in terms)])
+        starts = np.cumsum([0, *(len(term.at) for term in terms)])
         n = len(terms[rivals[0][0]].at)
         shared = sparse.vstack([sum(sparse.eye(n, len(at), starts[k]) for k in r) for r in rivals])
         limit = np.concatenate([terms[r[0]].over for r in rivals])
     # Simplex is the faster at a few thousand rows. Either ends on a vertex, and stands in for the
     # other if that runs into numerical trouble.
     methods = ["highs-ds", "highs-ipm"] if len(at) < 30_000 else ["highs-ipm", "highs-ds"]
-    for method, options in [*((one, TOLERANCES) for one in methods), ("highs", {})]:
+    for method, options in [*((method, TOLERANCES) for method in methods), ("highs", {})]:
         result = linprog(
             at,
             shared,

@@ -64,6 +64,6 @@ class DistinctColumns:
         return weights @ (alike / alike.sum(axis=0))
 
 
-def _same(one: Matrix, other: Matrix) -> bool:
-    size = np.maximum(np.abs(one), np.abs(other))
-    return bool((np.abs(one - other) <= _ROUNDING * np.maximum(size, size.mean())).all())
+def _same(first: Matrix, second: Matrix) -> bool:
+    size = np.maximum(np.abs(first), np.abs(second))
+    return bool((np.abs(first - second) <= _ROUNDING * np.maximum(size, size.mean())).all())

@@ -30,12 +30,12 @@ class Region:
     @classmethod
     def of(cls, bounds: tuple[float, float], m: int, groups: tuple[GroupBound, ...]) -> "Region":
         """The region of `m` single candidates."""
-        ordered = sorted(groups, key=lambda one: str(one.name))
+        ordered = sorted(groups, key=lambda bound: str(bound.name))
         group = np.zeros(m, dtype=np.int64)
-        for number, one in enumerate(ordered, 1):
-            group[np.asarray(one.members, dtype=bool)] = number
-        floor = np.array([-np.inf, *(one.lower for one in ordered)])
-        ceiling = np.array([np.inf, *(one.upper for one in ordered)])
+        for number, bound in enumerate(ordered, 1):
+            group[np.asarray(bound.members, dtype=bool)] = number
+        floor = np.array([-np.inf, *(bound.lower for bound in ordered)])
+        ceiling = np.array([np.inf, *(bound.upper for bound in ordered)])
         ones = np.ones(m)
         return cls(bounds[0] * ones, bounds[1] * ones, ones, group, floor, ceiling)
 

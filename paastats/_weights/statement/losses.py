@@ -104,7 +104,7 @@ class Piecewise:
     def hinges(self) -> list[Hinge]:
         """The loss as a sum of hinges."""
         under, over = np.diff(np.minimum(self.slopes, 0)), np.diff(np.maximum(self.slopes, 0))
-        return [Hinge(*one) for one in zip(self.breaks, under, over, strict=True)]
+        return [Hinge(*piece) for piece in zip(self.breaks, under, over, strict=True)]
 
 
 @dataclass(frozen=True)

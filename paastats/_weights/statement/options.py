@@ -102,20 +102,22 @@ def check_options(
 
 
 def _check_groups(bounds: tuple[float, float], m: int, groups: tuple[GroupBound, ...]) -> None:
-    if np.sum([one.members for one in groups], axis=0).max() > 1:
+    if np.sum([group.members for group in groups], axis=0).max() > 1:
         raise ValueError("group_weights: a candidate may be in one group only")
-    for one in groups:
-        size = int(np.sum(one.members))
-        if not one.lower <= one.upper:
+    for group in groups:
+        size = int(np.sum(group.members))
+        if not group.lower <= group.upper:
             raise ValueError(
-                f"group_weights: group {one.name!r} needs a number or (lower, upper), "
-                f"got ({one.lower:g}, {one.upper:g})"
+                f"group_weights: group {group.name!r} needs a number or (lower, upper), "
+                f"got ({group.lower:g}, {group.upper:g})"
             )
         least, most = size * bounds[0] + 0.0, size * bounds[1]
-        if one.lower > most + SLACK or one.upper < least - SLACK:
-            asked = f"{one.lower:g}" + (f" to {one.upper:g}" if one.upper > one.lower else "")
+        if group.lower > most + SLACK or group.upper < least - SLACK:
+            asked = f"{group.lower:g}" + (
+                f" to {group.upper:g}" if group.upper > group.lower else ""
+            )
             raise ValueError(
-                f"group_weights are infeasible: group {one.name!r} is to weigh {asked}, but its "
+                f"group_weights are infeasible: group {group.name!r} is to weigh {asked}, but its "
                 f"{count(size, 'candidate')} can hold only {least:.4g} to {most:.4g} within the "
                 "bounds. Change the group's weight, its candidates or the bounds."
             )
@@ -149,7 +151,7 @@ def _check_select(
             f"select={select} is infeasible: {count(select, 'weight')} of at most {upper:g} "
             "cannot sum to 1. Select more, or raise the upper bound."
         )
-    needed = sum(math.ceil(one.lower / upper - SLACK) for one in groups if one.lower > 0)
+    needed = sum(math.ceil(group.lower / upper - SLACK) for group in groups if group.lower > 0)
     if needed > select:
         raise ValueError(
             f"select={select} is infeasible: group_weights need at least {needed} candidates. "
@@ -184,6 +186,6 @@ def stratified_sample(
     lots = [hashlib.sha256(f"{seed}:{name}".encode()).digest() for name in names]
     drawn = np.zeros(len(names), dtype=bool)
     for group in sizes:
-        members = [j for j, one in enumerate(groups) if one == group]
+        members = [j for j, own in enumerate(groups) if own == group]
         drawn[sorted(members, key=lots.__getitem__)[:per_group]] = True
     return drawn

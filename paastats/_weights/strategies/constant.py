@@ -32,7 +32,7 @@ def best_constants(
         start = None  # quick enough to solve exactly every time
     elif effort is Effort.PROVE and isinstance(reduced.loss, LossFunction):
         check_convex(reduced)
-    return [best_constant(reduced.counting(one), effort, start) for one in shares]
+    return [best_constant(reduced.counting(share), effort, start) for share in shares]
 
 
 def best_constant(reduced: ReducedProblem, effort: Effort, start: Vector | None = None) -> Optimum:
@@ -82,12 +82,14 @@ def _from_many_starts(reduced: ReducedProblem, axes: PrincipalAxes, quantile: bo
     cheapest = best_constant(replace(reduced, risk=None), Effort.SEARCH).weights
     scattered = np.random.default_rng(0).dirichlet(np.full(m, 0.5), 4 * _STARTS)
     others = region.nearest(np.vstack([np.eye(m), scattered]))
-    ranked = np.argsort([reduced.value(one) for one in others], kind="stable")
+    ranked = np.argsort([reduced.value(point) for point in others], kind="stable")
     starts = [cheapest, region.even(), *others[ranked[: _STARTS - 2]]]
     points = list(starts)
     for blur in (0.8, 0.3, 0.1) if quantile else (0.0,):
         at = tangent(reduced, blur)
-        starts = [descend(reduced, axes, at, one, 1e-6 if quantile else 1e-11) for one in starts]
+        starts = [
+            descend(reduced, axes, at, start, 1e-6 if quantile else 1e-11) for start in starts
+        ]
         points += starts
         # The broadest blur leads most starts to one point, so the next round also restarts.
         starts = [_lowest(reduced, points), *points[: _STARTS - 1]]
@@ -95,4 +97,4 @@ def _from_many_starts(reduced: ReducedProblem, axes: PrincipalAxes, quantile: bo
 
 
 def _lowest(reduced: ReducedProblem, points: list[Vector]) -> Vector:
-    return points[int(lowest(np.array([reduced.value(one) for one in points])))]
+    return points[int(lowest(np.array([reduced.value(point) for point in points])))]

@@ -31,7 +31,7 @@ def best_subsets(
             return
         found = best_constants(part, shares[alive], effort, None)
         weights = np.zeros((len(alive), width))
-        weights[:, members] = [one.weights for one in found]
+        weights[:, members] = [optimum.weights for optimum in found]
         values = np.array(
             [
                 replace(part, shares=shares[b]).value(f.weights)
