@@ -20,12 +20,12 @@ from paastats._choices import (
     NumberOrValues,
 )
 from paastats._fitting.panel import fit_panel
-from paastats._fitting.prepare import Dataset
 from paastats._formula import caller_names, quote
 from paastats._frames.tables import as_frame
 from paastats._messages import caller, did_you_mean
 from paastats._plan.call import Call
 from paastats._plan.options import Options
+from paastats._plan.prepare import Dataset
 from paastats._weights import Risk
 
 _BY_ROW = ("cu", "co", "price", "unit_cost", "salvage", "cap")

@@ -14,9 +14,9 @@ from paastats._choices import (
     Horizon,
 )
 from paastats._fitting.groups import dataset_of
-from paastats._fitting.prepare import Dataset, library_for
 from paastats._frames.groups import split_groups
 from paastats._library.members import DefaultLibrary, library_of
+from paastats._plan.prepare import Dataset, library_for
 from paastats._policies.registry import describe
 
 

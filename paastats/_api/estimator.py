@@ -25,8 +25,8 @@ from paastats._choices import (
     NumberOrColumn,
 )
 from paastats._fitting.panel import fit_panel
-from paastats._fitting.prepare import Dataset
 from paastats._frames.tables import as_frame
+from paastats._plan.prepare import Dataset
 from paastats._results.skill import share_saved
 from paastats._weights import Risk
 

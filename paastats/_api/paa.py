@@ -30,7 +30,7 @@ from paastats._choices import (
 )
 from paastats._fitting.groups import fit_groups
 from paastats._fitting.panel import fit_panel
-from paastats._fitting.prepare import Dataset
+from paastats._plan.prepare import Dataset
 from paastats._weights import Risk
 
 

@@ -8,10 +8,10 @@ from paastats._arrays import Indices
 from paastats._crossval.orders import reason
 from paastats._crossval.panel import in_batches
 from paastats._fitting.panel import fit_panel, fit_setups
-from paastats._fitting.prepare import Dataset, encode, prepare
 from paastats._frames.groups import split_groups
 from paastats._parallel import recorded_warnings, run_jobs
 from paastats._plan.call import Call
+from paastats._plan.prepare import Dataset, encode, prepare
 from paastats._results.groups import NO_ROWS, Groups, numbered, warn_by_group
 from paastats._results.record import Records
 

@@ -1,10 +1,10 @@
 """Fits one panel: held-out orders first, and then the weights."""
 
 from paastats._crossval.panel import Outcome, cross_validate, in_batches
-from paastats._fitting.prepare import Dataset, check_weights, prepare
 from paastats._messages import warn
 from paastats._parallel import one_thread, run_jobs
 from paastats._plan.call import Call
+from paastats._plan.prepare import Dataset, check_weights, prepare
 from paastats._plan.samples import Samples
 from paastats._plan.setup import Setup
 from paastats._report.stockouts import BEYOND_THE_STOCK, beyond_the_stock

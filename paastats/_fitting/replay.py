@@ -13,10 +13,10 @@ from paastats._design.encoded import Encoded
 from paastats._design.encoder import Encoder
 from paastats._fitting.groups import dataset_of, fit_groups, rows_by_group
 from paastats._fitting.panel import fit_panel
-from paastats._fitting.prepare import Dataset, encode
 from paastats._messages import count, warn
 from paastats._parallel import recorded_warnings, run_jobs
 from paastats._plan.call import Call
+from paastats._plan.prepare import Dataset, encode
 from paastats._results import ordering
 from paastats._results.backtest import RIVALS, Replay
 from paastats._results.groups import Groups

@@ -8,7 +8,7 @@ import pandas as pd
 from paastats._arrays import Indices
 from paastats._fitting.groups import fit_apart, warn_of_untrained
 from paastats._fitting.panel import fit_panel
-from paastats._fitting.prepare import Dataset
+from paastats._plan.prepare import Dataset
 from paastats._results.groups import Groups, numbered, warn_by_group
 from paastats._results.new_rows import with_keys
 from paastats._results.record import Records
