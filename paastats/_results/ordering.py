@@ -14,7 +14,8 @@ from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._parallel import one_thread
 from paastats._results.extrapolation import warn_of_extrapolation
 from paastats._results.record import Record, Records
-from paastats._stock.packs import Packing, round_to_packs
+from paastats._stock.orders import capped, in_packs, net_of_stock
+from paastats._stock.packs import Packing
 
 
 @dataclass(frozen=True)
@@ -100,19 +101,17 @@ def finish(record: Record, new: Encoded, orders: Vector, on_hand: Vector | None 
     setup, cap, pack = record.setup, record.setup.options.cap, record.setup.options.pack
     orders = np.maximum(orders, record.floor_of(new.series))
     if on_hand is not None:
-        orders = np.maximum(orders - on_hand[new.position], 0)
+        orders = net_of_stock(orders, on_hand[new.position])
     limit = setup.column(new, cap) if isinstance(cap, str) else cap
     if limit is not None and np.any(np.less(limit, 0)):
         raise ValueError(f"the cap in column {cap!r} must not be negative")
     if pack is None or not len(orders):
-        return orders if limit is None else np.minimum(orders, limit)
-    loss = setup.loss(new)
-    for series in distinct(new.series).tolist():
-        rows = rows_of(new.series, series)
-        own_limit = limit[rows] if isinstance(limit, np.ndarray) else limit
-        packing = _packing(record, series, pack)
-        orders[rows] = round_to_packs(orders[rows], packing, loss.take(rows), own_limit)
-    return orders
+        return capped(orders, limit)
+    packings = (
+        (rows_of(new.series, series), _packing(record, series, pack))
+        for series in distinct(new.series).tolist()
+    )
+    return in_packs(orders, packings, setup.loss(new), limit)
 
 
 def final_orders(record: Record, new: Encoded) -> Matrix:

@@ -54,12 +54,3 @@ class Packing:
             demand = np.maximum(demand, self.least_demand)
         down, up = (loss((packs + more) * self.pack, demand).mean(axis=1) for more in (0, 1))
         return (up < down - 1e-12 * np.abs(down)) & (orders / self.pack - packs > _ROUNDING)
-
-
-def round_to_packs(
-    orders: Vector, packing: Packing | None, loss: Loss, cap: float | Vector | None = None
-) -> Vector:
-    """Apply whichever of `packing` and `cap` is given."""
-    if packing is not None:
-        return packing.apply(orders, loss, cap)
-    return orders if cap is None else np.minimum(orders, cap)
