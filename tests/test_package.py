@@ -13,22 +13,30 @@ PACKAGE = Path(ps.__file__).parent
 FLOW = [
     "_censoring",
     "_frames",
+    "_panel",
+    "_baseline",
     "_formula",
+    "_design",
     "_solvers",
     "_policies",
     "_candidates",
+    "_model",
     "_crossval",
     "_weights",
+    "_stock",
     "_inference",
-    "_options",
+    "_library",
+    "_plan",
     "_results",
     "_report",
-    "_library",
     "_storage",
     "_fitting",
     "_api",
 ]
-ARRAYS_ONLY = {"_censoring", "_solvers", "_policies", "_crossval", "_weights", "_inference"}
+ARRAYS_ONLY = {
+    *("_censoring", "_solvers", "_policies", "_model"),
+    *("_crossval", "_weights", "_stock", "_inference"),
+}
 
 
 def public():
@@ -58,9 +66,13 @@ def test_imports_point_back_along_the_flow(layer):
     used = {parts[parts[0] == "paastats"] for path in paths for parts in imports(path)}
     banned = set(FLOW[FLOW.index(layer) + 1 :])
     if layer in ARRAYS_ONLY:
-        banned |= {"pandas", "patsy", "formulaic", "_formula", "_frames"}
+        banned |= {"pandas", "patsy", "formulaic", "_formula", "_frames", "_design"}
     assert paths
     assert used & banned == set()
+
+
+def test_every_package_has_a_place_in_the_flow():
+    assert {path.parent.name for path in PACKAGE.glob("_*/__init__.py")} <= set(FLOW)
 
 
 def test_public_names_are_documented():

@@ -1,19 +1,16 @@
-"""From formulas and a panel to design matrices. `Encoder` is the way in.
+"""Formulas: their syntax, their functions, and the value of each expression in each row.
 
-The way of ``y ~ weekday + log(rolling(y, 7))`` through the folders:
+The way of ``y ~ weekday + log(rolling(y, 7))``:
 
-1. ``syntax`` reads the text. `scanner` splits it, `algebra` expands its terms, and
+1. ``syntax`` reads the text, in a `dialect`. `scanner` splits it, `algebra` expands its terms, and
    `expression` compiles ``weekday`` and ``log(rolling(y, 7))``. `specification` finds the columns
    that they need, and `demand` that the second is a logarithm of demand from a period back.
-2. ``rows`` gives each expression a value in each row. `reading` cleans the columns, `dating` puts
-   them on a calendar, `panel` sorts them by series and period, and `evaluation` runs the compiled
-   code. The first seven rows of each series get no value but a `Reason`, which `unusable` puts into
-   words.
+2. `evaluation` runs the compiled code on the sorted rows of a panel. The first seven rows of each
+   series get no value but a `Reason`.
 3. ``functions`` has what that code calls: ``log`` in `vocabulary`, and ``rolling`` in `lookback`,
    which ends each row's window at that row's horizon.
-4. ``matrices`` makes the `Design`. `learning` fixes the levels of ``weekday`` in a `Scheme`,
-   `designs` has patsy or formulaic multiply out the columns, and `encoding` sums them over the
-   periods that an order covers. `arrivals` and `new_rows` take new data through the same scheme.
+
+`_design` then has one of the `engines` make a matrix of those values.
 """
 
 from paastats._formula.errors import FormulaError

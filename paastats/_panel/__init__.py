@@ -1,1 +1,9 @@
-"""Series, periods, horizons and covers."""
+"""Series, periods, horizons and covers. Nothing here knows a formula.
+
+timeline.py   rows sorted by series and period, which can be searched in all series at once
+panel.py      a frame's cleaned columns, and the order of its rows
+dating.py     puts rows on a calendar, and says what is wrong with their times
+zeros.py      the rows that gaps="zero" adds
+horizons.py   which horizon a row gets, and what that lets it know
+cover.py      the periods that an order must last
+"""

@@ -1,1 +1,1 @@
-"""Step 1: from a formula's text to its terms and expressions."""
+"""From a formula's text to its terms and expressions."""
