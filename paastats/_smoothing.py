@@ -6,20 +6,20 @@ Unlike a difference of running sums, that carries no rounding error from one ser
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
+from paastats._arrays import Mask, Matrix, Vector
 
 
-def discounted_sums(values: Matrix, decay: Vector) -> Matrix:
-    """The sums s, along the last axis.
+def discounted_sums(values: Matrix, decay: float, continues: Mask) -> Matrix:
+    """The sums s along the last axis, which begin afresh wherever `continues` is false.
 
     The recursion is a triangular system with two diagonals, which LAPACK solves.
     """
     from scipy.linalg.lapack import dtbtrs
 
-    if not len(decay):
+    if not len(continues):
         return values
-    bands = np.empty((2, len(decay)), order="F")  # the main diagonal is taken to be 1
-    np.negative(decay, out=bands[0])
+    bands = np.empty((2, len(continues)), order="F")  # the main diagonal is taken to be 1
+    np.multiply(continues, -decay, out=bands[0])
     return dtbtrs(bands, values.T, uplo="U", trans="T", diag="U")[0].T
 
 

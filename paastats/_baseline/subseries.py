@@ -60,11 +60,12 @@ class Subseries:
         A row marked in `restart` begins a new sum.
         """
         continues = self._continues if restart is None else self._continues & ~restart[self._order]
-        decay = continues * 0.5 ** (1 / half_life)
+        decay = 0.5 ** (1 / half_life)
         values = np.asarray(values, dtype=float)
         if self._in_order:
-            return discounted_sums(values, decay)
-        return discounted_sums(values.take(self._order, axis=-1), decay).take(self._rank, axis=-1)
+            return discounted_sums(values, decay, continues)
+        sums = discounted_sums(values.take(self._order, axis=-1), decay, continues)
+        return sums.take(self._rank, axis=-1)
 
     def mass(self, half_life: float) -> Vector:
         """The `total` of ones."""

@@ -138,7 +138,9 @@ class Safeguards:
             trusted = self._as_far_as_trusted(guard, orders, new, base)
             horizon = 1 if new.rows.horizon is None else new.rows.horizon
             trusted[self._has_stopped(base, new.level, horizon)] = 0.0
-            orders = np.where(np.isnan(base.scale), _without_a_past(guard, orders, new), trusted)
+            if (no_past := np.isnan(base.scale)).any():
+                trusted[no_past] = _without_a_past(guard, orders, new)[no_past]
+            orders = trusted
 
         if guard.closed.any():
             holds = conditions(new.rows.x[:, guard.columns], guard.factor)

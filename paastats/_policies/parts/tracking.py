@@ -78,7 +78,7 @@ class Errors:
         """The weighted mean of each slice of `values`, after `prior_count` values of `prior`."""
         decay = 0.5 ** (1 / half_life)
         same_series = np.diff(self.series, prepend=-1) == 0
-        running = discounted_sums(values, decay * same_series)
+        running = discounted_sums(values, decay, same_series)
         sums = np.where(end > start, np.append(0.0, running)[end], 0.0)
         faded = decay ** (end - start)
         weight, prior_weight = 1 - faded, faded * (1 - decay**prior_count)
