@@ -108,6 +108,8 @@ def _check_outcome(record: Record, name: str, outcome: Outcome) -> None:
 
     formulas = {"columns": spec.formula, **option_formulas(spec)}
     sizes = {option: training.designs[text].x.shape[1] for option, text in formulas.items()}
+    guard = setup.guard_settings
+    sizes |= {"quantiles": guard.demand_quantiles, "shares of zeros": guard.zero_share_steps}
     if setup.origin is None:  # a pooled rule was fitted to more rows than its one series has
         sizes["rows"] = len(setup.encoder.series)
     for rules in outcome.rules.values():

@@ -2,7 +2,8 @@
 
 Rules hand their arrays to compiled code that does not check indices, and loop as often as their
 fields say. They are checked when they are read, and again with these sizes of their design: "rows",
-"columns", and the columns of each option that is a formula, such as "scale".
+"columns", and the columns of each option that is a formula, such as "scale". A guard's
+"quantiles" and "shares of zeros" are those of the fit's settings.
 """
 
 from typing import Any
@@ -97,7 +98,6 @@ def _guard(guard: Any, sizes: Sizes) -> None:
     factors = np.count_nonzero(np.diff(guard.factor, prepend=-1))
     fits = sizes["conditions"] == sizes["covariates"] + factors
     expect(fits and sizes["guarded series"], "does not fit its columns")
-    expect(sizes["quantiles"] and sizes["shares of zeros"], "has learnt nothing")
 
 
 _PARAMS = floats("columns")

@@ -164,6 +164,16 @@ def test_an_impossible_setting_is_refused(name, value, complaint, tmp_path):
         ps.load(file.save(tmp_path / "edited.paa"))
 
 
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("field", ["quantiles", "similar"])
+@pytest.mark.parametrize("length", [0, 5])
+def test_a_guard_that_does_not_fit_its_settings_is_refused(version, field, length, tmp_path):
+    file = Opened(Path(__file__).parents[1] / f"version-{version}" / "guarded.paa")
+    file.set("guard", field, to=lambda old: old[:length])
+    with pytest.raises(ValueError, match=f"{field} has shape"):
+        ps.load(file.save(tmp_path / "edited.paa"))
+
+
 def test_a_setting_from_a_later_release_is_refused(tmp_path):
     file = Opened(Path(__file__).parents[1] / "version-3" / "guarded.paa")
     file.set("item", "guard", to=lambda old: {"dict": [*old["dict"], ["novelty", 1]]})
