@@ -51,7 +51,8 @@ class Baseline:
         The scale is 0 where no demand is expected, and NaN where the series has no known demand.
         """
         calendar, open_before = self.calendar, self.calendar.count_open
-        horizon = open_before(wanted.period) - open_before(cutoff + 1) + 1
+        open_before_target = open_before(wanted.period)
+        horizon = open_before_target - open_before(cutoff + 1) + 1
         clock = calendar.clock_periods(wanted.period)
         targets = TargetRows(wanted.series, wanted.period, clock, cutoff, self._rounded(horizon))
         past = demand.rows
@@ -61,7 +62,7 @@ class Baseline:
         last = past.latest(wanted.series, cutoff)
         last_period = np.where(last >= 0, past.period_at(last), cutoff)
         dates = self._dates(targets)
-        since_last = open_before(wanted.period) - open_before(last_period)
+        since_last = open_before_target - open_before(last_period)
         dates["horizon"] = np.log(np.maximum(since_last, horizon))
 
         names = (*self._names(len(covariates)), *dates)

@@ -175,8 +175,10 @@ class _Builder:
         return build_matrix(self.formula, values, self.contrasts, self.scheme.options.engine)
 
     def _factors_by_column(self, usable: Indices, width: int) -> list[list[str]]:
-        """They take another call of the engine, so they are found only if look-backs need them."""
-        if not any(factor.inner for factor in self.formula.factors()):
+        """They take another call of the engine, so they are found only where they are needed."""
+        lagged = any(self.scheme.response in factor.earlier() for factor in self.formula.factors())
+        has_base_forecast = any(value.base_columns for value in self.evaluated.values())
+        if not lagged and not has_base_forecast:
             return [[] for _ in range(width)]
         row = _take(self.values, usable[:1])
         return factors_by_column(self.formula, row, self.contrasts, self.scheme.options.engine)
