@@ -132,11 +132,8 @@ class Description:
 
     def like_rows(self, season: int) -> Columns:
         """Where a target has no like rows yet, the forecast stands in for them."""
-        like_rows, demand, forecast = (
-            self.known.by_phase[season],
-            self.known.demand,
-            self.forecasts.blend,
-        )
+        like_rows = self.known.by_phase[season]
+        demand, forecast = self.known.demand, self.forecasts.blend
         like, half_life = self.known.latest_like(self.targets, season), self.settings.like_half_life
         places = like_rows.going_back(like, self.settings.latest_rows)
         values = [pick(demand, place, forecast) for place in places]
@@ -201,11 +198,8 @@ class Description:
 
     def _places_in(self, past: Past) -> Indices:
         """For each ordinary row, the place of a covariate's latest value."""
-        series, period, count = (
-            self._known_series,
-            self.known.rows.period,
-            self.known.by_series.count,
-        )
+        series, period = self._known_series, self.known.rows.period
+        count = self.known.by_series.count
         # Mostly it has a value in each period, so only a series' first row needs a search.
         start = np.arange(len(series)) - count + 1
         firsts = np.flatnonzero(count == 1)

@@ -56,9 +56,7 @@ class FilterSettings:
     prior_rows: float = 4  # what the first guess of the noise is worth
     memory: float = 100  # rows, over which the noise is measured and the filters are judged
     stretch: int = 700  # rows: see `estimate_demand`
-    largest_error: float = (
-        2.5  # standard deviations: a closure or spike must not move the level far
-    )
+    largest_error: float = 2.5  # standard deviations, so that no spike carries the level away
     draw_edge: float = 0.002  # the share of each tail from which no draw comes
 
 

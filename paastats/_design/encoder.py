@@ -283,9 +283,8 @@ class Encoder:
         """
         scheme, training, frame = self._scheme, self.training_rows, self._respelt(new_rows)
         rows = self._later_rows_and(frame, series)
-        replaced_rows(
-            self._panel.as_given(), rows, self.time, self.response
-        )  # refuses known demand
+        # This refuses rows whose demand training already has.
+        replaced_rows(self._panel.as_given(), rows, self.time, self.response)
         if scheme.dating is None:
             panel = scheme.place(rows, after=[self._panel])
         else:

@@ -145,14 +145,14 @@ class Scheme:
         """The scheme as plain values, but for `variables`. The keys are part of the file format."""
         return {
             "formulas": tuple(formula.text for formula in self.specification.formulas),
-            **_fields_of(self.options),
+            **vars(self.options),
             "calendar": self.calendar,
             "transforms": dict(self.transforms),
             "levels": {
                 text: None if coding is None else (coding.levels.tolist(), coding.shares)
                 for text, coding in self.codings.items()
             },
-            "designs": {text: _fields_of(blank) for text, blank in self.blanks.items()},
+            "designs": {text: dict(vars(blank)) for text, blank in self.blanks.items()},
             "constant": list(self.constant),
         }
 
@@ -207,10 +207,6 @@ def dating_for(specification: Specification, options: EncoderOptions) -> Dating 
         covariates=[name for name in read if name not in (options.time, *outcomes)],
         fixed_calendar=options.dialect.outdated,
     )
-
-
-def _fields_of(record: Any) -> dict[str, Any]:
-    return {item.name: getattr(record, item.name) for item in fields(record)}
 
 
 def _coding(saved: tuple[list[Any], Any] | None) -> Coding | None:

@@ -105,9 +105,8 @@ def prepare(call: Call, data: Dataset) -> list[Setup]:
         with recorded_warnings():  # encoding the library's formulas gives them again
             specs, defaults, reason, given = library_for(call, data)
         options, notes = options.with_defaults(defaults), [reason]
-        keep = (
-            given.specification.removed
-        )  # an update reads the user's formula again, with its minus signs
+        # An update reads the user's formula again, with its minus signs.
+        keep = given.specification.removed
         del given  # its matrices may be large
     if options.balance:
         specs, note = _balanced(specs, options)

@@ -14,13 +14,9 @@ class GuardSettings:
     range_margin: float = 0.25  # of a covariate's training range, by which it may leave that
 
     # Closures
-    closure_evidence: float = (
-        9.0  # minus the logarithm of the chance that the zeros are an accident
-    )
+    closure_evidence: float = 9.0  # minus the log of the chance that the zeros are an accident
     closure_spells: int = 2  # the fewest separate ones
-    foreseen_share: float = (
-        0.5  # of the zeros: if the base forecast foresaw more, it is left to that
-    )
+    foreseen_share: float = 0.5  # of the zeros: if the base forecast foresaw more, it decides
 
     # Stops
     shortest_wait: float = 2  # periods without demand, before a series is given up

@@ -91,7 +91,7 @@ class StateSpace:
         Total i adds the periods ``origins[i] + steps[i]``, given the values before its origin.
         """
         patterns, pattern_of = np.unique(steps, axis=0, return_inverse=True)
-        outlooks = [self._base_forecast(pattern) for pattern in patterns]
+        outlooks = [self._outlook(pattern) for pattern in patterns]
         waiting = defaultdict(list)
         for row, (origin, pattern) in enumerate(zip(origins, pattern_of.ravel(), strict=True)):
             waiting[origin].append((row, *outlooks[pattern]))
@@ -105,7 +105,7 @@ class StateSpace:
                 sure[row] = (from_state.diagonal() < limit).all()
         return means, variances, sure
 
-    def _base_forecast(self, steps: Indices) -> tuple[Matrix, float, Vector]:
+    def _outlook(self, steps: Indices) -> tuple[Matrix, float, Vector]:
         """How the periods at these rising `steps` from an origin depend on the state there.
 
         Returns each period's loadings on that state, the variance that later shocks add to the

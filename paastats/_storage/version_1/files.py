@@ -96,10 +96,8 @@ def learn_encoder(
     series, dating = np.zeros(len(frame), dtype=np.int64), dating_for(specification, options)
     if dating is None:
         arrays = clean_columns(frame, specification, options.columns, {})
-        calendar, panel = (
-            Calendar("number"),
-            Panel.by_position(Unsorted(frame.index, arrays, series)),
-        )
+        calendar = Calendar("number")
+        panel = Panel.by_position(Unsorted(frame.index, arrays, series))
     else:
         time = dating.time
         column = take_column(frame, time, "time", or_index=True)
