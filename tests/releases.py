@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-RELEASES = ("5084fa2", "b013984")
+RELEASES = ("5084fa2", "b013984", "c095e2c")
 
 
 def source_of(release, folder):

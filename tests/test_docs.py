@@ -7,7 +7,6 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
-from releases import RELEASES
 
 import paastats as ps
 from paastats._policies.registry import METHODS
@@ -57,8 +56,8 @@ def test_code_runs(page, scratch):
 def released_pages():
     """The examples on each page of each release's manual, unless today's page has the same."""
     current = [blocks(page, "python") for page in PAGES]
-    for release in RELEASES:
-        manual = (ROOT / "tests" / "manuals" / f"{release}.md").read_text(encoding="utf-8")
+    for path in sorted((ROOT / "tests" / "manuals").glob("*.md")):
+        release, manual = path.stem, path.read_text(encoding="utf-8")
         for page in re.split(r"^## (?=\S+\.md$)", manual, flags=re.MULTILINE)[1:]:
             if (examples := blocks_in(page, "python")) not in current:
                 yield pytest.param(examples, id=f"{release}/{page.split()[0]}")

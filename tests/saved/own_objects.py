@@ -6,6 +6,7 @@ python own_objects.py fit.paa orders.npy
 import sys
 
 import numpy as np
+import statsmodels.api as sm
 from sklearn.linear_model import LinearRegression
 
 import paastats as ps
@@ -33,6 +34,11 @@ candidates = {
     "function": ("steak ~ bent(temperature)", "quantreg"),
     "estimator": ps.candidate("steak ~ weekend", "sklearn", estimator=LinearRegression()),
 }
+if "statsmodels" in ps.methods().index:  # the first release lacks it
+    own = {sm.WLS: {"weights": "~ lamb"}, sm.MixedLM: {"groups": "~ weekday"}}
+    for model, options in own.items():
+        spec = ps.candidate("steak ~ wind", "statsmodels", model=model, **options)
+        candidates[model.__name__] = spec
 fit = ps.paa(candidates, yaz[:50], cu=3, co=1, time="date", cv=2)
 fit.save(sys.argv[1])
 np.save(sys.argv[2], fit.predict_candidates(yaz[50:54]))

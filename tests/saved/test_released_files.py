@@ -18,7 +18,7 @@ from paastats._stored import RECORDS
 
 FOLDER = Path(__file__).parent
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
-SINCE_VERSION_2 = sorted(FOLDER.glob("version-*/*.paa"))
+SINCE_VERSION_2 = sorted([*FOLDER.glob("version-*/*.paa"), *FOLDER.glob("routine/*.paa")])
 
 
 @pytest.mark.parametrize("name", EXPECTED)
