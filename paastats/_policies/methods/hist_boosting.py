@@ -127,7 +127,10 @@ def _binned(x: Matrix, keep: Indices, edges: Matrix) -> Matrix:
 def _best_split(binned: Matrix, leaf: Indices, leaves: int, slopes: Vector) -> tuple[int, int]:
     """The column and bin whose split of all leaves best separates the slopes of the cost."""
     shape = (_BINS, len(binned), leaves)
-    cell = binned * np.uint16(shape[1] * leaves) + leaf
+    # Widened first, since NumPy 1 keeps a product with a small scalar in the array's 8 bits.
+    cell = binned.astype(np.uint16)
+    cell *= shape[1] * leaves
+    cell += leaf
     cell += (leaves * np.arange(shape[1], dtype=np.uint16))[:, None]
     cell = cell.ravel().astype(np.intp)
     sums, counts = (
