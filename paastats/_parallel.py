@@ -128,11 +128,11 @@ def _in_parallel(
 
     tasks = (delayed(_call)(function, job) for job in jobs)
     try:
-        return Parallel(n_jobs, return_as="generator")(tasks)
-    except ValueError as error:
-        if "return_as" not in str(error):
-            raise
-        return Parallel(n_jobs)(tasks)  # a backend that cannot hand results on one by one
+        parallel = Parallel(n_jobs, return_as="generator")
+    except ValueError:
+        # The backend cannot hand results on one by one. Any other fault is raised again here.
+        parallel = Parallel(n_jobs)
+    return parallel(tasks)
 
 
 def with_progress(

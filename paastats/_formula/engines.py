@@ -91,8 +91,9 @@ class Formulaic:
         from formulaic import model_matrix
 
         columns, context, written = {}, {}, {}
+        stem = _unused_stem(values)
         for number, (name, value) in enumerate(values.items()):
-            key = written[name] = f"paa{number}_"
+            key = written[name] = f"{stem}{number}_"
             if isinstance(value, pd.Categorical):
                 columns[key] = value
                 if name in layout.contrasts:
@@ -105,12 +106,21 @@ class Formulaic:
         terms = [":".join(written[name] for name in term) or "1" for term in layout.terms]
         frame = pd.DataFrame(columns, index=pd.RangeIndex(len(next(iter(values.values())))))
         matrix = model_matrix(terms, frame, context=context, output="numpy", na_action="ignore")
-        texts = list(values)
+        texts, stand_in = list(values), re.compile(rf"C\({stem}(\d+)_, \w+\)|{stem}(\d+)_")
         names = [
-            re.sub(r"C\(paa(\d+)_, \w+\)|paa(\d+)_", lambda at: texts[int(at[1] or at[2])], name)
+            stand_in.sub(lambda at: texts[int(at[1] or at[2])], name)
             for name in matrix.model_spec.column_names
         ]
         return np.array(matrix, dtype=float, order="C"), names
 
+
+def _unused_stem(values: Mapping[str, Any]) -> str:
+    """The start of the factors' stand-in names. No level holds it, as levels are in names too."""
+    factors = [value for value in values.values() if isinstance(value, pd.Categorical)]
+    levels = " ".join(str(level) for factor in factors for level in factor.categories)
+    stem = "paa"
+    while stem in levels:
+        stem += "a"
+    return stem
 
 ENGINES: dict[str, type[Patsy] | type[Formulaic]] = {"patsy": Patsy, "formulaic": Formulaic}

@@ -1,6 +1,7 @@
 """Time zones: their names, and the one that explains the UTC offsets written in a column."""
 
 import datetime
+import re
 import zoneinfo
 from collections.abc import Iterator
 from typing import Any
@@ -34,8 +35,9 @@ def portable_zone(zone: Any) -> str | datetime.tzinfo | None:
         return str(name)
     if (offset := zone.utcoffset(None)) is not None:
         return str(datetime.timezone(offset))
-    if "zoneinfo/" in (path := str(getattr(zone, "_filename", ""))):  # dateutil tells no name
-        return path.rpartition("zoneinfo/")[2]
+    # Older releases of dateutil show the name only as that of the zone's file.
+    if named := re.fullmatch(r"tzfile\('.*zoneinfo/(.+)'\)", repr(zone)):
+        return named[1]
     return zone
 
 

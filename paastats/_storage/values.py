@@ -103,11 +103,22 @@ class Writer:
             return {"range": [value.start, value.stop, value.step]}
         cls = type(value)
         if cls.__name__ in _SPLITTERS and cls.__module__.startswith("sklearn.model_selection"):
-            known = {**getattr(value, "cvargs", {}), **vars(value)}
-            arguments = {name: known[name] for name in inspect.signature(cls).parameters}
-            return {"splitter": [cls.__name__, self(arguments)]}
+            return {"splitter": [cls.__name__, self(_splitter_arguments(value))]}
         return None
 
+
+def _splitter_arguments(splitter: Any) -> dict[str, Any]:
+    """Each is an attribute of its name, but for the folds of one round of a `RepeatedKFold`."""
+    cls, known = type(splitter), dict(vars(splitter))
+    if cls.__name__ == "RepeatedKFold":
+        known["n_splits"] = splitter.get_n_splits() // splitter.n_repeats
+    names = list(inspect.signature(cls).parameters)
+    if absent := [name for name in names if name not in known]:
+        raise TypeError(
+            f"cannot save: this scikit-learn's {cls.__name__} does not tell its {absent[0]}. Give "
+            "cv= as a number of folds, forward() or blocked()"
+        )
+    return {name: known[name] for name in names}
 
 class Reader:
     """Undoes `Writer`. Pass `pickles` only from a trusted file: unpickling runs code."""
