@@ -12,7 +12,7 @@ from paastats._formula.errors import blame
 from paastats._formula.syntax.specification import Specification
 from paastats._frames.calendar import Calendar
 from paastats._frames.calendar.frequency import read_frequency
-from paastats._frames.codes import Code
+from paastats._frames.codes import FROM_SERIALS, Code, looks_like_serials
 from paastats._frames.columns import clean_column, conform_column, missing_like
 from paastats._frames.disorder import warn_of_disorder
 from paastats._frames.formats import DateFormat
@@ -46,6 +46,11 @@ def read_training(
         raise ValueError(f"time={time!r} is the response. Name the column of dates")
     column = take_column(frame, time, "time", or_index=True)
     times, format = read_times(column, time, series, *_codes_meant(freq))
+    if freq is None and looks_like_serials(times):
+        warn(
+            f"column {time!r} is read as mere numbers, with no week and no year. {FROM_SERIALS}. "
+            "If they are counts, say so with freq=1"
+        )
     if isinstance(freq, Calendar) and format.code:
         freq = None  # the rows that came since show that the counts were weeks or months
     elif isinstance(freq, Calendar):

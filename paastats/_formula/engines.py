@@ -123,4 +123,5 @@ def _unused_stem(values: Mapping[str, Any]) -> str:
         stem += "a"
     return stem
 
+
 ENGINES: dict[str, type[Patsy] | type[Formulaic]] = {"patsy": Patsy, "formulaic": Formulaic}

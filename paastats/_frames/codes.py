@@ -3,7 +3,7 @@
 Taken as counts, they would have a gap at the end of every month or year.
 """
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,12 @@ Code = Literal["", "week", "month"]
 
 _FIRST_YEAR, _LAST_YEAR = 1900, 2100
 _LATE_WEEK = 45
+_FIRST_SERIAL, _LAST_SERIAL = 25_569, 55_153  # the years 1970 to 2050
+
+FROM_SERIALS = (
+    "If they are Excel's serial dates, convert them with pd.to_datetime(column, unit='D', "
+    "origin='1899-12-30')"
+)
 
 
 def code_format(numbers: Vector, name: str, stated: Code = "") -> DateFormat:
@@ -152,3 +158,10 @@ def read_day_codes(numbers: Vector) -> pd.DatetimeIndex | None:
     if dates.hasnans:
         return None
     return dates.as_unit("us").take(places, allow_fill=True, fill_value=pd.NaT)
+
+
+def looks_like_serials(times: Any) -> bool:
+    """Whether the times are numbers that all could be a spreadsheet's count of days since 1900."""
+    if times.dtype != float or np.isnan(times).all():
+        return False
+    return bool(np.nanmin(times) >= _FIRST_SERIAL and np.nanmax(times) <= _LAST_SERIAL)

@@ -12,7 +12,15 @@ import pandas as pd
 
 from paastats._arrays import Indices, Vector
 from paastats._frames.cells import Cells, typed_values
-from paastats._frames.codes import Code, code_format, odd_years, read_codes, read_day_codes
+from paastats._frames.codes import (
+    FROM_SERIALS,
+    Code,
+    code_format,
+    looks_like_serials,
+    odd_years,
+    read_codes,
+    read_day_codes,
+)
 from paastats._frames.dates import Written, read_dates, week_codes
 from paastats._frames.formats import NO_FORMAT, DateFormat
 from paastats._frames.numbers import is_plain_number, read_numbers
@@ -108,11 +116,14 @@ def conform_times(column: pd.Series, name: str, like: Any, format: DateFormat = 
                 zone = _zone_for(written, name, like) if format.offsets else like.tz
                 return cells.by_row(written.instants(name).tz_convert(zone))
             values = cells.by_row(written.clock)
+    way_out = f". {FROM_SERIALS}" if looks_like_serials(values) else ""
     if values.dtype == float:
         values = _from_numbers(values, name, like, format)
     if values is None or values.dtype.kind != like.dtype.kind:
         held = "dates" if like.dtype.kind == "M" else "durations"
-        raise ValueError(f"column {name!r} held {held} in training, but has {examples(column[:3])}")
+        raise ValueError(
+            f"column {name!r} held {held} in training, but has {examples(column[:3])}{way_out}"
+        )
     return _in_zone(values, name, like.tz) if like.dtype.kind == "M" else values
 
 

@@ -8,13 +8,13 @@ import pandas as pd
 
 from paastats._frames.zones import zone_name
 from paastats._storage.checks.layouts import expect
-from paastats._storage.values import checked_zone
+from paastats._storage.values import checked_zone, period_offset
 
 _OLD_STRINGS = int(pd.__version__.partition(".")[0]) < 3
 # NumPy's names for text and records can ask for any width, so only these types are restored.
 _OTHER_TYPES = re.compile(
     r"object|str|string|boolean|(U?Int|Float|complex)\d+|.*\[pyarrow\]"
-    r"|(period|timedelta64)\[[\w-]+\]|interval\[[\w\[\], /+:-]+\]|Sparse\[[bfiu]\w+, [\w.-]+\]"
+    r"|timedelta64\[[\w-]+\]|interval\[[\w\[\], /+:-]+\]|Sparse\[[bfiu]\w+, [\w.-]+\]"
 )
 
 
@@ -93,6 +93,8 @@ def _column_from_plain(plain: dict[str, Any]) -> pd.Series:
     if kind == "number":
         return pd.Series(values)
     column = pd.Series(values, dtype=object)
+    if periods := re.fullmatch(r"period\[(.+)\]", plain["dtype"]):
+        return column.astype(pd.PeriodDtype(period_offset(periods[1])))
     if not _OTHER_TYPES.fullmatch(plain["dtype"]) or "dateutil" in plain["dtype"]:
         return column.infer_objects()
     try:

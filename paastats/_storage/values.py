@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from paastats._frames.calendar.aliases import offset_of
 from paastats._frames.zones import zone_name
 from paastats._storage.budget import Budget
 from paastats._storage.checks.layouts import expect, time_zone
@@ -120,6 +121,7 @@ def _splitter_arguments(splitter: Any) -> dict[str, Any]:
         )
     return {name: known[name] for name in names}
 
+
 class Reader:
     """Undoes `Writer`. Pass `pickles` only from a trusted file: unpickling runs code."""
 
@@ -189,7 +191,7 @@ class Reader:
             case "nanoseconds", int(number):
                 return pd.Timedelta(number)
             case "period", [int(ordinal), str(frequency)] if len(frequency) < 100:
-                return pd.Period(ordinal=ordinal, freq=frequency)
+                return pd.Period(ordinal=ordinal, freq=period_offset(frequency))
             case "interval", [left, right, closed]:
                 return pd.Interval(self(left), self(right), closed)
             case "decimal", str(text):
@@ -211,6 +213,13 @@ def _dict(pairs: list[Any]) -> dict[Any, Any]:
     hashes = {hash(key) for key, _ in pairs}
     expect(len(pairs) <= 4 * len(hashes) + 100, "a dict has too many keys that are alike")
     return dict(pairs)
+
+
+def period_offset(frequency: str) -> Any:
+    """The saved frequency of a Period, which any version of pandas may have spelt."""
+    offset = offset_of(frequency)
+    expect(offset is not None, f"{frequency!r} is not a frequency")
+    return offset
 
 
 def checked_zone(name: Any) -> str:

@@ -3,16 +3,16 @@
 import datetime
 import numbers
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas import offsets
 
+from paastats._frames.calendar.aliases import offset_of
 from paastats._frames.calendar.grid import DAY, HOUR, MINUTE, MONTH_END, Unit
 from paastats._frames.calendar.wording import ORDINALS, WEEKDAYS, show_clock
-from paastats._parallel import recorded_warnings
 
 Hours = tuple[tuple[int, int], ...]
 """When each opening starts and ends, in microseconds from Monday's midnight."""
@@ -20,7 +20,10 @@ Hours = tuple[tuple[int, int], ...]
 
 @dataclass(frozen=True)
 class Frequency:
-    """What freq= says, in the terms of `Grid`. A step of None is left to the data."""
+    """What freq= says, in the terms of `Grid`. A step of None is left to the data.
+
+    Months have `hours` and `holidays` if they are dated by their first or last working day.
+    """
 
     unit: Unit
     step: int | None = 1
@@ -46,17 +49,10 @@ _NAMES = {
     "5-4-4": Frequency("fiscal period", weeks=(5, 4, 4)),
     "13 periods": Frequency("fiscal period", weeks=(4,)),
 }
-# pandas renamed these aliases in 2.2 and dropped the old ones in 3.0. Both spellings are read.
-_RENAMED = (
-    *[(old, old + "E") for old in ("M", "BM", "SM", "CBM", "Q", "BQ", "Y", "BY")],
-    *[(old, old.lower()) for old in ("H", "BH", "CBH", "S")],
-    *[("T", "min"), ("A", "YE"), ("AS", "YS"), ("d", "D"), ("w", "W"), ("b", "B")],
-)
 _MONTHS_IN = {"Month": 1, "Quarter": 3, "HalfYear": 6, "Year": 12}
 _DAY_NAMES = {name.lower()[:size]: day for day, name in enumerate(WEEKDAYS) for size in (3, 9)}
 _SPAN = re.compile(r"([01]?\d|2[0-4]):([0-5]\d)-([01]?\d|2[0-4]):([0-5]\d)")
 _LONGEST_STEP = 10**4
-_LONGEST_ALIAS = 40
 
 
 def read_frequency(freq: Any) -> Frequency:
@@ -101,6 +97,8 @@ def _opening_text(found: Frequency) -> str:
         spans = [f"{show_clock(start % DAY)}-{show_clock(end % DAY)}" for start, end in found.hours]
         parts = [f"{day} {span}" for day, span in zip(parts, spans, strict=True)]
         parts[0] = f"{found.step}us {parts[0]}"
+    elif found.unit == "month":
+        parts[0] = f"{found.step}{'CBMS' if found.days == (1,) else 'CBME'} {parts[0]}"
     if found.holidays:
         dates = np.array(found.holidays).astype("datetime64[D]")
         parts.append(f"closed {' '.join(map(str, dates))}")
@@ -115,23 +113,8 @@ def _from_name(name: str) -> Frequency | None:
 
 
 def _from_alias(alias: str) -> Frequency | None:
-    if len(alias) > _LONGEST_ALIAS:
-        return None
-    spellings = [alias]
-    if parts := re.fullmatch(r"(\d*)([A-Za-z]+)(-.+)?", alias):
-        number, code, anchor = parts.groups("")
-        if code == "LWOM" and anchor[1:].lower() in _DAY_NAMES:  # older pandas only writes it
-            last = offsets.LastWeekOfMonth(weekday=_DAY_NAMES[anchor[1:].lower()])
-            return _from_offset(last * int(number or 1)) if 0 < int(number or 1) < 13 else None
-        others = [new if code == old else old for old, new in _RENAMED if code in (old, new)]
-        spellings += [number + other + anchor for other in others]
-    for spelling in spellings:
-        try:
-            with recorded_warnings():
-                return _from_offset(pd.tseries.frequencies.to_offset(spelling))
-        except (ValueError, TypeError, OverflowError):
-            continue
-    return None
+    offset = offset_of(alias)
+    return None if offset is None else _from_offset(offset)
 
 
 def _fixed(length: pd.Timedelta) -> Frequency | None:
@@ -163,6 +146,9 @@ def _from_offset(offset: Any) -> Frequency | None:
         return None  # pandas takes any number, and fails or miscounts in a year of 53 weeks
     if kind.startswith("FY5253") and step == 1:
         return Frequency("fiscal period", weeks=(13 if "Quarter" in kind else 52,), offset=offset)
+    if kind.startswith("CustomBusinessMonth"):
+        day = 1 if kind.endswith("Begin") else MONTH_END
+        return replace(_from_business_offset(offset), unit="month", step=step, days=(day,))
     if found := re.search(r"(Month|Quarter|HalfYear|Year)(Begin|End)$", kind):
         return Frequency("month", step * _MONTHS_IN[found[1]])
     if kind == "DateOffset" and len(lengths := offset.kwds or {"days": 1}) == 1:
@@ -208,7 +194,7 @@ def _from_opening(text: str) -> Frequency | None:
     holidays = _day_numbers(dates.replace(",", " ").split())
     if holidays is None:
         return None
-    step = None
+    step, months = None, None
     hours: Hours = ()
     all_days: list[int] = []
     for part in re.sub(r" ?[-–] ?", "-", text).rstrip("; ,").split(";"):
@@ -222,6 +208,8 @@ def _from_opening(text: str) -> Frequency | None:
                 spans.append((start, end))
             elif (length := _from_alias(word)) and length.unit == "instant" and step is None:
                 step = length.step
+            elif length and length.unit == "month" and length.hours and months is None:
+                months = length
             else:
                 return None
         if not days and not spans:
@@ -229,7 +217,10 @@ def _from_opening(text: str) -> Frequency | None:
         all_days += days
         hours += _hours(days or list(range(7)), spans or [(0, DAY)])
     if step is None and ":" not in text:
-        return _open_days(all_days, holidays)
+        open_days = _open_days(all_days, holidays)
+        return replace(months, hours=open_days.hours, holidays=holidays) if months else open_days
+    if months is not None:
+        return None
     return Frequency("instant", step, hours=hours, holidays=holidays)
 
 

@@ -60,7 +60,9 @@ class Grid:
         The rising days of the month, one to three, on which periods are dated. A "weekday of
         month" is the first on or after that day, and the month's last for `MONTH_END`.
     roll
-        Whether one of `days` that falls on a weekend moves to Monday (1) or to Friday (-1).
+        Whether one of `days` that is no working day moves to the next (1) or the last before (-1).
+    workdays, days_off
+        For `roll`: the weekdays that are working days, and the rising day numbers that are not.
     first_day, weeks, leaps
         Fiscal period 0 is `first_day` days after 1970, and the periods repeat the lengths `weeks`.
         From each of the rising counts `leaps` on, they are dated one more week later.
@@ -76,6 +78,8 @@ class Grid:
     weekday: int = 0
     days: tuple[int, ...] = (1,)
     roll: int = 0
+    workdays: tuple[int, ...] = (0, 1, 2, 3, 4)
+    days_off: tuple[int, ...] = ()
     first_day: int = 0
     weeks: tuple[int, ...] = (4, 4, 5)
     leaps: tuple[int, ...] = ()
@@ -170,10 +174,16 @@ class Grid:
             days = np.minimum(days, last - 6)
             return days + (self.weekday - weekdays(days)) % 7
         days = np.minimum(days, last)
-        if self.roll:
-            to_weekday = 7 - weekdays(days) if self.roll > 0 else 4 - weekdays(days)
-            return np.where(weekdays(days) > 4, days + to_weekday, days)
-        return days
+        if not self.roll:
+            return days
+        working = np.busday_offset(
+            days.astype("datetime64[D]"),
+            0,
+            "forward" if self.roll > 0 else "backward",
+            weekmask=[day in self.workdays for day in range(7)],
+            holidays=np.array(self.days_off, dtype="datetime64[D]"),
+        )
+        return working.astype(np.int64)
 
 
 def wall_clock(times: Any) -> Indices:

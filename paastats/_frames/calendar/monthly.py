@@ -79,13 +79,16 @@ def _commonest_apart(values: Indices, number: int) -> tuple[int, ...] | None:
     return tuple(sorted(chosen))
 
 
-def months(daily: Calendar, days: Indices) -> Calendar:
+def months(daily: Calendar, days: Indices, stated: Calendar | None = None) -> Calendar:
+    """The rule that dates most of `days` exactly. A `stated` one wins a tie."""
     usual = commonest(_days_in_month(days)[0])
     rules = [
         replace(daily, unit="month", days=(day,), roll=roll)
         for roll in (0, 1, -1)
         for day in (MONTH_END, usual, 1)
     ]
+    if stated is not None:
+        rules.insert(0, stated)
     return _best(rules, days) or rules[0]
 
 

@@ -14,6 +14,7 @@ from paastats._frames.calendar.frequency import Frequency, read_frequency
 from paastats._frames.calendar.grid import DAY, wall_clock, weekdays
 from paastats._frames.calendar.opening import Opening
 from paastats._frames.calendar.steps import with_step
+from paastats._frames.codes import FROM_SERIALS, looks_like_serials
 
 
 def stated_calendar(times: Any, name: str, same_series: Mask, freq: Any) -> Calendar:
@@ -27,9 +28,10 @@ def stated_calendar(times: Any, name: str, same_series: Mask, freq: Any) -> Cale
         calendar = _whole_days(daily, distinct(daily.day_numbers(times)), wanted)
     if calendar is None:
         held = {"M": "dates", "m": "durations"}.get(times.dtype.kind, "numbers")
+        way_out = f". {FROM_SERIALS}" if looks_like_serials(times) else ""
         raise ValueError(
             f"the {held} in column {name!r} do not follow freq={freq!r}. State the calendar that "
-            "they have, or leave freq= out to have it found"
+            f"they have, or leave freq= out to have it found{way_out}"
         )
     return replace(calendar, stated=True)
 
@@ -72,7 +74,7 @@ def _whole_days(daily: Calendar, days: Indices, wanted: Frequency) -> Calendar |
     if wanted.unit == "fiscal period":
         return _fiscal(daily, days, wanted)
     if wanted.unit == "month":
-        calendar = monthly.months(daily, days)
+        calendar = monthly.months(daily, days, _working_day_of_month(daily, wanted))
     elif wanted.unit == "day of month":
         calendar = monthly.days_of_month(daily, days, 2) if not wanted.days else None
         calendar = calendar or replace(daily, unit=wanted.unit, days=wanted.days or (1, 15))
@@ -84,9 +86,22 @@ def _whole_days(daily: Calendar, days: Indices, wanted: Frequency) -> Calendar |
     if between.all():
         return None
     calendar = with_step(calendar, np.unique(counts[~between]), wanted.step)
-    if not wanted.hours:
+    if not wanted.hours or wanted.unit == "month":
         return calendar
     return _opened(calendar, calendar.days_of(np.arange(calendar.per_week)) * DAY, wanted)
+
+
+def _working_day_of_month(daily: Calendar, wanted: Frequency) -> Calendar | None:
+    if not wanted.hours:
+        return None
+    return replace(
+        daily,
+        unit="month",
+        days=wanted.days,
+        roll=1 if wanted.days == (1,) else -1,
+        workdays=tuple(sorted({start // DAY for start, _ in wanted.hours})),
+        days_off=tuple(sorted(set(wanted.holidays))),
+    )
 
 
 def _fiscal(daily: Calendar, days: Indices, wanted: Frequency) -> Calendar | None:

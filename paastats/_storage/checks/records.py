@@ -48,6 +48,7 @@ def check_record(record: Any, sizes: Sizes) -> None:
 
 def _calendar(calendar: Any, sizes: Sizes) -> None:
     expect(1 <= len(calendar.days) <= 3, "does not have one to three days of the month")
+    expect(calendar.workdays, "has no working day")
     expect(2 * calendar.tolerance < calendar.step, "has periods that overlap")
     expect(calendar.opening.cycle in (1, calendar.per_week), "has opening times of another grid")
 
@@ -88,6 +89,8 @@ LAYOUTS: dict[str, Schema] = {
         weekday=within(0, 6),
         days=rising(within(1, 31)),
         roll=within(-1, 1),
+        workdays=rising(within(0, 6)),
+        days_off=rising(within(-(10**8), 10**8)),
         first_day=within(-(10**8), 10**8),
         weeks=one_of(*FISCAL_PATTERNS),
         leaps=rising(_COUNT),
