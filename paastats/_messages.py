@@ -15,6 +15,8 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 class PaaWarning(UserWarning):
     """The category of every warning that paastats gives, for use in warning filters."""
 
+    _about_rows: object = None  # a `RowWarning`, by which warnings of one cause are added up
+
 
 def caller() -> tuple[FrameType, int]:
     """The nearest frame outside the package, and its `stacklevel` as seen by our own caller."""
@@ -24,14 +26,16 @@ def caller() -> tuple[FrameType, int]:
     return frame, level
 
 
-def warn(message: str) -> None:
-    """Give a `PaaWarning` that points at the user's line."""
+def warn(message: object) -> None:
+    """Give a `PaaWarning` that points at the user's line. `message` is text or a `RowWarning`."""
     frame, level = caller()
     if (log := warning_log()) is None:
-        warnings.warn(message, PaaWarning, stacklevel=level)
+        warnings.warn(str(message), PaaWarning, stacklevel=level)
     else:  # past the filters, which a library in another thread may have set to ignore everything
+        warning = PaaWarning(str(message))
+        warning._about_rows = None if isinstance(message, str) else message
         where = frame.f_code.co_filename, frame.f_lineno
-        log.append(warnings.WarningMessage(PaaWarning(message), PaaWarning, *where))
+        log.append(warnings.WarningMessage(warning, PaaWarning, *where))
 
 
 def did_you_mean(name: object, known: Iterable[object]) -> str:

@@ -13,9 +13,15 @@ import pandas as pd
 from pandas.api import types
 
 from paastats._arrays import Indices
-from paastats._frames.numbers import PLACEHOLDERS, is_plain_number, restore_decimals
+from paastats._frames.numbers import (
+    PLACEHOLDERS,
+    is_plain_number,
+    is_spreadsheet_error,
+    restore_decimals,
+)
 from paastats._frames.tables import examples
-from paastats._messages import count, warn
+from paastats._messages import warn
+from paastats._row_warnings import MOST_NAMED, Row, warn_of_rows
 
 
 def typed_values(column: pd.Series, name: str, as_labels: bool = False) -> Any:
@@ -69,6 +75,7 @@ class Cells:
     texts: list[str]
     counts: Indices
     codes: Indices
+    index: pd.Index
 
     @classmethod
     def of(cls, column: pd.Series, name: str) -> "Cells":
@@ -83,24 +90,36 @@ class Cells:
                     f"column {name!r} holds lists or the like, not one value a row"
                 ) from None
         counts = np.bincount(codes[codes >= 0], minlength=len(values))
-        return cls(name, [spell(value) for value in values.tolist()], counts, codes).without({""})
+        texts = [spell(value) for value in values.tolist()]
+        return cls(name, texts, counts, codes, column.index).without({""})
 
     def without(self, unwanted: set[str]) -> "Cells":
         keep = np.array([text not in unwanted for text in self.texts], dtype=bool)
         recode = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
         texts = [text for text in self.texts if text not in unwanted]
-        return Cells(self.name, texts, self.counts[keep], recode[self.codes])
+        return Cells(self.name, texts, self.counts[keep], recode[self.codes], self.index)
+
+    def spreadsheet_errors(self) -> set[str]:
+        return set(filter(is_spreadsheet_error, self.texts))
 
     def placeholders(self) -> set[str]:
-        return {text for text in self.texts if text.casefold() in PLACEHOLDERS}
+        typed = {text for text in self.texts if text.casefold() in PLACEHOLDERS}
+        return typed | self.spreadsheet_errors()
 
     def filled(self) -> "Cells":
         """Without placeholders such as "n/a", of which it warns."""
-        found = self.placeholders()
+        return self.as_missing(self.placeholders())
+
+    def as_missing(self, found: set[str]) -> "Cells":
+        """Without the texts `found`, of which it warns."""
         rest = self.without(found)
-        if found:
-            rows = count(int(self.counts.sum() - rest.counts.sum()), "row")
-            warn(f"column {self.name!r} has {examples(sorted(found))} in {rows}, read as missing")
+        if rows := np.flatnonzero((rest.codes < 0) & (self.codes >= 0)).tolist():
+            warn_of_rows(
+                f"column {self.name!r} has <causes> in <count>, read as missing: <rows>",
+                len(rows),
+                [Row(label) for label in self.index[rows[:MOST_NAMED]]],
+                causes=[examples(sorted(found))],
+            )
         return rest
 
     def by_row(self, values: Any) -> Any:

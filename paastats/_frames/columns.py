@@ -93,12 +93,13 @@ def _read_text(column: pd.Series, name: str, role: Role) -> Any:
         return cells.filled().by_row(read_numbers(real.texts, name))
     if role == "any" and mostly_numbers(real.texts, real.counts):
         numbers = read_numbers(real.texts, name, f". If they are labels, write C({name})")
-        warn(
-            f"column {name!r} holds numbers as text, such as {examples(real.texts, 2)}. They are "
-            f"read as numbers: if they are labels, write C({name})"
-        )
+        if not cells.spreadsheet_errors():  # which would be why the numbers are text
+            warn(
+                f"column {name!r} holds numbers as text, such as {examples(real.texts, 2)}. They "
+                f"are read as numbers: if they are labels, write C({name})"
+            )
         return cells.filled().by_row(numbers)
-    return _text_factor(cells, role)
+    return _text_factor(cells.as_missing(cells.spreadsheet_errors()), role)
 
 
 def _same_as_numbers(texts: list[str]) -> bool:
@@ -147,6 +148,7 @@ def _conform_labels(column: pd.Series, name: str, like: pd.Categorical) -> pd.Ca
         cells = cells.filled()
         labels = read_numbers(cells.texts, name).tolist()
     else:
+        cells = cells.as_missing(cells.spreadsheet_errors() - set(levels))
         labels = match_spellings(cells.texts, levels)
     return categorical(
         cells.codes, labels, list(dict.fromkeys([*levels, *labels])), bool(like.ordered)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from paastats._arrays import Indices
 from paastats._frames.cells import match_spellings, merge_spellings, spell
+from paastats._frames.numbers import is_spreadsheet_error
 from paastats._frames.tables import find_column, with_headers
 from paastats._messages import count, warn
 
@@ -66,7 +67,7 @@ def _coded(values: Any, name: str, known: list[Any]) -> tuple[Indices, list[Any]
 
 
 def _tidied(found: list[Any], counts: Indices, name: str, known: list[Any]) -> list[Any]:
-    """The id that each value stands for; None for empty text."""
+    """The id that each value stands for; None for empty text or a spreadsheet's error."""
     if not any(isinstance(key, str) for key in (*found, *known)):
         return found
     texts = match_spellings([spell(key) for key in found], [spell(key) for key in known])
@@ -79,7 +80,8 @@ def _tidied(found: list[Any], counts: Indices, name: str, known: list[Any]) -> l
         if whole and not isinstance(meant.get(whole[1], ""), str):
             texts[place] = whole[1]
     texts = merge_spellings(texts, counts, name)
-    return [meant.get(text, text) if text else None for text in texts]
+    usable = {text for text in texts if text in meant or not is_spreadsheet_error(text)} - {""}
+    return [meant.get(text, text) if text in usable else None for text in texts]
 
 
 def _sorted(ids: list[Any]) -> list[Any]:

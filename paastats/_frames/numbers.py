@@ -9,11 +9,15 @@ from paastats._arrays import Indices, Vector
 from paastats._frames.tables import examples
 
 PLACEHOLDERS = frozenset(
-    {"", "-", "--", "---", "–", "—", ".", "..", "...", "?", "na", "n/a", "n.a.", "#n/a", "<na>"}
+    {"", "-", "--", "---", "–", "—", ".", "..", "...", "?", "na", "n/a", "n.a.", "<na>"}
     | {"nan", "nat", "null", "none", "missing", "\\n"}
 )
 """What people type for a missing value, in lower case."""
 
+# Such as #DIV/0!, #NAME?, #N/A, their translations, LibreOffice's Err:502, and a column too narrow.
+_SPREADSHEET_ERROR = re.compile(
+    r"#[¡¿]?[^\W\d][\w/. ]{1,20}[!?]|#(n/[abd]|nv|nd|nb|getting_data|#+)|err:\d{3}", re.I
+)
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.I | re.A)
 _SPACED = re.compile(r"[+-]?\d{1,3}([\s'’]\d{3})+([.,]\d+)?")
 _WITH_POINT = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?")
@@ -25,6 +29,11 @@ _DECORATED = re.compile(
 )
 _LONGEST = 400
 """Longer text is no number, and would make the patterns slow."""
+
+
+def is_spreadsheet_error(text: str) -> bool:
+    """Whether this is what a spreadsheet shows for a cell that it could not compute."""
+    return _SPREADSHEET_ERROR.fullmatch(text) is not None
 
 
 def is_plain_number(text: str) -> bool:
