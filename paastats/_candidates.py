@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from paastats._messages import did_you_mean
+from paastats._messages import meant_option
 from paastats._policies.protocol import Policy
 from paastats._policies.registry import BUILT_IN, lookup
 
@@ -126,7 +126,7 @@ def _check_option_names(method: str, cls: type[Policy], options: Mapping[str, An
         if name not in known:
             listed = f" Its options are {', '.join(known)}." if known else " It has no options."
             raise ValueError(
-                f"method {method!r} has no option {name!r}.{did_you_mean(name, known) or listed}"
+                f"method {method!r} has no option {name!r}.{meant_option(name, known) or listed}"
             )
 
 

@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterable
@@ -43,6 +44,36 @@ def did_you_mean(name: object, known: Iterable[object]) -> str:
     folded = {str(choice).strip().casefold(): choice for choice in known}
     close = difflib.get_close_matches(str(name).strip().casefold(), folded, n=1)
     return f" Did you mean {folded[close[0]]!r}?" if close else ""
+
+
+def meant_option(name: object, known: Iterable[str]) -> str:
+    """As `did_you_mean`, but only for a slip of the keys or a shorter or longer form of a name.
+
+    An option that merely looks alike would be accepted in silence, and do something else.
+    """
+    typed = re.sub(r"_(col|column|name|size)$", "", str(name).strip().casefold())
+    letters = typed.replace("_", "")
+    close = {}
+    for option in known:
+        slips = _slips(letters, option.casefold().replace("_", ""))
+        allowed = (len(letters) >= 3) + (len(letters) >= 8) if typed[:1] == option[:1] else 0
+        if slips <= allowed or option.casefold().startswith(f"{typed}_"):
+            close[option] = slips
+    return f" Did you mean {min(close, key=close.__getitem__)!r}?" if close else ""
+
+
+def _slips(typed: str, meant: str) -> int:
+    """The letters that are wrong, missing, extra or swapped with a neighbour."""
+    if sorted(typed) == sorted(meant):
+        wrong = [at for at in range(len(typed)) if typed[at] != meant[at]]
+        if len(wrong) == 2 and wrong[1] == wrong[0] + 1:
+            return 1
+    edits = difflib.SequenceMatcher(None, typed, meant).get_opcodes()
+    return sum(
+        max(stop - start, other_stop - other_start)
+        for kind, start, stop, other_start, other_stop in edits
+        if kind != "equal"
+    )
 
 
 def count(number: int, noun: str) -> str:

@@ -7,7 +7,7 @@ its own rows, and `one_warning_a_cause` adds those warnings up.
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from warnings import WarningMessage
+from warnings import WarningMessage, warn_explicit
 
 from paastats._messages import PaaWarning, count, warn
 from paastats._parallel import recorded_warnings
@@ -130,5 +130,8 @@ def one_warning_a_cause(
     """
     with recorded_warnings() as caught:
         yield
-    for message in merged(messages_in(caught), total):
+    for other in (warning for warning in caught if warning.category is not PaaWarning):
+        warn_explicit(other.message, other.category, other.filename, other.lineno)
+    own = [warning for warning in caught if warning.category is PaaWarning]
+    for message in merged(messages_in(own), total):
         warn(message.in_groups(keys) if keys and isinstance(message, RowWarning) else message)

@@ -13,26 +13,10 @@ from paastats._costs import Costs
 from paastats._crossval.folds import read_cv
 from paastats._frames.calendar.frequency import portable
 from paastats._messages import did_you_mean
+from paastats._plan.hints import hint_for
 from paastats._weights import Risk, as_loss, resolve_bounds
 
 _MOST_HORIZONS = 10_000
-# What people write out of habit from R, statsmodels and scikit-learn.
-_HABITS = {
-    **dict.fromkeys(
-        ["tau", "q", "quantile", "level"], "The quantile to order is service_level=, as in 0.9."
-    ),
-    **dict.fromkeys(
-        ["weights", "sample_weight"],
-        "Rows take no weights of your own. half_life= lets recent rows count more, and cu= and "
-        "co= may name columns with each row's costs.",
-    ),
-    "subset": "Select the rows first, as in data[data.year > 2020].",
-    **dict.fromkeys(["groups", "group"], "For one fit a series, name its columns in by=."),
-    "random_state": "The seed is seed=.",
-    **dict.fromkeys(
-        ["h", "lead_time"], "To order ahead use horizon=, and for several periods at once cover=."
-    ),
-}
 
 
 @dataclass(frozen=True)
@@ -76,7 +60,7 @@ class Options:
         known = [option.name for option in fields(cls)]
         for name in given:
             if name not in known:
-                raise TypeError(f"unknown option {name!r}.{_hint(name, known)}")
+                raise TypeError(f"unknown option {name!r}.{hint_for(name, known)}")
         horizon, freq = _horizons(given.get("horizon", 1)), given.get("freq")
         options = cls(
             **{**given, "horizon": horizon, "freq": None if freq is None else portable(freq)}
@@ -183,12 +167,6 @@ class Options:
             _checks.is_number(self.cap) and self.cap >= 0
         ):
             raise ValueError(f"cap must be a column's name or at least 0, not {self.cap!r}")
-
-
-def _hint(name: str, known: list[str]) -> str:
-    if name in _HABITS:
-        return f" {_HABITS[name]}"
-    return did_you_mean(name, known) or " A method's options go in candidate(formula, method, ...)."
 
 
 def _choice(name: str, value: Any, kind: Any) -> None:

@@ -12,7 +12,7 @@ from functools import cache
 
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions.vocabulary import FROM_R, FUNCTIONS
-from paastats._messages import did_you_mean
+from paastats._messages import meant_option
 
 
 def match_arguments(tree: ast.expr) -> None:
@@ -62,7 +62,7 @@ def _complete_names(name: str, keywords: list[ast.keyword]) -> None:
             offered = f" It takes {', '.join(known)}." if known else ""
             raise FormulaError(
                 f"{name}() has no argument {keyword.arg!r} here.{offered}"
-                f"{did_you_mean(str(keyword.arg), known)}"
+                f"{meant_option(str(keyword.arg), known)}"
             )
         keyword.arg = matches[0]
     if len({keyword.arg for keyword in keywords}) < len(keywords):

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from paastats._arrays import Vector
-from paastats._messages import did_you_mean
+from paastats._messages import meant_option
 from paastats._policies import options
 from paastats._policies.coefficients import results
 from paastats._policies.coefficients.regression import log_link_errors, regression_errors
@@ -51,7 +51,7 @@ class Eto(Policy):
             raise TypeError(f"fixed must be a dict such as {{'df': 3}}, not {self.fixed!r}")
         for key, value in (self.fixed or {}).items():
             if key not in known:
-                hint = did_you_mean(key, known) or f" Its parameters are {', '.join(known)}."
+                hint = meant_option(key, known) or f" Its parameters are {', '.join(known)}."
                 raise ValueError(f"the {self._label} distribution has no parameter {key!r}.{hint}")
             if key == "scale" or (name is not None and key != "loc"):
                 options.positive(f"fixed[{key!r}]", value, most=1 if key == "p" else np.inf)

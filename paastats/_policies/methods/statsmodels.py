@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from paastats._arrays import Indices, Vector
-from paastats._messages import did_you_mean
+from paastats._messages import meant_option
 from paastats._policies.parts.quantiles import sample_quantile
 from paastats._policies.protocol import Labeller, Policy, Rows, StandardErrors, Task
 from paastats._solvers.orthogonal import orthogonal
@@ -200,7 +200,7 @@ def _check_option(model: type, name: str, value: Any, known: list[str]) -> None:
             f"columns in the formula, or give one of {', '.join(_BY_ROW)} as a formula"
         )
     if name not in known:
-        hint = did_you_mean(name, known) or f" It has {', '.join(dict.fromkeys(known))}."
+        hint = meant_option(name, known) or f" It has {', '.join(dict.fromkeys(known))}."
         raise ValueError(f"{model.__name__} and its fit have no option {name!r}.{hint}")
     if name in _BY_ROW and not (isinstance(value, str) and "~" in value):
         raise TypeError(f"{name} must be a formula such as '~ column', so that it follows the rows")

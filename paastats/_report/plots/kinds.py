@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from paastats._frames.tables import as_frame
-from paastats._messages import did_you_mean
+from paastats._messages import did_you_mean, meant_option
 from paastats._report.plots import style
 from paastats._report.plots.coming import plot_future
 from paastats._report.plots.policies import plot_policies
@@ -60,7 +60,7 @@ def plot_fit(
     known = [*own, *(_REPLAY_OPTIONS if kind == "backtest" else ())]
     for name in options:
         if name not in known:
-            hint = did_you_mean(name, known) or f" It takes {', '.join([*known, 'ax'])}."
+            hint = meant_option(name, known) or f" It takes {', '.join([*known, 'ax'])}."
             raise TypeError(f"the plot of kind {kind!r} has no option {name!r}.{hint}")
     if ax is not None:
         style.axes(ax)  # a wrong one is an error before any long work

@@ -1,0 +1,47 @@
+"""What to tell a user who passes an option that does not exist."""
+
+import inspect
+
+from paastats._messages import meant_option
+from paastats._policies.registry import METHODS
+
+# What people write out of habit from R, statsmodels, scikit-learn and inventory planning.
+_HABITS = {
+    ("tau", "q", "quantile", "level"): "The quantile to order is service_level=, as in 0.9.",
+    ("weight", "weights", "sample_weight"): (
+        "Rows take no weights of your own. half_life= lets recent rows count more, and cu= and "
+        "co= may name columns with each row's costs."
+    ),
+    ("subset",): "Select the rows first, as in data[data.year > 2020].",
+    ("groups", "group"): "For one fit a series, name its columns in by=.",
+    ("random_state",): "The seed is seed=.",
+    ("date", "dates"): "Name the column of dates in time=.",
+    ("frequency",): "The calendar is stated in freq=.",
+    ("h", "lead_time", "review", "review_period"): (
+        "To order ahead use horizon=, and for several periods at once cover=."
+    ),
+    ("cost", "costs", "holding", "holding_cost", "shortage", "shortage_cost"): (
+        "The cost of a unit too few is cu=, and that of a unit too many co=."
+    ),
+    ("shelf_life", "expiry", "waste"): (
+        "The age of stock is not tracked. Put the expected waste into co=, and leave out of "
+        "predict's on_hand= what will expire."
+    ),
+    ("budget", "capacity"): "Orders share no limit. cap= limits each order on its own.",
+    ("minimum", "min_order", "moq"): "There is no minimum order. pack= rounds to whole packs.",
+    ("on_hand", "on_order", "stock", "inventory"): "Stock goes to predict, as on_hand=.",
+    ("baseline", "benchmark"): (
+        "To score against orders that were really placed, give their column to compare."
+    ),
+    ("start", "step", "window"): "That is an option of backtest.",
+}
+
+
+def hint_for(name: str, known: list[str]) -> str:
+    """A sentence after a space, for the unknown option `name` of a call that takes `known`."""
+    for habits, hint in _HABITS.items():
+        if name in habits:
+            return f" {hint}"
+    if any(name in inspect.signature(method).parameters for method in METHODS.values()):
+        return " A method's options go in candidate(formula, method, ...)."
+    return meant_option(name, known) or " help(paastats.paa) lists the options."
