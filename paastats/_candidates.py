@@ -1,14 +1,17 @@
 """Candidates as users write them: a formula, a method's tag and its options."""
 
+import functools
 import inspect
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ParamSpec
 
 from paastats._messages import meant_option
 from paastats._policies.protocol import Policy
 from paastats._policies.registry import BUILT_IN, lookup
+
+_Arguments = ParamSpec("_Arguments")
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,6 +50,21 @@ class Candidate:
         return f"candidate({', '.join(words)})"
 
 
+def _with_a_models_own_method(
+    function: Callable[_Arguments, Candidate],
+) -> Callable[_Arguments, Candidate]:
+    """After the tag "statsmodels", ``method=`` belongs to the model's ``fit``."""
+
+    @functools.wraps(function)
+    def wrapper(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Candidate:
+        if arguments[1:] == ("statsmodels",) and "method" in options:
+            options["fit_method"] = options.pop("method")
+        return function(*arguments, **options)
+
+    return wrapper
+
+
+@_with_a_models_own_method
 def candidate(
     formula: str,
     method: str,

@@ -89,18 +89,72 @@ def test_quantreg_is_set_to_the_service_level(data):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    ("model", "option", "column", "formula"),
-    [
-        (sm.WLS, "weights", "hours", "~ hours"),
-        (sm.GEE, "groups", "store", "~ C(store)"),
-        (sm.MixedLM, "groups", "store", "~ store"),
-    ],
-)
-def test_options_with_a_value_a_row(data, model, option, column, formula):
-    theirs = model(data.demand, sm.add_constant(data.x), **{option: data[column]}).fit()
-    orders = fit(data, model=model, **{option: formula}).predict(data)
+def test_the_groups_of_gee_shape_its_fit(data):
+    structure = sm.cov_struct.Exchangeable()
+    orders = fit(data, model=sm.GEE, groups="~ C(store)", cov_struct=structure).predict(data)
+    assert structure.dep_params == 0  # each fold had its own copy
+    theirs = sm.GEE(data.demand, sm.add_constant(data.x), data.store, cov_struct=structure).fit()
     assert_allclose(orders, plus_residual_quantile(theirs, data.demand), rtol=1e-5)
+
+
+@pytest.mark.parametrize(("model", "option"), [(sm.WLS, "weights"), (sm.GLM, "var_weights")])
+def test_a_precise_row_gets_a_narrow_margin(data, model, option):
+    theirs = model(data.demand, sm.add_constant(data.x), **{option: data.hours}).fit()
+    orders = fit(data, model=model, **{option: "~ hours"}).predict(data)
+    assert_allclose(orders, plus_residual_quantile(theirs, data.demand, data.hours**-0.5))
+
+
+def test_a_row_of_weight_zero_counts_for_nothing(data):
+    weighted = fit(data.assign(hours=1.0 * (data.store > 1)), model=sm.WLS, weights="~ hours")
+    assert_allclose(weighted.predict(data.assign(hours=0)), fit(data[data.store > 1]).predict(data))
+
+
+def test_frequency_weights_repeat_rows(data):
+    weighted = fit(data, model=sm.GLM, freq_weights="~ hours")
+    repeated = fit(data.loc[data.index.repeat(data.hours)], model=sm.GLM)
+    assert_allclose(weighted.predict(data), repeated.predict(data))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_mixed_model_orders_with_the_effect_of_the_group(data):
+    data = data.assign(demand=data.demand + 10 * data.store)
+    theirs = sm.MixedLM(data.demand, sm.add_constant(data.x), data.store).fit()
+    ours = fit(data, model=sm.MixedLM, groups="~ store")
+    expected = theirs.fittedvalues + np.quantile(theirs.resid, 0.75, method="inverted_cdf")
+    assert_allclose(ours.predict(data[::-3]), expected[::-3], rtol=1e-5)
+    # A new store's demand is as uncertain as the stores differ.
+    anywhere = plus_residual_quantile(theirs, data.demand)
+    assert_allclose(ours.predict(data.assign(store=99)), anywhere, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "model", [sm.NegativeBinomial, sm.NegativeBinomialP, sm.GeneralizedPoisson]
+)
+def test_count_models_honour_an_exposure(data, model):
+    search = {"method": "nm", "maxiter": 999, "disp": 0}  # the default diverges in one fold
+    theirs = model(data.demand, sm.add_constant(data.x), exposure=data.hours).fit(**search)
+    orders = fit(data, model=model, exposure="~ hours", **search).predict(data[::-1])
+    assert_allclose(orders[::-1], np.ravel(theirs.get_distribution().ppf(0.75)))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_other_models_honour_an_exposure_or_name_it(data):
+    counts = {"family": FAMILIES.Poisson(), "groups": "~ store"}
+    for model, options in [(sm.TruncatedLFPoisson, {}), (sm.GEE, counts)]:
+        ours = fit(data, model=model, exposure="~ hours", **options)
+        assert (ours.predict(data.assign(hours=9)) > 2 * ours.predict(data.assign(hours=1))).all()
+    with pytest.raises(ValueError, match="HurdleCountModel failed with exposure"):
+        fit(data, model=sm.HurdleCountModel, exposure="~ hours")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_models_own_method_reaches_its_fit(data):
+    ours = fit(data, model=sm.Poisson, method="nm", maxiter=3)
+    theirs = sm.Poisson(data.demand, sm.add_constant(data.x)).fit(method="nm", maxiter=3, disp=0)
+    assert_allclose(ours.policies["statsmodels"].params, theirs.params)
+    spec = ours.policies["statsmodels"].candidate
+    assert ps.candidate(formula=spec.formula, method=spec.method, **spec.options) == spec
 
 
 def test_a_fold_may_lose_a_column(data):
@@ -122,6 +176,10 @@ def test_a_fold_may_lose_a_column(data):
         ({"model": sm.WLS, "weights": np.ones(80)}, "must be a formula"),
         ({"model": sm.GLM, "offset": np.ones(80)}, "differ in every fold"),
         ({"model": sm.MixedLM}, "needs groups"),
+        ({"model": sm.OLS, "weights": "~ hours"}, "OLS would ignore weights. Use model=sm.WLS"),
+        ({"model": sm.GEE, "groups": "~ store", "var_weights": "~ hours"}, "ignore var_weights"),
+        ({"model": sm.GLS, "sigma": np.ones(80)}, "sigma cannot be passed"),
+        ({"model": sm.RLM, "exposure": "~ hours"}, "no option 'exposure'"),
     ],
 )
 def test_mistakes_are_refused_at_once(options, words):

@@ -1,23 +1,19 @@
 """The user's own statsmodels model class."""
 
+import copy
 import inspect
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from paastats._arrays import Indices, Vector
-from paastats._messages import meant_option
-from paastats._policies.parts.quantiles import sample_quantile
+from paastats._arrays import Indices, Matrix, Vector
+from paastats._policies.parts.model_options import BY_ROW, by_row, split_options
+from paastats._policies.parts.quantiles import quantile_by_weight
 from paastats._policies.protocol import Labeller, Policy, Rows, StandardErrors, Task
 from paastats._solvers.orthogonal import orthogonal
 from paastats._stored import stored
-
-# Options with one value a row. An array could not follow the rows into the folds; a formula does.
-_BY_ROW = ("weights", "var_weights", "freq_weights", "exposure", "groups")
-_UNSUPPORTED = ("endog", "exog", "offset", "exog_infl", "exog_re", "time")
-_COVARIANCE = ("cov_type", "cov_kwds", "use_t")  # most models' fit takes these without naming them
 
 
 @stored("statsmodels_rule")
@@ -28,6 +24,10 @@ class StatsmodelsRule:
     The model has the design's columns `keep`. `params` has one entry a column of the design, or is
     None if the model has several. `kind` says how the order is formed: as the "prediction", as the
     quantile of the model's "distribution", or from the quantile of its "residuals".
+
+    `precision` names the option whose values divide each row's variance. A row without a positive
+    one takes `usual_precision`. A mixed model has one of `effects` for each row of `groups`, which
+    are the distinct rows of that option's matrix. Any other group gets `new_group_margin`.
     """
 
     results: Any
@@ -37,19 +37,56 @@ class StatsmodelsRule:
     margin: float
     params: Vector | None
     estimates: dict[str, float]
+    precision: str | None = None
+    usual_precision: float = 1.0
+    groups: Matrix | None = None
+    effects: Vector | None = None
+    new_group_margin: float = 0.0
 
     def order(self, rows: Rows) -> Vector:
         if not len(rows):
             return np.empty(0)
-        x = rows.x[:, self.keep]
-        exposure = {"exposure": _by_row("exposure", rows)} if "exposure" in rows.extra else {}
         results, model = self.results, self.results.model
         if self.kind == "distribution" and not hasattr(model, "family"):
-            return np.ravel(results.get_distribution(x, **exposure).ppf(self.level))
-        prediction = np.asarray(results.predict(x, **exposure))
+            distribution = results.get_distribution(rows.x[:, self.keep], **self._exposure(rows))
+            return np.ravel(distribution.ppf(self.level))
+        prediction = self.prediction(rows)
         if self.kind == "distribution":  # a GLM's own get_distribution fails on an exposure
             return model.family.get_distribution(prediction, results.scale).ppf(self.level)
-        return prediction + self.margin * _residual_unit(model, prediction)
+        if self.effects is None:
+            return prediction + self.margin * self.residual_unit(rows, prediction)
+        effect = self.effect_of_group(rows)
+        return prediction + np.where(np.isnan(effect), self.new_group_margin, effect + self.margin)
+
+    def prediction(self, rows: Rows) -> Vector:
+        """statsmodels' own, which leaves out random effects."""
+        return np.asarray(self.results.predict(rows.x[:, self.keep], **self._exposure(rows)))
+
+    def residual_unit(self, rows: Rows, prediction: Vector) -> Vector:
+        """What a residual is divided by: the root of the row's variance, but for a factor."""
+        model, variance = self.results.model, np.ones(len(rows))
+        if hasattr(model, "family"):
+            variance = np.maximum(model.family.variance(prediction), 1e-300)
+        if self.precision is not None:
+            precision = by_row(self.precision, rows)
+            variance = variance / np.where(precision > 0, precision, self.usual_precision)
+        return np.sqrt(variance)
+
+    def effect_of_group(self, rows: Rows) -> Vector:
+        """Each row's random effect, or NaN if the model has not seen its group."""
+        assert self.groups is not None
+        assert self.effects is not None
+        known = dict(zip(map(tuple, self.groups.tolist()), self.effects, strict=True))
+        return np.array([known.get(tuple(row), np.nan) for row in rows.extra["groups"].tolist()])
+
+    def _exposure(self, rows: Rows) -> dict[str, Any]:
+        if "exposure" not in rows.extra:
+            return {}
+        exposure = by_row("exposure", rows)
+        if hasattr(self.results.model, "family"):
+            return {"exposure": exposure}
+        # Some count models fail on an array of exposures. An offset of their logs is the same.
+        return {"exposure": 1.0, "offset": np.log(exposure)}
 
 
 class Statsmodels(Policy):
@@ -59,27 +96,20 @@ class Statsmodels(Policy):
     """
 
     group: ClassVar[str] = "model-based"
-    _formula_options: ClassVar[tuple[str, ...]] = _BY_ROW
+    _formula_options: ClassVar[tuple[str, ...]] = BY_ROW
 
     def __init__(self, model: Any = None, **options: Any) -> None:
         from statsmodels.regression.linear_model import OLS
 
         self.model = OLS if model is None else model
-        _check_class(self.model)
-        of_model, of_fit = _parameters(self.model, "__init__"), _parameters(self.model, "fit")
-        for name, value in options.items():
-            _check_option(self.model, name, value, [*of_model, *of_fit, *_COVARIANCE])
-        if "groups" in inspect.signature(self.model).parameters and not options.get("groups"):
-            raise ValueError(f"{self.model.__name__} needs groups, as in groups='~ store'")
-        self.for_model = {name: value for name, value in options.items() if name in of_model}
-        self.for_fit = {name: value for name, value in options.items() if name not in of_model}
+        self.for_model, self.for_fit = split_options(self.model, options)
 
     def fit(self, rows: Rows, demand: Vector, task: Task) -> StatsmodelsRule:
         keep = orthogonal(rows.x).keep  # many models fail on dependent columns
         if not len(keep):
             raise ValueError("the formula leaves no column for the model")
         results = self._fit(demand.copy(), rows.x[:, keep], rows, task)
-        kind, margin = self._kind(results), 0.0
+        kind = self._kind(results)
         values, names = np.ravel(results.params), _names(results)
         estimates = {name: float(value) for name, value in zip(names, values, strict=True)}
         params, places = None, _coefficient_places(names, len(keep))
@@ -89,27 +119,68 @@ class Statsmodels(Policy):
             estimates = {
                 name: estimate for name, estimate in estimates.items() if not _is_column(name)
             }
-        if kind == "residuals":
-            prediction = StatsmodelsRule(results, keep, kind, 0.5, 0.0, None, {}).order(rows)
-            if prediction.shape != demand.shape:
-                raise ValueError(f"{self.model.__name__} does not predict one number a row")
-            residuals = (demand - prediction) / _residual_unit(results.model, prediction)
-            margin = estimates["residual quantile"] = sample_quantile(residuals, task.level)
-        return StatsmodelsRule(results, keep, kind, task.level, margin, params, estimates)
+        rule = StatsmodelsRule(results, keep, kind, task.level, 0.0, params, estimates)
+        return self._with_margin(rule, rows, demand) if kind == "residuals" else rule
+
+    def _with_margin(self, rule: StatsmodelsRule, rows: Rows, demand: Vector) -> StatsmodelsRule:
+        """`rule`, with the quantile of its residuals in the training rows."""
+        from statsmodels.regression.mixed_linear_model import MixedLM
+
+        prediction = rule.prediction(rows)
+        if prediction.shape != demand.shape:
+            raise ValueError(f"{self.model.__name__} does not predict one number a row")
+        precision, frequency = self._roles_of_weights()
+        counts = np.ones(len(rows)) if frequency is None else by_row(frequency, rows)
+        if precision is not None:
+            weights = by_row(precision, rows)
+            counts = counts * (weights > 0)
+            usual = float(np.median(weights[weights > 0]))
+            rule = replace(rule, precision=precision, usual_precision=usual)
+        residuals = (demand - prediction) / rule.residual_unit(rows, prediction)
+
+        if issubclass(self.model, MixedLM):
+            rule = replace(
+                rule,
+                groups=np.unique(rows.extra["groups"], axis=0),
+                effects=_random_effects(rule.results),
+                new_group_margin=quantile_by_weight(residuals, counts, rule.level),
+            )
+            residuals = residuals - rule.effect_of_group(rows)
+        margin = quantile_by_weight(residuals, counts, rule.level)
+        estimates = {**rule.estimates, "residual quantile": margin}
+        return replace(rule, margin=margin, estimates=estimates)
+
+    def _roles_of_weights(self) -> tuple[str | None, str | None]:
+        """The option that divides a row's variance, and the one that says how often it counts."""
+        from statsmodels.regression.linear_model import WLS
+
+        precision = "weights" if issubclass(self.model, WLS) else "var_weights"
+        frequency = "freq_weights" if "freq_weights" in self.for_model else "weights"
+        return (
+            precision if precision in self.for_model else None,
+            frequency if frequency in self.for_model and frequency != precision else None,
+        )
 
     def _fit(self, endog: Any, exog: Any, rows: Rows, task: Task) -> Any:
-        by_row = {name: _by_row(name, rows) for name in _BY_ROW if name in self.for_model}
-        for_model = {**self.for_model, **by_row}
+        # A fit changes options that have a state, such as the cov_struct of GEE.
+        for_model, for_fit = copy.deepcopy((self.for_model, self.for_fit))
+        columns = {name: by_row(name, rows) for name in BY_ROW if name in for_model}
         named = inspect.signature(self.model.fit).parameters
         defaults = {
             name: value for name, value in [("q", task.level), ("disp", 0)] if name in named
         }
-        return self.model(endog, exog, **for_model).fit(**{**defaults, **self.for_fit})
+        try:
+            return self.model(endog, exog, **(for_model | columns)).fit(**(defaults | for_fit))
+        except (NotImplementedError, ValueError) as error:
+            if not columns:
+                raise
+            given = " and ".join(columns)
+            raise ValueError(f"{self.model.__name__} failed with {given}: {error}") from error
 
     def _kind(self, results: Any) -> str:
         from statsmodels.discrete.discrete_model import DiscreteModel
         from statsmodels.genmod import families
-        from statsmodels.genmod.generalized_linear_model import GLMResults
+        from statsmodels.genmod.generalized_linear_model import GLM
         from statsmodels.regression.quantile_regression import QuantReg
 
         model = results.model
@@ -117,7 +188,7 @@ class Statsmodels(Policy):
             return "prediction"
         if isinstance(model, DiscreteModel):
             return "distribution" if hasattr(model, "get_distribution") else "residuals"
-        if not isinstance(getattr(results, "_results", results), GLMResults):
+        if not isinstance(model, GLM):
             return "residuals"
         if hasattr(model, "groups") or "var_weights" in self.for_model:
             return "residuals"  # these describe only the mean and the variance
@@ -176,67 +247,13 @@ class Statsmodels(Policy):
         return self._fit(*label(demand, rows.x[:, rule.keep], rule.keep), rows, task)
 
 
-def _check_class(model: Any) -> None:
-    from statsmodels.base.model import Model
-    from statsmodels.tsa.base.tsa_model import TimeSeriesModel
-
-    if not (isinstance(model, type) and issubclass(model, Model)):
-        raise TypeError(
-            f"model must be a statsmodels class itself, as in model=sm.RLM, not {model!r}. It is "
-            "built anew for each fold, from the candidate's formula"
-        )
-    if issubclass(model, TimeSeriesModel):
-        raise ValueError(
-            f"{model.__name__} needs an unbroken series, which folds are not. Use the method "
-            "'arima' or 'ets', or lags of demand in the formula"
-        )
-
-
-def _check_option(model: type, name: str, value: Any, known: list[str]) -> None:
-    known = [parameter for parameter in known if parameter not in _UNSUPPORTED]
-    if name in _UNSUPPORTED:
-        raise ValueError(
-            f"{name} cannot be passed to {model.__name__}, as the rows differ in every fold. Put "
-            f"columns in the formula, or give one of {', '.join(_BY_ROW)} as a formula"
-        )
-    if name not in known:
-        hint = meant_option(name, known) or f" It has {', '.join(dict.fromkeys(known))}."
-        raise ValueError(f"{model.__name__} and its fit have no option {name!r}.{hint}")
-    if name in _BY_ROW and not (isinstance(value, str) and "~" in value):
-        raise TypeError(f"{name} must be a formula such as '~ column', so that it follows the rows")
-
-
-def _parameters(model: type, method: str) -> list[str]:
-    """The named arguments of a method, in the class and in those that it passes further ones to."""
-    names = []
-    for cls in model.__mro__:
-        if cls is not object and method in vars(cls):
-            own = list(inspect.signature(getattr(cls, method)).parameters.values())[1:]
-            names += [
-                parameter.name
-                for parameter in own
-                if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
-            ]
-            if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in own):
-                break
-    return names
-
-
-def _by_row(name: str, rows: Rows) -> Vector:
-    """The values of an option that is a formula, from its design matrix."""
-    matrix = rows.extra[name]
-    if name == "groups":
-        return np.unique(matrix, axis=0, return_inverse=True)[1].ravel()
-    if matrix.shape[1] > 2 or (matrix[:, :-1] != 1).any():
-        raise ValueError(f"the formula for {name} must give one numeric column")
-    return matrix[:, -1].copy()
-
-
-def _residual_unit(model: Any, prediction: Vector) -> Vector | float:
-    """What a residual is divided by: the root of a GLM's variance function, and otherwise 1."""
-    if not hasattr(model, "family"):
-        return 1.0
-    return np.sqrt(np.maximum(model.family.variance(prediction), 1e-300))
+def _random_effects(results: Any) -> Vector:
+    """Those of a mixed model, for its groups in order."""
+    groups = len(results.model.group_labels)
+    if not np.any(results.cov_re):  # the groups do not differ, and statsmodels would divide by 0
+        return np.zeros(groups)
+    effects = results.random_effects
+    return np.array([np.ravel(effects[group])[0] for group in range(groups)], dtype=float)
 
 
 def _names(results: Any) -> list[str]:
