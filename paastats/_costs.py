@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from paastats import _checks
-from paastats._arrays import Vector
+from paastats._arrays import Mask, Vector
 
 _Given: TypeAlias = float | str | None
 _WAYS = ({"cu", "co"}, {"price", "unit_cost"}, {"price", "unit_cost", "salvage"}, {"service_level"})
@@ -52,24 +52,38 @@ class Costs:
 
     def resolve(self, columns: Mapping[str, Vector]) -> tuple[float | Vector, float | Vector]:
         """The two costs: a number where every row has the same, and otherwise one a row."""
-        value = {k: columns[v] if isinstance(v, str) else v for k, v in self.given.items()}
+        cu, co = (self._positive(name, cost) for name, cost in self._unchecked(columns).items())
+        return cu, co
+
+    def faults(self, columns: Mapping[str, Vector]) -> dict[str, Mask]:
+        """The rows that `resolve` would refuse although they have values, by what is wrong."""
+        return {
+            f"{self._label(name)} is not positive and finite": (cost <= 0) | np.isinf(cost)
+            for name, cost in self._unchecked(columns).items()
+            if isinstance(cost, np.ndarray)
+        }
+
+    def _unchecked(self, columns: Mapping[str, Vector]) -> dict[str, float | Vector]:
+        """`cu` and `co`, by the way that each is given."""
         if self.service_level is not None:
-            return float(self.service_level), 1 - float(self.service_level)
+            return {"cu": float(self.service_level), "co": 1 - float(self.service_level)}
+        value = {k: columns[v] if isinstance(v, str) else v for k, v in self.given.items()}
         if "cu" in value:
-            return self._positive("cu", value["cu"]), self._positive("co", value["co"])
-        margin, waste = value["price"] - value["unit_cost"], value["unit_cost"]
-        return (
-            self._positive("price - unit_cost", margin),
-            self._positive("unit_cost - salvage", waste - value.get("salvage", 0.0)),
-        )
+            return {"cu": value["cu"], "co": value["co"]}
+        return {
+            "price - unit_cost": value["price"] - value["unit_cost"],
+            "unit_cost - salvage": value["unit_cost"] - value.get("salvage", 0.0),
+        }
+
+    def _label(self, name: str) -> str:
+        return f"{name} (column {self.given[name]!r})" if name in self.given else name
 
     def _positive(self, name: str, cost: float | Vector) -> float | Vector:
         if not isinstance(cost, np.ndarray):
             return _checks.positive(name, cost)
         if (bad := ~((cost > 0) & np.isfinite(cost))).any():
-            column = f" (column {self.given[name]!r})" if name in self.given else ""
             raise ValueError(
-                f"{name}{column} must be positive and finite, but is {cost[bad][0]:g} in "
+                f"{self._label(name)} must be positive and finite, but is {cost[bad][0]:g} in "
                 f"{bad.sum():,} of {len(cost):,} rows"
             )
         return float(cost[0]) if len(cost) and np.ptp(cost) == 0 else cost

@@ -1,5 +1,6 @@
 """How the package warns, and how its errors point to the way out."""
 
+import contextlib
 import difflib
 import os
 import re
@@ -10,7 +11,8 @@ from types import FrameType
 
 from paastats._parallel import warning_log
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+# contextlib stands between a `with` in the package and the code that ends its block.
+_NOT_THE_USERS = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
 
 
 class PaaWarning(UserWarning):
@@ -22,7 +24,7 @@ class PaaWarning(UserWarning):
 def caller() -> tuple[FrameType, int]:
     """The nearest frame outside the package, and its `stacklevel` as seen by our own caller."""
     frame, level = sys._getframe(1), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_NOT_THE_USERS):
         frame, level = frame.f_back, level + 1
     return frame, level
 

@@ -51,7 +51,7 @@ class RowWarning:
         more = f" and {self.number - len(self.rows):,} more" if self.number > len(self.rows) else ""
         words = {
             "<count>": count(self.number, "row"),
-            "<share>": f"{self.number:,} of {count(self.total, 'row')}",
+            "<share>": f"{self.number:,} of {count(max(self.total, self.number), 'row')}",
             "<rows>": ", ".join(map(str, self.rows)) + more,
             "<causes>": "; ".join(self.causes[:_MOST_CAUSES]),
         }

@@ -9,6 +9,8 @@ import pandas as pd
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._censoring.filter import Stockouts
+from paastats._frames.calendar import show_time
+from paastats._row_warnings import MOST_NAMED, Row
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,32 @@ class Encoded:
     def estimate(self) -> Vector:
         """Demand, which where it sold out is estimated from the rows before."""
         return self.demand if self.stockouts is None else self.stockouts["estimate"]
+
+    def take(self, which: Mask) -> "Encoded":
+        """Some of the usable rows. `single` stays whole."""
+        return replace(
+            self,
+            position=self.position[which],
+            period=self.period[which],
+            demand=self.demand[which],
+            designs=change_rows(self.designs, lambda values: values[which]),
+            columns={name: values[which] for name, values in self.columns.items()},
+            time=None if self.time is None else self.time[which],
+            series=self.series[which],
+            horizon=self.horizon[which],
+            stockouts=None if self.stockouts is None else self.stockouts[which],
+        )
+
+    def named(self, marked: Mask) -> list[Row]:
+        """The first few of the `marked` usable rows, for a message."""
+        return [
+            Row(
+                self.index[self.position[place]],
+                None if self.time is None else show_time(self.time[place]),
+                int(self.series[place]),
+            )
+            for place in np.flatnonzero(marked)[:MOST_NAMED]
+        ]
 
 
 def change_rows(designs: Mapping[str, Design], change: Callable[[Any], Any]) -> dict[str, Design]:

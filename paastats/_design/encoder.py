@@ -14,7 +14,7 @@ from paastats._design.encoded import Encoded
 from paastats._design.known_rows import KnownRows, OneSeries
 from paastats._design.learning import learn, require_usable_rows
 from paastats._design.new_rows import encode_new
-from paastats._design.reading import read_clean, read_new, read_training
+from paastats._design.reading import read_clean, read_new, read_training, without_infinities
 from paastats._design.scheme import EncoderOptions, Scheme, specification_of, used_variables
 from paastats._design.stockouts import require_outcome, require_some_demand
 from paastats._design.unusable import training_notes
@@ -327,7 +327,7 @@ class Encoder:
     ) -> Unsorted:
         needed = [*self.specification.now, *([self.response] if need_demand else [])]
         optional = [*self._scheme.plain_columns, *self.specification.earlier]
-        return self._read(frame, series, needed, optional)
+        return without_infinities(self._read(frame, series, needed, optional), self.time)
 
     def _later_rows_and(self, frame: pd.DataFrame, series: Indices | None) -> Unsorted:
         """The rows that came after training, with those of `frame` after them."""

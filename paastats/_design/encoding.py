@@ -1,6 +1,6 @@
 """One pass of a scheme over some rows: as single periods, or as totals over a cover."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,12 @@ from paastats._design.scheme import Scheme
 from paastats._design.stockouts import added_up, estimate_stockouts
 from paastats._design.unusable import Findings, tally
 from paastats._formula.errors import blame
-from paastats._formula.evaluation import Evaluation, Reason, require_finite
+from paastats._formula.evaluation import (
+    Evaluation,
+    Reason,
+    require_finite,
+    undefined_where_infinite,
+)
 from paastats._formula.functions.arguments import labels_of
 from paastats._memory import require
 from paastats._panel.cover import first_missing, next_rows
@@ -51,6 +56,7 @@ class Encoding:
         self.needed: Sequence[str] = scheme.plain_columns  # a row without these is unusable
         self.handed_on: Sequence[str] = scheme.options.columns
         self.unsorted = panel.unsorted
+        self.passes_over_infinite = False
 
         require_finite(f"column {scheme.response!r}", rows.columns[scheme.response])
         self.source = Evaluation(scheme.context, rows.columns, rows.timeline, earlier)
@@ -86,8 +92,11 @@ class Encoding:
         """Each row as the total of the periods that its order covers."""
         scheme, timeline, response = self.scheme, self.rows.timeline, self.scheme.response
         start, findings = np.flatnonzero(horizon), Findings.none(len(horizon))
-        whole = first_missing(timeline, scheme.calendar, start, scheme.cover) < 0
-        findings.reason[start[~whole]] = Reason.END
+        broken_after = first_missing(timeline, scheme.calendar, start, scheme.cover)
+        whole = broken_after < 0
+        last = timeline[broken_after[~whole]]
+        goes_on = last.period < timeline.last_period(last.series)
+        findings.reason[start[~whole]] = np.where(goes_on, Reason.COVER_GAP, Reason.END)
         start = place = start[whole]
         following = next_rows(timeline, scheme.calendar)
 
@@ -110,7 +119,7 @@ class Encoding:
         return replace(encoded, cover=scheme.cover, single=single), findings
 
     def inspect(
-        self, rows: Evaluation, needed: Iterable[str], findings: Findings, at: Indices
+        self, rows: Evaluation, needed: Sequence[str], findings: Findings, at: Indices
     ) -> Indices:
         """Evaluate everything, and give the places among `rows` of those that can be used.
 
@@ -124,9 +133,16 @@ class Encoding:
         reason = np.zeros(len(at), dtype=np.int8)
         for name in needed:
             reason[np.isnan(rows.columns[name])] = Reason.MISSING
+        costs = self.scheme.options.costs
+        in_training = self.source.earlier is None
+        if costs is not None and in_training and set(costs.columns) <= set(needed):
+            for faulty in costs.faults(rows.columns).values():
+                reason[faulty] = Reason.COSTS
         for expression, formula in expressions:
             with blame(formula):
                 value = rows(expression)
+            if self.passes_over_infinite:
+                value = undefined_where_infinite(value)
             findings.note(expression.text, value, at)
             reason = np.maximum(reason, value.reason)
         self._find_new_levels(rows, reason, findings)

@@ -14,7 +14,11 @@ from paastats._formula.evaluation import Evaluation, Reason, require_defined
 from paastats._formula.rowwise import require_rowwise
 from paastats._messages import count
 from paastats._panel import cover
-from paastats._panel.panel import Panel
+from paastats._panel.panel import Panel, named_rows
+from paastats._row_warnings import warn_of_rows
+
+_MOST_FAULTY = 1 / 3
+"""If a larger share of the rows has costs that are not positive, the columns are the wrong ones."""
 
 
 def learn(scheme: Scheme, panel: Panel, horizons: tuple[int, ...]) -> KnownRows:
@@ -37,6 +41,7 @@ def learn(scheme: Scheme, panel: Panel, horizons: tuple[int, ...]) -> KnownRows:
     single = training.encoded.single or training.encoded
     scheme.blanks.update(change_rows(single.designs, lambda values: values[:0].copy()))
     require_usable_rows(training)
+    _warn_of_dropped_rows(training)
     return training
 
 
@@ -50,6 +55,10 @@ def _find_usable_rows(training: KnownRows, encoding: Encoding, rows: Evaluation)
         with blame(formula):
             require_rowwise(expression, source)
             require_defined(expression, rows(expression), findings.reason <= Reason.UNDEFINED)
+    faulty = findings.reason == Reason.COSTS
+    priced = faulty | (findings.reason == Reason.NONE)
+    if (costs := scheme.options.costs) and faulty.sum() > _MOST_FAULTY * priced.sum():
+        costs.resolve({name: rows.columns[name][priced] for name in costs.columns})  # says why
     if not len(usable):
         raise _no_rows(training, findings.reason)
     return findings.reason == Reason.NONE
@@ -136,12 +145,29 @@ def _require_summable(scheme: Scheme, panel: Panel) -> None:
                 "or leave the response as it is",
                 formula.text,
             )
-    rows, calendar = panel.timeline, scheme.calendar
-    broken = np.flatnonzero(cover.next_rows(rows, calendar) < 0)
-    if gap := cover.first_gap(rows, calendar, broken):
-        raise cover.GapError(
-            f"cover={scheme.cover} totals the demand of consecutive periods, but there is no row "
-            f"for {cover.show_period(gap[1], calendar, scheme.time)}. If that means no demand, "
-            "pass gaps='zero'. If the demand is unknown, add the row with a missing value",
-            gap[0],
+    if len(panel.timeline) and (own := cover.own_closures(panel.timeline, scheme.calendar)):
+        raise ValueError(
+            f"cover={scheme.cover} counts open periods, and one series has its own: {own}. Fit it "
+            "apart, or state one calendar with freq="
+        )
+
+
+def _warn_of_dropped_rows(training: KnownRows) -> None:
+    """Of those that a user may not expect. The summary counts all."""
+    scheme, panel, reason = training.scheme, training.panel, training.findings.reason
+    if (costs := scheme.options.costs) and len(rows := panel.order[reason == Reason.COSTS]):
+        faults = costs.faults({name: panel.arrays[name][rows] for name in costs.columns})
+        warn_of_rows(
+            "<count> left out of the fit: <causes>. See <rows>.",
+            len(rows),
+            named_rows(panel, scheme.time, rows),
+            causes=[cause for cause, faulty in faults.items() if faulty.any()],
+        )
+    if scheme.options.gaps is None and len(rows := panel.order[reason == Reason.COVER_GAP]):
+        warn_of_rows(
+            f"<count> left out of the fit, as a period in the cover={scheme.cover} of each has no "
+            "row: <rows>. Pass gaps='zero' if such a period had no demand, or gaps='missing' if "
+            "its demand is unknown",
+            len(rows),
+            named_rows(panel, scheme.time, rows),
         )

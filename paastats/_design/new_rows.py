@@ -15,11 +15,14 @@ from paastats._design.scheme import Scheme
 from paastats._formula.evaluation import Reason
 from paastats._frames.calendar import show_time
 from paastats._frames.tables import examples
-from paastats._messages import count, warn
+from paastats._messages import warn
 from paastats._panel import cover
-from paastats._panel.panel import Panel, SortedRows
+from paastats._panel.panel import Panel, SortedRows, named_rows
 from paastats._panel.timeline import NEVER
 from paastats._parallel import recorded_warnings
+from paastats._row_warnings import warn_of_rows
+
+_SOME_ARE_STALE = "Other rows use older values, and do not allow for the added uncertainty. "
 
 
 def encode_new(
@@ -70,6 +73,7 @@ def _encode(
 
     encoding = Encoding(scheme, panel, rows, known[-1].pasts)
     encoding.needed, encoding.handed_on = needed, columns
+    encoding.passes_over_infinite = True
     # Only rows that ask for an order can be left without one.
     encoding.unsorted = int(np.count_nonzero(horizon) - np.count_nonzero(asked))
     if scheme.cover == 1:
@@ -77,7 +81,7 @@ def _encode(
     else:
         each = _single_horizons(scheme, rows, asked, min(known[0].horizons))
         encoded, findings = encoding.totals(asked, encoding.periods(each)[0])
-    _warn(known, panel, horizon, encoded, findings, need_demand)
+    _warn(known, panel, rows, horizon, findings, need_demand)
     return encoded
 
 
@@ -98,16 +102,12 @@ def _with_covered_periods(
         origin = np.repeat(asked, scheme.cover - 1)
         return cover.with_periods(rows, origin, periods, constant, scheme.time, calendar)
     before = cover.first_missing(rows.timeline, calendar, asked, scheme.cover)
-    missing = cover.first_gap(rows.timeline, calendar, before[before >= 0])
-    if missing is None and len(asked) and (before >= 0).all():
-        last = rows.timeline[before[:1]]
-        missing = int(last.series[0]), int(calendar.shift(last.period, 1)[0])
-    if missing is not None:
-        raise cover.GapError(
+    if len(asked) and (before >= 0).all():  # otherwise only the rows that lack a period suffer
+        absent = int(calendar.shift(rows.timeline.period[before[:1]], 1)[0])
+        raise ValueError(
             f"cover={scheme.cover} needs {examples([*needed, *varying], 6)} for every period "
             "that an order covers, but the new data has no row for "
-            f"{cover.show_period(missing[1], calendar, scheme.time)}. Add those rows",
-            missing[0],
+            f"{cover.show_period(absent, calendar, scheme.time)}. Add those rows"
         )
     return rows
 
@@ -153,8 +153,8 @@ def _single_horizons(scheme: Scheme, rows: SortedRows, horizon: Indices, least: 
 def _warn(
     known: Sequence[KnownRows],
     panel: Panel,
+    rows: SortedRows,
     horizon: Indices,
-    encoded: Encoded,
     findings: unusable.Findings,
     need_demand: bool,
 ) -> None:
@@ -162,29 +162,41 @@ def _warn(
     if need_demand:  # the last rows of any data have no total to be judged by
         ends = findings.reason == Reason.END
         findings = replace(findings, reason=np.where(ends, Reason.NONE, findings.reason))
-        dropped = sum(encoded.dropped.values()) - int(ends.sum())
-    else:
-        dropped = sum(encoded.dropped.values())
-    sentences = []
-    if dropped:
+    dropped = horizon > 0
+    dropped[rows.position[(findings.reason == Reason.NONE) & (rows.position >= 0)]] = False
+    too_far = bool((findings.reason == Reason.AHEAD).any())
+    stale_terms, stale = unusable.stale_rows(findings)
+    advice = ""
+    if too_far or stale_terms:
+        advice = unusable.how_to_go_further(scheme.response, _last_time(known))
+
+    if dropped.any():
         read = [*scheme.specification.now, *[scheme.response] * need_demand, scheme.time]
-        relevant = (horizon > 0) | (scheme.cover > 1)
+        relevant = dropped | (scheme.cover > 1)
         missing = [
             name
             for name in dict.fromkeys(read)
             if name is not None and pd.isna(panel.arrays[name])[relevant].any()
         ]
-        share = f"{dropped:,} of {count(int(np.count_nonzero(horizon)), 'row')}"
-        outcome = "left out" if need_demand else "without an order (NaN)"
-        causes = unusable.explain_new_rows(findings, missing, scheme.options.lenient)
-        sentences.append(f"{share} {outcome}: {causes}.")
-    if scheme.options.lenient:
-        sentences.append(unusable.explain_averaged_levels(findings))
-    sentences.append(stale := unusable.explain_stale(findings))
-    if stale or (findings.reason == Reason.AHEAD).any():
-        sentences.append(unusable.how_to_go_further(scheme.response, _last_time(known)))
-    if any(sentences):
-        warn(" ".join(filter(None, sentences)))
+        unusable.warn_of_unusable(
+            int(dropped.sum()),
+            named_rows(panel, scheme.time, np.flatnonzero(dropped)),
+            unusable.explain_new_rows(findings, missing, scheme.options.lenient),
+            scored=need_demand,
+            total=int(np.count_nonzero(horizon)),
+            advice=f"{_SOME_ARE_STALE * bool(stale_terms)}{advice}" if too_far else "",
+        )
+    if stale_terms and not too_far:
+        warn_of_rows(
+            "In <count>, <causes> is further ahead than the known values allow, and uses older "
+            "ones: <rows>. Those orders do not allow for the added uncertainty.",
+            int(stale.sum()),
+            named_rows(panel, scheme.time, rows.position[stale]),
+            causes=stale_terms[:1],
+            advice=advice,
+        )
+    if scheme.options.lenient and findings.new_levels:
+        warn(unusable.explain_averaged_levels(findings))
 
 
 def _last_time(known: Sequence[KnownRows]) -> str | None:

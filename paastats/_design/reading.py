@@ -1,6 +1,7 @@
 """Reading a frame into clean arrays: training data, new data, and data that is clean."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -122,6 +123,15 @@ def read_new(
         else:
             arrays[name] = missing_like(like, len(frame))
     return arrays
+
+
+def without_infinities(rows: Unsorted, time: str | None) -> Unsorted:
+    """Rows to order for, in which an infinite number is missing and costs only its own row."""
+    arrays = dict(rows.arrays)
+    for name, values in rows.arrays.items():
+        if name != time and values.dtype == float and (infinite := np.isinf(values)).any():
+            arrays[name] = np.where(infinite, np.nan, values)
+    return replace(rows, arrays=arrays)
 
 
 def _new_times(column: pd.Series, name: str, like: Any, format: DateFormat) -> Any:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from paastats._baseline.settings import BaselineSettings
 from paastats._censoring.filter import FilterSettings
+from paastats._costs import Costs
 from paastats._design.encoded import Design
 from paastats._design.factors import Coding
 from paastats._formula.dialect import CURRENT, Dialect
@@ -42,6 +43,8 @@ class EncoderOptions:
         Those of `columns` that are known only after a period. They are 0 in such a row.
     censored
         The outcome that marks the rows that sold out. Look-backs read an estimate of their demand.
+    costs
+        A training row is unusable if these, read from its `columns`, are not positive.
     cover
         Each row stands for the total of this many periods.
     lenient
@@ -60,6 +63,7 @@ class EncoderOptions:
     gaps: str | None = None
     outcomes: tuple[str, ...] = ()
     censored: str | None = None
+    costs: Costs | None = None
     cover: int = 1
     lenient: bool = False
     dialect: Dialect = CURRENT

@@ -12,6 +12,7 @@ from paastats._formula.evaluation import Reason, Value
 from paastats._frames.calendar import Calendar
 from paastats._frames.tables import examples
 from paastats._messages import count
+from paastats._row_warnings import Row, warn_of_rows
 
 _REASONS = {
     Reason.MISSING: "with missing values",
@@ -21,6 +22,8 @@ _REASONS = {
     Reason.UNDEFINED: "where a term is undefined",
     Reason.NEW_LEVEL: "with a level not seen in training",
     Reason.END: "at the end, whose cover passes the last period",
+    Reason.COVER_GAP: "whose cover has a period without a row",
+    Reason.COSTS: "whose costs are not positive",
 }
 
 
@@ -119,7 +122,7 @@ def training_notes(findings: Findings, calendar: Calendar | None) -> tuple[str, 
     return tuple(notes)
 
 
-def explain_new_rows(findings: Findings, missing: list[str], lenient: bool) -> str:
+def explain_new_rows(findings: Findings, missing: list[str], lenient: bool) -> list[str]:
     """One clause for each cause of rows without an order."""
     causes = [f"missing values in {examples(missing, 6)}"] if missing else []
     causes += [] if lenient else _new_levels(findings)
@@ -129,13 +132,23 @@ def explain_new_rows(findings: Findings, missing: list[str], lenient: bool) -> s
         Reason.START: "{} reaches back before the series begins",
         Reason.AHEAD: "{} is further ahead than the known values allow",
         Reason.END: "the periods to cover pass the end of the new data",
+        Reason.COVER_GAP: "a period to cover has no row",
     }
     causes += [
         clause.format(findings.terms_with(kind))
         for kind, clause in wording.items()
         if (findings.reason == kind).any()
     ]
-    return "; ".join(causes) or "missing values"
+    return causes or ["missing values"]
+
+
+def warn_of_unusable(
+    number: int, rows: list[Row], causes: list[str], scored: bool, total: int, advice: str = ""
+) -> None:
+    """The one warning about new rows that get no order, or that cannot be `scored`."""
+    outcome = "left out" if scored else "without an order (NaN)"
+    text = f"<share> {outcome}: <causes>. See <rows>."
+    warn_of_rows(text, number, rows, causes=causes, advice=advice, total=total)
 
 
 def _new_levels(findings: Findings) -> list[str]:
@@ -146,23 +159,15 @@ def _new_levels(findings: Findings) -> list[str]:
 
 
 def explain_averaged_levels(findings: Findings) -> str:
-    """A sentence on new levels that were given the average coding; empty if there are none."""
-    if not findings.new_levels:
-        return ""
+    """A sentence on new levels that were given the average coding."""
     return f"{'; '.join(_new_levels(findings))}. Those rows take the average of the known levels."
 
 
-def explain_stale(findings: Findings) -> str:
-    """A sentence on orders that rest on older values than the fit's did; empty if none do."""
+def stale_rows(findings: Findings) -> tuple[list[str], Mask]:
+    """The terms that rest on older values than the fit's did, and the sorted rows where they do."""
     usable = findings.reason == Reason.NONE
     stale = {text: rows & usable for text, rows in findings.stale.items() if (rows & usable).any()}
-    if not stale:
-        return ""
-    number = int(np.any(list(stale.values()), axis=0).sum())
-    return (
-        f"In {count(number, 'row')}, {next(iter(stale))} is further ahead than the known values "
-        "allow, and uses older ones. Those orders do not allow for the added uncertainty."
-    )
+    return list(stale), np.any([np.zeros_like(usable), *stale.values()], axis=0)
 
 
 def how_to_go_further(response: str, last: str | None) -> str:

@@ -1,6 +1,7 @@
 """Fits a call with ``by=``: all groups in one panel if they share, and otherwise each alone."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
+from typing import TypeVar
 
 import pandas as pd
 
@@ -14,31 +15,45 @@ from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, encode, prepare
 from paastats._results.groups import NO_ROWS, Groups, numbered, warn_by_group
 from paastats._results.record import Records
+from paastats._row_warnings import Message, messages_in, one_warning_a_cause
 
+_Read = TypeVar("_Read")
 _REFERENCES = 3  # long groups to try before a fault is taken for a mistake in the call
 
 
 def fit_groups(call: Call, frame: pd.DataFrame) -> Groups:
     rows = rows_by_group(call, frame)
     if not call.shares or len(rows) == 1:
-        return fit_apart(Groups(call, [], {}, {}), _each_alone(frame, rows))
+        return fit_apart(Groups(call, [], {}, {}), each_alone(frame, rows))
+    setups, apart = read_together(call, frame, rows, lambda data: prepare(call, data))
+    groups = Groups(call, [fit_setups(setups)], {}, {})
+    warn_of_untrained(groups)
+    if not apart:
+        return groups
+    groups = fit_apart(groups, each_alone(frame, {key: rows[key] for key in apart}))
+    alone = [key for key in apart if key in groups.places]
+    warn_by_group({key: [f"fitted alone, as it cannot be pooled: {apart[key]}"] for key in alone})
+    return groups
+
+
+def read_together(
+    call: Call, frame: pd.DataFrame, rows: dict[Hashable, Indices], read: Callable[[Dataset], _Read]
+) -> tuple[_Read, dict[Hashable, str]]:
+    """What `read` makes of the groups that can be one panel, and why each other one cannot."""
+
+    def without(apart: Collection[Hashable]) -> _Read:
+        data = dataset_of(frame, {key: own for key, own in rows.items() if key not in apart})
+        with one_warning_a_cause(keys=data.keys):
+            return read(data)
+
     try:
-        setups, apart = prepare(call, dataset_of(frame, rows)), {}
+        return without(()), {}
     except ValueError:
         # One group's fault, such as a date twice or another calendar, must not stop the others.
         apart = _misfits(call, frame, rows)
         if not apart:
             raise
-        together = {key: position for key, position in rows.items() if key not in apart}
-        setups = prepare(call, dataset_of(frame, together))
-    groups = Groups(call, [fit_setups(setups)], {}, {})
-    warn_of_untrained(groups)
-    if not apart:
-        return groups
-    groups = fit_apart(groups, _each_alone(frame, {key: rows[key] for key in apart}))
-    alone = [key for key in apart if key in groups.places]
-    warn_by_group({key: [f"fitted alone, as it cannot be pooled: {apart[key]}"] for key in alone})
-    return groups
+    return without(apart), apart
 
 
 def rows_by_group(call: Call, frame: pd.DataFrame) -> dict[Hashable, Indices]:
@@ -92,11 +107,11 @@ def fit_apart(before: Groups, datasets: Mapping[Hashable, Dataset]) -> Groups:
     return Groups(call, list(fits.values()), failures, waiting)
 
 
-def _each_alone(frame: pd.DataFrame, rows: Mapping[Hashable, Indices]) -> dict[Hashable, Dataset]:
+def each_alone(frame: pd.DataFrame, rows: Mapping[Hashable, Indices]) -> dict[Hashable, Dataset]:
     return {key: Dataset(frame.iloc[position], keys=(key,)) for key, position in rows.items()}
 
 
-def _fit_each(call: Call, datasets: list[Dataset]) -> list[tuple[Records | str, list[str]]]:
+def _fit_each(call: Call, datasets: list[Dataset]) -> list[tuple[Records | str, list[Message]]]:
     """Each panel's fit or the reason why there is none, and its warnings."""
     results = []
     for data in datasets:
@@ -106,7 +121,7 @@ def _fit_each(call: Call, datasets: list[Dataset]) -> list[tuple[Records | str, 
                 result = fit_panel(call, data)
             except Exception as error:  # whatever it is, the other groups must finish
                 result = reason(error)
-        results.append((result, [str(warning.message) for warning in caught]))
+        results.append((result, messages_in(caught)))
     return results
 
 
@@ -117,8 +132,7 @@ def _misfits(call: Call, frame: pd.DataFrame, rows: dict[Hashable, Indices]) -> 
         data = dataset_of(frame, {key: rows[key] for key in keys})
         with recorded_warnings():  # the fit itself gives them
             try:
-                encoder = encode(call.candidates, data, call, call.options.horizon[:1])
-                call.options.costs.resolve(encoder.training.columns)
+                encode(call.candidates, data, call, call.options.horizon[:1])
             except ValueError as error:
                 return reason(error)
         return None

@@ -151,6 +151,7 @@ def _score(records: Records, rows: NewRows) -> Scores:
     parts = []
     for horizon in records[0].setup.options.horizon:
         [(record, new)] = ordering.encode(at_horizon(records, horizon), rows, need_demand=True)
+        new = ordering.orderable(record, new, scored=True)
         each = ordering.candidate_orders(record, new)
         selected = each[np.arange(len(each)), _cheapest(record, new)]
         columns = [ordering.average_of(record, new, each), each.mean(axis=1), selected, *each.T]

@@ -39,6 +39,8 @@ class Reason(IntEnum):
     START = 5
     MISSING = 6
     END = 7  # the periods that its order must cover pass the end of the series
+    COVER_GAP = 8  # one of those periods has no row
+    COSTS = 9  # its costs give no service level
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,14 @@ def require_finite(text: str, values: Any) -> None:
         rows = count(int(infinite.reshape(len(values), -1).any(axis=1).sum()), "row")
         hint = ", or use log1p() where there are zeros" if "log(" in text else ""
         raise FormulaError(f"{text} is infinite in {rows}. Correct or drop them{hint}")
+
+
+def undefined_where_infinite(value: Value) -> Value:
+    """For rows to order for, of which one with ``log(0)`` must not stop the others."""
+    if isinstance(value.data, Labelled) or value.data.values.dtype.kind != "f":
+        return value
+    infinite = np.isinf(value.data.to_numpy()).reshape(len(value.reason), -1).any(axis=1)
+    return replace(value, reason=np.maximum(value.reason, infinite * np.int8(Reason.UNDEFINED)))
 
 
 def require_defined(expression: Expression, value: Value, rows: Mask) -> None:

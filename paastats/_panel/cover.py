@@ -6,18 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices
+from paastats._arrays import Indices, Mask, distinct
 from paastats._frames.calendar import Calendar, show_time
+from paastats._frames.calendar.steps import with_opening
 from paastats._panel.panel import SortedRows
 from paastats._panel.timeline import Timeline
-
-
-class GapError(ValueError):
-    """A period that an order must cover has no row. `series` is the code of its series."""
-
-    def __init__(self, message: str, series: int = 0) -> None:
-        super().__init__(message)
-        self.series = series
 
 
 def next_rows(rows: Timeline, calendar: Calendar) -> Indices:
@@ -35,11 +28,27 @@ def first_missing(rows: Timeline, calendar: Calendar, start: Indices, cover: int
     return np.where(whole, -1, place)
 
 
-def first_gap(rows: Timeline, calendar: Calendar, before: Indices) -> tuple[int, int] | None:
-    """The series and period of the first gap after any of the rows `before`. An end is no gap."""
-    series, period = rows.series[before], calendar.shift(rows.period[before], 1)
-    inside = np.flatnonzero(period < rows.last_period(series))
-    return (int(series[inside[0]]), int(period[inside[0]])) if len(inside) else None
+def before_gaps(rows: Timeline, calendar: Calendar) -> Indices:
+    """The rows whose series has none for its next open period. An end is no gap."""
+    broken = np.flatnonzero(next_rows(rows, calendar) < 0)
+    return broken[rows.period[broken] < rows.last_period(rows.series[broken])]
+
+
+def own_closures(rows: Timeline, calendar: Calendar) -> Calendar | None:
+    """The calendar of a series that is regularly closed while the panel is open, or None."""
+    if calendar.stated or rows.series[0] == rows.series[-1]:
+        return None
+    week = np.arange(calendar.per_week)
+    for series in distinct(rows.series[before_gaps(rows, calendar)]).tolist():
+        periods = rows.period[rows.rows_of(series)]
+        own = with_opening(calendar, calendar.origin + calendar.step * periods)
+        if (_usually_open(calendar, week) & ~_usually_open(own, week)).any():
+            return own
+    return None
+
+
+def _usually_open(calendar: Calendar, ticks: Indices) -> Mask:
+    return np.isin(ticks % calendar.opening.cycle, calendar.opening.slots)
 
 
 def show_period(period: int, calendar: Calendar, time: str | None) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 from paastats._arrays import Indices, Mask
 from paastats._frames.calendar import Calendar, show_time
 from paastats._panel.timeline import Timeline
+from paastats._row_warnings import MOST_NAMED, Row
 
 
 @dataclass(frozen=True)
@@ -200,6 +201,22 @@ def append(
     clash = first.index.nlevels != second.index.nlevels
     clash = clash or (counted and bool(second.index.isin(first.index).any()))
     return pd.concat([first, second], ignore_index=clash), series
+
+
+def named_rows(rows: Unsorted, time: str | None, places: Indices) -> list[Row]:
+    """The first few of the rows `places`, for a message."""
+    named = []
+    for place in places[:MOST_NAMED].tolist():
+        when = None if time is None else rows.arrays[time][place]
+        series = int(rows.series[place])
+        named.append(
+            Row(
+                rows.index[place],
+                None if pd.isna(when) else show_time(when),
+                series if series >= 0 else None,
+            )
+        )
+    return named
 
 
 def time_index(times: Any, name: str) -> pd.Index:

@@ -58,6 +58,7 @@ def encode(
         gaps=options.gaps,
         outcomes=tuple(options.outcomes),
         censored=options.censored,
+        costs=options.costs if options.costs.columns else None,
         cover=options.cover,
         lenient=isinstance(call.candidates, str) or any(spec.pool for spec in specs.values()),
     )

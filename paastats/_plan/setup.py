@@ -78,10 +78,8 @@ class Setup:
         return self.options.costs.resolve(self.training.columns)
 
     def column(self, encoded: Encoded, name: str) -> Vector:
-        """A column of costs or caps. New data may leave out one that no series ever changed."""
+        """A column of costs, caps or packs. New data may leave out one that no series changed."""
         if name in encoded.columns:
-            if missing := int(np.isnan(encoded.columns[name]).sum()):
-                raise ValueError(f"column {name!r} has no value in {missing:,} of the new rows")
             return encoded.columns[name]
         known, series = self.training.columns[name], self.training.series
         if np.ptp(known) == 0:
@@ -90,6 +88,10 @@ class Setup:
         if changes.any() or not np.isin(encoded.series, series).all():
             raise ValueError(f"the new data needs the column {name!r}, which varies by row")
         return known[np.searchsorted(series, encoded.series)]
+
+    def by_row(self, encoded: Encoded, option: float | str | None) -> float | Vector | None:
+        """The value of an option that is a number or names a column."""
+        return self.column(encoded, option) if isinstance(option, str) else option
 
     def costs_in(self, encoded: Encoded) -> tuple[float | Vector, float | Vector]:
         costs = self.options.costs

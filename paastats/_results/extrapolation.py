@@ -1,17 +1,46 @@
 """Warning of covariates that lie far outside anything that the fit has seen."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._design.encoded import Encoded
-from paastats._messages import count, warn
+from paastats._arrays import Indices, Mask, Matrix, Vector, distinct
+from paastats._design.encoded import Design, Encoded
 from paastats._model.guard import GuardedRule
 from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._results.record import Record
+from paastats._row_warnings import warn_of_rows
 
 _FAR = 2.0  # training ranges of a covariate, beyond its nearer end
 _WILD = 0.5  # training ranges of demand, beyond its nearer end
-_MOST_NAMED = 3
+
+
+class _FarValues:
+    """The columns that have values far outside their range, and a remark on each such row."""
+
+    def __init__(self, new: Encoded) -> None:
+        self.new = new
+        self.columns: dict[str, None] = {}
+        self.remarks: dict[int, str] = {}
+
+    def look(
+        self, design: Design, rows: Indices, columns: Indices, low: Vector, high: Vector
+    ) -> None:
+        values = design.x[np.ix_(rows, columns)]
+        for row, at in np.argwhere(_outside(values, low, high, _FAR)).tolist():
+            seen = f"{low[at]:.6g}" + (f" to {high[at]:.6g}" if high[at] > low[at] else " alone")
+            self.columns[design.names[columns[at]]] = None
+            self.remarks.setdefault(int(rows[row]), f"{values[row, at]:.6g} against {seen}")
+
+    def warn(self, text: str) -> None:
+        if not self.remarks:
+            return
+        places = sorted(self.remarks)
+        named = self.new.named(np.isin(np.arange(len(self.new.period)), places))
+        rows = [
+            replace(row, remark=self.remarks[at]) for row, at in zip(named, places, strict=False)
+        ]
+        warn_of_rows(text, len(places), rows, causes=self.columns)
 
 
 def warn_of_extrapolation(record: Record, new: Encoded, orders: Matrix) -> None:
@@ -22,38 +51,37 @@ def warn_of_extrapolation(record: Record, new: Encoded, orders: Matrix) -> None:
     guarded = [name for name in record.names if setup.specs[name].guard]
     # A value that is new to one series is no surprise to a model that has seen the others.
     pooled = [name for name in guarded if setup.specs[name].pool]
-    held: dict[str, str] = {}
+    held = _FarValues(new)
     for name in {setup.specs[name].formula: name for name in pooled or guarded}.values():
-        held |= _held_in_range(record, name, new)
-    if held:
-        warn(
-            f"{'; '.join(list(held.values())[:_MOST_NAMED])}. The fit cannot know the effect of "
-            "such a value, and orders as for one near that range. Check the value, or refit"
-        )
+        _find_held_in_range(held, record, name)
+    held.warn(
+        "<causes> is far outside its training range in <count>: <rows>. The fit cannot know the "
+        "effect of such a value, and orders as for one near that range. Check the value, or refit"
+    )
     for column, name in enumerate(record.names):
-        if name not in guarded and (wild := _wild(record, name, new, orders[:, column])):
-            warn(
-                f"candidate {name!r} extrapolates to orders far from any demand: {wild}. Check the "
-                "value, or hold it in range with candidate(..., guard=True)"
+        if name not in guarded:
+            _behind_wild_orders(record, name, new, orders[:, column]).warn(
+                f"candidate {name!r} extrapolates to orders far from any demand: <causes> is far "
+                "outside its training range in <count>: <rows>. Check the value, or hold it in "
+                "range with candidate(..., guard=True)"
             )
 
 
-def _held_in_range(record: Record, name: str, new: Encoded) -> dict[str, str]:
-    design = new.designs[record.setup.specs[name].formula]
-    found: dict[str, str] = {}
+def _find_held_in_range(found: _FarValues, record: Record, name: str) -> None:
+    new = found.new
+    design, places = new.designs[record.setup.specs[name].formula], np.arange(len(new.period))
     for series, rules in record.outcomes[name].rules.items():
-        rule, x = next(iter(rules.values())), design.x[rows_of(new.series, series)]
-        if isinstance(rule, GuardedRule) and len(x):
-            found |= _far(design.names, x, rule.guard.columns, rule.guard.low, rule.guard.high)
-    return found
+        rule, rows = next(iter(rules.values())), places[rows_of(new.series, series)]
+        if isinstance(rule, GuardedRule) and len(rows):
+            found.look(design, rows, rule.guard.columns, rule.guard.low, rule.guard.high)
 
 
-def _wild(record: Record, name: str, new: Encoded, orders: Vector) -> str:
-    """What lies far outside, in the first series whose orders do too."""
+def _behind_wild_orders(record: Record, name: str, new: Encoded, orders: Vector) -> _FarValues:
+    """What lies far outside, in the rows whose orders do too."""
     spec, training = record.setup.specs[name], record.setup.training
-    design = training.designs[spec.formula]
+    design, found = training.designs[spec.formula], _FarValues(new)
     columns = design.covariates
-    for series in np.unique(new.series).tolist() if len(columns) else ():
+    for series in distinct(new.series).tolist() if len(columns) else ():
         own, rows = rows_of(training.series, series), rows_of(new.series, series)
         if not len(demand := training.demand[own]):
             continue
@@ -62,26 +90,11 @@ def _wild(record: Record, name: str, new: Encoded, orders: Vector) -> str:
         wild |= (orders[rows] == 0) & (demand.min() > 0)
         if wild.any():
             seen = design.x[rows_of(training.series, ALL_SERIES) if spec.pool else own][:, columns]
-            x = new.designs[spec.formula].x[rows][wild]
-            if found := _far(design.names, x, columns, seen.min(axis=0), seen.max(axis=0)):
-                return "; ".join(list(found.values())[:_MOST_NAMED])
-    return ""
-
-
-def _far(
-    names: tuple[str, ...], x: Matrix, columns: Indices, low: Vector, high: Vector
-) -> dict[str, str]:
-    """A phrase for each of the `columns` that has a value far outside its range."""
-    values, phrases = x[:, columns], {}
-    far = _outside(values, low, high, _FAR)
-    for at in np.flatnonzero(far.any(axis=0)):
-        name, example = names[columns[at]], values[far[:, at], at][0]
-        seen = f"{low[at]:.6g}" + (f" to {high[at]:.6g}" if high[at] > low[at] else " alone")
-        rows = count(int(far[:, at].sum()), "row")
-        phrases[name] = (
-            f"{name} is far outside its training range ({seen}) in {rows}, such as {example:.6g}"
-        )
-    return phrases
+            places = rows.start + np.flatnonzero(wild)
+            found.look(
+                new.designs[spec.formula], places, columns, seen.min(axis=0), seen.max(axis=0)
+            )
+    return found
 
 
 def _outside(values: Matrix, low: Vector, high: Vector, ranges: float) -> Mask:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,9 +13,11 @@ from paastats._frames.groups import split_groups
 from paastats._messages import count, warn
 from paastats._parallel import recorded_warnings
 from paastats._plan.call import Call
+from paastats._results.isolation import without_faulty_series
 from paastats._results.ordering import NewRows
 from paastats._results.record import Record, Records
 from paastats._results.scores import Scores, held_out_scores, new_scores
+from paastats._row_warnings import Message, RowWarning, merged, messages_in, one_warning_a_cause
 
 _Result = TypeVar("_Result")
 NO_ROWS = "it has no usable training row"
@@ -81,24 +83,32 @@ class Groups:
         common to all panels is an error.
         """
         keys, rows, messages = self._assign(frame)
-        results, errors = [], {}
-        for panel, by_series in rows.items():
+
+        def on_rows(panel: int, by_series: dict[int, Indices]) -> tuple[Indices, _Result]:
             position, series = numbered(by_series)
-            new = NewRows(
-                frame.iloc[position], series, None if wanted is None else wanted[position]
-            )
-            if len(keys[panel]) > 1:  # its warnings are about all of its groups
-                results.append((keys[panel], position, work(self.panels[panel], new, position)))
-                continue
-            with recorded_warnings() as caught:
-                try:
-                    results.append((keys[panel], position, work(self.panels[panel], new, position)))
-                except ValueError as error:
-                    errors[keys[panel][0]] = error
-            messages[keys[panel][0]] = [str(warning.message) for warning in caught]
-        if errors and not results:
-            raise next(iter(errors.values()))
-        warn_by_group(messages | {key: [f"no orders: {error}"] for key, error in errors.items()})
+            asked = None if wanted is None else wanted[position]
+            new = NewRows(frame.iloc[position], series, asked)
+            with one_warning_a_cause(keys=keys[panel]):
+                return position, work(self.panels[panel], new, position)
+
+        results = []
+        errors: dict[Hashable, ValueError] = {}
+        with one_warning_a_cause(len(frame) if wanted is None else int(wanted.sum())):
+            for panel, by_series in rows.items():
+                if len(keys[panel]) > 1:  # its warnings are about all of its groups
+                    done, failed = without_faulty_series(partial(on_rows, panel), by_series)
+                    results.append((keys[panel], *done))
+                    errors |= {keys[panel][series]: error for series, error in failed.items()}
+                    continue
+                with recorded_warnings() as caught:
+                    try:
+                        results.append((keys[panel], *on_rows(panel, by_series)))
+                    except ValueError as error:
+                        errors[keys[panel][0]] = error
+                messages[keys[panel][0]] = messages_in(caught)
+            if errors and not results:
+                raise next(iter(errors.values()))
+            warn_by_group(messages | {key: [f"no orders: {why}"] for key, why in errors.items()})
         return results
 
     def by_row(
@@ -139,11 +149,13 @@ class Groups:
 
     def _assign(
         self, frame: pd.DataFrame
-    ) -> tuple[dict[int, list[Hashable]], dict[int, dict[int, Indices]], dict[Hashable, list[str]]]:
+    ) -> tuple[
+        dict[int, list[Hashable]], dict[int, dict[int, Indices]], dict[Hashable, list[Message]]
+    ]:
         """By panel, the groups and each one's rows. And by group, what the user must be told."""
         keys = {panel: list(records[0].setup.keys) for panel, records in enumerate(self.panels)}
         rows: dict[int, dict[int, Indices]] = {}
-        messages = {}
+        messages: dict[Hashable, list[Message]] = {}
         shared = self.shared
         borrows = shared is not None and any(shared.setup.specs[n].pool for n in shared.names)
         for key, position in self.split(frame).items():
@@ -174,12 +186,18 @@ def some_of(keys: Sequence[Hashable], most: int = 5) -> str:
     return ", ".join(map(repr, keys[:most])) + more
 
 
-def warn_by_group(messages: Mapping[Hashable, Sequence[str]], most: int = 10) -> None:
+def warn_by_group(messages: Mapping[Hashable, Sequence[Message]], most: int = 10) -> None:
     """Give each distinct warning once, with the groups that it came from."""
     groups: dict[str, list[Hashable]] = {}
-    for key, texts in messages.items():
-        for text in dict.fromkeys(texts):
-            groups.setdefault(text, []).append(key)
+    about_rows = []
+    for key, own in messages.items():
+        for message in dict.fromkeys(own):
+            if isinstance(message, RowWarning):
+                about_rows.append(message.in_groups([key]))
+            else:
+                groups.setdefault(message, []).append(key)
+    for message in merged(about_rows):
+        warn(message)
     for text, keys in list(groups.items())[:most]:
         warn(f"{'group' if len(keys) == 1 else 'groups'} {some_of(keys)}: {text}")
     if len(groups) > most:

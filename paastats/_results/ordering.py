@@ -1,6 +1,6 @@
 """What a fit orders for new rows: each candidate's order, their average, and the final one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,13 @@ import pandas as pd
 from paastats._arrays import Indices, Mask, Matrix, Vector, distinct
 from paastats._crossval.panel import with_stand_ins
 from paastats._design.encoded import Encoded
-from paastats._messages import count, warn
 from paastats._model.levels import blend
 from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._parallel import one_thread
 from paastats._results.extrapolation import warn_of_extrapolation
+from paastats._results.faults import cost_faults, stock_faults, without_faults
 from paastats._results.record import Record, Records
+from paastats._row_warnings import warn_of_rows
 from paastats._stock.orders import capped, in_packs, net_of_stock
 from paastats._stock.packs import Packing
 
@@ -53,6 +54,18 @@ def encode(records: Records, rows: NewRows, need_demand: bool) -> list[tuple[Rec
         )
         encoded.append((record, new))
     return encoded
+
+
+def orderable(
+    record: Record, new: Encoded, scored: bool = False, on_hand: Vector | None = None
+) -> Encoded:
+    """The rows that have all that a final order needs. The others get a warning."""
+    setup = record.setup
+    faults = stock_faults(setup, new, on_hand)
+    # Orders made elsewhere need costs only to be scored or rounded.
+    if scored or not setup.call.external or setup.options.pack is not None:
+        faults = cost_faults(setup, new) | faults
+    return without_faults(new, faults, scored)
 
 
 def candidate_orders(record: Record, new: Encoded) -> Matrix:
@@ -121,12 +134,15 @@ def final_orders(record: Record, new: Encoded) -> Matrix:
     return np.column_stack([finish(record, new, column) for column in columns])
 
 
-def warn_of_negative(orders: Vector, response: str) -> None:
-    if below := int((orders < 0).sum()):
-        warn(
-            f"{count(below, 'order')} below zero, down to {np.nanmin(orders):.4g}. Orders may be "
-            f"negative because {response!r} was in the training data. If those rows are returns, "
-            "set them to 0 before fitting"
+def warn_of_negative(new: Encoded, orders: Vector, response: str) -> None:
+    if (below := orders < 0).any():
+        named = zip(new.named(below), orders[below], strict=False)
+        warn_of_rows(
+            f"the order is below zero in <count>: <rows>. Orders may be negative because "
+            f"{response!r} was in the training data. If those rows are returns, set them to 0 "
+            "before fitting",
+            int(below.sum()),
+            [replace(row, remark=f"{order:.4g}") for row, order in named],
         )
 
 

@@ -14,9 +14,11 @@ from paastats._frames.columns import clean_column
 from paastats._frames.tables import take_column, with_headers
 from paastats._messages import count
 from paastats._results import ordering
+from paastats._results.faults import cost_faults, without_faults
 from paastats._results.margins import margins
 from paastats._results.ordering import NewRows
 from paastats._results.record import Record, Records
+from paastats._row_warnings import one_warning_a_cause
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,10 @@ def read_on_hand(on_hand: Any, frame: pd.DataFrame) -> Vector | None:
         raise ValueError("on_hand has another index than the new data. Make it a column of that")
     else:
         column = pd.Series(on_hand)
-    return clean_column(column, on_hand if isinstance(on_hand, str) else "on_hand", "number")
+    stock = clean_column(column, on_hand if isinstance(on_hand, str) else "on_hand", "number")
+    if len(stock) and not np.isfinite(stock).any():
+        raise ValueError(f"on_hand has no finite value in {count(len(stock), 'row')}")
+    return stock
 
 
 def predict(
@@ -60,52 +65,58 @@ def predict(
 ) -> pd.DataFrame:
     """The column ``order`` and, with `confidence`, ``lower`` and ``upper``."""
 
-    def orders(record: Record, new: Encoded) -> Matrix:
-        if on_hand is not None and (unknown := int((~np.isfinite(on_hand[new.position])).sum())):
-            raise ValueError(f"on_hand has no finite value in {count(unknown, 'row')}")
+    def orders(record: Record, new: Encoded) -> tuple[Encoded, Matrix]:
+        new = ordering.orderable(record, new, on_hand=on_hand)
         average = ordering.average_of(record, new, ordering.candidate_orders(record, new))
         columns = [average]
         if confidence:
             margin = margins(record, new, confidence.alpha, confidence.resamples)
             columns += [average - margin, average + margin]
-        return np.column_stack(
-            [ordering.finish(record, new, column, on_hand) for column in columns]
-        )
+        final = [ordering.finish(record, new, column, on_hand) for column in columns]
+        if not record.setup.call.external:  # those may be any kind of decision
+            ordering.warn_of_negative(new, final[0], record.setup.encoder.response)
+        return new, np.column_stack(final)
 
     if on_hand is not None and records[0].setup.options.cover > 1:
         # Stock is known today, and not in the later rows that only give the cover its covariates.
         stocked = ~np.isnan(on_hand)
         rows = replace(rows, wanted=stocked | ~np.isin(rows.series, rows.series[stocked]))
-    names = ["order", "lower", "upper"] if confidence else ["order"]
-    table = _table(records, rows, orders, names)
-    setup = records[0].setup
-    if not setup.call.external:  # those may be any kind of decision
-        ordering.warn_of_negative(table["order"].to_numpy(), setup.encoder.response)
-    return table
+    return _table(records, rows, orders, ["order", "lower", "upper"] if confidence else ["order"])
 
 
 def predict_candidates(records: Records, rows: NewRows) -> pd.DataFrame:
-    return _table(records, rows, ordering.candidate_orders)
+    def orders(record: Record, new: Encoded) -> tuple[Encoded, Matrix]:
+        if not record.setup.call.external:
+            new = without_faults(new, cost_faults(record.setup, new), scored=False)
+        return new, ordering.candidate_orders(record, new)
+
+    return _table(records, rows, orders)
 
 
 def weights_at(records: Records, rows: NewRows) -> pd.DataFrame:
-    return _table(
-        records, rows, lambda record, new: record.weights_of(new.series, record.setup.basis(new))
-    )
+    def weights(record: Record, new: Encoded) -> tuple[Encoded, Matrix]:
+        return new, record.weights_of(new.series, record.setup.basis(new))
+
+    return _table(records, rows, weights)
 
 
 def _table(
     records: Records,
     rows: NewRows,
-    work: Callable[[Record, Encoded], Matrix],
+    work: Callable[[Record, Encoded], tuple[Encoded, Matrix]],
     names: list[str] | None = None,
 ) -> pd.DataFrame:
-    """Values of the usable rows, put back among all rows. The columns are `names` or candidates."""
+    """The values that `work` gives for the rows that it keeps, put back among all rows.
+
+    The columns are `names`, or else the candidates.
+    """
     columns = names or list(dict.fromkeys(name for record in records for name in record.names))
     table = np.full((len(rows.frame), len(columns)), np.nan)
-    for record, new in ordering.encode(records, rows, need_demand=False):
-        places = [columns.index(name) for name in names or record.names]
-        table[new.position[:, None], places] = work(record, new)
+    with one_warning_a_cause(len(rows.frame)):
+        for record, new in ordering.encode(records, rows, need_demand=False):
+            places = [columns.index(name) for name in names or record.names]
+            kept, values = work(record, new)
+            table[kept.position[:, None], places] = values
     return pd.DataFrame(table, rows.frame.index, columns)
 
 

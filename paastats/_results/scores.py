@@ -12,6 +12,7 @@ from paastats._results import ordering
 from paastats._results.ordering import NewRows
 from paastats._results.record import Record, Records
 from paastats._results.stockouts import expected_costs, possible_demand
+from paastats._row_warnings import one_warning_a_cause
 from paastats.metrics import fill_rate, service_level
 
 
@@ -127,12 +128,14 @@ def new_scores(records: Records, rows: NewRows) -> Scores:
     The periods that gaps="zero" adds are scored too, or ordering too much would seem free.
     """
     given = len(rows.frame)
-    if rows.wanted is None:
-        rows = NewRows(*records[0].setup.encoder.with_zeros(rows.frame, rows.series))
-    parts = [
-        Scores.of(record, new, ordering.final_orders(record, new), _policies(record))
-        for record, new in ordering.encode(records, rows, need_demand=True)
-    ]
+    parts = []
+    with one_warning_a_cause(given):
+        if rows.wanted is None:
+            rows = NewRows(*records[0].setup.encoder.with_zeros(rows.frame, rows.series))
+        for record, new in ordering.encode(records, rows, need_demand=True):
+            new = ordering.orderable(record, new, scored=True)
+            orders = ordering.final_orders(record, new)
+            parts.append(Scores.of(record, new, orders, _policies(record)))
     scores = Scores.joined(parts)
     position = scores.rows["position"].where(scores.rows["position"] < given, -1)
     return replace(scores, rows=scores.rows.assign(position=position))

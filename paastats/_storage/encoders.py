@@ -3,7 +3,6 @@
 Its frames and its settings are saved once for all the horizons of a panel.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from paastats._arrays import Matrix
 from paastats._design.encoded import Design
 from paastats._design.encoder import Encoder
 from paastats._formula.dialect import CURRENT
+from paastats._plan.call import Call
 from paastats._storage.budget import Budget
 from paastats._storage.settings import Settings
 from paastats._storage.version_1.dialect import VERSION_1
@@ -22,7 +22,7 @@ _BYTES_A_ROW = 64  # its period, series, demand, position and the like
 
 def encoder_to_plain(state: dict[str, Any]) -> dict[str, Any]:
     """From `Encoder.state`. A fit of format version 1 keeps its dialect when it is saved again."""
-    elsewhere = ("data", "later", "baseline", "stockout_filter", "dialect")
+    elsewhere = ("data", "later", "baseline", "stockout_filter", "dialect", "costs")
     plain = {name: value for name, value in state.items() if name not in elsewhere}
     return plain | {"legacy": state["dialect"] == VERSION_1}
 
@@ -32,16 +32,17 @@ def encoder_from_plain(
     data: pd.DataFrame,
     later: pd.DataFrame | None,
     settings: Settings,
-    names: Mapping[str, Any],
+    call: Call,
 ) -> Encoder:
     state = plain | {
         "data": data,
         "later": later,
         "baseline": settings.baseline,
         "stockout_filter": settings.stockout_filter,
+        "costs": call.options.costs if call.options.costs.columns else None,
         "dialect": VERSION_1 if plain["legacy"] else CURRENT,
     }
-    return Encoder.restore(state, names)
+    return Encoder.restore(state, call.names)
 
 
 def digests(encoder: Encoder) -> dict[str, Matrix]:

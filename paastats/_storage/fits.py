@@ -117,7 +117,7 @@ def _panel_from_plain(
             later_rows = None if later is None else len(later)
             check_state(fit["encoder"], len(data), later_rows, len(keys))
             check_formulas(call, [*fit["encoder"]["formulas"], *call.formulas(specs)], list(data))
-        encoder = encoder_from_plain(fit["encoder"], data, later, settings, call.names)
+        encoder = encoder_from_plain(fit["encoder"], data, later, settings, call)
         check_designs(encoder, fit["designs"], budget)
         options = options_from_plain(fit["options"], trusted)
         setup = Setup(call, specs, options, encoder, notes, keys, origin, settings.guard)

@@ -211,7 +211,6 @@ def test_order_intervals_ahead():
         (TRAIN, {"horizon": 0}, "horizon must be a whole number"),
         (TRAIN, {"horizon": []}, "horizon must list"),
         (TRAIN, {"cover": 1.5}, "cover must be a whole number"),
-        (TRAIN.drop(index=40), {"cover": 3}, "2024-02-10"),
     ],
 )
 def test_bad_calls(data, options, words):

@@ -139,5 +139,5 @@ def test_printed_methods_show_their_options():
 def test_an_order_below_zero_gets_a_warning():
     data = pd.DataFrame({"n": np.arange(30.0)}).assign(y=lambda d: 28 - d.n)
     fit = ps.paa([("y ~ n", "quantreg")], data, cu=3, co=1)
-    with pytest.warns(ps.PaaWarning, match="1 order below zero, down to -12"):
+    with pytest.warns(ps.PaaWarning, match="below zero in 1 row: row 1 .-12."):
         fit.predict({"n": [10, 40]})

@@ -82,12 +82,12 @@ def test_plain_columns_and_demand_in_new_data(yaz):
 
 
 @pytest.mark.parametrize("name", ["steak", "rain"])
-def test_infinite_values_are_errors(yaz, name):
+def test_an_infinite_value_is_an_error_in_training_and_costs_a_new_row(yaz, name):
     bad = yaz.assign(**{name: yaz[name].astype(float).mask(yaz.index == 3, np.inf)})
     with pytest.raises(ValueError, match=f"{name}'? is infinite in 1 row"):
         make_encoder(["steak ~ rain"], bad)
-    with pytest.raises(ValueError, match=f"{name}'? is infinite in 1 row"):
-        make_encoder(["steak ~ rain"], yaz).encode(bad)
+    with pytest.warns(PaaWarning, match=f"1 of 765 rows left out: missing values in '{name}'"):
+        make_encoder(["steak ~ rain"], yaz).encode(bad, need_demand=True)
 
 
 def test_extending_equals_starting_with_all_rows(yaz):

@@ -15,7 +15,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from paastats import PaaWarning
 from paastats._design.encoder import Encoder
 from paastats._formula import FormulaError
-from paastats._panel.cover import GapError
 from paastats._storage.budget import Budget
 from paastats._storage.values import Reader, Writer
 
@@ -218,17 +217,18 @@ def test_cover_sums_each_period_at_its_own_horizon():
 def test_cover_explains_what_is_missing():
     data = panel()
     early, late = data[data.t < 50], data[data.t >= 50]
-    with pytest.raises(GapError, match=r"no row for 2024-01-21.*gaps='zero'") as caught:
+    with pytest.warns(PaaWarning, match=r"1 row left out.*2024-01-20.*gaps='zero'"):
         encoder_of("y ~ x", early[(early.t != 20) | (early.s != 1)], cover=2)
-    assert caught.value.series == 1
     with pytest.raises(FormulaError, match="offsets are summed"):
         encoder_of("log(y) ~ offset(x)", early, cover=2)
     encoder = encoder_of("y ~ x + shop", early, cover=3)
     with pytest.warns(PaaWarning, match="6 of 30 rows without an order.*pass the end"):
         assert encoder.encode(late, series=late.s).period.max() == 57
-    for rows, date in [(late[late.t != 53], "2024-02-23"), (late[late.t < 52], "2024-02-22")]:
-        with pytest.raises(GapError, match=f"needs 'x' for every period.*no row for {date}"):
-            encoder.encode(rows, series=rows.s)
+    holed, short = late[late.t != 53], late[late.t < 52]
+    with pytest.warns(PaaWarning, match="a period to cover has no row"):
+        assert set(encoder.encode(holed, series=holed.s).period) == {50, 54, 55, 56, 57}
+    with pytest.raises(ValueError, match=r"needs 'x' for every period.*no row for 2024-02-22"):
+        encoder.encode(short, series=short.s)
 
 
 @pytest.mark.filterwarnings("error")

@@ -60,8 +60,8 @@ def test_a_stray_placeholder_drops_its_row(clean, stray):
 
 
 def test_other_text_among_numbers_is_an_error(clean):
-    with pytest.raises(ValueError, match=r"'sunshine' should hold numbers.*'#DIV/0!'"):
-        fit(clean.assign(sunshine=clean.sunshine.astype(object).mask(clean.index == 4, "#DIV/0!")))
+    with pytest.raises(ValueError, match=r"'sunshine' should hold numbers.*'dark'"):
+        fit(clean.assign(sunshine=clean.sunshine.astype(object).mask(clean.index == 4, "dark")))
 
 
 def in_arrow(data):

@@ -11,6 +11,7 @@ from paastats._results import ordering
 from paastats._results.new_rows import future, needing_data, new_rows_of
 from paastats._results.ordering import NewRows
 from paastats._results.record import Records
+from paastats._row_warnings import one_warning_a_cause
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,10 +57,10 @@ def plot_future(
 
 def _orders(records: Records, rows: NewRows) -> pd.Series:
     """The final orders, by time."""
-    parts = [
-        pd.Series(
-            ordering.final_orders(record, new)[:, -1], new.period if new.time is None else new.time
-        )
-        for record, new in ordering.encode(records, rows, need_demand=False)
-    ]
+    parts = []
+    with one_warning_a_cause(len(rows.frame)):
+        for record, new in ordering.encode(records, rows, need_demand=False):
+            new = ordering.orderable(record, new)
+            times = new.period if new.time is None else new.time
+            parts.append(pd.Series(ordering.final_orders(record, new)[:, -1], times))
     return pd.concat(parts).sort_index().pipe(lambda orders: orders[np.isfinite(orders)])

@@ -126,7 +126,7 @@ def _orders(fit: Record, frame: pd.DataFrame, alone: bool) -> Matrix:
     orders = np.full((len(frame), len(fit.names) + 1), np.nan)
     with recorded_warnings() as caught:
         for rows in np.array_split(np.arange(len(frame)), len(frame) if alone else 1):
-            new = encoder.encode(frame.iloc[rows])
+            new = ordering.orderable(fit, encoder.encode(frame.iloc[rows]))
             if len(new.position):
                 orders[rows[new.position]] = ordering.final_orders(fit, new)
     messages = list(dict.fromkeys(str(warning.message) for warning in caught))

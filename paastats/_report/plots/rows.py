@@ -13,6 +13,7 @@ from paastats._results.backtest import RIVALS, Replay
 from paastats._results.new_rows import new_rows_of
 from paastats._results.record import Record
 from paastats._results.scores import Scores
+from paastats._row_warnings import one_warning_a_cause
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -119,9 +120,10 @@ def plot_backtest(
 
 
 def usable_rows(fit: Record, data: Any) -> Encoded:
-    with new_rows_of(fit.setup, data) as rows:
+    with new_rows_of(fit.setup, data) as rows, one_warning_a_cause(len(rows.frame)):
         encoder = fit.setup.encoder
         new = encoder.encode(encoder.with_zeros(rows.frame, rows.series)[0], need_demand=True)
+        new = ordering.orderable(fit, new, scored=True)
     if not len(new.demand):
         raise ValueError("the data has no usable row to draw")
     return new

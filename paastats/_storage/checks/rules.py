@@ -184,7 +184,13 @@ RULES: dict[str, Schema] = {
     "network_rule": Schema(_network, layers=each(floats(None, None)), direct=floats("inputs")),
     "series_rule": Schema(params=_PARAMS, cover=_PERIODS),
     "spread_rule": Schema(params=_PARAMS, scale_params=floats("scale")),
-    "statsmodels_rule": Schema(_needs_trust, keep=indices(None, into="columns"), params=_PARAMS),
+    "statsmodels_rule": Schema(
+        _needs_trust,
+        keep=indices(None, into="columns"),
+        params=_PARAMS,
+        groups=floats("random effects", None),
+        effects=floats("random effects"),
+    ),
     "support_rule": Schema(landmarks=floats("points", "inputs"), weights=floats("points")),
     "symmetric_trees_rule": Schema(
         _symmetric,
