@@ -10,7 +10,7 @@ from paastats import _checks
 from paastats._api.policy import FittedPolicy
 from paastats._choices import FitPlot, NumberOrValues
 from paastats._fitting.replay import replay
-from paastats._fitting.update import update_series
+from paastats._fitting.update import Update, update_series
 from paastats._frames.tables import as_frame
 from paastats._report.fit import summarise_fit
 from paastats._report.plots import plot_fit
@@ -396,7 +396,7 @@ class Fit:
         """
         return plot_fit(self._records, kind, ax, options, replay)
 
-    def update(self, new_rows: Any, *, refit: bool = True) -> "Fit":
+    def update(self, new_rows: Any, *, refit: bool = True, replace: bool = False) -> "Fit":
         """Repeat the call on the training data followed by new rows.
 
         Parameters
@@ -406,6 +406,9 @@ class Fit:
         refit : bool
             If False, keep the fitted rules and weights, and only extend the history that they
             read. That takes a moment, and suits the days between refits.
+        replace : bool
+            Let rows for periods that the fit already has take their place. Otherwise such a row
+            is passed over if it is unchanged, and is an error if it is not.
 
         Returns
         -------
@@ -413,7 +416,7 @@ class Fit:
             A new fit, which after a refit equals one made from all the rows. This one does not
             change. One group of a pooled fit is refitted alone: to keep it pooled, update all.
         """
-        return Fit(update_series(self._records, as_frame(new_rows), refit))
+        return Fit(update_series(self._records, Update(as_frame(new_rows), refit, replace)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a file, which `load` opens in this and every later release.

@@ -129,20 +129,22 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         """
         return plot_levels(lambda: self.evaluate(data), kind, ax, held_out=data is None)
 
-    def update(self, new_rows: Any, *, refit: bool = True) -> "FitsByLevel":
+    def update(self, new_rows: Any, *, refit: bool = True, replace: bool = False) -> "FitsByLevel":
         """Update every level's fit, as `Fit.update` does.
 
         Parameters
         ----------
         new_rows : DataFrame
-        refit : bool
+        refit, replace : bool
 
         Returns
         -------
         FitsByLevel
         """
         return FitsByLevel(
-            each_level(lambda level: self[level].update(new_rows, refit=refit), self)
+            each_level(
+                lambda level: self[level].update(new_rows, refit=refit, replace=replace), self
+            )
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

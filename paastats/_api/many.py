@@ -1,8 +1,8 @@
 """The result of one call on many series."""
 
+import dataclasses
 import os
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from paastats import _checks
 from paastats._api.fit import Fit
 from paastats._choices import GroupedPlot, NumberOrValues
-from paastats._fitting.update import update_groups
+from paastats._fitting.update import Update, update_groups
 from paastats._frames.tables import as_frame
 from paastats._messages import did_you_mean
 from paastats._report.grouped import summarise_groups
@@ -186,7 +186,9 @@ class GroupedFit(Mapping[Hashable, Fit]):
         GroupedFit
         """
         panels = [at_horizon(records, horizon) for records in self._groups.panels]
-        return GroupedFit(replace(self._groups, call=panels[0][0].setup.call, panels=panels))
+        return GroupedFit(
+            dataclasses.replace(self._groups, call=panels[0][0].setup.call, panels=panels)
+        )
 
     def evaluate(self, testdata: Any) -> pd.DataFrame:
         """Score each group's candidates and average.
@@ -240,7 +242,7 @@ class GroupedFit(Mapping[Hashable, Fit]):
         """
         return plot_groups(self._groups, kind, ax, data)
 
-    def update(self, new_rows: Any, *, refit: bool = True) -> "GroupedFit":
+    def update(self, new_rows: Any, *, refit: bool = True, replace: bool = False) -> "GroupedFit":
         """Add new rows and new groups, and refit whatever learns from them.
 
         Parameters
@@ -250,13 +252,16 @@ class GroupedFit(Mapping[Hashable, Fit]):
         refit : bool
             If False, keep the fitted rules and weights, and only extend the history that they
             read. That takes a moment, and suits the days between refits.
+        replace : bool
+            Let rows for periods that the fit already has take their place. Otherwise such a row
+            is passed over if it is unchanged, and is an error if it is not.
 
         Returns
         -------
         GroupedFit
             A new fit. This one does not change.
         """
-        return GroupedFit(update_groups(self._groups, as_frame(new_rows), refit))
+        return GroupedFit(update_groups(self._groups, Update(as_frame(new_rows), refit, replace)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all groups to one file, as `Fit.save` does for one.

@@ -10,6 +10,7 @@ import pandas as pd
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._censoring.filter import Stockouts
 from paastats._frames.calendar import show_time
+from paastats._panel.timeline import Timeline
 from paastats._row_warnings import MOST_NAMED, Row
 
 
@@ -66,8 +67,9 @@ class Encoded:
 
     With a `cover` above 1, demand and designs are totals over that many periods, and `single` has
     the periods one by one. In new data, it also has the rows that only lend their values, and
-    the covered periods that have no row, whose `position` is -1. Without a `single`, `zeros` has
-    the rows that gaps="zero" put among new ones, which likewise have no position.
+    the covered periods that have no row, whose `position` is -1.
+
+    If new data has demand, ``as_known()`` gives its rows as an update would have encoded them.
 
     With ``censored=``, `demand` holds sales, and `stockouts` says where they fall short and by
     about how much.
@@ -85,7 +87,7 @@ class Encoded:
     horizon: Indices
     cover: int = 1
     single: "Encoded | None" = None
-    zeros: "Encoded | None" = None
+    as_known: Callable[[], "Encoded"] | None = None
     stockouts: Stockouts | None = None
 
     @property
@@ -114,6 +116,13 @@ class Encoded:
             horizon=self.horizon[which],
             stockouts=None if self.stockouts is None else self.stockouts[which],
         )
+
+    def without(self, rows: Timeline) -> "Encoded":
+        """Without any usable rows or single periods among `rows`."""
+        kept = np.ones(len(self.period), dtype=bool)
+        kept[Timeline(self.series, self.period).places_of(rows)] = False
+        others = self if kept.all() else self.take(kept)
+        return others if self.single is None else replace(others, single=self.single.without(rows))
 
     def named(self, marked: Mask) -> list[Row]:
         """The first few of the `marked` usable rows, for a message."""

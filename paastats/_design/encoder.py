@@ -29,8 +29,9 @@ from paastats._frames.formats import NO_FORMAT
 from paastats._frames.tables import as_frame, with_headers
 from paastats._panel.dating import Dating
 from paastats._panel.horizons import shortest_allowed
-from paastats._panel.panel import Panel, Unsorted, append, replaced_rows, series_codes, time_index
-from paastats._panel.timeline import NEVER
+from paastats._panel.panel import Panel, Unsorted, series_codes, sort_rows, time_index
+from paastats._panel.timeline import NEVER, Timeline
+from paastats._panel.updates import append, dated_as_known, news, places_in
 
 _FEWEST_PERIODS = 8
 """A calendar that was found from fewer is a guess, which a refit need not keep."""
@@ -131,8 +132,31 @@ class Encoder:
 
     @property
     def later(self) -> Encoded | None:
-        """The usable rows among those that `with_later_rows` added."""
+        """The usable rows among those that `with_later_rows` added or made out of date."""
         return None if self._later_rows is None else self._later_rows.encoded
+
+    @property
+    def later_count(self) -> int:
+        """How many rows `with_later_rows` added or corrected."""
+        return 0 if self._later_rows is None else self._later_rows.panel.given
+
+    @cached_property
+    def so_far(self) -> list[Encoded]:
+        """All usable rows of known demand, the latest batch first. It outranks the other."""
+        if self._later_rows is None:
+            return [self.training]
+        later, rows = self._later_rows.encoded, self._later_rows.encoded_panel.timeline
+        # A correction may have made a training row unusable.
+        lost = rows.without(Timeline(later.series, later.period))
+        return [later, self.training.without(lost)]
+
+    @cached_property
+    def demand(self) -> list[Timeline]:
+        """The rows whose demand is known, batch by batch."""
+        training, later = self.training_rows, self._later_rows
+        if later is None:
+            return [training.demand]
+        return [training.demand.without(later.panel.timeline), later.demand]
 
     # The formulas and the calendar
 
@@ -192,7 +216,7 @@ class Encoder:
         periods, calendar = whole_number(periods, "periods"), self._scheme.calendar
         timelines = [panel.timeline for panel in self._panels]
         codes = distinct(np.concatenate([rows.series for rows in timelines]))
-        ends = timelines if self.time is None else [rows.demand for rows in self._known]
+        ends = timelines if self.time is None else self.demand
         last = np.max([rows.last_period(codes) for rows in ends], axis=0)
         first = np.min([rows.first_period(codes) for rows in timelines], axis=0)
         last = np.where(last > NEVER, last, first - 1)
@@ -236,7 +260,7 @@ class Encoder:
         if dating is not None:  # only demand matters here, and `encode` will warn of the rest
             dating = replace(dating, covariates=())
         panel, calendar = self._place(rows, np.full(len(frame), max(choices)), dating)
-        demand = [*(rows.demand for rows in self._known), panel.known(self.response)]
+        demand = [*self.demand, panel.known(self.response)]
         horizons = np.full(len(panel.index), max(choices))
         horizons[panel.order] = shortest_allowed(panel.timeline, demand, choices, calendar)
         return horizons[: len(frame)]
@@ -275,20 +299,27 @@ class Encoder:
         return Encoder(training, OneSeries(self._later_rows, int(code), training))
 
     def with_later_rows(
-        self, new_rows: Any, series: Indices | None = None, skip_base_forecast: bool = False
+        self,
+        new_rows: Any,
+        series: Indices | None = None,
+        skip_base_forecast: bool = False,
+        corrections: bool = False,
     ) -> "Encoder":
         """The same training rows, with `new_rows` known to look-backs as well.
 
-        Pass `skip_base_forecast` if nothing will read the columns of ``history()`` in `later`.
+        Pass `skip_base_forecast` if nothing will read the columns of ``history()`` in `later`, and
+        `corrections` if rows may change known ones.
         """
-        scheme, training, frame = self._scheme, self.training_rows, self._respelt(new_rows)
-        rows = self._later_rows_and(frame, series)
-        # This refuses rows whose demand training already has.
-        replaced_rows(self._panel.as_given(), rows, self.time, self.response)
+        scheme, training = self._scheme, self.training_rows
+        new = self._news(new_rows, series, corrections)
+        if not len(new.index):
+            return self
+        rows = self._later_rows_and(new)
         if scheme.dating is None:
             panel = scheme.place(rows, after=[self._panel])
         else:
-            panel, calendar = scheme.dating.later(rows, scheme.calendar, self._panel, len(frame))
+            fresh = places_in(rows, new, self.time)
+            panel, calendar = scheme.dating.later(rows, scheme.calendar, self._panel, fresh)
             training = training.on(calendar)
         later = KnownRows(training.scheme, panel, self.horizons, training, training.code)
         later.skip_base_forecast = skip_base_forecast
@@ -296,11 +327,11 @@ class Encoder:
         return Encoder(training, later)
 
     def extended(
-        self, new_rows: Any, series: Indices | None = None
+        self, new_rows: Any, series: Indices | None = None, corrections: bool = False
     ) -> tuple[pd.DataFrame, Indices]:
         """For a refit: the training rows, any later ones and `new_rows`, and their series."""
-        later = self._later_rows_and(self._respelt(new_rows), series)
-        return append(self._panel.as_given(), later, self.time, self.response)
+        later = self._later_rows_and(self._news(new_rows, series, corrections))
+        return append(self._panel.as_given(), later, self.time)
 
     # Reading new rows
 
@@ -329,13 +360,24 @@ class Encoder:
         optional = [*self._scheme.plain_columns, *self.specification.earlier]
         return without_infinities(self._read(frame, series, needed, optional), self.time)
 
-    def _later_rows_and(self, frame: pd.DataFrame, series: Indices | None) -> Unsorted:
-        """The rows that came after training, with those of `frame` after them."""
+    def _news(self, new_rows: Any, series: Indices | None, corrections: bool) -> Unsorted:
+        """The rows of an update, without those that are known already."""
         unread = set(self.specification.removed) - set(self._scheme.plain_columns)
-        new = self._read(frame, series, needed=set(self._panel.arrays) - unread, optional=())
+        new = self._read(self._respelt(new_rows), series, set(self._panel.arrays) - unread, ())
+        if self.time is None:
+            return new
+        if corrections:
+            new = dated_as_known(new, self._panels, self.time, self._scheme.calendar)
+        known = [panel.as_given() for panel in self._panels]
+        new = news(new, known, self.time, self.response, corrections)
+        sort_rows(new.arrays[self.time], new.series, self.time)  # refuses two rows for one time
+        return new
+
+    def _later_rows_and(self, new: Unsorted) -> Unsorted:
+        """The rows that came after training, with `new` among them."""
         if self._later_rows is None:
             return new
-        both, codes = append(self._later_rows.panel.as_given(), new, self.time, self.response)
+        both, codes = append(self._later_rows.panel.as_given(), new, self.time)
         return Unsorted(both.index, read_clean(both), codes)
 
     def _place(

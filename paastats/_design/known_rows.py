@@ -17,6 +17,7 @@ from paastats._frames.calendar import Calendar
 from paastats._panel.horizons import assign_horizons
 from paastats._panel.panel import Panel
 from paastats._panel.timeline import Past, Timeline, rows_of
+from paastats._panel.updates import with_dependents
 
 EncodedRows = tuple[Encoded, list[Findings]]
 """Encoded rows and the findings on them, followed by those on `single` if there is one."""
@@ -25,7 +26,7 @@ EncodedRows = tuple[Encoded, list[Findings]]
 class KnownRows:
     """A panel with its designs and its look-backs' pasts, each computed when first needed.
 
-    `before` has the training rows, if these came later. `code` is the series' code in the whole
+    `before` has the rows that these came after, if any. `code` is the series' code in the whole
     panel, if these rows are one series of it. The properties may be set, where a value is at hand.
     """
 
@@ -40,6 +41,16 @@ class KnownRows:
         self.scheme, self.panel, self.horizons = scheme, panel, horizons
         self.before, self.code = before, code
         self.skip_base_forecast = False  # see `Evaluation`
+        self.needed = scheme.plain_columns  # a row without these is unusable
+
+    @cached_property
+    def encoded_panel(self) -> Panel:
+        """`panel`, with the earlier rows that it makes out of date. `result` is about these."""
+        if self.before is None:
+            return self.panel
+        earlier = [rows.panel for rows in (self.before.before, self.before) if rows is not None]
+        reach = self.scheme.cover - 1 if self.scheme.options.seamless else 0
+        return with_dependents(self.panel, earlier, self.scheme.calendar, reach)
 
     @cached_property
     def pasts(self) -> Mapping[str, Past]:
@@ -65,14 +76,19 @@ class KnownRows:
 
     def horizon(self) -> Indices:
         """The horizon of each sorted row."""
-        rows = self.panel.timeline
+        rows = self.encoded_panel.timeline
         series = rows.series + (self.code or 0)
         return assign_horizons(series, rows.period, self.horizons, self.scheme.calendar)
 
     def encoding(self) -> Encoding:
-        earlier = None if self.before is None else self.before.pasts
+        panel, earlier = self.encoded_panel, None
+        if self.before is not None:  # a row that is now unknown must not keep its old value
+            earlier = {
+                text: past.without(panel.timeline) for text, past in self.before.pasts.items()
+            }
         pasts = vars(self).get("pasts")  # only if they have been computed
-        encoding = Encoding(self.scheme, self.panel, self.panel.sorted(), earlier, pasts)
+        encoding = Encoding(self.scheme, panel, panel.sorted(), earlier, pasts)
+        encoding.needed = self.needed
         encoding.source.skip_base_forecast = self.skip_base_forecast
         return encoding
 
@@ -96,7 +112,7 @@ class KnownRows:
     def at(self, horizons: tuple[int, ...], before: "KnownRows | None") -> "KnownRows":
         """The same rows at other horizons."""
         other = KnownRows(self.scheme, self.panel, horizons, before, self.code)
-        other.pasts = self.pasts
+        other.pasts, other.encoded_panel = self.pasts, self.encoded_panel
         encoded, findings = self.result
         if any(design.lagged for design in encoded.designs.values()):
             moved, findings = other.result
@@ -131,6 +147,11 @@ class OneSeries(KnownRows):
         self._whole, self._code = whole, code
 
     @cached_property
+    def encoded_panel(self) -> Panel:
+        whole = self._whole.encoded_panel
+        return self.panel if whole is self._whole.panel else whole.only(self._code)
+
+    @cached_property
     def pasts(self) -> Mapping[str, Past]:
         sliced = {}
         for text, past in self._whole.pasts.items():
@@ -143,12 +164,12 @@ class OneSeries(KnownRows):
     @cached_property
     def result(self) -> EncodedRows:
         encoded, findings = self._whole.result
-        rows = self._whole.panel.timeline.rows_of(self._code)
+        rows = self._whole.encoded_panel.timeline.rows_of(self._code)
         own = [Findings(whole.reason[rows], whole.terms) for whole in findings]
         return self._slice(encoded, own), own
 
     def _slice(self, encoded: Encoded, findings: list[Findings]) -> Encoded:
-        panel, reason = self.panel, findings[0].reason
+        panel, reason = self.encoded_panel, findings[0].reason
         rows = rows_of(encoded.series, self._code)
         return Encoded(
             index=panel.index,

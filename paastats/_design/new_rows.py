@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -40,21 +41,29 @@ def encode_new(
     """
     asked = np.append(horizon, np.zeros(panel.added, dtype=np.int64))
     encoded = _encode(known, panel, asked, need_demand, columns)
-    if not panel.added:
+    encoded = replace(encoded, index=index)
+    if encoded.single is not None:  # added rows are not in the caller's frame
+        position = np.where(encoded.single.position < len(index), encoded.single.position, -1)
+        encoded = replace(encoded, single=replace(encoded.single, index=index, position=position))
+    if not len(panel.known(known[0].scheme.response)):
         return encoded
-    if encoded.single is not None:
-        return replace(encoded, index=index, single=_of_given_rows(encoded.single, index))
-    # Methods with a state must see the zeros too.
-    only_added = (np.arange(len(asked)) >= panel.given) * min(known[0].horizons)
+    return replace(encoded, as_known=cache(lambda: _as_known(known, panel, columns)))
+
+
+def _as_known(known: Sequence[KnownRows], panel: Panel, columns: Sequence[str]) -> Encoded:
+    """For methods with a state, which must follow the same rows as after an update."""
+    last, scheme = known[-1], known[-1].scheme
+    # Unlike in an update, a row without demand asks about its period and corrects nothing.
+    rows, tells = panel.timeline, ~np.isnan(panel.arrays[scheme.response][panel.order])
+    unknown = [batch.demand.find(rows.series, rows.period) < 0 for batch in known]
+    tells |= np.all(unknown, axis=0)
+    panel = replace(panel, order=panel.order[tells], timeline=rows[tells])
+
+    horizons = last.horizons if scheme.options.seamless else last.horizons[:1]
+    later = KnownRows(scheme, panel, horizons, last, last.code)
+    later.needed = [scheme.response, *map(str, columns)]
     with recorded_warnings():
-        zeros = _encode(known, panel, only_added, True, columns)
-    return replace(encoded, index=index, zeros=_of_given_rows(zeros, index))
-
-
-def _of_given_rows(encoded: Encoded, index: pd.Index) -> Encoded:
-    """Added rows are not in the caller's frame, so their position is -1."""
-    position = np.where(encoded.position < len(index), encoded.position, -1)
-    return replace(encoded, index=index, position=position)
+        return later.encoded
 
 
 def _encode(

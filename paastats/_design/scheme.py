@@ -49,6 +49,9 @@ class EncoderOptions:
         Each row stands for the total of this many periods.
     lenient
         A level that training never saw takes the average coding, and does not cost its row.
+    seamless
+        Methods with a state follow the same rows, however those arrive. A fit from a file before
+        version 4 skips totals that span two batches, and takes new rows at its shortest horizon.
     dialect
         What the formulas mean. Only a fit from an old file has another than today's.
     baseline, stockout_filter
@@ -66,6 +69,7 @@ class EncoderOptions:
     costs: Costs | None = None
     cover: int = 1
     lenient: bool = False
+    seamless: bool = True
     dialect: Dialect = CURRENT
     baseline: BaselineSettings = field(default_factory=BaselineSettings)
     stockout_filter: FilterSettings = field(default_factory=FilterSettings)

@@ -1,94 +1,184 @@
 """Adds new rows to a fit: by repeating its call, or by only making them known to its look-backs."""
 
 from collections.abc import Hashable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices
 from paastats._fitting.groups import fit_apart, warn_of_untrained
-from paastats._fitting.panel import fit_panel
-from paastats._plan.prepare import Dataset
+from paastats._fitting.panel import fit_panel, fit_setups
+from paastats._frames.calendar import show_time
+from paastats._frames.tables import take_column, with_headers
+from paastats._frames.times import read_times
+from paastats._messages import count
+from paastats._panel.updates import ChangedRowsError
+from paastats._parallel import recorded_warnings
+from paastats._plan.call import Call
+from paastats._plan.prepare import Dataset, prepare
+from paastats._plan.setup import Setup
 from paastats._results.groups import Groups, numbered, warn_by_group
+from paastats._results.isolation import without_faulty_series
 from paastats._results.new_rows import with_keys
 from paastats._results.record import Records
+from paastats._row_warnings import Message, messages_in, one_warning_a_cause
 
 _AWAITS_REFIT = "its rows came after the last refit"
+_LEFT_OUT = "its new rows were left out"
 
 
-def update_series(records: Records, frame: pd.DataFrame, refit: bool) -> Records:
+@dataclass(frozen=True)
+class Update:
+    """The rows of an update. With `corrections`, they may change those that the fit has."""
+
+    frame: pd.DataFrame
+    refit: bool
+    corrections: bool
+
+    def check(self, call: Call) -> None:
+        if not isinstance(self.corrections, bool | np.bool_):
+            raise TypeError(f"replace must be True or False, not {self.corrections!r}")
+        if self.corrections and call.options.time is None:
+            raise ValueError(
+                "replace=True needs a fit with time=, by which a row is known again. Fit the "
+                "corrected data afresh"
+            )
+
+
+def update_series(records: Records, update: Update) -> Records:
     setup = records[0].setup
-    new = Dataset(with_keys(frame, setup), keys=setup.keys)
-    return (
-        fit_panel(setup.call, _extended(records, new)) if refit else _with_later_rows(records, new)
-    )
+    update.check(setup.call)
+    new = Dataset(with_keys(update.frame, setup), keys=setup.keys)
+    with one_warning_a_cause():
+        taken = _take_in(records, new, update)
+        return fit_panel(setup.call, taken) if isinstance(taken, Dataset) else taken
 
 
-def update_groups(groups: Groups, frame: pd.DataFrame, refit: bool) -> Groups:
-    rows, panels = groups.split(frame), list(groups.panels)
+def update_groups(groups: Groups, update: Update) -> Groups:
+    update.check(groups.call)
+    with one_warning_a_cause():
+        return _update_groups(groups, update)
+
+
+def _update_groups(groups: Groups, update: Update) -> Groups:
+    rows, panels = groups.split(update.frame), list(groups.panels)
+    has_rows = len(rows)
+    errors: dict[Hashable, ValueError] = {}
     had_no_company = groups.call.shares and len(groups.places) == 1
-    if groups.shared is not None or (had_no_company and refit):
+    if groups.shared is not None or (had_no_company and update.refit):
         # New groups join those that learn from each other.
         keys = panels[0][0].setup.keys
         known = groups.places | groups.failures
         keys += tuple(key for key in rows if key not in known)
         own = {series: rows.pop(key) for series, key in enumerate(keys) if key in rows}
         if own:
-            panels[0] = _update_shared(groups, frame, own, keys, refit)
+            panels[0], errors = _update_shared(groups, update, own, keys)
 
-    failures, waiting, alone = dict(groups.failures), dict(groups.waiting), {}
+    alone: dict[Hashable, Dataset] = {}
+    messages: dict[Hashable, list[Message]] = {}
     for key, position in rows.items():
-        new = Dataset(frame.iloc[position], keys=(key,))
-        if key not in groups.places:
-            if key in waiting:
-                new = replace(new, frame=pd.concat([waiting[key], new.frame]))
-            alone[key] = new
-            continue
-        place = groups.places[key][0]
-        try:
-            if refit:
-                alone[key] = _extended(panels[place], new)
-            else:
-                panels[place] = _with_later_rows(panels[place], new)
-        except ValueError as error:
-            raise ValueError(f"group {key!r}: {error}") from None
+        new = Dataset(update.frame.iloc[position], keys=(key,))
+        with recorded_warnings() as caught:
+            try:
+                taken = _take_in_alone(groups, key, new, update)
+            except ChangedRowsError as error:
+                raise ChangedRowsError(f"group {key!r}: {error}") from None
+            except ValueError as error:
+                errors[key] = error
+                continue
+        messages[key] = messages_in(caught)
+        if isinstance(taken, Dataset):
+            alone[key] = taken
+        else:
+            panels[groups.places[key][0]] = taken
+    if errors and len(errors) == has_rows:
+        key = next(iter(errors))
+        raise ValueError(f"group {key!r}: {errors[key]}")
+    warn_by_group(messages | {key: [f"{_LEFT_OUT}: {why}"] for key, why in errors.items()})
+    return _with_groups_alone(replace(groups, panels=panels), alone, update.refit)
+
+
+def _with_groups_alone(groups: Groups, alone: dict[Hashable, Dataset], refit: bool) -> Groups:
+    """`alone` has all rows of groups that need a fit of their own. They get it, or wait for it."""
+    failures, waiting = dict(groups.failures), dict(groups.waiting)
     if refit:
-        alone |= {
+        due = {
             key: Dataset(waiting[key], keys=(key,))
             for key, why in failures.items()
             if why == _AWAITS_REFIT and key not in alone
         }
-        updated = fit_apart(Groups(groups.call, panels, failures, waiting), alone)
+        updated = fit_apart(groups, alone | due)
         warn_of_untrained(updated)
         return updated
     for key, data in alone.items():
         waiting[key] = data.frame
         failures.setdefault(key, _AWAITS_REFIT)
     warn_by_group({key: ["its rows are kept, but it has no fit until a refit"] for key in alone})
-    return Groups(groups.call, panels, failures, waiting)
+    return Groups(groups.call, groups.panels, failures, waiting)
 
 
 def _update_shared(
-    groups: Groups,
-    frame: pd.DataFrame,
-    rows: dict[int, Indices],
-    keys: tuple[Hashable, ...],
-    refit: bool,
-) -> Records:
-    position, series = numbered(rows)
-    records, new = groups.panels[0], Dataset(frame.iloc[position], series, keys)
-    return (
-        fit_panel(groups.call, _extended(records, new)) if refit else _with_later_rows(records, new)
-    )
+    groups: Groups, update: Update, rows: dict[int, Indices], keys: tuple[Hashable, ...]
+) -> tuple[Records, dict[Hashable, ValueError]]:
+    """The pooled panel after the update, and the error of each group whose rows it cannot take."""
+
+    def take_in(by_series: dict[int, Indices]) -> Records | list[Setup]:
+        position, series = numbered(by_series)
+        new = Dataset(update.frame.iloc[position], series, keys)
+        with one_warning_a_cause(keys=keys):
+            taken = _take_in(groups.panels[0], new, update)
+            return prepare(groups.call, taken) if isinstance(taken, Dataset) else taken
+
+    taken, errors = without_faulty_series(take_in, rows, fatal=(ChangedRowsError,))
+    records = fit_setups(taken) if isinstance(taken, list) else taken
+    return records, {keys[series]: error for series, error in errors.items()}
 
 
-def _extended(records: Records, new: Dataset) -> Dataset:
+def _take_in(records: Records, new: Dataset, update: Update) -> Records | Dataset:
+    """For a refit, all rows to fit. Otherwise the fit that knows the new ones."""
+    if not update.refit:
+        return _with_later_rows(records, new, update.corrections)
     encoder = records[0].setup.encoder
-    frame, series = encoder.extended(new.frame, new.series)
+    frame, series = encoder.extended(new.frame, new.series, update.corrections)
     return Dataset(frame, series, new.keys, encoder.calendar_for_refit)
 
 
-def _with_later_rows(records: Records, new: Dataset) -> Records:
+def _take_in_alone(
+    groups: Groups, key: Hashable, new: Dataset, update: Update
+) -> Records | Dataset:
+    if key in groups.places:
+        return _take_in(groups.panels[groups.places[key][0]], new, update)
+    if key not in groups.waiting:
+        return new
+    return replace(new, frame=_with_waiting_rows(groups, groups.waiting[key], new.frame, update))
+
+
+def _with_waiting_rows(
+    groups: Groups, old: pd.DataFrame, new: pd.DataFrame, update: Update
+) -> pd.DataFrame:
+    """A group without a fit has its rows as they came. A new one takes the place of its time's."""
+    encoder = groups.panels[0][0].setup.encoder
+    used, time = list(encoder.training_rows.panel.arrays), encoder.time
+    both = pd.concat([with_headers(old, used), with_headers(new, used)])
+    if time is None:
+        return both
+    try:
+        with recorded_warnings():
+            times = pd.Index(read_times(take_column(both, time, or_index=True), time)[0])
+    except ValueError:
+        return both  # its fit will say what is wrong with them
+    is_old = np.arange(len(both)) < len(old)
+    replaced = is_old & times.notna() & times.isin(times[~is_old])
+    values = both.filter(used).reset_index(drop=True).assign(**{time: times})
+    repeated = values.duplicated(keep="last").to_numpy() & times.notna()
+    changed = replaced & ~repeated & both.filter([encoder.response]).notna().any(axis=1).to_numpy()
+    if changed.any() and not update.corrections:
+        raise ChangedRowsError.at(show_time(times[changed][0]), count(int(changed.sum()), "row"))
+    return both[~(replaced | repeated)]
+
+
+def _with_later_rows(records: Records, new: Dataset, corrections: bool) -> Records:
     updated = []
     for record in records:
         # Only a method with a state reads the columns of rows that are past.
@@ -97,8 +187,7 @@ def _with_later_rows(records: Records, new: Dataset) -> Records:
             spec._class._sequential and designs[spec.formula].scale is not None for spec in specs
         )
         encoder = record.setup.encoder.with_later_rows(
-            new.frame, new.series, skip_base_forecast=not read
+            new.frame, new.series, skip_base_forecast=not read, corrections=corrections
         )
-        updated.append(replace(record, setup=replace(record.setup, encoder=encoder, keys=new.keys)))
-        updated[-1].samples.outlines = record.samples.outlines
+        updated.append(record.with_encoder(encoder, new.keys))
     return tuple(updated)

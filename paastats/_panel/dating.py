@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, distinct
-from paastats._frames.calendar import Calendar, checks, find_calendar, show_time
+from paastats._frames.calendar import Calendar, checks, find_calendar
 from paastats._frames.calendar.choice import continued
 from paastats._frames.codes import code_format
 from paastats._frames.columns import joined
@@ -17,6 +17,7 @@ from paastats._frames.zones import portable_zone
 from paastats._messages import warn
 from paastats._panel.panel import Panel, Unsorted, sort_rows
 from paastats._panel.timeline import NEVER, Timeline
+from paastats._panel.updates import ChangedRowsError
 from paastats._panel.zeros import Zeros
 
 _MOST_ZEROS_A_ROW = 10
@@ -56,9 +57,9 @@ class Dating:
         return self.with_zeros(panel, calendar, (), all_series=True), calendar
 
     def later(
-        self, rows: Unsorted, calendar: Calendar, training: Panel, fresh: int
+        self, rows: Unsorted, calendar: Calendar, training: Panel, fresh: Indices
     ) -> tuple[Panel, Calendar]:
-        """The rows that came after `training`, of which the last `fresh` have just come."""
+        """The rows that came after `training`, of which those at `fresh` have just come."""
         times = joined([training.arrays[self.time][training.order], rows.arrays[self.time]])
         codes = np.append(training.timeline.series, rows.series)
         dated = pd.notna(times) & (codes >= 0)
@@ -67,9 +68,8 @@ class Dating:
         self.require_no_codes(calendar, [training], rows)
         order = sort_rows(rows.arrays[self.time], rows.series, self.time)
         panel = self.place(rows, calendar, order)
-        just_come = np.arange(len(rows.index) - fresh, len(rows.index))
         odd = self._odd(rows, calendar, order)[2]
-        odd_times = rows.arrays[self.time][np.intersect1d(odd, just_come)]
+        odd_times = rows.arrays[self.time][np.intersect1d(odd, fresh)]
         checks.report_odd_rows(calendar, odd_times, self.time, len(times))
         self._require_new_periods(training, panel)
 
@@ -170,11 +170,8 @@ class Dating:
     def _require_new_periods(self, training: Panel, later: Panel) -> None:
         """A time that differs from a known one may still lie in its period."""
         place = training.timeline.find(later.timeline.series, later.timeline.period)
-        rows = training.order[place[place >= 0]]
-        known = rows[(rows < training.given) & ~np.isnan(training.arrays[self.response][rows])]
-        if self.exact and len(known):
-            time = show_time(training.arrays[self.time][known[0]])
-            raise ValueError(
-                f"the fit already has the demand of {time}. Pass only rows of new periods, or fit "
-                "the corrected data afresh"
-            )
+        old, new = training.order[place[place >= 0]], later.order[place >= 0]
+        known = (old < training.given) & ~np.isnan(training.arrays[self.response][old])
+        known &= training.arrays[self.time][old] != later.arrays[self.time][new]
+        if self.exact and known.any():
+            raise ChangedRowsError.of(later, self.time, new[known])

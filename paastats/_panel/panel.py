@@ -34,6 +34,10 @@ class Unsorted:
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.arrays, index=self.index)
 
+    def take(self, which: Mask | slice) -> "Unsorted":
+        arrays = {name: values[which] for name, values in self.arrays.items()}
+        return Unsorted(self.index[which], arrays, self.series[which])
+
 
 @dataclass(frozen=True)
 class Panel(Unsorted):
@@ -59,8 +63,7 @@ class Panel(Unsorted):
 
     def as_given(self) -> Unsorted:
         """Without the added rows."""
-        arrays = {name: values[: self.given] for name, values in self.arrays.items()}
-        return Unsorted(self.index[: self.given], arrays, self.series[: self.given])
+        return self.take(slice(self.given))
 
     @classmethod
     def by_position(cls, rows: Unsorted, start: Indices | int = 0) -> "Panel":
@@ -159,48 +162,6 @@ def sort_rows(times: Any, series: Indices, name: str, may_repeat: Mask | None = 
             "Otherwise sum or drop the duplicate rows: single transactions must be summed by period"
         )
     return order
-
-
-def replaced_rows(old: Unsorted, new: Unsorted, time: str | None, response: str) -> Mask:
-    """The old rows that come again in `new`, which only those that await their demand may."""
-    again = np.zeros(len(old.index), dtype=bool)
-    if time is None:
-        return again
-    times, new_times = old.arrays[time], new.arrays[time]
-    dated = pd.notna(times) & (old.series >= 0)
-    rows = np.flatnonzero(dated & pd.Index(times).isin(new_times))
-    pairs = pd.MultiIndex.from_arrays([old.series[rows], times[rows]])
-    again[rows] = pairs.isin(pd.MultiIndex.from_arrays([new.series, new_times]))
-    if len(known := np.flatnonzero(again & ~np.isnan(old.arrays[response]))):
-        raise ValueError(
-            f"the fit already has the demand of {show_time(times[known[0]])}. Pass only new "
-            "rows, or fit the corrected data afresh"
-        )
-    return again
-
-
-def append(
-    old: Unsorted, new: Unsorted, time: str | None, response: str
-) -> tuple[pd.DataFrame, Indices]:
-    """The old rows and then the new ones, which replace any that awaited their demand."""
-    kept = ~replaced_rows(old, new, time, response)
-    first, second = old.frame()[kept], new.frame()
-    series = np.concatenate([old.series[kept], new.series])
-    # New rows have the levels of the old ones too, and the zone that explains the offsets of both.
-    wider = pd.CategoricalDtype | pd.DatetimeTZDtype
-    first = first.astype(
-        {
-            name: values.dtype
-            for name, values in new.arrays.items()
-            if isinstance(values.dtype, wider)
-        }
-    )
-    if not len(second):
-        return first, series
-    counted = first.index.dtype.kind == second.index.dtype.kind == "i"
-    clash = first.index.nlevels != second.index.nlevels
-    clash = clash or (counted and bool(second.index.isin(first.index).any()))
-    return pd.concat([first, second], ignore_index=clash), series
 
 
 def named_rows(rows: Unsorted, time: str | None, places: Indices) -> list[Row]:

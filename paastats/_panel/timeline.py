@@ -54,6 +54,15 @@ class Timeline:
             return np.full(len(place), NEVER)
         return np.where(place >= 0, self.period[place], NEVER)
 
+    def places_of(self, other: "Timeline") -> Indices:
+        """The places of those rows that `other` has too."""
+        place = self.find(other.series, other.period)
+        return place[place >= 0]
+
+    def without(self, other: "Timeline") -> "Timeline":
+        same = self.places_of(other)
+        return self[np.delete(np.arange(len(self)), same)] if len(same) else self
+
     def first_period(self, series: Indices) -> Indices:
         """Where each series begins; after every real period if it has no rows."""
         first = self._ends[0]
@@ -108,15 +117,18 @@ class Past:
     values: Any
     delay: int | None
 
+    def without(self, rows: Timeline) -> "Past":
+        if not len(same := self.rows.places_of(rows)):
+            return self
+        kept = np.delete(np.arange(len(self.rows)), same)
+        return Past(self.rows[kept], self.values[kept], self.delay)
+
     def updated(self, new: "Past") -> "Past":
         """These values with `new` among them, which take the place of any in the same periods."""
         if not len(new.rows) or not len(self.rows):
             return new if len(new.rows) else self
-        rows, values = self.rows, self.values
-        same = rows.find(new.rows.series, new.rows.period)
-        if (same >= 0).any():
-            kept = np.delete(np.arange(len(rows)), same[same >= 0])
-            rows, values = rows[kept], values[kept]
+        others = self.without(new.rows)
+        rows, values = others.rows, others.values
         place = rows.search(new.rows.series, new.rows.period)
         merged = Timeline(
             np.insert(rows.series, place, new.rows.series),

@@ -71,6 +71,15 @@ class Samples:
 
     def outline(self, name: str, series: int) -> tuple[Learner, Sample]:
         """What `fitted` gives, as far as ordering from existing rules needs it. It is quicker."""
+        learner, train = self._outline(name, series)
+        origin = self._setup.origin
+        if origin is None or name not in origin.sizes or train.sizes is None:
+            return learner, train
+        # Lost demand was estimated from all series, which one alone cannot repeat.
+        mean = np.full_like(train.sizes.mean, origin.sizes[name])
+        return learner, replace(train, sizes=replace(train.sizes, mean=mean))
+
+    def _outline(self, name: str, series: int) -> tuple[Learner, Sample]:
         spec, training = self._setup.specs[name], self._setup.training
         if spec.pool and training.designs[spec.formula].scale is None:
             return self.fitted(name, series)
@@ -111,22 +120,26 @@ class Samples:
         newcomers = np.setdiff1d(new.series, setup.trained_series)
         if sample.scale is not None or sample.rows.history is not None or not len(newcomers):
             return sample
-        learner, train = self.fitted(name, ALL_SERIES)
+        learner, train = self.outline(name, ALL_SERIES)
         assert train.sizes is not None
         scale, last_known = train.sizes.of(new.series), sample.rows.last_known(new.cover)
-        sources = [source for source in (setup.encoder.later, new) if source is not None]
+        sources = self._known_at(new)
         for series in newcomers.tolist():
             rows = rows_of(new.series, series)
             period = np.concatenate([source.period[source.series == series] for source in sources])
             demand = np.concatenate(
                 [source.estimate[source.series == series] for source in sources]
             )
-            known = np.flatnonzero(np.isfinite(demand))
-            known = known[np.argsort(period[known], kind="stable")]
+            known = np.unique(period, return_index=True)[1]  # sorted, and the first source leads
             counts = np.searchsorted(period[known], last_known[rows], side="right")
             totals = np.append(0, np.cumsum(np.abs(demand[known])))[counts]
             scale[rows] = np.where(totals > 0, totals / np.maximum(counts, 1), scale[rows])
         return learner.on_scale(sample, scale)
+
+    def _known_at(self, new: Encoded) -> list[Encoded]:
+        """The rows of known demand, with any among `new`. The latest batch is first."""
+        so_far = self._setup.encoder.so_far
+        return so_far if new.as_known is None else [new.as_known(), *so_far]
 
     def _learner(self, spec: Candidate, series: int) -> Learner:
         setup, designs = self._setup, self._setup.training.designs
@@ -205,10 +218,7 @@ class Samples:
     def _observed_demand(self, learner: Learner, encoded: Encoded, series: int) -> ObservedDemand:
         """Every row with known demand. Where `encoded` has one that was known before, it wins."""
         setup = self._setup
-        sources = [encoded]
-        if encoded is not setup.training:
-            earlier = (encoded.zeros, setup.encoder.later, setup.training)
-            sources += [source for source in earlier if source is not None]
+        sources = [encoded] if encoded is setup.training else self._known_at(encoded)
         if learner.spec._class._per_period:
             sources = [source.single or source for source in sources]
         samples = [

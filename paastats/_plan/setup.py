@@ -20,10 +20,14 @@ from paastats._weights import GroupBound, Loss, Newsvendor, as_loss, resolve_bou
 
 @dataclass(frozen=True)
 class Origin:
-    """The panel that one series was taken out of: its size, and its pooled models' levels."""
+    """The panel that one series was taken out of: its size, and its pooled models' levels.
+
+    `sizes` has, by candidate, the mean demand that each pooled model takes the series to have.
+    """
 
     series: int
     exact_levels: tuple[float, ...]
+    sizes: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,8 +29,8 @@ def _rows(fit: Record) -> Iterator[str]:
         yield f"Dropped {'; '.join(dropped)}"
     yield from (f"{label}: {value}" for label, value in calendar_facts(fit.setup))
     yield from fit.setup.encoder.notes
-    if (later := fit.setup.encoder.later) is not None and len(later.period):
-        yield f"{count(len(later.period), 'row')} came after the fit, and only extend its history"
+    if later := fit.setup.encoder.later_count:
+        yield f"{count(later, 'row')} came after the fit, and only extend its history"
     held_out = len(fit.held_out.rows)
     if held_out < len(training.period):
         yield f"Weights and costs come from the {count(held_out, 'row')} that were held out"

@@ -1,5 +1,6 @@
 """The plain record of one fit to a panel. Orders, reports and saved files all read it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -9,6 +10,7 @@ import numpy as np
 from paastats._arrays import Indices, Matrix, Vector, distinct
 from paastats._crossval.folds import LeaveOneOut, Shuffled
 from paastats._crossval.panel import Outcome
+from paastats._design.encoder import Encoder
 from paastats._inference.held_out import Inference
 from paastats._inference.panel import PanelInference
 from paastats._model.guard import GuardedRule
@@ -119,16 +121,31 @@ class Record:
             options=replace(setup.options, bounds=setup.bounds),
             encoder=setup.encoder.only(series),
             keys=(setup.keys[series],),
-            origin=self._as_origin,
+            origin=self._origin_of(series),
         )
         outcomes = {name: _part(outcome, series, rows) for name, outcome in self.outcomes.items()}
         drawn = None if self.drawn is None else self.drawn[rows]
         return Record(alone, outcomes, {0: self.solution_of(series)}, self.pooled, drawn)
 
+    def _origin_of(self, series: int) -> Origin:
+        sizes = {}
+        for name in self.names:
+            if self.setup.specs[name].pool:
+                learnt = self.samples.outline(name, ALL_SERIES)[1].sizes
+                assert learnt is not None
+                sizes[name] = float(learnt.of(np.array([series]))[0])
+        return Origin(len(self.setup.trained_series), self._exact_levels, sizes)
+
     @cached_property
-    def _as_origin(self) -> Origin:
-        setup = self.setup
-        return Origin(len(setup.trained_series), exact_levels(setup.level(setup.training)))
+    def _exact_levels(self) -> tuple[float, ...]:
+        return exact_levels(self.setup.level(self.setup.training))
+
+    def with_encoder(self, encoder: Encoder, keys: tuple[Hashable, ...]) -> "Record":
+        """The same fit, with an encoder that knows later rows."""
+        updated = replace(self, setup=replace(self.setup, encoder=encoder, keys=keys))
+        # These depend on the training rows alone.
+        updated.samples.outlines = self.samples.outlines
+        return updated
 
     # The rest is for a record of one series.
 

@@ -2,7 +2,7 @@
 
 Everything that was decided is saved: the fitted rules and weights, the calendar, levels and knots,
 and the settings. The design matrices are computed again from those, and checked against a few saved
-numbers. `version_1` and `version_2` read the earlier formats.
+numbers. `version_1` to `version_3` read the earlier formats.
 """
 
 from collections import Counter
@@ -80,7 +80,7 @@ def _panel_to_plain(records: Records, settings: int) -> Plain:
         "notes": list(setup.notes),
         "keys": list(setup.keys),
         "settings": settings,
-        "origin": None if origin is None else [origin.series, origin.exact_levels],
+        "origin": None if origin is None else [origin.series, origin.exact_levels, origin.sizes],
         "data": frame_to_plain(data),
         "later": None if later is None else frame_to_plain(later),
         "fits": [_record_to_plain(*pair) for pair in zip(records, states, strict=True)],

@@ -113,15 +113,26 @@ _BASE_COLUMNS = ("forecast", "volatility 30", "median", "zeros", "missed")
 
 def upgrade(tree: dict[str, Any]) -> None:
     """Make the tree of a fit, of groups or of several service levels one of version 3."""
-    for fitted in tree["levels"].values() if "levels" in tree else [tree]:
+    for fitted in _fits_in(tree):
         fitted["settings"] = [{}]
-        for panel in fitted["panels"] if "panels" in fitted else [fitted["panel"]]:
-            panel["settings"] = 0
-            for fit in panel["fits"]:
-                fit.setdefault("drawn", None)
-                fit["encoder"].setdefault("censored", None)
-                for design in fit["encoder"]["designs"].values():
-                    _complete_design(design)
+    for panel in panels_in(tree):
+        panel["settings"] = 0
+        for fit in panel["fits"]:
+            fit.setdefault("drawn", None)
+            fit["encoder"].setdefault("censored", None)
+            for design in fit["encoder"]["designs"].values():
+                _complete_design(design)
+
+
+def panels_in(tree: dict[str, Any]) -> list[dict[str, Any]]:
+    each = [
+        fitted["panels"] if "panels" in fitted else [fitted["panel"]] for fitted in _fits_in(tree)
+    ]
+    return [panel for panels in each for panel in panels]
+
+
+def _fits_in(tree: dict[str, Any]) -> list[dict[str, Any]]:
+    return list(tree["levels"].values()) if "levels" in tree else [tree]
 
 
 def _complete_design(design: dict[str, Any]) -> None:

@@ -98,7 +98,7 @@ def test_extending_equals_starting_with_all_rows(yaz):
     whole = make_encoder(formulas, yaz[:90], time="date")
     pd.testing.assert_frame_equal(longer.data, whole.data, check_categorical=False)
     with pytest.raises(ValueError, match="already has the demand of 2013-11-22"):
-        encoder.extended(yaz[49:52])
+        encoder.extended(yaz[49:52].assign(steak=1))
 
 
 def test_a_matrix_too_large_for_memory_is_refused(monkeypatch):

@@ -301,7 +301,7 @@ def test_added_history_equals_passing_it_with_the_new_rows(time, cover):
     assert encoder.later is None
 
     added = pd.concat([first, second])
-    assert_same(longer.later, encoder.encode(added, series=added.s, need_demand=True))
+    assert_same(longer.later, encoder.encode(added, series=added.s).as_known())
     both = pd.concat([added, last])
     expected = encoder.encode(both, series=both.s, horizon=1 * (both.t >= 56))
     new = longer.encode(last, series=last.s)
@@ -324,7 +324,7 @@ def test_history_replaces_only_rows_that_await_their_demand():
     assert len(longer.extended(one[:0], one.s[:0])[0]) == len(early)
     for known, rows in [(encoder, day), (longer, one)]:
         with pytest.raises(ValueError, match="already has the demand of 2024-02-20"):
-            known.with_later_rows(rows, rows.s)
+            known.with_later_rows(rows.assign(y=999), rows.s)
 
 
 def through_a_file(encoder):

@@ -59,7 +59,7 @@ def test_between_training_and_new_rows(full, horizon):
     encoded = filled.encode(new, series=new.shop)
     assert_same(encoded, written, written.demand > 0)
     assert encoded.index.equals(new.index)
-    assert len(encoded.zeros.demand) == len(full[120:]) - len(new)
+    assert len(encoded.as_known().demand) == len(full[120:])
     assert len(filled.with_zeros(new, new.shop.to_numpy())[0]) == len(full[120:])
 
 

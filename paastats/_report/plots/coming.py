@@ -34,14 +34,13 @@ def plot_future(
     shown = (
         max(_HISTORY, 3 * len(orders)) if history is None else _checks.whole("history", history, 1)
     )
-    known = [encoded for encoded in (setup.training, setup.encoder.later) if encoded is not None]
     past = pd.concat(
         [
             pd.Series(encoded.demand, encoded.period if encoded.time is None else encoded.time)
-            for encoded in known
+            for encoded in setup.encoder.so_far
         ]
     )
-    past = past.dropna().sort_index().tail(shown)
+    past = past[~past.index.duplicated()].dropna().sort_index().tail(shown)
 
     ax, cover = style.axes(ax), setup.options.cover
     label = setup.encoder.time or "Row"

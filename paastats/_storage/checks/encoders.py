@@ -39,6 +39,7 @@ STATE_TYPES: dict[str, Any] = {
     "cover": int,
     "lenient": bool,
     "legacy": bool,
+    "seamless": bool,
     "censored": str | None,
     "series": Indices,
     "later_series": Indices | None,

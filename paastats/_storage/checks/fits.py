@@ -27,7 +27,11 @@ OUTCOME_TYPES: dict[str, Any] = {
     "series_failures": dict[int, str],
 }
 _SETUP_TYPES: dict[str, Any] = {"notes": tuple[str, ...]}
-_ORIGIN_TYPES: dict[str, Any] = {"series": int, "exact_levels": tuple[float, ...]}
+_ORIGIN_TYPES: dict[str, Any] = {
+    "series": int,
+    "exact_levels": tuple[float, ...],
+    "sizes": dict[str, float],
+}
 _RECORD_TYPES: dict[str, Any] = {
     "solutions": dict[int, Solution],
     "pooled": Solution | None,
@@ -53,6 +57,7 @@ def check_panel(records: Records, alone: bool) -> None:
     if setup.origin is not None:
         check_types(vars(setup.origin), _ORIGIN_TYPES, "origin")
         expect(all(0 < level < 1 for level in setup.origin.exact_levels), "a level is no share")
+        expect(all(0 < size < np.inf for size in setup.origin.sizes.values()), "a size is amiss")
     expect(len(setup.keys) == 1 or not alone, "a fit of one series lists several")
     expect(all(_is_key(key, setup.call.by) for key in setup.keys), "a group does not fit by=")
     served = sorted(horizon for record in records for horizon in record.setup.horizons)

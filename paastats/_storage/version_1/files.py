@@ -69,6 +69,7 @@ def _records(plain: Plain, call: Call, key: Hashable, trusted: bool, budget: Bud
         columns=tuple(options.columns),
         exclude=tuple(plain["exclude"]),
         keep=tuple(data.columns),
+        seamless=False,
         dialect=VERSION_1,
     )
     encoder = learn_encoder(formulas, data, encoder_options, call.names)
