@@ -28,7 +28,7 @@ from paastats._plan.options import Options
 from paastats._plan.prepare import Dataset
 from paastats._weights import Risk
 
-_BY_ROW = ("cu", "co", "price", "unit_cost", "salvage", "cap")
+_BY_ROW = ("cu", "co", "price", "unit_cost", "salvage", "cap", "pack")
 
 
 def average(
@@ -56,7 +56,7 @@ def average(
     group_weights: GroupWeights | None = None,
     weights_by: str | None = None,
     loss: LossFunction | None = None,
-    pack: float | None = None,
+    pack: NumberOrValues | None = None,
     cap: NumberOrValues | None = None,
     engine: Engine = "patsy",
     seed: int = 0,
@@ -79,13 +79,13 @@ def average(
 
     Other Parameters
     ----------------
-    cu, co, service_level, price, unit_cost, salvage, loss, cap
-        As in `paa`. Costs and `cap` may also be arrays, with one value a row.
+    cu, co, service_level, price, unit_cost, salvage, loss, cap, pack
+        As in `paa`. Costs, `cap` and `pack` may also be arrays, with one value a row.
     horizon : int
         How many periods ahead the orders were placed. Intervals allow for it.
     time, freq, gaps, bounds, shrink, half_life, risk, select, balance, group_weights, weights_by
         As in `paa`.
-    pack, engine, seed, n_jobs, progress
+    engine, seed, n_jobs, progress
         As in `paa`.
 
     Returns

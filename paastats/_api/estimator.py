@@ -92,7 +92,7 @@ class PAARegressor(RegressorMixin, BaseEstimator):
         group_weights: GroupWeights | None = None,
         weights_by: str | None = None,
         loss: LossFunction | None = None,
-        pack: float | None = None,
+        pack: NumberOrColumn | None = None,
         cap: NumberOrColumn | None = None,
         engine: Engine = "patsy",
         backend: Backend = "fast",

@@ -64,7 +64,7 @@ def paa(
     group_weights: GroupWeights | None = None,
     weights_by: str | None = None,
     loss: LossFunction | None = None,
-    pack: float | None = None,
+    pack: NumberOrColumn | None = None,
     cap: NumberOrColumn | None = None,
     engine: Engine = "patsy",
     backend: Backend = "fast",
@@ -102,7 +102,7 @@ def paa(
     group_weights: GroupWeights | None = None,
     weights_by: str | None = None,
     loss: LossFunction | None = None,
-    pack: float | None = None,
+    pack: NumberOrColumn | None = None,
     cap: NumberOrColumn | None = None,
     engine: Engine = "patsy",
     backend: Backend = "fast",
@@ -135,7 +135,7 @@ def paa(
     group_weights: GroupWeights | None = None,
     weights_by: str | None = None,
     loss: LossFunction | None = None,
-    pack: float | None = None,
+    pack: NumberOrColumn | None = None,
     cap: NumberOrColumn | None = None,
     engine: Engine = "patsy",
     backend: Backend = "fast",
@@ -172,7 +172,7 @@ def paa(
     group_weights: GroupWeights | None = None,
     weights_by: str | None = None,
     loss: LossFunction | None = None,
-    pack: float | None = None,
+    pack: NumberOrColumn | None = None,
     cap: NumberOrColumn | None = None,
     engine: Engine = "patsy",
     backend: Backend = "fast",
@@ -257,8 +257,9 @@ def paa(
     loss : optional
         From `piecewise`, or a convex function ``f(order, demand)``. It replaces the newsvendor
         cost in the weights and in all reported costs. Candidates still aim at `cu` and `co`.
-    pack : float
-        Round orders to multiples of this, up or down by expected cost.
+    pack : float or str
+        Round orders to multiples of this, or of the column that holds it. They go up or down by
+        expected cost, but up where that would defeat a stated `service_level`.
     cap : float or str
         The largest order, or the column that holds it.
     progress : bool

@@ -22,6 +22,7 @@ from paastats._results.backtest import RIVALS, Replay
 from paastats._results.groups import Groups
 from paastats._results.new_rows import key_columns, with_groups
 from paastats._results.ordering import NewRows
+from paastats._results.placing import finish
 from paastats._results.record import Record, Records, at_horizon
 from paastats._results.scores import Scores
 
@@ -155,7 +156,7 @@ def _score(records: Records, rows: NewRows) -> Scores:
         each = ordering.candidate_orders(record, new)
         selected = each[np.arange(len(each)), _cheapest(record, new)]
         columns = [ordering.average_of(record, new, each), each.mean(axis=1), selected, *each.T]
-        orders = np.column_stack([ordering.finish(record, new, column) for column in columns])
+        orders = np.column_stack([finish(record, new, column) for column in columns])
         parts.append(Scores.of(record, new, orders, [*map(record.unused, RIVALS), *record.names]))
     return Scores.joined(parts)
 

@@ -49,7 +49,7 @@ class Options:
     balance: bool | int = False
     group_weights: GroupWeights | None = None
     weights_by: str | None = None
-    pack: float | None = None
+    pack: float | str | None = None
     cap: float | str | None = None
     seed: int = 0
     n_jobs: int | None = None
@@ -81,7 +81,8 @@ class Options:
     @property
     def columns(self) -> list[str]:
         """The data's columns that options name, other than time."""
-        named = [*self.costs.columns, *([self.cap] if isinstance(self.cap, str) else [])]
+        limits = [option for option in (self.cap, self.pack) if isinstance(option, str)]
+        named = [*self.costs.columns, *limits]
         return list(dict.fromkeys([*named, *self.outcomes]))
 
     @property
@@ -126,8 +127,14 @@ class Options:
                 "censored must be the name of a column that is true where the stock ran out, not "
                 f"a {type(self.censored).__name__}"
             )
-        if self.censored is not None and self.censored in (*self.costs.columns, self.cap):
-            raise ValueError(f"{self.censored!r} is named in censored=, so it is no cost or cap")
+        if self.censored is not None and self.censored in (
+            *self.costs.columns,
+            self.cap,
+            self.pack,
+        ):
+            raise ValueError(
+                f"{self.censored!r} is named in censored=, so it is no cost or cap or pack"
+            )
         _choice("engine", self.engine, Engine)
         _choice("backend", self.backend, Backend)
         if not isinstance(self.pool, bool | None):
@@ -161,7 +168,7 @@ class Options:
             raise ValueError(f"weights_by must be a formula such as '~ temperature', not {by!r}")
 
     def _check_orders(self) -> None:
-        if self.pack is not None:
+        if not isinstance(self.pack, str | None):
             _checks.positive("pack", self.pack)
         if not isinstance(self.cap, str | None) and not (
             _checks.is_number(self.cap) and self.cap >= 0

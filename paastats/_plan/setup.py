@@ -93,9 +93,11 @@ class Setup:
             raise ValueError(f"the new data needs the column {name!r}, which varies by row")
         return known[np.searchsorted(series, encoded.series)]
 
-    def by_row(self, encoded: Encoded, option: float | str | None) -> float | Vector | None:
-        """The value of an option that is a number or names a column."""
-        return self.column(encoded, option) if isinstance(option, str) else option
+    def by_row(self, encoded: Encoded, option: float | str) -> Vector:
+        """Each row's value of an option that is a number or names a column."""
+        if isinstance(option, str):
+            return self.column(encoded, option)
+        return np.full(len(encoded.period), float(option))
 
     def costs_in(self, encoded: Encoded) -> tuple[float | Vector, float | Vector]:
         costs = self.options.costs

@@ -33,7 +33,7 @@ def summarise_levels(data: pd.DataFrame) -> Summary:
     ]
     header = ["target", "achieved", "fill rate", "mean order", "left over", "cost"]
     notes = [
-        f"The figures are from {data['rows'].iloc[0]:,} held-out rows, before any packs or cap. "
+        f"The figures are from {data['rows'].iloc[0]:,} held-out rows, with any packs and cap. "
         "Each level's own summary() has its weights and intervals.",
         "A level's cost has cu = target and co = 1 - target, so costs of different levels cannot "
         "be compared.",

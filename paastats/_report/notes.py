@@ -9,6 +9,7 @@ from paastats._messages import count, listed
 from paastats._report.ahead import calendar_facts
 from paastats._report.stockouts import stockout_notes
 from paastats._results import weighing
+from paastats._results.placing import held_out_met, packing_of
 from paastats._results.record import Record
 
 # Candidates are near-duplicates when closer than this share of the best one's mean absolute error.
@@ -17,7 +18,7 @@ _FEW_ROWS = 30
 
 
 def notes_on(fit: Record) -> list[str]:
-    parts = (_rows, _candidates, _validation, _horizons, _options, _weights)
+    parts = (_rows, _candidates, _validation, _horizons, _options, _as_placed, _weights)
     notes = [*stockout_notes([fit], name_groups=False), *fit.setup.notes]
     notes += [note for part in parts for note in part(fit)]
     return [note if note.endswith((".", "?")) else f"{note}." for note in notes]
@@ -117,10 +118,22 @@ def _options(fit: Record) -> Iterator[str]:
         yield f"Weights and costs use this loss: {problem.loss.label}"
     if columns := options.costs.columns:
         yield f"The unit costs come from {listed(columns)}"
-    limits = [] if options.pack is None else [f"rounded to packs of {options.pack:g} by cost"]
-    limits += [] if options.cap is None else [f"capped at {options.cap!r}"]
+
+
+def _as_placed(fit: Record) -> Iterator[str]:
+    options, limits = fit.setup.options, []
+    if options.pack is not None:
+        size = repr(options.pack) if isinstance(options.pack, str) else f"{options.pack:g}"
+        up = packing_of(fit, 0).always_up
+        limits.append(f"rounded {'up ' * up}to packs of {size}{' by cost' * (not up)}")
+    if options.cap is not None:
+        limits.append(f"capped at {options.cap!r}")
     if limits:
-        yield f"Orders are {' and '.join(limits)}. The costs above are from before that"
+        yield (
+            f"Orders are {' and '.join(limits)}. The candidates' and the average's costs are from "
+            f"before that. As placed, the held-out orders met demand in "
+            f"{held_out_met(fit).mean():.1%} of rows"
+        )
 
 
 def _weights(fit: Record) -> Iterator[str]:

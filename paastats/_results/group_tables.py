@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices
+from paastats._arrays import Indices, Mask
 from paastats._frames.tables import as_frame
 from paastats._results import predictions
 from paastats._results.groups import Groups
 from paastats._results.new_rows import future, needing_data
 from paastats._results.ordering import NewRows
+from paastats._results.placing import held_out_met
 from paastats._results.predictions import Confidence
 from paastats._results.record import Record, Records
 from paastats._results.scores import new_scores, performance
@@ -39,8 +40,10 @@ def pooled_weights(groups: Groups) -> pd.Series | None:
 
 def overview(groups: Groups) -> pd.DataFrame:
     """For each group, its rows, its best candidate, and the average's cross-fitted cost."""
+    met = [held_out_met(records[0]) for records in groups.panels]
     lines = [
-        _overview_of(groups.panels[panel][0], series) for panel, series in groups.fitted.values()
+        _overview_of(groups.panels[panel][0], series, met[panel])
+        for panel, series in groups.fitted.values()
     ]
     columns = ["rows", "best", "best_cost", "average_cost", "held_out", "service_level", "target"]
     table = pd.DataFrame(lines, groups.index(list(groups.fitted)), columns)
@@ -48,7 +51,7 @@ def overview(groups: Groups) -> pd.DataFrame:
     return table
 
 
-def _overview_of(record: Record, series: int) -> tuple[Any, ...]:
+def _overview_of(record: Record, series: int, met: Mask) -> tuple[Any, ...]:
     held_out, training = record.held_out, record.setup.training
     rows = int(np.diff(training.series.searchsorted([series, series + 1]))[0])
     at, costs = held_out.of_series(series), held_out.mean_costs(series)
@@ -58,9 +61,8 @@ def _overview_of(record: Record, series: int) -> tuple[Any, ...]:
         average = record.inference.cross_fitted.mean()
     else:
         average = (record.panel_inference.cross_fitted[at] * held_out.sizes[at]).mean()
-    met = record.held_out_average[at] >= held_out.problem.demand[at]
     best, target = record.names[costs.argmin()], held_out.level[at].mean()
-    return rows, best, costs.min(), average, len(met), met.mean(), target
+    return rows, best, costs.min(), average, len(met[at]), met[at].mean(), target
 
 
 def future_rows(groups: Groups, periods: int) -> pd.DataFrame:

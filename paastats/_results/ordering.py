@@ -13,10 +13,10 @@ from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._parallel import one_thread
 from paastats._results.extrapolation import warn_of_extrapolation
 from paastats._results.faults import cost_faults, stock_faults, without_faults
+from paastats._results.placing import finish
 from paastats._results.record import Record, Records
 from paastats._row_warnings import warn_of_rows
-from paastats._stock.orders import capped, in_packs, net_of_stock
-from paastats._stock.packs import Packing
+from paastats._stock.orders import exactly_whole, weighted_average
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def candidate_orders(record: Record, new: Encoded) -> Matrix:
                     rows = rows_of(new.series, series)
                     orders[rows, column] = model_orders(record, name, series, new, level)
     warn_of_extrapolation(record, new, orders)
-    return with_stand_ins(orders)
+    return with_stand_ins(exactly_whole(orders, orders))
 
 
 def model_orders(record: Record, name: str, series: int, new: Encoded, level: Vector) -> Vector:
@@ -106,25 +106,7 @@ def model_orders(record: Record, name: str, series: int, new: Encoded, level: Ve
 
 
 def average_of(record: Record, new: Encoded, orders: Matrix) -> Vector:
-    return (orders * record.weights_of(new.series, record.setup.basis(new))).sum(axis=1)
-
-
-def finish(record: Record, new: Encoded, orders: Vector, on_hand: Vector | None = None) -> Vector:
-    """Keep to the floor, take off the stock on hand, and then keep to whole packs and the cap."""
-    setup, cap, pack = record.setup, record.setup.options.cap, record.setup.options.pack
-    orders = np.maximum(orders, record.floor_of(new.series))
-    if on_hand is not None:
-        orders = net_of_stock(orders, on_hand[new.position])
-    limit = setup.column(new, cap) if isinstance(cap, str) else cap
-    if limit is not None and np.any(np.less(limit, 0)):
-        raise ValueError(f"the cap in column {cap!r} must not be negative")
-    if pack is None or not len(orders):
-        return capped(orders, limit)
-    packings = (
-        (rows_of(new.series, series), _packing(record, series, pack))
-        for series in distinct(new.series).tolist()
-    )
-    return in_packs(orders, packings, setup.loss(new), limit)
+    return weighted_average(orders, record.weights_of(new.series, record.setup.basis(new)))
 
 
 def final_orders(record: Record, new: Encoded) -> Matrix:
@@ -144,14 +126,3 @@ def warn_of_negative(new: Encoded, orders: Vector, response: str) -> None:
             int(below.sum()),
             [replace(row, remark=f"{order:.4g}") for row, order in named],
         )
-
-
-def _packing(record: Record, series: int, pack: float) -> Packing:
-    """Whether to round up depends on the series' held-out errors."""
-    held_out = record.held_out
-    rows = held_out.of_series(series)
-    errors = record.held_out_average[rows] - held_out.problem.demand[rows]
-    never_negative = record.floor_of(np.array([series]))[0] == 0
-    return Packing.learn(
-        errors if len(errors) else np.zeros(1), pack, 0.0 if never_negative else None
-    )

@@ -17,6 +17,7 @@ from paastats._results import ordering
 from paastats._results.faults import cost_faults, without_faults
 from paastats._results.margins import margins
 from paastats._results.ordering import NewRows
+from paastats._results.placing import finish, warn_of_no_room
 from paastats._results.record import Record, Records
 from paastats._row_warnings import one_warning_a_cause
 
@@ -72,7 +73,8 @@ def predict(
         if confidence:
             margin = margins(record, new, confidence.alpha, confidence.resamples)
             columns += [average - margin, average + margin]
-        final = [ordering.finish(record, new, column, on_hand) for column in columns]
+        final = [finish(record, new, column, on_hand) for column in columns]
+        warn_of_no_room(record, new, average)
         if not record.setup.call.external:  # those may be any kind of decision
             ordering.warn_of_negative(new, final[0], record.setup.encoder.response)
         return new, np.column_stack(final)

@@ -19,6 +19,8 @@ from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._plan.samples import Samples
 from paastats._plan.setup import Origin, Setup
 from paastats._results.held_out import HeldOut
+from paastats._stock.orders import weighted_average
+from paastats._stock.packs import Packing
 from paastats._weights import Problem, Solution
 from paastats._weights.pooling import toward
 
@@ -89,7 +91,14 @@ class Record:
         """The average's order in each held-out row."""
         held_out = self.held_out
         weights = self.weights_of(held_out.series, held_out.problem.basis)
-        return np.maximum((held_out.orders * weights).sum(axis=1), self.floor_of(held_out.series))
+        return np.maximum(
+            weighted_average(held_out.orders, weights), self.floor_of(held_out.series)
+        )
+
+    @cached_property
+    def packings(self) -> dict[int, Packing]:
+        """Those that `packing_of` has learnt so far, by series."""
+        return {}
 
     @cached_property
     def panel_inference(self) -> PanelInference:
@@ -145,6 +154,7 @@ class Record:
         updated = replace(self, setup=replace(self.setup, encoder=encoder, keys=keys))
         # These depend on the training rows alone.
         updated.samples.outlines = self.samples.outlines
+        updated.packings.update(self.packings)
         return updated
 
     # The rest is for a record of one series.

@@ -10,9 +10,11 @@ from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._design.encoded import Encoded
 from paastats._results import ordering
 from paastats._results.ordering import NewRows
+from paastats._results.placing import held_out_as_placed
 from paastats._results.record import Record, Records
 from paastats._results.stockouts import expected_costs, possible_demand
 from paastats._row_warnings import one_warning_a_cause
+from paastats._stock.orders import exactly_whole
 from paastats.metrics import fill_rate, service_level
 
 
@@ -142,10 +144,11 @@ def new_scores(records: Records, rows: NewRows) -> Scores:
 
 
 def held_out_scores(records: Records) -> Scores:
-    """The held-out orders of each candidate and the average, before any packs or cap."""
+    """The held-out orders of each candidate and the average, in packs and within the cap."""
     parts = []
     for record in records:
         orders = np.column_stack([record.held_out.orders, record.held_out_average])
+        orders = held_out_as_placed(record, exactly_whole(orders, orders))
         training, rows = record.setup.training, record.held_out.rows
         scores = Scores.of(record, training, orders, _policies(record), rows)
         parts.append(scores.take(scores.rows["horizon"].isin(record.setup.horizons).to_numpy()))

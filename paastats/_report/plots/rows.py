@@ -11,6 +11,7 @@ from paastats._report.plots import style
 from paastats._results import ordering
 from paastats._results.backtest import RIVALS, Replay
 from paastats._results.new_rows import new_rows_of
+from paastats._results.placing import held_out_as_placed
 from paastats._results.record import Record
 from paastats._results.scores import Scores
 from paastats._row_warnings import one_warning_a_cause
@@ -55,7 +56,8 @@ def plot_orders(
     places = style.chosen(candidates, fit.names, [fit.inference.best])
     if data is None:
         rows, kept = fit.setup.training, fit.held_out.rows
-        orders = np.column_stack([fit.problem.orders, fit.inference.orders_of(fit.solution)])
+        orders = np.column_stack([fit.problem.orders, fit.held_out_average])
+        orders = held_out_as_placed(fit, orders)
     else:
         rows = usable_rows(fit, data)
         orders, kept = ordering.final_orders(fit, rows), np.arange(len(rows.demand))
