@@ -31,6 +31,7 @@ from paastats._choices import (
 from paastats._fitting.groups import fit_groups
 from paastats._fitting.panel import fit_panel
 from paastats._plan.prepare import Dataset
+from paastats._results.doubts import doubt_new_fit
 from paastats._weights import Risk
 
 
@@ -299,4 +300,10 @@ def paa(
 
 def _fit(given: dict[str, Any]) -> Fit | GroupedFit:
     call, frame = read_call(**given)
-    return GroupedFit(fit_groups(call, frame)) if call.by else Fit(fit_panel(call, Dataset(frame)))
+    if call.by:
+        groups = fit_groups(call, frame)
+        doubt_new_fit(groups.panels)
+        return GroupedFit(groups)
+    records = fit_panel(call, Dataset(frame))
+    doubt_new_fit([records])
+    return Fit(records)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, distinct
+from paastats._arrays import Indices, Vector, distinct
 from paastats._design.encoded import Encoded
+from paastats._design.far_values import warn_of_far_demand
 from paastats._design.known_rows import KnownRows, OneSeries
 from paastats._design.learning import learn, require_usable_rows
 from paastats._design.new_rows import encode_new
@@ -135,6 +136,19 @@ class Encoder:
         """The usable rows among those that `with_later_rows` added or made out of date."""
         return None if self._later_rows is None else self._later_rows.encoded
 
+    def known_demand(self) -> tuple[Indices, Indices, Vector]:
+        """The series, period and value of all known demand, with any corrections, in no order."""
+        series, periods, values = [], [], []
+        for panel in self._panels:
+            demand = panel.arrays[self.response][panel.order]
+            if panel is not self._panels[-1]:
+                demand[panel.timeline.places_of(self._panels[-1].timeline)] = np.nan
+            known = ~np.isnan(demand)
+            series.append(panel.timeline.series[known])
+            periods.append(panel.timeline.period[known])
+            values.append(demand[known])
+        return np.concatenate(series), np.concatenate(periods), np.concatenate(values)
+
     @property
     def later_count(self) -> int:
         """How many rows `with_later_rows` added or corrected."""
@@ -245,6 +259,8 @@ class Encoder:
         horizon = np.broadcast_to(self.horizons[0] if horizon is None else horizon, len(frame))
         horizon = horizon.astype(np.int64)
         rows = self._read_for_orders(frame, series, need_demand)
+        if not need_demand and self.response in self.specification.earlier:
+            warn_of_far_demand(self._known, rows)
         panel, calendar = self._place(rows, horizon, self._scheme.dating)
         known = [rows.on(calendar) for rows in self._known]
         present = set(map(str, frame.columns))
@@ -364,13 +380,13 @@ class Encoder:
         """The rows of an update, without those that are known already."""
         unread = set(self.specification.removed) - set(self._scheme.plain_columns)
         new = self._read(self._respelt(new_rows), series, set(self._panel.arrays) - unread, ())
-        if self.time is None:
-            return new
-        if corrections:
-            new = dated_as_known(new, self._panels, self.time, self._scheme.calendar)
-        known = [panel.as_given() for panel in self._panels]
-        new = news(new, known, self.time, self.response, corrections)
-        sort_rows(new.arrays[self.time], new.series, self.time)  # refuses two rows for one time
+        if self.time is not None:
+            if corrections:
+                new = dated_as_known(new, self._panels, self.time, self._scheme.calendar)
+            known = [panel.as_given() for panel in self._panels]
+            new = news(new, known, self.time, self.response, corrections)
+            sort_rows(new.arrays[self.time], new.series, self.time)  # refuses a time twice
+        warn_of_far_demand(self._known, new)
         return new
 
     def _later_rows_and(self, new: Unsorted) -> Unsorted:

@@ -14,6 +14,7 @@ from paastats._design.scheme import Scheme
 from paastats._design.unusable import Findings, tally
 from paastats._formula.evaluation import Evaluation
 from paastats._frames.calendar import Calendar
+from paastats._panel.doubts import Ranges
 from paastats._panel.horizons import assign_horizons
 from paastats._panel.panel import Panel
 from paastats._panel.timeline import Past, Timeline, rows_of
@@ -65,6 +66,12 @@ class KnownRows:
     def demand(self) -> Timeline:
         """The rows that have their demand."""
         return self.panel.known(self.scheme.response)
+
+    @cached_property
+    def ranges(self) -> Ranges:
+        """Of each series' demand in these rows."""
+        demand = self.panel.arrays[self.scheme.response][self.panel.order]
+        return Ranges.of(self.demand.series, demand[~np.isnan(demand)])
 
     @property
     def encoded(self) -> Encoded:

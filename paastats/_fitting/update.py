@@ -18,11 +18,12 @@ from paastats._parallel import recorded_warnings
 from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, prepare
 from paastats._plan.setup import Setup
+from paastats._results.doubts import doubt_update
 from paastats._results.groups import Groups, numbered, warn_by_group
 from paastats._results.isolation import without_faulty_series
 from paastats._results.new_rows import with_keys
 from paastats._results.record import Records
-from paastats._row_warnings import Message, messages_in, one_warning_a_cause
+from paastats._row_warnings import Message, merged, messages_in, one_warning_a_cause
 
 _AWAITS_REFIT = "its rows came after the last refit"
 _LEFT_OUT = "its new rows were left out"
@@ -50,15 +51,19 @@ def update_series(records: Records, update: Update) -> Records:
     setup = records[0].setup
     update.check(setup.call)
     new = Dataset(with_keys(update.frame, setup), keys=setup.keys)
-    with one_warning_a_cause():
+    with recorded_warnings() as caught:
         taken = _take_in(records, new, update)
-        return fit_panel(setup.call, taken) if isinstance(taken, Dataset) else taken
+        updated = fit_panel(setup.call, taken) if isinstance(taken, Dataset) else taken
+    doubt_update([updated], merged(messages_in(caught)), update.refit)
+    return updated
 
 
 def update_groups(groups: Groups, update: Update) -> Groups:
     update.check(groups.call)
-    with one_warning_a_cause():
-        return _update_groups(groups, update)
+    with recorded_warnings() as caught:
+        updated = _update_groups(groups, update)
+    doubt_update(updated.panels, merged(messages_in(caught)), update.refit)
+    return updated
 
 
 def _update_groups(groups: Groups, update: Update) -> Groups:

@@ -5,6 +5,7 @@ panel.py      a frame's cleaned columns, and the order of its rows
 dating.py     puts rows on a calendar, and says what is wrong with their times
 zeros.py      the rows that gaps="zero" adds
 updates.py    new rows that repeat or correct known ones
+doubts.py     signs that demand is not what it seems
 horizons.py   which horizon a row gets, and what that lets it know
 cover.py      the periods that an order must last
 """

@@ -9,6 +9,7 @@ import pandas as pd
 from paastats._arrays import Indices, Mask
 from paastats._frames.tables import as_frame
 from paastats._results import predictions
+from paastats._results.doubts import warn_of_ended_series
 from paastats._results.groups import Groups
 from paastats._results.new_rows import future, needing_data
 from paastats._results.ordering import NewRows
@@ -66,6 +67,7 @@ def _overview_of(record: Record, series: int, met: Mask) -> tuple[Any, ...]:
 
 
 def future_rows(groups: Groups, periods: int) -> pd.DataFrame:
+    warn_of_ended_series([records[0].setup for records in groups.panels])
     frames = [future(records[0].setup, periods).frame for records in groups.panels]
     return pd.concat(frames, ignore_index=True)
 

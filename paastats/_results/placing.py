@@ -66,8 +66,10 @@ def _learn_packing(record: Record, series: int) -> Packing:
     if options.service_level is None:
         return packing
     size = options.pack
-    pack = training.columns[size][held_out.rows[rows]] if isinstance(size, str) else size
-    pack = np.broadcast_to(pack, orders.shape)
+    if isinstance(size, str):
+        pack = training.columns[size][held_out.rows[rows]]
+    else:
+        pack = np.full(len(orders), size, dtype=float)
     sales = training.demand[rows_of(training.series, series)]
     return packing.keeping_service(
         options.service_level,

@@ -94,6 +94,12 @@ class Grid:
         period, rest = np.divmod(counts - self.origin + self.tolerance, self.step)
         return period, between | (rest > 2 * self.tolerance)
 
+    def period_of(self, time: Any) -> int:
+        """The last period that is dated at or before `time`, which may be of another calendar."""
+        times = pd.Index([time])
+        period = self.locate(times.to_numpy(float) if self.unit == "number" else times.array, "")[0]
+        return int(period[0] - (self.times_of(period)[0] > time))
+
     def times_of(self, periods: Indices) -> pd.Index:
         """The time at which each period is dated."""
         counts = self.origin + self.step * np.asarray(periods, dtype=np.int64)
