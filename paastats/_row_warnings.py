@@ -120,6 +120,18 @@ def merged(messages: Iterable[Message], total: int | None = None) -> list[Messag
     return list(by_cause.values())
 
 
+def cause_of(message: Message) -> str:
+    return message if isinstance(message, str) else message.text
+
+
+def first_of_each_cause(messages: Iterable[Message]) -> list[Message]:
+    """For warnings from several passes over the same rows, which must not be added up."""
+    first: dict[str, Message] = {}
+    for message in messages:
+        first.setdefault(cause_of(message), message)
+    return list(first.values())
+
+
 @contextmanager
 def one_warning_a_cause(
     total: int | None = None, keys: Sequence[Hashable] | None = None

@@ -47,7 +47,8 @@ def read_training(
         raise ValueError(f"time={time!r} is the response. Name the column of dates")
     column = take_column(frame, time, "time", or_index=True)
     times, format = read_times(column, time, series, *_codes_meant(freq))
-    if freq is None and looks_like_serials(times):
+    stated = freq.stated if isinstance(freq, Calendar) else freq is not None
+    if not stated and looks_like_serials(times):
         warn(
             f"column {time!r} is read as mere numbers, with no week and no year. {FROM_SERIALS}. "
             "If they are counts, say so with freq=1"
@@ -58,6 +59,16 @@ def read_training(
         format = freq.format
     arrays = clean_columns(frame, specification, options.columns, {time: times})
     return dating.training(Unsorted(frame.index, arrays, series), freq, format)
+
+
+def with_times_read(
+    frame: pd.DataFrame, time: str | None, series: Indices | None, freq: Any
+) -> pd.DataFrame:
+    """`frame`, with its column `time` as `read_training` would read it."""
+    if time is None:
+        return frame
+    column = take_column(frame, time, "time", or_index=True)
+    return frame.assign(**{time: read_times(column, time, series, *_codes_meant(freq))[0]})
 
 
 def _codes_meant(freq: Any) -> tuple[Code, bool]:

@@ -141,8 +141,10 @@ class Dating:
             asked = np.flatnonzero(horizon[panel.order])
             last_known = calendar.shift(rows.period[asked], -horizon[panel.order[asked]])
             np.maximum.at(until, np.searchsorted(codes, rows.series[asked]), last_known)
-        zeros = Zeros(calendar, self.time, self.outcomes, self.covariates)
-        return zeros.fill(panel, codes, until, before)
+        return self.zeros(calendar).fill(panel, codes, until, before)
+
+    def zeros(self, calendar: Calendar) -> Zeros:
+        return Zeros(calendar, self.time, self.outcomes, self.covariates)
 
     def require_no_codes(self, calendar: Calendar, known: Sequence[Panel], new: Unsorted) -> None:
         """Refuse to count 2301 as 49 periods after 2252, once it shows that both are weeks."""

@@ -8,6 +8,7 @@ import pandas as pd
 from paastats import _checks
 from paastats._arrays import Vector
 from paastats._inference.paired import PairedTest, by_date, paired_test, without_rounding
+from paastats._plan.options import Options
 from paastats._results.scores import Scores
 
 RIVALS = ("average", "equal weights", "selection")
@@ -18,8 +19,7 @@ RIVALS = ("average", "equal weights", "selection")
 class Replay:
     """`scores` is in time order, and `index` labels its rows as the data does.
 
-    `groups` has those rows' columns of ``by=``, and `weights` a row for each refit. Rows within
-    `gap` periods of each other share errors.
+    `groups` has those rows' columns of ``by=``, and `weights` a row for each refit.
     """
 
     response: str
@@ -27,7 +27,7 @@ class Replay:
     index: pd.Index
     groups: pd.DataFrame
     weights: pd.DataFrame
-    gap: int
+    options: Options
     notes: tuple[str, ...]
 
 
@@ -47,9 +47,11 @@ def compare_rivals(replay: Replay, alpha: float) -> pd.DataFrame:
     alpha, costs = _checks.share("alpha", alpha), replay.scores.costs
     average, time = costs.iloc[:, 0].to_numpy(), replay.scores.rows["time"]
     tests = {
-        name: compare_costs(average, column.to_numpy(), time, alpha, replay.gap)
+        name: compare_costs(average, column.to_numpy(), time, alpha, replay.options.gap)
         for name, column in costs.iloc[:, 1:].items()
     }
     gains = pd.DataFrame(tests.values(), list(tests), list(PairedTest._fields))
-    table = pd.DataFrame({"rows": costs.count(), "cost": costs.mean()})
+    # A row that is ordered for at several horizons is still one row.
+    rows = costs.notna().groupby(replay.scores.row_numbers).any().sum()
+    table = pd.DataFrame({"rows": rows, "cost": costs.mean()})
     return table.join(gains.rename(columns={"mean": "gain"}))

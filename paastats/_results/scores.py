@@ -105,6 +105,15 @@ class Scores:
         order = self.rows.sort_values(["time", "series", "horizon"], kind="stable").index
         return self.take(order.to_numpy())
 
+    @property
+    def row_numbers(self) -> Indices:
+        """One number for all the scores of a series and a period, whatever their horizon."""
+        return self.rows.groupby(["series", "time"], sort=False).ngroup().to_numpy()
+
+    @property
+    def distinct_rows(self) -> int:
+        return int(self.row_numbers.max(initial=-1)) + 1
+
     def met(self, policy: str) -> pd.Series:
         """Whether each row's demand was met by this policy's order, or the chance of that."""
         return pd.Series(self.expected(np.greater_equal, policy))
