@@ -73,7 +73,8 @@ class Backtest:
         DataFrame
             For each policy its mean ``cost``, and the average's ``gain`` over it with ``lower``,
             ``upper`` and a two-sided ``p_value``. A candidate that some refits lack is compared
-            on the ``rows`` that it has.
+            on the ``rows`` that it has. With several horizons, costs are means over them, and a
+            row counts once.
 
         Notes
         -----
@@ -101,6 +102,8 @@ class Backtest:
         self, ax: "Axes | None" = None, *, candidates: Any = None, relative: bool = False
     ) -> "Axes":
         """Draw each policy's cumulative cost with matplotlib.
+
+        With several horizons, each row counts once, at the mean of its costs.
 
         Parameters
         ----------

@@ -19,11 +19,20 @@ from paastats._design.stockouts import require_some_demand
 from paastats._frames.columns import clean_column
 from paastats._frames.tables import as_frame, take_column, with_headers
 from paastats._frames.times import read_times
-from paastats._messages import count, warn
+from paastats._messages import count, listed, warn
+from paastats._parallel import recorded_warnings
 from paastats._plan.setup import Setup
 from paastats._results.backtest import compare_costs
-from paastats._results.scores import Scores
+from paastats._results.scores import TRAINING_ROWS, Scores
 from paastats._results.stockouts import expected_costs, possible_given_orders
+from paastats._row_warnings import (
+    MOST_NAMED,
+    Row,
+    cause_of,
+    first_of_each_cause,
+    messages_in,
+    warn_of_rows,
+)
 from paastats._weights import Loss, Newsvendor, as_loss
 
 
@@ -46,9 +55,11 @@ def compare(
     fits : dict or list
         By name, or in a list: fits, names of columns of orders in `data`, or arrays of orders.
     data : DataFrame
-        Rows with known demand, from outside the training data of every fit.
+        Rows with known demand, from outside the training data of every fit. Rows that one of them
+        was trained on are left out, with a warning.
     demand, time : str, optional
-        The columns of demand and of dates. The defaults are those of the first fit.
+        The columns of demand and of dates. The defaults are those of the first fit. If the fits
+        have a `cover`, all orders are scored against the totals of this column.
     censored : str, optional
         The column that is true where the stock ran out. The default is that of the fits, unless
         `demand` is another column than theirs. All are scored on one estimate of such rows' demand.
@@ -94,8 +105,12 @@ def compare(
     usable = np.isfinite(sales + sum(orders.values())) & dates.notna().to_numpy()
     if usable.sum() < 2:
         raise ValueError("fewer than 2 rows have demand and an order from all that are compared")
-    if left_out := int((~usable).sum()):
-        warn(f"{count(left_out, 'row')} without demand or one of the orders left out")
+    unseen = _unseen(scored, usable)
+    if len(left_out := np.flatnonzero(~usable)):
+        rows = [Row(label) for label in frame.index[left_out[:MOST_NAMED]]]
+        text = "<count> without demand or one of the orders left out: <rows>"
+        warn_of_rows(text, len(left_out), rows)
+    usable = unseen
 
     stated = Costs(cu, co, None, None, None, service_level)  # type: ignore[arg-type]
     loss = _loss(stated, frame, fitted, usable)
@@ -113,6 +128,7 @@ def compare(
 class _ScoredFit:
     """A fit's `scores` on the data. `view` has them with its order, for each row of the data."""
 
+    fit: Fit | GroupedFit
     setup: Setup
     scores: Scores
     view: pd.DataFrame
@@ -129,19 +145,43 @@ def _scored_fits(named: dict[Any, Any], frame: pd.DataFrame) -> dict[Any, _Score
     setups = {name: setup_of(fit) for name, fit in fits.items()}
     if len({(setup.encoder.response, setup.options.cover) for setup in setups.values()}) > 1:
         raise ValueError("the fits order for different demand: their responses or covers differ")
-    scored, has_added_rows = {}, False
-    for name, fit in fits.items():
-        scores = scores_of(fit, frame)
-        if not (in_data := scores.rows["position"].to_numpy() >= 0).all():
-            scores, has_added_rows = scores.take(in_data), True
-        view = scores.rows.assign(order=scores.orders[scores.average]).set_index("position")
-        scored[name] = _ScoredFit(setups[name], scores, view.reindex(range(len(frame))))
-    if has_added_rows:
+    with recorded_warnings() as caught:
+        scored = {name: _scored(fit, frame) for name, fit in fits.items()}
+    for message in first_of_each_cause(messages_in(caught)):
+        if cause_of(message) != TRAINING_ROWS:  # here those are left out
+            warn(message)
+    return scored
+
+
+def _scored(fit: Fit | GroupedFit, frame: pd.DataFrame) -> _ScoredFit:
+    scores = scores_of(fit, frame)
+    if not (in_data := scores.rows["position"].to_numpy() >= 0).all():
+        scores = scores.take(in_data)
         warn(
             "compare uses only the rows of data, and not the periods of no demand that gaps='zero' "
             "reads between them. That favours large orders: add those rows to data"
         )
-    return scored
+    view = scores.rows.assign(order=scores.orders[scores.average]).set_index("position")
+    return _ScoredFit(fit, setup_of(fit), scores, view.reindex(range(len(frame))))
+
+
+def _unseen(scored: dict[Any, _ScoredFit], usable: Mask) -> Mask:
+    """Those of the `usable` rows that no fit was trained on."""
+    trained = {
+        name: usable & fit.view["trained"].eq(True).to_numpy() for name, fit in scored.items()
+    }
+    names = [str(name) for name, rows in trained.items() if rows.any()]
+    if not names:
+        return usable
+    seen = np.any(list(trained.values()), axis=0)
+    found = (
+        f"{seen.sum():,} of the {count(int(usable.sum()), 'row')} are training rows of "
+        f"{listed(names)}, on which an overfitted fit would win"
+    )
+    if (usable & ~seen).sum() < 2:
+        raise ValueError(f"{found}. Pass rows from outside the training data, or use backtest")
+    warn(f"{found}. They are left out")
+    return usable & ~seen
 
 
 def _sales(
@@ -154,13 +194,22 @@ def _sales(
     """Each row's recorded demand, and whether it sold out. `aware` allow for these stock-outs."""
     if aware:
         return aware[0].view["sales"].to_numpy(), aware[0].view["sold_out"].eq(True).to_numpy()
-    if demand is not None:
+    if demand is not None and _cover(fitted) == 1:
         sales = _column(frame, demand)
     elif fitted:
-        sales = fitted[0].view.get("sales", fitted[0].view["demand"]).to_numpy()
+        first = fitted[0] if demand is None else _scored_on(fitted[0], frame, demand)
+        sales = first.view.get("sales", first.view["demand"]).to_numpy()
     else:
         raise TypeError("name the column of demand in demand=, since there is no fit to tell it")
     return sales, _sold_out(frame, censored, sales, _cover(fitted))
+
+
+def _scored_on(first: _ScoredFit, frame: pd.DataFrame, demand: str) -> _ScoredFit:
+    """With another column as its response. Only a fit knows the periods that an order covers."""
+    response = first.setup.encoder.response
+    other = with_headers(frame, [response]).assign(**{response: _column(frame, demand)})
+    with recorded_warnings():
+        return _scored(first.fit, other)
 
 
 def _dates(frame: pd.DataFrame, fitted: list[_ScoredFit], time: str | None) -> pd.Series:

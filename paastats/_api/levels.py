@@ -10,10 +10,11 @@ import pandas as pd
 from paastats import _checks
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
-from paastats._api.scoring import scores_of
+from paastats._api.scoring import scores_of, setup_of
 from paastats._choices import NumberOrValues
 from paastats._messages import warn
 from paastats._parallel import recorded_warnings
+from paastats._plan.options import Options
 from paastats._report.levels import level_table, summarise_levels
 from paastats._report.plots import plot_levels
 from paastats._report.summary import Summary
@@ -103,7 +104,7 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         -------
         Summary
         """
-        return summarise_levels(self.evaluate())
+        return summarise_levels(self.evaluate(), self._options)
 
     def plot(
         self,
@@ -127,7 +128,9 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         -------
         Axes
         """
-        return plot_levels(lambda: self.evaluate(data), kind, ax, held_out=data is None)
+        return plot_levels(
+            lambda: self.evaluate(data), self._options, kind, ax, held_out=data is None
+        )
 
     def update(self, new_rows: Any, *, refit: bool = True, replace: bool = False) -> "FitsByLevel":
         """Update every level's fit, as `Fit.update` does.
@@ -161,6 +164,10 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
             for level, fit in self._fits.items()
         }
         write_document(path, {"levels": levels})
+
+    @property
+    def _options(self) -> Options:
+        return setup_of(next(iter(self._fits.values()))).options
 
     def __repr__(self) -> str:
         return (

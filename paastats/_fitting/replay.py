@@ -48,7 +48,8 @@ def replay(
     window: int | None = None,
 ) -> Replay:
     options, plan = call.options, schedule(call, frame, start, step, window)
-    jobs = [(call.in_a_worker(), plan, span) for span in plan.windows]
+    rows_alone = replace(plan, windows=[])  # a worker needs only its own
+    jobs = [(call.in_a_worker(), rows_alone, span) for span in plan.windows]
     stages = run_jobs(_stage, jobs, "refitting", options.n_jobs, options.progress)
 
     messages = [message for stage in stages for message in stage.warnings]

@@ -33,7 +33,7 @@ def calendar_facts(setup: Setup) -> list[tuple[str, object]]:
 
 
 def horizon_table(scores: Scores, relative: bool = False) -> Table:
-    """With `relative`, costs are in percent of each series' mean demand, so that all count."""
+    """With `relative`, costs are per 100 units of each series' mean demand, so that all count."""
     if relative:
         size = scores.rows["demand"].abs().groupby(scores.rows["series"]).transform("mean")
         scores = replace(scores, costs=100 * scores.costs.div(size.where(size > 0), axis=0))
@@ -47,6 +47,11 @@ def horizon_table(scores: Scores, relative: bool = False) -> Table:
         (str(horizon), f"{size:,}", figures(cost), WEIGHTS(service))
         for horizon, size, cost, service in shown.itertuples()
     ]
-    header = ["horizon", "rows", "the average's cost" + ", %" * relative, "achieved service"]
+    header = [
+        "horizon",
+        "rows",
+        "the average's cost" + " per 100 units" * relative,
+        "achieved service",
+    ]
     remark = "tables['horizons'] has every horizon." if len(shown) < len(data) else ""
     return Table("horizons", "", data, header, rows, "lrrr", remark)

@@ -4,6 +4,7 @@ from paastats._report.ahead import horizon_table
 from paastats._report.stockouts import scored_notes
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
+from paastats._report.units import cost_note
 from paastats._results.backtest import Replay, compare_rivals
 
 
@@ -12,7 +13,7 @@ def summarise_backtest(record: Replay, alpha: float) -> Summary:
     figures, rivals = Figures.suited_to([data.cost.min()]), data.iloc[1:]
     first, last = record.scores.rows["time"].iloc[[0, -1]].astype(str)
     overview = [
-        ("Rows ordered", len(record.scores)),
+        ("Rows ordered", record.scores.distinct_rows),
         ("Refits", len(record.weights)),
         ("From", first),
         ("To", last),
@@ -38,11 +39,12 @@ def summarise_backtest(record: Replay, alpha: float) -> Summary:
     if record.scores.rows["horizon"].max() > 1:
         tables.append(horizon_table(record.scores))
     notes = [
+        cost_note(record.options, record.scores.rows["horizon"].unique()),
         f"{data.index[2]!r} is the candidate of least held-out cost at each refit.",
         "The tests are paired, allow for autocorrelation, and are not adjusted for their number.",
         *(
             f"{name!r} was in some refits only, and is compared on its {rows:,} rows."
-            for name, rows in data.rows[data.rows < len(record.scores)].items()
+            for name, rows in data.rows[data.rows < record.scores.distinct_rows].items()
         ),
         *scored_notes(record.scores),
         *record.notes,

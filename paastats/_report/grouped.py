@@ -12,6 +12,7 @@ from paastats._report.fit import cost_facts, verdict
 from paastats._report.stockouts import stockout_facts, stockout_notes
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
+from paastats._report.units import cost_note
 from paastats._results import group_tables
 from paastats._results.groups import Groups, some_of
 from paastats._results.record import Record
@@ -22,7 +23,7 @@ _MOST_REASONS = 4
 _DEARER = 1.2  # times the cost of the group's best candidate
 _SERVICE_GAP = 0.1
 _SHORT_HISTORY = 0.1  # of the median group's rows
-_PERCENT = Figures(".2f")
+_PER_100 = Figures(".2f")
 
 
 def summarise_groups(groups: Groups, alpha: float) -> Summary:
@@ -42,8 +43,9 @@ def summarise_groups(groups: Groups, alpha: float) -> Summary:
         overview += [("Groups that may gain", gaining), *period_facts(setup)]
         tables = [facts(overview), _own_candidates(candidates)]
         notes = [
+            cost_note(setup.options, setup.encoder.horizons),
             "The average's cost has its weights cross-fitted. A gain here is an estimate, and may "
-            "be chance: each group's own summary() has its interval."
+            "be chance: each group's own summary() has its interval.",
         ]
     else:
         overview += [
@@ -57,8 +59,8 @@ def summarise_groups(groups: Groups, alpha: float) -> Summary:
             _total(shared, alpha),
         ]
         notes = [
-            "Costs are in percent of each series' mean demand, and intervals resample dates across "
-            "all series together.",
+            cost_note(setup.options, setup.encoder.horizons, relative=True),
+            "Intervals resample dates across all series together.",
             *(f"{label}: {value}." for label, value in calendar_facts(setup)),
             *setup.notes,
         ]
@@ -104,7 +106,7 @@ def _pooled_candidates(record: Record, across: pd.DataFrame, alpha: float) -> Ta
         ["all series" if record.setup.specs[name].pool else "each" for name in record.names],
         map(WEIGHTS, shown.pooled_weight),
         WEIGHTS.intervals(lower, upper),
-        map(_PERCENT, 100 * shown.relative_cost),
+        map(_PER_100, 100 * shown.relative_cost),
         map(str, shown.best_in),
     ]
     interval = f"{100 * (1 - alpha):g}% interval"
@@ -122,8 +124,8 @@ def _total(record: Record, alpha: float) -> Table:
     best = record.names[inference.best]
     columns = [
         ["with the weights cross-fitted", f"gain over the best, {best!r}"],
-        map(_PERCENT, 100 * data.cost),
-        _PERCENT.intervals(100 * data.lower, 100 * data.upper),
+        map(_PER_100, 100 * data.cost),
+        _PER_100.intervals(100 * data.lower, 100 * data.upper),
     ]
     header = ["the average, over all series", "cost", f"{100 * (1 - alpha):g}% interval"]
     remark = verdict(data.loc["gain"], float(inference.costs[:, inference.best].mean()))

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from paastats._plan.options import Options
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table
+from paastats._report.units import cost_note, one_order
 from paastats._results.scores import Scores, performance
 
 
@@ -20,12 +22,12 @@ def level_table(scores: Mapping[float, Scores]) -> pd.DataFrame:
             lambda order, demand: (order - demand).clip(0), at_level.average
         ).mean()
         service = scored["service_level"], scored["fill_rate"]
-        lines.append((len(at_level), *service, orders.mean(), left_over, scored["mean"]))
+        lines.append((at_level.distinct_rows, *service, orders.mean(), left_over, scored["mean"]))
     columns = ["rows", "service_level", "fill_rate", "order", "left_over", "cost"]
     return pd.DataFrame(lines, pd.Index(list(scores), name="target"), columns)
 
 
-def summarise_levels(data: pd.DataFrame) -> Summary:
+def summarise_levels(data: pd.DataFrame, options: Options) -> Summary:
     stock, costs = Figures.suited_to(data["order"]), Figures.suited_to(data["cost"])
     rows = [
         (f"{target:g}", WEIGHTS(service), WEIGHTS(fill), stock(order), stock(left), costs(cost))
@@ -33,6 +35,8 @@ def summarise_levels(data: pd.DataFrame) -> Summary:
     ]
     header = ["target", "achieved", "fill rate", "mean order", "left over", "cost"]
     notes = [
+        f"Stock is per {one_order(options)}, in units of demand. "
+        + cost_note(options, options.horizon),
         f"The figures are from {data['rows'].iloc[0]:,} held-out rows, with any packs and cap. "
         "Each level's own summary() has its weights and intervals.",
         "A level's cost has cu = target and co = 1 - target, so costs of different levels cannot "

@@ -8,6 +8,7 @@ from paastats._crossval.folds import Blocked, Forward
 from paastats._messages import count, listed
 from paastats._report.ahead import calendar_facts
 from paastats._report.stockouts import stockout_notes
+from paastats._report.units import cost_note
 from paastats._results import weighing
 from paastats._results.placing import held_out_met, packing_of
 from paastats._results.record import Record
@@ -83,6 +84,7 @@ def _validation(fit: Record) -> Iterator[str]:
 
 def _horizons(fit: Record) -> Iterator[str]:
     options, shared = fit.setup.options, fit.setup.encoder.horizons
+    yield cost_note(options, shared)
     span = f"horizons {shared[0]} to {shared[-1]}" if shared[1:] else f"horizon {shared[0]}"
     if len(options.horizon) > 1:
         yield f"The weights and the candidates' costs are for {span}. at_horizon() has the others"

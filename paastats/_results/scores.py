@@ -13,9 +13,15 @@ from paastats._results.ordering import NewRows
 from paastats._results.placing import held_out_as_placed
 from paastats._results.record import Record, Records
 from paastats._results.stockouts import expected_costs, possible_demand
-from paastats._row_warnings import one_warning_a_cause
+from paastats._results.training_rows import in_training
+from paastats._row_warnings import one_warning_a_cause, warn_of_rows
 from paastats._stock.orders import exactly_whole
 from paastats.metrics import fill_rate, service_level
+
+TRAINING_ROWS = (
+    "the fit was trained on <share> that are scored, and its costs there flatter it: <rows>. Pass "
+    "rows from outside the training data, or read the held-out costs in the summary"
+)
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,8 @@ class Scores:
     `average` is the name of the average's column.
 
     `rows` has each row's ``position`` in its frame (-1 if gaps="zero" added it), ``series``,
-    ``time`` (or else period), ``horizon``, ``demand``, and the unit costs ``cu`` and ``co``.
+    ``time`` (or else period), ``horizon``, ``demand``, and the unit costs ``cu`` and ``co``. For
+    new rows, ``trained`` says whether the fit was trained on them.
 
     For each new row that ``sold_out``, `possible` has equally likely values of its demand, over
     which its demand and costs are means. A held-out row has the draw that the weights saw.
@@ -146,10 +153,19 @@ def new_scores(records: Records, rows: NewRows) -> Scores:
         for record, new in ordering.encode(records, rows, need_demand=True):
             new = ordering.orderable(record, new, scored=True)
             orders = ordering.final_orders(record, new)
-            parts.append(Scores.of(record, new, orders, _policies(record)))
+            scores = Scores.of(record, new, orders, _policies(record))
+            parts.append(_with_training_marked(scores, record, new))
     scores = Scores.joined(parts)
     position = scores.rows["position"].where(scores.rows["position"] < given, -1)
     return replace(scores, rows=scores.rows.assign(position=position))
+
+
+def _with_training_marked(scores: Scores, record: Record, new: Encoded) -> Scores:
+    trained = in_training(record.setup.encoder, new)
+    if trained.any():
+        warn_of_rows(TRAINING_ROWS, int(trained.sum()), new.named(trained), total=len(new.index))
+    marks = np.isin(scores.rows["position"], new.position[trained])
+    return replace(scores, rows=scores.rows.assign(trained=marks))
 
 
 def held_out_scores(records: Records) -> Scores:

@@ -78,7 +78,9 @@ def plot_groups(groups: Groups, kind: str, ax: "Axes | None", data: Any) -> "Axe
     if data is not None:
         raise TypeError(f"across groups, only 'calibration' takes data, and not {kind!r}")
     if kind == "gains":
-        return draw_gains(group_tables.overview(groups), ax)
+        return draw_gains(
+            group_tables.overview(groups), groups.panels[0][0].setup.encoder.horizons, ax
+        )
     if _drawer(kind) is not plot_weights:
         raise ValueError(
             f"only 'weights', 'gains' and 'calibration' are drawn across groups. For {kind!r}, "

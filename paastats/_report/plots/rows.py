@@ -8,6 +8,7 @@ import pandas as pd
 from paastats._design.encoded import Encoded
 from paastats._messages import count
 from paastats._report.plots import style
+from paastats._report.units import at_horizons, cost_label, cost_unit, one_order
 from paastats._results import ordering
 from paastats._results.backtest import RIVALS, Replay
 from paastats._results.new_rows import new_rows_of
@@ -45,7 +46,10 @@ def plot_costs(
     ax.barh(rows, third - median, left=median, color=colours, **box)
     ax.use_sticky_edges = False  # or the axis would end at the edge of a box
     ax.get_yticklabels()[-1].set_fontweight("bold")
-    ax.set(xlabel="Cost of one row", title=f"Costs on {_source(len(costs), data)}")
+    ax.set(
+        xlabel=cost_label(fit.setup.options, _horizons(fit, data)),
+        title=f"Costs on {_source(len(costs), data)}",
+    )
     style.legend_below(ax)
     return ax
 
@@ -81,7 +85,11 @@ def plot_orders(
         ax.plot(
             x, orders[:, place], label=texts[place], **style.candidate_line(place, len(x)) | thin
         )
-    ax.set(ylabel=style.plain(encoder.response), title=f"Orders on {_source(len(x), data)}")
+    when = at_horizons(_horizons(fit, data))
+    ax.set(
+        ylabel=style.plain(f"{encoder.response} per {one_order(fit.setup.options)} ({when})"),
+        title=f"Orders on {_source(len(x), data)}",
+    )
     style.legend(ax)
     return ax
 
@@ -89,8 +97,10 @@ def plot_orders(
 def plot_backtest(
     record: Replay, ax: "Axes | None", *, candidates: Any = None, relative: bool = False
 ) -> "Axes":
-    # With several series or horizons, a period has several rows.
-    by_time = record.scores.costs.groupby(record.scores.rows["time"]).sum()
+    # A row is ordered for at each horizon, but its cost arises once.
+    rows, options = record.scores.rows, record.options
+    by_row = record.scores.costs.groupby([rows["time"], rows["series"]]).mean()
+    by_time = by_row.groupby(level="time").sum()
     names, costs, time = list(by_time.columns), by_time.to_numpy(), by_time.index
     own, whole = names[_BACKTEST_RIVALS:], record.scores.costs.notna().all().to_numpy()
     wanted = [place + _BACKTEST_RIVALS for place in style.chosen(candidates, own)]
@@ -112,7 +122,10 @@ def plot_backtest(
             look.update(color=style.GREY, linewidth=2, marker="D" if place == 1 else "<")
         ax.plot(x, totals[:, place], label=texts[place], **look)
     ax.grid(alpha=0.3)
-    ax.set_ylabel("Cumulative cost, less the average's" if relative else "Cumulative cost")
+    what = "Cumulative cost, less the average's" if relative else "Cumulative cost"
+    every = f" of an {one_order(options)} in each" if options.cover > 1 else ""
+    when = at_horizons(rows["horizon"].unique())
+    ax.set_ylabel(f"{what}{every},\nin {cost_unit(options)}\n({when})")
     ax.set_title(
         style.plain(f"Backtest for {record.response}, {count(len(record.weights), 'refit')}")
     )
@@ -124,11 +137,16 @@ def plot_backtest(
 def usable_rows(fit: Record, data: Any) -> Encoded:
     with new_rows_of(fit.setup, data) as rows, one_warning_a_cause(len(rows.frame)):
         encoder = fit.setup.encoder
-        new = encoder.encode(encoder.with_zeros(rows.frame, rows.series)[0], need_demand=True)
+        frame = encoder.with_zeros(rows.frame, rows.series)[0]
+        new = encoder.encode(frame, need_demand=True, horizon=np.array(fit.setup.horizons[:1]))
         new = ordering.orderable(fit, new, scored=True)
     if not len(new.demand):
         raise ValueError("the data has no usable row to draw")
     return new
+
+
+def _horizons(fit: Record, data: Any) -> tuple[int, ...]:
+    return fit.setup.encoder.horizons if data is None else fit.setup.horizons[:1]
 
 
 def _source(rows: int, data: Any) -> str:

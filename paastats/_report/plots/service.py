@@ -1,14 +1,16 @@
 """Plots of the service that orders achieve: over time, by group, and by target level."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from paastats._messages import count, did_you_mean
+from paastats._plan.options import Options
 from paastats._report.grouped import concerns, label_of
 from paastats._report.plots import style
+from paastats._report.units import at_horizons, one_order
 from paastats._results.scores import Scores
 
 if TYPE_CHECKING:
@@ -23,9 +25,11 @@ def draw_calibration(scores: Scores, ax: "Axes | None", held_out: bool) -> "Axes
     """The share of rows whose demand was met, in stretches of time and overall."""
     rows = pd.DataFrame({"met": scores.met(scores.average), "target": scores.target})
     date, dates = pd.factorize(scores.rows["time"], sort=True)
-    stretches = int(np.clip(len(rows) // _FEWEST_ROWS, 1, min(_STRETCHES, len(dates))))
+    # The orders for one row at several horizons all meet the same demand.
+    is_first = ~pd.Series(scores.row_numbers).duplicated().to_numpy()
+    stretches = int(np.clip(is_first.sum() // _FEWEST_ROWS, 1, min(_STRETCHES, len(dates))))
     stretch = date * stretches // len(dates)
-    means, sizes = rows.groupby(stretch).mean(), np.bincount(stretch)
+    means, sizes = rows.groupby(stretch).mean(), np.bincount(stretch, is_first)
     middle = pd.Series(date).groupby(stretch).median().astype(int)
 
     ax = style.axes(ax)
@@ -39,13 +43,16 @@ def draw_calibration(scores: Scores, ax: "Axes | None", held_out: bool) -> "Axes
     overall = rows["met"].mean()
     ax.axhline(overall, color=style.BLUE, label=f"achieved overall, {overall:.1%}")
     ax.plot(x, means["met"].to_numpy(), "o-", color=style.ink(), label="achieved over time")
-    source = count(len(rows), "held-out row" if held_out else "new row")
-    ax.set(ylabel="Share of rows with demand met", title=f"Service level on {source}")
+    source = count(scores.distinct_rows, "held-out row" if held_out else "new row")
+    ax.set_ylabel(
+        f"Share of rows with demand met\n({at_horizons(scores.rows['horizon'].unique())})"
+    )
+    ax.set_title(f"Service level on {source}")
     style.legend(ax)
     return ax
 
 
-def draw_gains(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
+def draw_gains(table: pd.DataFrame, horizons: Iterable[int], ax: "Axes | None") -> "Axes":
     """Each group's gain over its own best candidate, against how far its service is off."""
     gain = 100 * table.gain / table.best_cost.where(table.best_cost > 0)
     miss = 100 * (table.service_level - table.target)
@@ -73,14 +80,18 @@ def draw_gains(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
                 text, (miss[key], gain[key]), (5, 4), textcoords="offset points", size="small"
             )
     ax.set_xlabel("Achieved less target service level, in points")
-    ax.set_ylabel("Gain over the best in hindsight, in %")
+    ax.set_ylabel(f"Gain over the best in hindsight, in %\n({at_horizons(horizons)})")
     ax.set_title(f"Held-out gain and service in {count(len(table), 'group')}")
     style.legend(ax)
     return ax
 
 
 def plot_levels(
-    evaluate: Callable[[], pd.DataFrame], kind: str, ax: "Axes | None", held_out: bool
+    evaluate: Callable[[], pd.DataFrame],
+    options: Options,
+    kind: str,
+    ax: "Axes | None",
+    held_out: bool,
 ) -> "Axes":
     kinds = ("stock", "calibration")
     if kind not in kinds:
@@ -90,13 +101,15 @@ def plot_levels(
         )
     table = evaluate()
     achieved, source = table["service_level"].to_numpy(), "held-out" if held_out else "new"
+    # New rows bring their demand, and so allow the shortest horizon.
+    when = at_horizons(options.horizon if held_out else options.horizon[:1])
     ax = style.axes(ax)
     ax.grid(alpha=0.3)
     if kind == "calibration":
         ends = [min(table.index.min(), achieved.min()), 1]
         ax.plot(ends, ends, "--", color=style.RED, label="as targeted")
         ax.plot(table.index, achieved, "o-", color=style.ink(), label="achieved")
-        ax.set(xlabel="Target service level", ylabel="Achieved service level")
+        ax.set(xlabel="Target service level", ylabel=f"Achieved service level\n({when})")
         ax.set_title(f"Service on {source} rows")
     else:
         ax.plot(achieved, table["order"], "o-", color=style.ink(), label="ordered")
@@ -105,7 +118,9 @@ def plot_levels(
             text = f"target {target:g}"
             ax.annotate(text, at, (0, 7), textcoords="offset points", size="small", ha="center")
         ax.margins(0.12)
-        ax.set(xlabel="Achieved service level", ylabel="Mean stock in a period")
+        ax.set(
+            xlabel="Achieved service level", ylabel=f"Mean units per {one_order(options)}\n({when})"
+        )
         ax.set_title(f"Stock against service on {source} rows")
     style.legend(ax)
     return ax

@@ -6,6 +6,7 @@ import numpy as np
 
 from paastats._messages import count
 from paastats._report.plots import style
+from paastats._report.units import at_horizons, cost_unit, one_order
 from paastats._results import group_tables, weighing
 from paastats._results.groups import Groups
 from paastats._results.record import Record
@@ -80,7 +81,9 @@ def plot_distances(fit: Record, ax: "Axes | None") -> "Axes":
             text = f"{value:.{2 if value < 9.995 else 1 if value < 99.95 else 0}f}"
             ax.text(column, row, text, ha="center", va="center", color=colour, size="x-small")
     ax.figure.colorbar(
-        image, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label="Mean absolute difference"
+        image,
+        cax=ax.inset_axes((1.04, 0, 0.04, 1)),
+        label=f"Mean absolute difference, in units\n({at_horizons(fit.setup.encoder.horizons)})",
     )
     ax.set_title("Distances between held-out orders")
     return ax
@@ -112,7 +115,11 @@ def plot_frontier(
         ax.annotate(text, (mean[end], risks[end]), away, textcoords="offset points", size="small")
     ax.margins(0.18)
     ax.grid(alpha=0.3)
-    ax.set(xlabel="Mean held-out cost", ylabel=f"{measure.label} of the cost")
+    options, when = fit.setup.options, at_horizons(fit.setup.encoder.horizons)
+    ax.set(
+        xlabel=f"Mean held-out cost per {one_order(options)},\nin {cost_unit(options)} ({when})",
+        ylabel=f"{measure.label} of the cost",
+    )
     ax.set_title("Mean cost against risk (in-sample for the weights)")
     style.legend(ax)
     return ax
