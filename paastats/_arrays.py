@@ -27,3 +27,8 @@ def distinct(numbers: Indices) -> Indices:
     first = np.ones(len(ordered), dtype=bool)
     first[1:] = ordered[1:] != ordered[:-1]
     return ordered[first]
+
+
+def runs(first: Indices, sizes: Indices) -> Indices:
+    """For each of `first`, so many consecutive numbers that begin with it, all end to end."""
+    return np.arange(sizes.sum()) + np.repeat(first - np.cumsum(sizes) + sizes, sizes)

@@ -134,8 +134,7 @@ class Encoding:
         for name in needed:
             reason[np.isnan(rows.columns[name])] = Reason.MISSING
         costs = self.scheme.options.costs
-        in_training = self.source.earlier is None
-        if costs is not None and in_training and set(costs.columns) <= set(needed):
+        if costs is not None and set(costs.columns) <= set(needed):
             for faulty in costs.faults(rows.columns).values():
                 reason[faulty] = Reason.COSTS
         for expression, formula in expressions:

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices
+from paastats._arrays import Indices, distinct
 from paastats._design import unusable
 from paastats._design.encoded import Encoded
 from paastats._design.encoding import Encoding
@@ -78,6 +78,8 @@ def _encode(
     if scheme.cover > 1:
         rows = _with_covered_periods(scheme, rows, _by_row(rows, horizon), needed)
     rows = _with_periods_in_between(known, rows, _by_row(rows, horizon))
+    if scheme.options.seamless:
+        rows = _with_absent_periods(known, rows)
     asked = _by_row(rows, horizon)
 
     encoding = Encoding(scheme, panel, rows, known[-1].pasts)
@@ -130,7 +132,7 @@ def _with_periods_in_between(
     for which neither the known rows nor the new data need have a row.
     """
     scheme, asked = known[0].scheme, np.flatnonzero(horizon > 1)
-    delay = max((past.delay or 0 for past in known[-1].pasts.values()), default=0)
+    delay = _inner_delay(known)
     if not delay or not len(asked):
         return rows
     steps = min(delay, int(horizon.max()) - 1)
@@ -145,6 +147,34 @@ def _with_periods_in_between(
     return cover.with_periods(
         rows, origin[between], period[between], (), scheme.time, scheme.calendar
     )
+
+
+def _with_absent_periods(known: Sequence[KnownRows], rows: SortedRows) -> SortedRows:
+    """Add every period since training that has no row, for the same look-backs.
+
+    An order placed before such a period reads their value there. So later orders must too, or
+    they would depend on which rows are asked about together.
+    """
+    delay, scheme, timeline = _inner_delay(known), known[0].scheme, rows.timeline
+    if not delay or not len(timeline) or scheme.time is None:
+        return rows
+    codes, calendar = distinct(timeline.series), scheme.calendar
+    with_demand = [
+        timeline[~np.isnan(rows.columns[scheme.response])],
+        *(batch.demand for batch in known),
+    ]
+    last_demand = np.max([some.last_period(codes) for some in with_demand], axis=0)
+    start = np.min([some.first_period(codes) for some in with_demand], axis=0)
+    start = np.maximum(start, known[0].panel.timeline.last_period(codes) + 1)
+    stop = np.minimum(last_demand + delay + 1, timeline.last_period(codes))
+    absent = cover.open_periods(codes, start, stop, calendar).without(known[-1].panel.timeline)
+    origin = timeline.search(absent.series, timeline.first_period(absent.series))
+    return cover.with_periods(rows, origin, absent.period, (), scheme.time, calendar)
+
+
+def _inner_delay(known: Sequence[KnownRows]) -> int:
+    """The most by which a look-back inside another follows demand, or 0 if there is none."""
+    return max((past.delay or 0 for past in known[-1].pasts.values()), default=0)
 
 
 def _single_horizons(scheme: Scheme, rows: SortedRows, horizon: Indices, least: int) -> Indices:

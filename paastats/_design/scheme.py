@@ -44,7 +44,7 @@ class EncoderOptions:
     censored
         The outcome that marks the rows that sold out. Look-backs read an estimate of their demand.
     costs
-        A training row is unusable if these, read from its `columns`, are not positive.
+        A row of known demand is unusable if these, read from its `columns`, are not positive.
     cover
         Each row stands for the total of this many periods.
     lenient

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask, distinct
+from paastats._arrays import Indices, Mask, distinct, runs
 from paastats._frames.calendar import Calendar, show_time
 from paastats._frames.calendar.steps import with_opening
 from paastats._panel.panel import SortedRows
@@ -49,6 +49,14 @@ def own_closures(rows: Timeline, calendar: Calendar) -> Calendar | None:
 
 def _usually_open(calendar: Calendar, ticks: Indices) -> Mask:
     return np.isin(ticks % calendar.opening.cycle, calendar.opening.slots)
+
+
+def open_periods(series: Indices, start: Indices, stop: Indices, calendar: Calendar) -> Timeline:
+    """For each of the rising `series`, those from its `start` to just before its `stop`."""
+    series, start, stop = (values[start < stop] for values in (series, start, stop))
+    first = calendar.count_open(start)
+    sizes = calendar.count_open(stop) - first
+    return Timeline(np.repeat(series, sizes), calendar.open_period(runs(first, sizes)))
 
 
 def show_period(period: int, calendar: Calendar, time: str | None) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask, distinct
+from paastats._arrays import Indices, Mask, distinct, runs
 from paastats._frames.calendar import Calendar
 from paastats._frames.columns import joined
 from paastats._panel.panel import Panel, Unsorted, named_rows
@@ -150,7 +150,7 @@ def with_dependents(panel: Panel, known: Sequence[Panel], calendar: Calendar, re
         rows = earlier.timeline
         first = rows.search(codes, start)
         sizes = np.searchsorted(rows.series, codes, side="right") - first
-        places = np.arange(sizes.sum()) + np.repeat(first - np.cumsum(sizes) + sizes, sizes)
+        places = runs(first, sizes)
         for later, _ in parts:
             places = places[later.timeline.find(rows.series[places], rows.period[places]) < 0]
         parts.insert(0, (earlier, places))

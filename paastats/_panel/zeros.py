@@ -13,6 +13,7 @@ from paastats._frames.calendar import Calendar
 from paastats._frames.columns import joined, missing_like
 from paastats._frames.tables import examples
 from paastats._messages import count, warn
+from paastats._panel.cover import open_periods
 from paastats._panel.panel import Panel
 from paastats._panel.timeline import NEVER, Timeline
 
@@ -64,18 +65,14 @@ class Zeros:
         start = np.where(end > NEVER, end + 1, rows.first_period(codes))
         stop = until + 1
         codes, start, stop = (values[start < stop] for values in (codes, start, stop))
-        first = self.calendar.count_open(start)
-        sizes = self.calendar.count_open(stop) - first
+        sizes = self.calendar.count_open(stop) - self.calendar.count_open(start)
         in_all = sizes.sum(dtype=float) + sum(earlier.added for earlier in before)
         _memory.require(
             (_BYTES_A_ROW + _BYTES_A_VALUE * len(self.covariates)) * in_all,
             f"gaps='zero', with {in_all:,.0f} periods to fill,",
             f"Check column {self.time!r} for mistyped dates, or sum the demand by longer periods.",
         )
-        series = np.repeat(codes, sizes)
-        counts = np.arange(len(series)) + np.repeat(first - np.cumsum(sizes) + sizes, sizes)
-        period = self.calendar.open_period(counts)
-        return Timeline(series, period)[rows.find(series, period) < 0]
+        return open_periods(codes, start, stop, self.calendar).without(rows)
 
     def _covariates(self, panels: Sequence[Panel], gaps: Timeline) -> dict[str, Any]:
         """What the series, the place in the calendar or the date settle; else the last value."""
