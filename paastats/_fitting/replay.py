@@ -64,14 +64,14 @@ def replay(
     position = scores.rows["position"].to_numpy()
     rows = scores.rows.assign(time=plan.times[position], series=plan.series[position])
     scores = replace(scores, rows=rows).in_time_order()
-    index = plan.ordered.index[scores.rows["position"]]
+    index = plan.frame.index[scores.rows["position"]]
     groups = key_columns(call.by, plan.keys, scores.rows["series"].to_numpy()).set_axis(index)
     weights = pd.DataFrame([stage.weights for stage in stages], plan.refitted_at)
     return Replay(plan.response, scores, index, groups, weights, options, notes)
 
 
 def _stage(call: Call, plan: Schedule, window: Window) -> _Stage:
-    train, new = plan.given.iloc[window.train], plan.ordered.iloc[window.new]
+    train, new = plan.frame.iloc[window.train], plan.frame.iloc[window.new]
     with recorded_warnings() as caught:
         try:
             if call.by:

@@ -31,7 +31,7 @@ _REFITS = 10
 
 @dataclass(frozen=True)
 class Window:
-    """One refit. It trains on rows of `Schedule.given`, and then reads `new` ones of `ordered`."""
+    """One refit. The rows that it trains on, those that follow, and which of these it scores."""
 
     train: Indices
     new: Indices
@@ -40,15 +40,14 @@ class Window:
 
 @dataclass(frozen=True)
 class Schedule:
-    """`given` has the user's rows, and `ordered` also any that gaps="zero" stands for.
+    """`frame` has the user's rows, and any that gaps="zero" stands for.
 
-    `times` and `series` are those of `ordered`, and `keys` has each series' group. `calendar` is
+    `times` and `series` are those of its rows, and `keys` has each series' group. `calendar` is
     for the refits of a single series.
     """
 
     response: str
-    given: pd.DataFrame
-    ordered: pd.DataFrame
+    frame: pd.DataFrame
     times: pd.Index
     series: Indices
     keys: tuple[Hashable, ...]
@@ -102,8 +101,7 @@ def schedule(
     on_date = pd.Series(usable_rows, usable[0].append(usable[1:]))
     return Schedule(
         response=parts[0].encoder.response,
-        given=given,
-        ordered=_rows_to_order(call, given, parts),
+        frame=_all_rows(call, given, parts),
         times=times,
         series=np.concatenate(
             [first + part.panel.series for first, part in zip(first_series, parts, strict=True)]
@@ -167,7 +165,7 @@ def _with_zeros_until(part: _Part, last: Any) -> _Part:
     return replace(part, panel=filled)
 
 
-def _rows_to_order(call: Call, given: pd.DataFrame, parts: list[_Part]) -> pd.DataFrame:
+def _all_rows(call: Call, given: pd.DataFrame, parts: list[_Part]) -> pd.DataFrame:
     """Those of all panels, one after another."""
     if call.options.gaps != "zero":
         return given.iloc[np.concatenate([part.position for part in parts])]
@@ -178,7 +176,7 @@ def _rows_to_order(call: Call, given: pd.DataFrame, parts: list[_Part]) -> pd.Da
         frames.append(
             pd.concat([frame.drop(columns=list(groups), errors="ignore"), groups], axis=1)
         )
-    rows = pd.concat(frames)
+    rows = _end_to_end(frames)
     added = np.concatenate(
         [np.arange(len(part.panel.index)) >= len(part.position) for part in parts]
     )
@@ -186,6 +184,18 @@ def _rows_to_order(call: Call, given: pd.DataFrame, parts: list[_Part]) -> pd.Da
         labels = rows.index.to_numpy(copy=True)  # each panel numbered its zeros on its own
         labels[added] = given.index.max() + 1 + np.arange(added.sum())
         rows.index = pd.Index(labels, name=rows.index.name)
+    return rows
+
+
+def _end_to_end(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """As `pandas.concat`, but a factor stays one although some frames lack some of its levels."""
+    rows = pd.concat(frames)
+    for name in rows.select_dtypes(exclude="category"):
+        kinds = [frame[name].dtype for frame in frames]
+        if all(isinstance(kind, pd.CategoricalDtype) for kind in kinds):
+            kinds.sort(key=lambda kind: -len(kind.categories))  # the fullest tells their order
+            levels = list(dict.fromkeys(level for kind in kinds for level in kind.categories))
+            rows[name] = pd.Categorical(rows[name], levels, kinds[0].ordered)
     return rows
 
 
@@ -205,7 +215,7 @@ def _origins(rows: int, start: float, step: int | None) -> Indices:
 def _windows(
     call: Call, part: _Part, origins: pd.Index, dates: pd.Index, window: int | None
 ) -> list[Window]:
-    """One panel's, with `new` among its own rows. `dates` are those of all panels."""
+    """One panel's, among its own rows. `dates` are those of all panels."""
     calendar, cover = part.calendar, call.options.cover
     rows, period = part.panel.order, part.panel.timeline.period
     # The last rows have no whole cover of demand to be scored against.
@@ -214,13 +224,13 @@ def _windows(
     windows = []
     for first, end in pairwise([*firsts, period.max() + 1]):
         known = _last_known(calendar, period, first, call.options.horizon[-1])
-        in_training = (period <= known) & (rows < len(part.position))
+        in_training = period <= known
         if window is not None:
             dates_known = dates.searchsorted(calendar.times_of(np.array([known]))[0], side="right")
             in_training &= period >= _first_from(calendar, dates[max(dates_known - window, 0)])
         follows = (period > known) & (period <= calendar.shift(np.array(end - 1), cover - 1))
         scored = (period >= first) & (period < end) & (period <= last)
-        windows.append(Window(part.position[rows[in_training]], rows[follows], scored[follows]))
+        windows.append(Window(rows[in_training], rows[follows], scored[follows]))
     return windows
 
 
@@ -240,9 +250,9 @@ def _last_known(calendar: Calendar, periods: Indices, first: int, horizon: int) 
 
 
 def _joined(windows: tuple[Window, ...], first_rows: Indices) -> Window:
-    new = [first + window.new for first, window in zip(first_rows, windows, strict=True)]
+    pairs = list(zip(first_rows, windows, strict=True))
     return Window(
-        np.sort(np.concatenate([window.train for window in windows])),
-        np.concatenate(new),
+        np.concatenate([first + window.train for first, window in pairs]),
+        np.concatenate([first + window.new for first, window in pairs]),
         np.concatenate([window.scored for window in windows]),
     )

@@ -34,7 +34,8 @@ class Origin:
 class Setup:
     """`specs` and `options` include what the default library chose.
 
-    `keys` has each series' group, by its number, and is ``(None,)`` without ``by=``.
+    `keys` has each series' group, by its number, and is ``(None,)`` without ``by=``. Only a
+    fit from a file before version 4 lacks `packs_keep_service`, and rounds by cost alone.
     """
 
     call: Call
@@ -45,6 +46,7 @@ class Setup:
     keys: tuple[Hashable, ...] = (None,)
     origin: Origin | None = None
     guard_settings: GuardSettings = field(default_factory=GuardSettings)
+    packs_keep_service: bool = True
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}

@@ -63,7 +63,7 @@ def _learn_packing(record: Record, series: int) -> Packing:
     orders, demand = record.held_out_average[rows], held_out.problem.demand[rows]
     never_negative = record.floor_of(np.array([series]))[0] == 0
     packing = Packing.learn(orders, demand, 0.0 if never_negative else None)
-    if options.service_level is None:
+    if options.service_level is None or not record.setup.packs_keep_service:
         return packing
     size = options.pack
     if isinstance(size, str):

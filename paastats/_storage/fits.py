@@ -80,6 +80,7 @@ def _panel_to_plain(records: Records, settings: int) -> Plain:
         "notes": list(setup.notes),
         "keys": list(setup.keys),
         "settings": settings,
+        "packs_keep_service": setup.packs_keep_service,
         "origin": None if origin is None else [origin.series, origin.exact_levels, origin.sizes],
         "data": frame_to_plain(data),
         "later": None if later is None else frame_to_plain(later),
@@ -120,7 +121,17 @@ def _panel_from_plain(
         encoder = encoder_from_plain(fit["encoder"], data, later, settings, call)
         check_designs(encoder, fit["designs"], budget)
         options = options_from_plain(fit["options"], trusted)
-        setup = Setup(call, specs, options, encoder, notes, keys, origin, settings.guard)
+        setup = Setup(
+            call,
+            specs,
+            options,
+            encoder,
+            notes,
+            keys,
+            origin,
+            settings.guard,
+            plain["packs_keep_service"],
+        )
         outcomes = {
             name: Outcome(**{**saved, "warnings": Counter(saved["warnings"])})
             for name, saved in fit["outcomes"].items()

@@ -8,6 +8,7 @@ from paastats._storage.version_2 import panels_in
 def upgrade(tree: dict[str, Any]) -> None:
     """Make the tree of a fit, of groups or of several service levels one of version 4."""
     for panel in panels_in(tree):
+        panel["packs_keep_service"] = False
         if panel["origin"] is not None:
             panel["origin"].append({})  # the sizes, which the group's own rows must then give
         for fit in panel["fits"]:

@@ -35,7 +35,17 @@ def test_completion_offers_every_option(name):
 def test_options_have_the_same_types_and_defaults_everywhere(name):
     own = inspect.signature(getattr(ps, name)).parameters
     model = inspect.signature(ps.backtest).parameters
-    special = {"service_level", "cu", "co", "price", "unit_cost", "salvage", "cap", "horizon"}
+    special = {
+        "service_level",
+        "cu",
+        "co",
+        "price",
+        "unit_cost",
+        "salvage",
+        "cap",
+        "pack",
+        "horizon",
+    }
     for option in TAKES[name] - special:
         assert own[option] == model[option]
         assert own[option].default == getattr(Options, option, None)

@@ -63,9 +63,9 @@ def test_update_equals_a_fit_to_all_rows(data, candidates):
     assert fit.weights.equals(before)
 
 
-def test_update_refuses_a_date_it_has(data):
+def test_update_refuses_to_change_a_date_it_has(data):
     with pytest.raises(ValueError, match="2024-03-20"):
-        ps.paa(LAGGED, data[:80], **OPTIONS).update(data[79:])
+        ps.paa(LAGGED, data[:80], **OPTIONS).update(data[79:].assign(demand=1))
 
 
 def test_tomorrow_needs_no_data_when_formulas_only_look_back(data):

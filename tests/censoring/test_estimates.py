@@ -117,7 +117,8 @@ def test_estimated_costs_are_near_the_true_ones(rivals):
     np.testing.assert_allclose(fit.cv_costs, true_costs, rtol=0.1)
     assert fit.cv_costs.idxmin() == "best"
 
-    table = fit.evaluate(data).loc[names]
+    with pytest.warns(ps.PaaWarning, match="was trained on"):
+        table = fit.evaluate(data).loc[names]
     np.testing.assert_allclose(table["mean"], true_costs, rtol=0.1)
     met = truth[names].ge(truth.demand, axis=0).mean()
     np.testing.assert_allclose(table["service_level"], met, atol=0.02)

@@ -144,8 +144,9 @@ def test_totals_are_estimated_period_by_period():
     for method in ("saa", "eto_normal", "ets"):
         fit = ps.paa([("demand ~ 1", method)], data, cover=7, cv=2, **OPTIONS)
         assert fit.fittedvalues.mean() == pytest.approx(weeks.quantile(0.8), rel=0.025)
+    later = data.assign(date=data.date + pd.Timedelta(days=900))
     with pytest.warns(ps.PaaWarning, match="6 rows without demand"):
-        table = ps.compare({"fit": fit, "plan": np.full(900, 745.0)}, data)
+        table = ps.compare({"fit": fit, "plan": np.full(900, 745.0)}, later)
     true_cost = np.maximum(0.8 * (weeks - 745), 0.2 * (745 - weeks)).mean()
     assert table["second_cost"].iloc[0] == pytest.approx(true_cost, rel=0.15)
 

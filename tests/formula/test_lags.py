@@ -64,6 +64,7 @@ def test_training_and_prediction_equal_pandas(term, gaps, seed):
     assert_allclose(ours, expected, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside its series' range")
 @pytest.mark.parametrize("time", ["date", None])
 @given(day=st.integers(0, 19))
 def test_a_row_never_depends_on_its_own_or_later_demand(time, day):

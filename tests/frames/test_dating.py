@@ -10,7 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from paastats import PaaWarning
 
-pytestmark = pytest.mark.filterwarnings("error::paastats.PaaWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::paastats.PaaWarning", "ignore:.*its series' range"
+)  # demand counts the rows
 
 DAYS = pd.date_range("2024-01-01", periods=140)
 WORKDAYS = pd.bdate_range("2024-01-01", periods=60)

@@ -87,12 +87,16 @@ def test_a_group_orders_alone_as_in_its_fit(tmp_path_factory, seed):
             assert_same(alone.predict(own), in_fit[own.index])
 
 
+def pooled_shops(fit):
+    if not isinstance(fit, ps.GroupedFit):
+        return []
+    return [name for name in fit if fit[name]._record.pooled is not None]
+
+
 def open_dates(routine, fit):
     """Each shop's calendar: its own open days, or those of all that it learns from."""
-    days = dict(routine.open_days)
-    if isinstance(fit, ps.GroupedFit):
-        pooled = [name for name in fit if fit[name]._record.pooled is not None]
-        days |= dict.fromkeys(pooled, max((days[name] for name in pooled), default=0))
+    days, pooled = dict(routine.open_days), pooled_shops(fit)
+    days |= dict.fromkeys(pooled, max((days[name] for name in pooled), default=0))
     if "freq" in routine.options:
         days = dict.fromkeys(days, 7)
     return {name: DAYS[DAYS.day_of_week < count] for name, count in days.items()}
@@ -102,6 +106,19 @@ def known_at(data, calendars, day, horizon):
     """Marks the rows whose demand is known to each shop's first order from `day` on."""
     last = {name: dates[dates.searchsorted(day) - horizon] for name, dates in calendars.items()}
     return data.t <= data.shop.map(last)
+
+
+def with_closing_rows(routine, rows, calendars, day, horizon):
+    """With gaps="zero", only a row can tell a fit that its last period is over."""
+    if routine.options.get("gaps") != "zero":
+        return rows
+    last = rows.groupby("shop").tail(1)
+    ends = last.shop.map(
+        {name: dates[dates.searchsorted(day) - horizon] for name, dates in calendars.items()}
+    )
+    pooled = last.shop.isin(pooled_shops(routine.fit(rows)))
+    silent = ends > last.t.mask(pooled, last.t[pooled].max())
+    return pd.concat([rows, last.assign(t=ends, y=0.0, out=False)[silent]])
 
 
 @TRIES
@@ -117,7 +134,9 @@ def test_a_backtest_equals_the_users_own_loop(seed):
     origins, horizons = result.weights.index, np.atleast_1d(options.get("horizon", 1)).tolist()
     for origin, end in zip(origins, [*origins[1:], DAYS[-1] + DAYS.freq], strict=True):
         trained = known_at(data, calendars, origin, max(horizons))
-        fit = routine.fit(data[trained])
+        fit = routine.fit(
+            with_closing_rows(routine, data[trained], calendars, origin, max(horizons))
+        )
         served = table[(table.t >= origin) & (table.t < end)]
         for (day, horizon), orders in served.groupby(["t", "horizon"]):
             known = known_at(data, calendars, day, horizon)

@@ -16,8 +16,13 @@ from releases import ROOT, run_under, source_of
 
 HERE = Path(__file__).parent
 CALLS = 300 if LONG else 2
-# The notes on the calendar are the only ones that summaries have gained or reworded.
-CALENDAR = re.compile(r"^- (Calendar: |.*lags count business days).*\n(  .*\n)*", re.MULTILINE)
+# The notes that summaries have gained or reworded: on the calendar, units and packs.
+NOTES = "Calendar: |.*lags count business days|Costs are |Orders are (rounded|capped)"
+REWORDED = re.compile(rf"^- ({NOTES}).*\n(  .*\n)*", re.MULTILINE)
+# The releases scored held-out service before packs and caps, and took 0.9999999999999999 for less
+# than 1. The text of a summary that shows it is left out too, but not its other numbers.
+CORRECTED = re.compile(r"/tables/(groups/(service_level|concern)|horizons/(service_level|cost))$")
+SHOWS_SERVICE = re.compile("needs a look|achieved service")
 
 
 def results_under(root, script, path):
@@ -28,11 +33,15 @@ def results_under(root, script, path):
 
 
 def lines_of(text):
-    return CALENDAR.sub("", text).replace("\n\nNotes\n=", "\n=").splitlines()
+    if SHOWS_SERVICE.search(text):
+        return []
+    return REWORDED.sub("", text).replace("\n\nNotes\n=", "\n=").splitlines()
 
 
 def differences(old, new, where):
     """Wherever `new` lacks or contradicts something in `old`. It may have more."""
+    if CORRECTED.search(where):
+        return
     if isinstance(old, dict) and isinstance(new, dict):
         for key, value in old.items():
             yield from differences(value, new.get(key), f"{where}/{key}")

@@ -26,7 +26,7 @@ OUTCOME_TYPES: dict[str, Any] = {
     "failure": str | None,
     "series_failures": dict[int, str],
 }
-_SETUP_TYPES: dict[str, Any] = {"notes": tuple[str, ...]}
+_SETUP_TYPES: dict[str, Any] = {"notes": tuple[str, ...], "packs_keep_service": bool}
 _ORIGIN_TYPES: dict[str, Any] = {
     "series": int,
     "exact_levels": tuple[float, ...],

@@ -84,7 +84,9 @@ def _records(plain: Plain, call: Call, key: Hashable, trusted: bool, budget: Bud
         )
         for name, saved in plain["outcomes"].items()
     }
-    setup = Setup(call, specs, options, encoder, tuple(plain["notes"]), (key,))
+    setup = Setup(
+        call, specs, options, encoder, tuple(plain["notes"]), (key,), packs_keep_service=False
+    )
     return (Record(setup, outcomes, {0: plain["solution"]}),)
 
 

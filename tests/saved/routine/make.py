@@ -68,10 +68,15 @@ def packs_and_a_negative_cap(random):
     return fit(LAGS, data[:60], pack=4, cap="room"), data[60:]
 
 
+def packs_that_defeat_the_service_level(random):
+    data = days(random).assign(y=random.poisson(1, 70))
+    return fit(LAGS, data[:60], pack=12), data[60:]
+
+
 CASES = (
     *(totals_with_later_rows, band_with_later_rows, one_group_that_sold_out),
     *(first_business_days, periods_of_a_year, spreadsheet_error_as_level),
-    packs_and_a_negative_cap,
+    *(packs_and_a_negative_cap, packs_that_defeat_the_service_level),
 )
 
 if __name__ == "__main__":
