@@ -77,10 +77,10 @@ def share_if_incomplete(
     last, week = int(period.max()), calendar.per_week or 1
     compare = partial(_against_like_periods, series, period, demand, week)
     sold, usual = compare(last - np.arange(_RECENT_PERIODS + 1))
-    if not 0 <= sold[0] < _INCOMPLETE * usual[0] or (usual[1:] > 0).sum() < _FEWEST_ROWS:
+    if sold[0] >= _INCOMPLETE * usual[0] or (usual[1:] > 0).sum() < _FEWEST_ROWS:
         return None
     # Roots vary about equally at any level of demand, and those of counts by at least a half.
-    surprise = np.sqrt(sold.clip(0)) - np.sqrt(usual.clip(0))
+    surprise = np.sqrt(sold) - np.sqrt(usual)
     spread = np.quantile(np.abs(surprise[1:][usual[1:] > 0]), 0.8) / 1.28
     counts = (demand[period > last - _RECENT_PERIODS] % 1 == 0).all()
     if -surprise[0] < _DEVIATIONS * max(spread, 0.5 * counts):
@@ -102,12 +102,15 @@ def _a_year(calendar: Calendar) -> Indices:
 def _against_like_periods(
     series: Indices, period: Indices, demand: Vector, step: int, periods: Indices
 ) -> tuple[Vector, Vector]:
-    """The total demand in each of `periods`, and the usual one, of the series that have both."""
+    """The total demand in each of `periods`, and the usual one, of the series that have both.
+
+    Returns count as nothing sold.
+    """
     wanted = periods[:, None] - step * np.arange(_LIKE_PERIODS + 1)
     columns = distinct(wanted.ravel())
     inside = np.flatnonzero(np.isin(period, columns))
     table = np.full((series.max() + 1, len(columns)), np.nan)
-    table[series[inside], np.searchsorted(columns, period[inside])] = demand[inside]
+    table[series[inside], np.searchsorted(columns, period[inside])] = demand[inside].clip(0)
     values = table[:, np.searchsorted(columns, wanted)]
     own, usual = values[..., 0], _lower_median(values[..., 1:])
     both = ~np.isnan(own + usual)

@@ -47,7 +47,7 @@ class Packing:
         packing = replace(self, for_service=True, counts=counts)
         if not len(orders):
             return packing
-        met, met_in_packs = orders >= demand, packing.apply(orders, pack, loss) >= demand
+        met, met_in_packs = orders >= demand, self.apply(orders, pack, loss) >= demand
         lost = min(level, met.mean()) - met_in_packs.mean()
         chance = 2 * np.sqrt((met != met_in_packs).sum()) / len(orders)
         return replace(packing, always_up=bool(lost > max(_SERVICE_LOST, chance)))

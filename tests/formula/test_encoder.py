@@ -106,3 +106,11 @@ def test_a_matrix_too_large_for_memory_is_refused(monkeypatch):
     data = pd.DataFrame({"y": 1.0, "id": np.arange(20_000)})
     with pytest.raises(MemoryError, match=r"widest term is C\(id\).*by="):
         make_encoder(["y ~ C(id)"], data)
+
+
+@pytest.mark.parametrize("level", ["paa0_red", "C(paa0_, x)", "paaa0_ paa1_"])
+def test_both_engines_name_a_level_as_it_is_written(yaz, level):
+    data = yaz.assign(sku=np.where(yaz.weekend, level, "A"))
+    for engine in ("patsy", "formulaic"):
+        design = make_encoder(["steak ~ sku"], data, engine=engine).training.designs["steak ~ sku"]
+        assert design.names == ("Intercept", f"sku[T.{level}]")
