@@ -7,7 +7,7 @@ import pandas as pd
 from paastats._plan.options import Options
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table
-from paastats._report.units import cost_note, one_order
+from paastats._report.units import cost_note
 from paastats._results.scores import Scores, performance
 
 
@@ -35,8 +35,7 @@ def summarise_levels(data: pd.DataFrame, options: Options) -> Summary:
     ]
     header = ["target", "achieved", "fill rate", "mean order", "left over", "cost"]
     notes = [
-        f"Stock is per {one_order(options)}, in units of demand. "
-        + cost_note(options, options.horizon),
+        f"{cost_note(options, options.horizon)} So is the stock.",
         f"The figures are from {data['rows'].iloc[0]:,} held-out rows, with any packs and cap. "
         "Each level's own summary() has its weights and intervals.",
         "A level's cost has cu = target and co = 1 - target, so costs of different levels cannot "

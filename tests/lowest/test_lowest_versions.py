@@ -52,7 +52,7 @@ def test_they_fit_the_same_orders_and_their_files_open_here(tmp_path):
     version, lowest = fitted_by(python, tmp_path / "lowest")
     _, latest = fitted_by(sys.executable, tmp_path / "latest")
     assert f"numpy>={version.removesuffix('.0')}\n" in (ROOT / "setup.cfg").read_text()
-    assert BUILT_IN <= set(lowest)
+    assert set(lowest) >= BUILT_IN
 
     refitted, loaded = {}, {}
     for name, (rows, orders) in lowest.items():

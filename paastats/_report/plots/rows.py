@@ -87,7 +87,7 @@ def plot_orders(
         )
     when = at_horizons(_horizons(fit, data))
     ax.set(
-        ylabel=style.plain(f"{encoder.response} per {one_order(fit.setup.options)} ({when})"),
+        ylabel=style.plain(f"{encoder.response} per {one_order(fit.setup.options)}\n({when})"),
         title=f"Orders on {_source(len(x), data)}",
     )
     style.legend(ax)

@@ -124,7 +124,8 @@ def legend_below(ax: "Axes") -> None:
     """One line under the axis label, where it can hide no row."""
     from matplotlib.transforms import ScaledTranslation
 
-    below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    inches = 0.5 + 0.17 * ax.get_xlabel().count("\n")
+    below = ax.transAxes + ScaledTranslation(0, -inches, ax.figure.dpi_scale_trans)
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
