@@ -136,17 +136,14 @@ class Encoder:
         """The usable rows among those that `with_later_rows` added or made out of date."""
         return None if self._later_rows is None else self._later_rows.encoded
 
-    def known_demand(self) -> tuple[Indices, Indices, Vector]:
-        """The series, period and value of all known demand, with any corrections, in no order."""
+    def demand_in(self, wanted: Indices) -> tuple[Indices, Indices, Vector]:
+        """The series, period and value of the known demand in the periods `wanted`, unsorted."""
         series, periods, values = [], [], []
-        for panel in self._panels:
-            demand = panel.arrays[self.response][panel.order]
-            if panel is not self._panels[-1]:
-                demand[panel.timeline.places_of(self._panels[-1].timeline)] = np.nan
-            known = ~np.isnan(demand)
-            series.append(panel.timeline.series[known])
-            periods.append(panel.timeline.period[known])
-            values.append(demand[known])
+        for panel, known in zip(self._panels, self.demand, strict=True):
+            rows = known[np.isin(known.period, wanted)]
+            series.append(rows.series)
+            periods.append(rows.period)
+            values.append(panel.arrays[self.response][panel.order[panel.timeline.places_of(rows)]])
         return np.concatenate(series), np.concatenate(periods), np.concatenate(values)
 
     @property

@@ -70,12 +70,18 @@ class Ranges:
         return above | negative, (demand < low - reach) & (demand < low / _FACTOR) & ~negative
 
 
+def periods_compared(last: int, calendar: Calendar) -> Indices:
+    """All that `share_if_incomplete` reads."""
+    judged = last - np.append(np.arange(_RECENT_PERIODS + 1), _a_year(calendar))
+    return distinct(_with_like_periods(judged, calendar).ravel())
+
+
 def share_if_incomplete(
     series: Indices, period: Indices, demand: Vector, calendar: Calendar
 ) -> float | None:
     """The last period's demand as a share of the usual, if it is too low for chance or season."""
-    last, week = int(period.max()), calendar.per_week or 1
-    compare = partial(_against_like_periods, series, period, demand, week)
+    last = int(period.max())
+    compare = partial(_against_like_periods, series, period, demand, calendar)
     sold, usual = compare(last - np.arange(_RECENT_PERIODS + 1))
     if sold[0] >= _INCOMPLETE * usual[0] or (usual[1:] > 0).sum() < _FEWEST_ROWS:
         return None
@@ -99,14 +105,19 @@ def _a_year(calendar: Calendar) -> Indices:
     return np.array(calendar.seasons, dtype=np.int64)
 
 
+def _with_like_periods(periods: Indices, calendar: Calendar) -> Indices:
+    """For each period a row: itself, and the same time in the weeks or else the periods before."""
+    return periods[:, None] - (calendar.per_week or 1) * np.arange(_LIKE_PERIODS + 1)
+
+
 def _against_like_periods(
-    series: Indices, period: Indices, demand: Vector, step: int, periods: Indices
+    series: Indices, period: Indices, demand: Vector, calendar: Calendar, periods: Indices
 ) -> tuple[Vector, Vector]:
     """The total demand in each of `periods`, and the usual one, of the series that have both.
 
     Returns count as nothing sold.
     """
-    wanted = periods[:, None] - step * np.arange(_LIKE_PERIODS + 1)
+    wanted = _with_like_periods(periods, calendar)
     columns = distinct(wanted.ravel())
     inside = np.flatnonzero(np.isin(period, columns))
     table = np.full((series.max() + 1, len(columns)), np.nan)

@@ -15,7 +15,7 @@ from paastats._design.encoder import Encoder
 from paastats._design.far_values import FAR_BELOW, warn_of_far_last_rows
 from paastats._frames.calendar import show_time
 from paastats._messages import count, warn
-from paastats._panel.doubts import difference_if_telling, share_if_incomplete
+from paastats._panel.doubts import difference_if_telling, periods_compared, share_if_incomplete
 from paastats._panel.panel import named_rows
 from paastats._panel.timeline import NEVER
 from paastats._plan.setup import Setup
@@ -68,20 +68,26 @@ def _incomplete_periods(setups: Sequence[Setup]) -> list[str]:
 
 
 def _incomplete_period(encoders: list[Encoder]) -> str | None:
-    parts, first_series = [], 0
-    for encoder in encoders:
-        calendar, (series, period, demand) = encoder.calendar, encoder.known_demand()
-        assert calendar is not None
-        parts.append((series + first_series, calendar.ticks(period), demand))
+    """The calendars may begin at different dates, so periods are numbered as ticks here."""
+    calendars = [encoder.training_rows.scheme.calendar for encoder in encoders]
+    first_ticks = [int(calendar.ticks(np.array(0))) for calendar in calendars]
+    last = max(
+        first + int(rows.period.max(initial=NEVER))
+        for encoder, first in zip(encoders, first_ticks, strict=True)
+        for rows in encoder.demand
+    )
+    wanted, parts, first_series = periods_compared(last, calendars[0]), [], 0
+    for encoder, first in zip(encoders, first_ticks, strict=True):
+        series, period, demand = encoder.demand_in(wanted - first)
+        parts.append((series + first_series, period + first, demand))
         first_series += series.max(initial=0) + 1
     series, ticks, demand = map(np.concatenate, zip(*parts, strict=True))
-    assert calendar is not None
-    share = share_if_incomplete(series, ticks, demand, calendar) if len(ticks) else None
+    share = share_if_incomplete(series, ticks, demand, calendars[0]) if len(ticks) else None
     if share is None:
         return None
-    last = calendar.times_of(ticks.max(keepdims=True) - calendar.ticks(np.array(0)))[0]
+    time = show_time(calendars[0].times_of(np.array([last - first_ticks[0]]))[0])
     return (
-        f"the last period, {show_time(last)}, looks incomplete: it has {share:.0%} of the usual "
+        f"the last period, {time}, looks incomplete: it has {share:.0%} of the usual "
         f"{encoders[0].response!r}, which will lower the coming orders. If it is, leave its rows "
         "out, or send them again with update(..., replace=True) once it is over"
     )
