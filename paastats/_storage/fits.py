@@ -72,7 +72,7 @@ def groups_from_plain(plain: Plain, trusted: bool, budget: Budget) -> Groups:
 
 def _panel_to_plain(records: Records, settings: int) -> Plain:
     """The fits for a panel's horizons differ in little else, so the rest is saved once."""
-    setup, origin = records[0].setup, records[0].setup.origin
+    setup = records[0].setup
     states = [record.setup.encoder.state() for record in records]
     data, later = states[0]["data"], states[0]["later"]
     return {
@@ -81,7 +81,6 @@ def _panel_to_plain(records: Records, settings: int) -> Plain:
         "keys": list(setup.keys),
         "settings": settings,
         "packs_keep_service": setup.packs_keep_service,
-        "origin": None if origin is None else [origin.series, origin.exact_levels, origin.sizes],
         "data": frame_to_plain(data),
         "later": None if later is None else frame_to_plain(later),
         "fits": [_record_to_plain(*pair) for pair in zip(records, states, strict=True)],
@@ -89,8 +88,10 @@ def _panel_to_plain(records: Records, settings: int) -> Plain:
 
 
 def _record_to_plain(record: Record, state: Plain) -> Plain:
+    origin = record.setup.origin
     return {
         "options": options_to_plain(record.setup.options),
+        "origin": None if origin is None else [origin.series, origin.exact_levels, origin.sizes],
         "encoder": encoder_to_plain(state),
         "designs": digests(record.setup.encoder),
         "outcomes": {
@@ -109,7 +110,6 @@ def _panel_from_plain(
     specs = specs_from_plain(plain["candidates"], trusted)
     notes, keys = tuple(plain["notes"]), tuple(plain["keys"])
     settings = all_settings[plain["settings"]]
-    origin = None if plain["origin"] is None else Origin(*plain["origin"])
     data = frame_from_plain(plain["data"])
     later = None if plain["later"] is None else frame_from_plain(plain["later"])
     records = []
@@ -121,6 +121,7 @@ def _panel_from_plain(
         encoder = encoder_from_plain(fit["encoder"], data, later, settings, call)
         check_designs(encoder, fit["designs"], budget)
         options = options_from_plain(fit["options"], trusted)
+        origin = None if fit["origin"] is None else Origin(*fit["origin"])
         setup = Setup(
             call,
             specs,

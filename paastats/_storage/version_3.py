@@ -9,7 +9,7 @@ def upgrade(tree: dict[str, Any]) -> None:
     """Make the tree of a fit, of groups or of several service levels one of version 4."""
     for panel in panels_in(tree):
         panel["packs_keep_service"] = False
-        if panel["origin"] is not None:
-            panel["origin"].append({})  # the sizes, which the group's own rows must then give
+        origin = panel.pop("origin")
         for fit in panel["fits"]:
+            fit["origin"] = None if origin is None else [*origin, {}]  # no sizes were saved
             fit["encoder"]["seamless"] = False

@@ -6,7 +6,7 @@ With PAASTATS_LONG=1 each property is tried on 150 random calls, not 6.
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from long_mode import LONG
 from numpy.testing import assert_allclose
@@ -71,7 +71,8 @@ def test_a_corrected_history_equals_one_that_was_always_right(seed):
 
 
 @TRIES
-@given(SEEDS)
+@given(seed=SEEDS)
+@example(seed=42249)  # its sizes differ by horizon
 def test_a_group_orders_alone_as_in_its_fit(tmp_path_factory, seed):
     routine = random_routine(seed, shops=3)
     data, path = routine.data, tmp_path_factory.mktemp("group") / "fit.paa"

@@ -9,6 +9,7 @@ from paastats._arrays import Vector
 from paastats._candidates import all_formulas, option_formulas
 from paastats._crossval.panel import Outcome
 from paastats._panel.timeline import ALL_SERIES
+from paastats._plan.setup import Origin
 from paastats._policies.protocol import Rule
 from paastats._results.groups import Groups
 from paastats._results.record import Record, Records
@@ -54,16 +55,13 @@ def check_panel(records: Records, alone: bool) -> None:
     expect(records, "a panel has no fit")
     setup = records[0].setup
     check_types(vars(setup), _SETUP_TYPES, "fit")
-    if setup.origin is not None:
-        check_types(vars(setup.origin), _ORIGIN_TYPES, "origin")
-        expect(all(0 < level < 1 for level in setup.origin.exact_levels), "a level is no share")
-        expect(all(0 < size < np.inf for size in setup.origin.sizes.values()), "a size is amiss")
     expect(len(setup.keys) == 1 or not alone, "a fit of one series lists several")
     expect(all(_is_key(key, setup.call.by) for key in setup.keys), "a group does not fit by=")
     served = sorted(horizon for record in records for horizon in record.setup.horizons)
     expect(tuple(served) == setup.options.horizon, "its fits are not those of its horizons")
     expect(max(setup.call.options.horizon) <= MOST_PERIODS, "its horizon is too long")
     for record in records:
+        _check_origin(record.setup.origin)
         _check_options(record)
         for name, outcome in record.outcomes.items():
             _check_outcome(record, name, outcome)
@@ -73,6 +71,13 @@ def check_panel(records: Records, alone: bool) -> None:
 def _is_key(key: Any, by: tuple[Any, ...]) -> bool:
     hash(key)
     return len(by) < 2 or (isinstance(key, tuple) and len(key) == len(by))
+
+
+def _check_origin(origin: Origin | None) -> None:
+    if origin is not None:
+        check_types(vars(origin), _ORIGIN_TYPES, "origin")
+        expect(all(0 < level < 1 for level in origin.exact_levels), "a level is no share")
+        expect(all(0 < size < np.inf for size in origin.sizes.values()), "a size is not positive")
 
 
 def _check_options(record: Record) -> None:
