@@ -27,9 +27,13 @@ class Row:
     remark: str = ""
 
     def __str__(self) -> str:
-        group = None if self.group is None else repr(self.group)
-        facts = ", ".join(filter(None, [group, self.time, self.remark]))
-        return f"row {self.label}" + (f" ({facts})" if facts else "")
+        levels = self.label if isinstance(self.label, tuple) else (self.label,)
+        shown = [str(level).removesuffix(" 00:00:00") for level in levels]
+        # The index may hold the group and the time already.
+        group = None if self.group is None or self.group in levels[:-1] else repr(self.group)
+        time = None if self.time in shown else self.time
+        facts = ", ".join(filter(None, [group, time, self.remark]))
+        return f"row {'/'.join(shown)}" + (f" ({facts})" if facts else "")
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,8 @@ def compare(
     DataFrame
         A row for each pair, indexed by ``first`` and ``second``. It has their mean costs, the
         ``gain`` of the first over the second with ``lower``, ``upper`` and a two-sided ``p_value``,
-        and the number of ``rows``. Only rows that all can order for are used.
+        and the number of ``rows``. Only rows that all can order for are used. Costs are per
+        order, in the units of `cu` and `co`, and each fit orders at its shortest horizon.
 
     Notes
     -----

@@ -278,7 +278,8 @@ class Fit:
             A row for each candidate and one named ``average``. The costs' quartiles and mean are
             in ``q25``, ``median``, ``q75`` and ``mean``. ``service_level`` is the share of rows
             whose demand was met, and ``fill_rate`` the share of demand. Packs and a cap apply to
-            every row alike.
+            every row alike. Costs are per order, in the units of `cu` and `co`, and each row is
+            ordered for at the shortest horizon that the known demand allows.
         """
         return performance(scores_on(self._records, testdata))
 

@@ -55,13 +55,23 @@ def _find_usable_rows(training: KnownRows, encoding: Encoding, rows: Evaluation)
         with blame(formula):
             require_rowwise(expression, source)
             require_defined(expression, rows(expression), findings.reason <= Reason.UNDEFINED)
-    faulty = findings.reason == Reason.COSTS
-    priced = faulty | (findings.reason == Reason.NONE)
-    if (costs := scheme.options.costs) and faulty.sum() > _MOST_FAULTY * priced.sum():
-        costs.resolve({name: rows.columns[name][priced] for name in costs.columns})  # says why
+    _require_sound_costs(scheme, rows, findings.reason)
     if not len(usable):
         raise _no_rows(training, findings.reason)
     return findings.reason == Reason.NONE
+
+
+def _require_sound_costs(scheme: Scheme, rows: Evaluation, reason: Indices) -> None:
+    """A few rows of a clearance are left out. Many, or all of a series, are a mistake."""
+    costs, faulty, sound = scheme.options.costs, reason == Reason.COSTS, reason == Reason.NONE
+    if costs is None or not faulty.any():
+        return
+    series, priced = rows.timeline.series, faulty | sound
+    if (
+        faulty.sum() > _MOST_FAULTY * priced.sum()
+        or not np.isin(series[faulty], series[sound]).all()
+    ):
+        costs.resolve({name: rows.columns[name][priced] for name in costs.columns})  # says why
 
 
 def _learn_transforms_again(

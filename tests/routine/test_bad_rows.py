@@ -182,3 +182,19 @@ def test_a_hint_names_no_unrelated_option(name, hint):
 def test_nor_does_a_hint_for_a_methods_option():
     with pytest.raises(ValueError, match="Its options are half_life"):
         ps.candidate("y ~ 1", "robust", shelf_life=2)
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_an_item_that_is_always_priced_below_cost_gets_no_order(way):
+    data = chain(shops="abcde").assign(price=lambda rows: np.where(rows.shop == "b", 3, 9))
+    fits, [warning] = told(
+        fit_to, data, [("y ~ 1", "saa")], price="price", unit_cost=4, **WAYS[way]
+    )
+    assert warning.startswith("group 'b': failed and was left out: price - unit_cost must be")
+    assert list(fits.predict().index) == list("acde")
+
+
+def test_a_row_is_named_by_an_index_of_group_and_time():
+    fits = fit_to(PAST.set_index(["shop", "t"]), by="shop")
+    _, [warning] = told(fits.predict, WEEK[:1].assign(x=np.nan).set_index(["shop", "t"]))
+    assert warning.endswith("See row a/2024-03-01.")
