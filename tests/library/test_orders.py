@@ -8,7 +8,10 @@ from numpy.testing import assert_allclose
 
 import paastats as ps
 
-pytestmark = pytest.mark.filterwarnings("error::paastats.PaaWarning")
+# Some of these histories hold a spike or a shift on purpose.
+pytestmark = pytest.mark.filterwarnings(
+    "error::paastats.PaaWarning", "ignore:.*far outside its series' range"
+)
 
 
 def poisson(mean, freq="D", start="2024-01-01", zone=None):
@@ -45,7 +48,6 @@ def steady():
     ],
     ids=["end", "closure", "reopening", "one sale", "outlier", "shift"],
 )
-@pytest.mark.filterwarnings("ignore:.*far outside its series' range")
 def test_after_the_fit(steady, later, low, high):
     last = steady.predict(poisson(spells((50, 200), *later))[200:])[-5:]
     assert last.between(low, high).all()
@@ -75,7 +77,6 @@ def test_a_spike_in_zeros_orders_nothing():
 
 
 @pytest.mark.parametrize("ago", [1, 5, 40])
-@pytest.mark.filterwarnings("ignore:.*far outside its series' range")
 def test_a_mistyped_demand_ruins_no_candidate(ago):
     data = poisson(spells((100, 110 - ago), (1e8, 1), (100, ago + 9)))
     assert_allclose(fit_to(data[:110]).predict_candidates(data[110:]), 107, atol=30)
