@@ -16,6 +16,7 @@ from paastats._design.scheme import Scheme
 from paastats._formula.evaluation import Reason
 from paastats._frames.calendar import show_time
 from paastats._frames.tables import examples
+from paastats._memory import require
 from paastats._messages import warn
 from paastats._panel import cover
 from paastats._panel.panel import Panel, SortedRows, named_rows
@@ -167,6 +168,8 @@ def _with_absent_periods(known: Sequence[KnownRows], rows: SortedRows) -> Sorted
     start = np.min([some.first_period(codes) for some in with_demand], axis=0)
     start = np.maximum(start, known[0].panel.timeline.last_period(codes) + 1)
     stop = np.minimum(last_demand + delay + 1, timeline.last_period(codes))
+    span = np.maximum(stop.astype(float) - start, 0).sum()
+    require(100 * span, f"{span:,.0f} periods since training", "Check for a mistyped date.")
     absent = cover.open_periods(codes, start, stop, calendar).without(known[-1].panel.timeline)
     origin = timeline.search(absent.series, timeline.first_period(absent.series))
     return cover.with_periods(rows, origin, absent.period, (), scheme.time, calendar)
