@@ -15,6 +15,7 @@ from paastats._panel.panel import Unsorted, named_rows
 from paastats._row_warnings import warn_of_rows
 
 FAR_BELOW = "is far below its series' range"
+_FAR_OUTSIDE = "is far outside its series' range"
 
 
 def warn_of_far_demand(known: Sequence[KnownRows], new: Unsorted) -> None:
@@ -27,7 +28,7 @@ def warn_of_far_demand(known: Sequence[KnownRows], new: Unsorted) -> None:
     outside, below = ranges.far_outside(demand)
     if (flag := scheme.options.censored) is not None:  # an empty shelf explains low sales
         below &= new.arrays[flag] != 1
-    _warn(scheme, new, ranges, outside, "is far outside its series' range")
+    _warn(scheme, new, ranges, outside, _FAR_OUTSIDE)
     _warn(scheme, new, ranges, below, FAR_BELOW)
 
 
@@ -43,7 +44,7 @@ def warn_of_far_last_rows(training: KnownRows) -> None:
     last = panel.take(marked)
     ranges = Ranges.of(series[~is_last], demand[rows[~is_last]]).at(last.series)
     outside, _ = ranges.far_outside(demand[marked])
-    _warn(scheme, last, ranges, outside, "is far outside its series' range")
+    _warn(scheme, last, ranges, outside, _FAR_OUTSIDE)
 
 
 def _warn(scheme: Scheme, rows: Unsorted, ranges: Ranges, far: Mask, what: str) -> None:

@@ -24,13 +24,13 @@ _REFERENCES = 3  # long groups to try before a fault is taken for a mistake in t
 def fit_groups(call: Call, frame: pd.DataFrame) -> Groups:
     rows = rows_by_group(call, frame)
     if not call.shares or len(rows) == 1:
-        return fit_apart(Groups(call, [], {}, {}), each_alone(frame, rows))
+        return fit_apart(Groups(call, [], {}, {}), _each_alone(frame, rows))
     setups, apart = read_together(call, frame, rows, lambda data: prepare(call, data))
     groups = Groups(call, [fit_setups(setups)], {}, {})
     warn_of_untrained(groups)
     if not apart:
         return groups
-    groups = fit_apart(groups, each_alone(frame, {key: rows[key] for key in apart}))
+    groups = fit_apart(groups, _each_alone(frame, {key: rows[key] for key in apart}))
     alone = [key for key in apart if key in groups.places]
     warn_by_group({key: [f"fitted alone, as it cannot be pooled: {apart[key]}"] for key in alone})
     return groups
@@ -107,7 +107,7 @@ def fit_apart(before: Groups, datasets: Mapping[Hashable, Dataset]) -> Groups:
     return Groups(call, list(fits.values()), failures, waiting)
 
 
-def each_alone(frame: pd.DataFrame, rows: Mapping[Hashable, Indices]) -> dict[Hashable, Dataset]:
+def _each_alone(frame: pd.DataFrame, rows: Mapping[Hashable, Indices]) -> dict[Hashable, Dataset]:
     return {key: Dataset(frame.iloc[position], keys=(key,)) for key, position in rows.items()}
 
 

@@ -24,7 +24,7 @@ from paastats._parallel import recorded_warnings
 from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, encode
 from paastats._results.groups import numbered, warn_by_group
-from paastats._results.new_rows import key_columns
+from paastats._results.new_rows import with_groups
 
 _REFITS = 10
 
@@ -169,13 +169,9 @@ def _all_rows(call: Call, given: pd.DataFrame, parts: list[_Part]) -> pd.DataFra
     """Those of all panels, one after another."""
     if call.options.gaps != "zero":
         return given.iloc[np.concatenate([part.position for part in parts])]
-    frames = []
-    for part in parts:
-        frame = part.panel.frame()
-        groups = key_columns(call.by, part.keys, part.panel.series).set_axis(frame.index)
-        frames.append(
-            pd.concat([frame.drop(columns=list(groups), errors="ignore"), groups], axis=1)
-        )
+    frames = [
+        with_groups(part.panel.frame(), call.by, part.keys, part.panel.series) for part in parts
+    ]
     rows = _end_to_end(frames)
     added = np.concatenate(
         [np.arange(len(part.panel.index)) >= len(part.position) for part in parts]

@@ -27,9 +27,9 @@ def at_horizons(horizons: Iterable[int]) -> str:
     return f"mean of {len(others) + 1} horizons from {first} to {others[-1]}"
 
 
-def cost_label(options: Options, horizons: Iterable[int]) -> str:
+def cost_label(options: Options, horizons: Iterable[int], what: str = "Cost") -> str:
     """For an axis."""
-    return f"Cost per {one_order(options)},\nin {cost_unit(options)} ({at_horizons(horizons)})"
+    return f"{what} per {one_order(options)},\nin {cost_unit(options)} ({at_horizons(horizons)})"
 
 
 def cost_note(options: Options, horizons: Iterable[int], relative: bool = False) -> str:

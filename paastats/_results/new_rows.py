@@ -9,7 +9,6 @@ import pandas as pd
 
 from paastats import _checks, _memory
 from paastats._arrays import Indices
-from paastats._design.encoder import Encoder
 from paastats._frames.tables import as_frame
 from paastats._plan.call import Call
 from paastats._plan.setup import Setup
@@ -37,13 +36,15 @@ def with_keys(frame: pd.DataFrame, setup: Setup) -> pd.DataFrame:
 
 def training_rows(setup: Setup) -> tuple[Call, pd.DataFrame]:
     """The call and the rows that it was fitted to, ready to be repeated."""
-    return setup.call, with_groups(setup.encoder, setup.call.by, setup.keys)
+    encoder = setup.encoder
+    return setup.call, with_groups(encoder.data, setup.call.by, setup.keys, encoder.series)
 
 
-def with_groups(encoder: Encoder, by: Sequence[Any], keys: Sequence[Hashable]) -> pd.DataFrame:
-    """An encoder's cleaned rows, with the columns `by`."""
-    frame = encoder.data
-    columns = key_columns(by, keys, encoder.series).set_axis(frame.index)
+def with_groups(
+    frame: pd.DataFrame, by: Sequence[Any], keys: Sequence[Hashable], series: Indices
+) -> pd.DataFrame:
+    """Cleaned rows of the given series, with the columns `by`."""
+    columns = key_columns(by, keys, series).set_axis(frame.index)
     return pd.concat([frame.drop(columns=columns.columns, errors="ignore"), columns], axis=1)
 
 

@@ -8,6 +8,7 @@ import math
 import pickle
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -215,6 +216,7 @@ def _dict(pairs: list[Any]) -> dict[Any, Any]:
     return dict(pairs)
 
 
+@lru_cache(maxsize=64)  # a column of Periods asks once for each of them
 def period_offset(frequency: str) -> Any:
     """The saved frequency of a Period, which any version of pandas may have spelt."""
     offset = offset_of(frequency)

@@ -6,7 +6,7 @@ import numpy as np
 
 from paastats._messages import count
 from paastats._report.plots import style
-from paastats._report.units import at_horizons, cost_unit, one_order
+from paastats._report.units import at_horizons, cost_label
 from paastats._results import group_tables, weighing
 from paastats._results.groups import Groups
 from paastats._results.record import Record
@@ -115,9 +115,8 @@ def plot_frontier(
         ax.annotate(text, (mean[end], risks[end]), away, textcoords="offset points", size="small")
     ax.margins(0.18)
     ax.grid(alpha=0.3)
-    options, when = fit.setup.options, at_horizons(fit.setup.encoder.horizons)
     ax.set(
-        xlabel=f"Mean held-out cost per {one_order(options)},\nin {cost_unit(options)} ({when})",
+        xlabel=cost_label(fit.setup.options, fit.setup.encoder.horizons, "Mean held-out cost"),
         ylabel=f"{measure.label} of the cost",
     )
     ax.set_title("Mean cost against risk (in-sample for the weights)")
