@@ -9,7 +9,7 @@ import numpy as np
 from paastats._arrays import Mask, Matrix, Vector
 
 
-def discounted_sums(values: Matrix, decay: float, continues: Mask) -> Matrix:
+def discounted_sums(values: Matrix, decay: float | Vector, continues: Mask) -> Matrix:
     """The sums s along the last axis, which begin afresh wherever `continues` is false.
 
     The recursion is a triangular system with two diagonals, which LAPACK solves.

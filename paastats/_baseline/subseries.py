@@ -54,13 +54,18 @@ class Subseries:
         breaks = np.where(holds[self._order], np.where(self._continues, -1, rank - 1), rank)
         return (rank - np.maximum.accumulate(breaks))[self._rank]
 
-    def total(self, values: Any, half_life: float, restart: Mask | None = None) -> Matrix:
+    def total(
+        self, values: Any, half_life: float, restart: Mask | None = None, ages: Mask | None = None
+    ) -> Matrix:
         """The sum of each value and those before it, with halving weights, along the last axis.
 
-        A row marked in `restart` begins a new sum.
+        A row marked in `restart` begins a new sum. With `ages`, the
+        half-life counts only those rows.
         """
         continues = self._continues if restart is None else self._continues & ~restart[self._order]
-        decay = 0.5 ** (1 / half_life)
+        decay: Any = 0.5 ** (1 / half_life)
+        if ages is not None:
+            decay = np.where(ages[self._order], decay, 1.0)
         values = np.asarray(values, dtype=float)
         if self._in_order:
             return discounted_sums(values, decay, continues)
@@ -69,7 +74,7 @@ class Subseries:
 
     def mass(self, half_life: float) -> Vector:
         """The `total` of ones."""
-        weights = np.exp2(np.maximum(-np.arange(self.count.max()) / half_life, -100))
+        weights = np.exp2(np.maximum(-np.arange(self.count.max(initial=0)) / half_life, -100))
         return np.append(0, np.cumsum(weights)).take(self.count)
 
     def mean(self, values: Any, half_life: float) -> Matrix:
@@ -78,6 +83,8 @@ class Subseries:
 
 def pick(values: Any, place: Indices, otherwise: Any = False) -> Any:
     """The values at each place along the last axis, and `otherwise` (or 0) for the place -1."""
+    if not values.shape[-1]:
+        values = np.zeros((*values.shape[:-1], 1), values.dtype)
     picked = values.take(place, axis=-1)
     np.copyto(picked, otherwise, where=place < 0)
     return picked

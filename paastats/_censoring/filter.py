@@ -60,6 +60,18 @@ class FilterSettings:
     draw_edge: float = 0.002  # the share of each tail from which no draw comes
 
 
+@dataclass(frozen=True)
+class Effect:
+    """One more part of the forecast: a state for each `place`, times each row's `load`."""
+
+    place: Indices
+    load: Vector
+    variance: float
+
+    def __getitem__(self, rows: Indices) -> "Effect":
+        return Effect(self.place[rows], self.load[rows], self.variance)
+
+
 def as_recorded(sales: Vector, sold_out: Mask) -> Stockouts:
     """The records of rows for which nothing is estimated."""
     records = np.zeros(len(sales), FIELDS)
@@ -76,11 +88,14 @@ def estimate_demand(
     phases: Sequence[Indices],
     wanted: Indices,
     settings: FilterSettings,
+    effects: Sequence[Effect] = (),
+    factor: Vector | None = None,
 ) -> Stockouts:
     """The records of the rows `wanted`, among rows that are sorted by series and time.
 
     `phases` has each row's place in each season. A step in time is a step in Python, so a long
     series is cut into stretches that run side by side, each warmed up on the stretch before it.
+    `factor` is known to have multiplied the root of each row's demand.
     """
     first = np.searchsorted(series, series[wanted])
     stretch = (wanted - first) // settings.stretch
@@ -91,14 +106,20 @@ def estimate_demand(
     offsets = np.cumsum(lengths) - lengths
     runs = np.repeat(np.arange(len(starts)), lengths)
     rows = np.arange(len(runs)) + (starts - offsets)[runs]
-    records = _estimate(
-        sales[rows], sold_out[rows], runs, [phase[rows] for phase in phases], settings
-    )
+    phases, effects = [phase[rows] for phase in phases], [effect[rows] for effect in effects]
+    factor = np.ones(len(rows)) if factor is None else factor[rows]
+    records = _estimate(sales[rows], sold_out[rows], runs, phases, effects, factor, settings)
     return records[offsets[run] + wanted - start]
 
 
 def _estimate(
-    sales: Vector, sold_out: Mask, series: Indices, phases: list[Indices], settings: FilterSettings
+    sales: Vector,
+    sold_out: Mask,
+    series: Indices,
+    phases: Sequence[Indices],
+    effects: Sequence[Effect],
+    factor: Vector,
+    settings: FilterSettings,
 ) -> Stockouts:
     records = as_recorded(sales, sold_out)
     # Until a series has sold something, nothing tells its size.
@@ -108,8 +129,9 @@ def _estimate(
     # Demand in whole units reaches 5 when the continuous demand behind it reaches 4.5.
     whole = _so_far(sales % 1 != 0, series) == 0
     seen = root(sales - 0.5 * (whole & sold_out))[rows]
-    phases = [phase[rows] for phase in phases]
-    forecast, sd = _forecasts(seen, sold_out[rows], series[rows], phases, settings)
+    phases, effects = [phase[rows] for phase in phases], [effect[rows] for effect in effects]
+    net = _forecasts(seen / factor[rows], sold_out[rows], series[rows], phases, effects, settings)
+    forecast, sd = net[0] * factor[rows], net[1] * factor[rows]
     records["forecast"][rows], records["sd"][rows] = forecast, sd
 
     out = sold_out[rows]
@@ -143,6 +165,7 @@ def _forecasts(
     sold_out: Mask,
     series: Indices,
     phases: Sequence[Indices],
+    effects: Sequence[Effect],
     settings: FilterSettings,
 ) -> tuple[Vector, Vector]:
     """Each row's forecast and its standard deviation. One step takes a row of every series."""
@@ -151,19 +174,27 @@ def _forecasts(
     starts, lengths = starts[longest_first], lengths[longest_first]
     running = np.searchsorted(-lengths, -np.arange(lengths[0]))
     # A series' first row sets its level, and the seasons hold the differences from that.
-    filters = _Filters(seen[starts], [int(phase.max()) + 1 for phase in phases], settings)
+    filters = _Filters(seen[starts], [int(phase.max()) + 1 for phase in phases], effects, settings)
     forecast, sd = np.empty(len(seen)), np.empty(len(seen))
     for step, count in enumerate(running.tolist()):
         rows = starts[:count] + step
-        places = [phase[rows] for phase in phases]
-        forecast[rows], sd[rows] = filters.step(seen[rows], sold_out[rows], places)
+        places = [phase[rows] for phase in (*phases, *(effect.place for effect in effects))]
+        loads: list[Vector | float] = [1.0 for _ in phases]
+        loads += [effect.load[rows] for effect in effects]
+        forecast[rows], sd[rows] = filters.step(seen[rows], sold_out[rows], places, loads)
     return forecast, sd
 
 
 class _Filters:
     """The state, by filter and series. The level and the seasons are taken to be independent."""
 
-    def __init__(self, first: Vector, seasons: Sequence[int], settings: FilterSettings) -> None:
+    def __init__(
+        self,
+        first: Vector,
+        seasons: Sequence[int],
+        effects: Sequence[Effect],
+        settings: FilterSettings,
+    ) -> None:
         self.settings = settings
         pairs = np.array(list(product(settings.level_drifts, settings.seasonal_variances)))
         self.drift, seasonal_variance = pairs[:, :1], pairs[:, 1:]
@@ -181,13 +212,20 @@ class _Filters:
             seasonal_variance / settings.longer_season_ratio**number
             for number in range(len(seasons))
         ]
+        self.drifts = [settings.seasonal_drift * prior for prior in self.priors]
+        # An effect is like a season, whose places come in any order.
+        self.priors += [np.full_like(self.drift, effect.variance) for effect in effects]
+        self.drifts += [np.full_like(self.drift, settings.seasonal_drift) for _ in effects]
+        seasons = [*seasons, *(int(effect.place.max()) + 1 for effect in effects)]
         self.seasons = [np.zeros((*shape, length)) for length in seasons]
         self.variances = [
             season + prior[:, :, None]
             for season, prior in zip(self.seasons, self.priors, strict=True)
         ]
 
-    def step(self, seen: Vector, sold_out: Mask, phases: list[Indices]) -> tuple[Vector, Vector]:
+    def step(
+        self, seen: Vector, sold_out: Mask, phases: list[Indices], loads: list[Vector | float]
+    ) -> tuple[Vector, Vector]:
         """Forecast a row of each of the first so many series, and then learn from it."""
         settings = self.settings
         if len(seen) < self.level.shape[1]:  # the other series have ended
@@ -198,8 +236,9 @@ class _Filters:
         places = [(slice(None), np.arange(len(seen)), phase) for phase in phases]
         effects = [season[at] for season, at in zip(self.seasons, places, strict=True)]
         variances = [variance[at] for variance, at in zip(self.variances, places, strict=True)]
-        mean = sum(effects, self.level)
-        total_variance = sum(variances, self.level_variance + 1)
+        mean, total_variance = self.level, self.level_variance + 1
+        for effect, variance, load in zip(effects, variances, loads, strict=True):
+            mean, total_variance = mean + load * effect, total_variance + load**2 * variance
         sd = np.sqrt(self.noise * total_variance)
         weights = np.exp(self.score - self.score.max(axis=0))
         weights /= weights.sum(axis=0)
@@ -207,15 +246,15 @@ class _Filters:
 
         # The Kalman update, in which each part moves in proportion to its variance
         standardised, kept = (seen - mean) / sd, 1 - 1 / settings.memory
-        error, information, excess, fit = _surprise(standardised, sold_out, settings.largest_error)
+        error, information, excess, fit = surprise(standardised, sold_out, settings.largest_error)
         self.score = kept * self.score + fit - ~sold_out * np.log(sd)
         move, shrink = error * sd / total_variance, information / total_variance
         self.level = self.level + self.level_variance * move
         self.level_variance = self.level_variance * (1 - self.level_variance * shrink) + self.drift
-        for number, (at, variance) in enumerate(zip(places, variances, strict=True)):
-            self.seasons[number][at] += variance * move
-            drift = settings.seasonal_drift * self.priors[number]
-            self.variances[number][at] = variance * (1 - variance * shrink) + drift
+        for number, (at, variance, load) in enumerate(zip(places, variances, loads, strict=True)):
+            self.seasons[number][at] += load * variance * move
+            kept_variance = variance * (1 - load**2 * variance * shrink)
+            self.variances[number][at] = kept_variance + self.drifts[number]
 
         # Only rows that did not sell out say much about the noise.
         self.rows = np.maximum(kept * self.rows + ~sold_out, settings.prior_rows)
@@ -223,7 +262,7 @@ class _Filters:
         return blend
 
 
-def _surprise(
+def surprise(
     error: Matrix, sold_out: Mask, largest: float
 ) -> tuple[Matrix, Matrix, Matrix, Matrix]:
     """What a row says, given the standardised `error` of its sales.
