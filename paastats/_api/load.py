@@ -13,7 +13,7 @@ from paastats._messages import warn
 from paastats._parallel import recorded_warnings
 from paastats._results.groups import Groups
 from paastats._results.record import Record, Records
-from paastats._storage import version_2, version_3
+from paastats._storage import version_2, version_3, version_4
 from paastats._storage.budget import Budget, TooLargeError
 from paastats._storage.calls import UntrustedError
 from paastats._storage.checks.fits import check_groups, check_panel
@@ -94,6 +94,8 @@ def _assemble(document: dict[str, Any], trusted: bool, budget: Budget) -> Any:
         version_2.upgrade(document)
     if document["version"] in (2, 3):
         version_3.upgrade(document)
+    if document["version"] in (2, 3, 4):
+        version_4.upgrade(document)
     if "levels" not in document:
         read = read_version_1 if document["version"] == 1 else _read
         return _fit_of(read(document, trusted, budget), trusted, budget)

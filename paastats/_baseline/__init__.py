@@ -6,6 +6,7 @@
 2. `smoothers` makes the base forecast from what is left, which becomes the row's scale.
 3. `columns` describes the past relative to that scale, so that a model can correct the forecast.
 
+With ``model=``, `structure` first takes the effects of events and of the year out of demand.
 `forecast` has the part that a guard reads. `demand` and `subseries` hold and smooth the rows.
 
 A saved fit computes its columns again, with the `settings` that it was made with. So a new number

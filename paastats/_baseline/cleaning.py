@@ -7,6 +7,7 @@ import numpy as np
 from paastats._arrays import Indices, Mask, Vector
 from paastats._baseline.demand import KnownDemand
 from paastats._baseline.settings import BaselineSettings
+from paastats._baseline.structure.settings import StructureSettings
 from paastats._baseline.subseries import pick, ratio
 
 
@@ -44,10 +45,18 @@ class Cleaned:
     launched: Mask
 
 
-def clean(known: KnownDemand, longest_closure: int, settings: BaselineSettings) -> Cleaned:
+def clean(
+    known: KnownDemand,
+    longest_closure: int,
+    settings: BaselineSettings,
+    structure: StructureSettings | None,
+) -> Cleaned:
     """After `longest_closure` rows of zeros, the level from before them is given up."""
     rows, zero = known.by_series, known.demand == 0
+    without, nowhere = structure.without if structure else (), np.zeros(len(known), dtype=bool)
     demand, typical = _with_spikes_capped(known, settings)
+    if "spikes" in without:
+        demand = known.demand
 
     # Both sums run over the zeros since the last sale.
     run, chance = rows.streak(zero), _chance_of_zero(known, settings)
@@ -55,21 +64,44 @@ def clean(known: KnownDemand, longest_closure: int, settings: BaselineSettings) 
     stopped = evidence > settings.stop_evidence
     padded = (run == rows.count) & (run >= settings.padding_rows)
 
-    # One sale after a long silence may be a launch or a one-off, and only the next can tell.
-    silent = (stopped & (run >= longest_closure)) | padded
-    demand = np.where(pick(silent, rows.previous, False), 0.0, demand)
+    ordinary = ~nowhere
+    if "short closures" not in without:
+        ordinary = (evidence <= settings.closure_evidence) | (run > longest_closure)
+    if structure is not None:
+        ordinary &= ~_reversals(known, demand, structure)
+    if "first sale" not in without:
+        # One sale after a long silence may be a launch or a one-off, and only the next can tell.
+        silent = (stopped & (run >= longest_closure)) | padded
+        demand = np.where(pick(silent, rows.previous, False), 0.0, demand)
 
-    closed, reopened = _closed_and_reopened(known, settings)
+    closed = reopened = launched = nowhere
+    if "closed days" not in without:
+        closed, reopened = _closed_and_reopened(known, settings)
+    if "launches" not in without and padded.any():
+        launched = _launched(known, settings)
     return Cleaned(
         demand=demand,
         typical=typical,
-        ordinary=(evidence <= settings.closure_evidence) | (run > longest_closure),
+        ordinary=ordinary,
         run=run,
         missed=missed * stopped,
         closed=closed,
         reopened=reopened,
-        launched=_launched(known, settings) if padded.any() else padded,
+        launched=launched,
     )
+
+
+def _reversals(known: KnownDemand, capped: Vector, settings: StructureSettings) -> Mask:
+    """Negative rows larger than the usual demand, in a series that is seldom negative.
+
+    Such a row takes back a wrong booking. It says nothing of the level.
+    """
+    if known.demand.min() >= 0:
+        return np.zeros(len(known), dtype=bool)
+    rows = known.by_series
+    means = rows.mean([np.abs(capped), known.demand < 0], settings.slow_half_life)
+    usual, negative_share = pick(means, rows.previous, np.inf)
+    return (known.demand < -usual) & (negative_share < settings.seldom_negative)
 
 
 def _chance_of_zero(known: KnownDemand, settings: BaselineSettings) -> Vector:

@@ -9,10 +9,12 @@ from paastats._baseline.cleaning import Cleaned
 from paastats._baseline.demand import KnownDemand, TargetRows, latest
 from paastats._baseline.settings import BaselineSettings
 from paastats._baseline.smoothers import Smoothers
+from paastats._baseline.structure.settings import StructureSettings
 from paastats._baseline.subseries import pick, ratio
 from paastats._panel.timeline import Past
 
 Columns = dict[str, Vector]
+_INDEX_NAMES = ("no season", "season 1", "season 2", "shared season")
 
 
 def about_zeros(
@@ -41,7 +43,12 @@ class Description:
     """
 
     def __init__(
-        self, known: KnownDemand, cleaned: Cleaned, targets: TargetRows, settings: BaselineSettings
+        self,
+        known: KnownDemand,
+        cleaned: Cleaned,
+        targets: TargetRows,
+        settings: BaselineSettings,
+        structure: StructureSettings | None,
     ) -> None:
         ordinary, self.settings = cleaned.ordinary, settings
         # Covariates go by these, as a launch does not start them afresh.
@@ -52,7 +59,7 @@ class Description:
         self.known, self.targets = known.with_demand(cleaned.demand, ordinary), targets
 
         self.last = self.known.latest_row(targets)
-        self.smoothers = Smoothers(self.known, cleaned.reopened[ordinary], settings)
+        self.smoothers = Smoothers(self.known, cleaned.reopened[ordinary], settings, structure)
         self.forecasts = self.smoothers.forecast(targets, self.last)
 
         demand, slow = self.known.demand, self.smoothers.slow
@@ -75,14 +82,13 @@ class Description:
     def levels(self) -> Columns:
         forecasts, settings = self.forecasts, self.settings
         columns = {"forecast": forecasts.blend}
-        for half_life, level in zip(
-            settings.level_half_lives, forecasts.by_half_life(), strict=True
-        ):
-            columns[f"level {half_life:g}"] = level
+        names = [f"level {half_life:g}" for half_life in settings.level_half_lives]
+        names += [f"trend {half_life:g}" for half_life in self.smoothers.trend_half_lives]
+        columns |= zip(names, forecasts.by_half_life(), strict=True)
         long_mean = self.known.by_series.mean(self.known.demand, settings.long_half_life)
         columns[f"level {settings.long_half_life:g}"] = long_mean[self.last] * forecasts.index
         if self.known.seasons:
-            columns |= zip(("no season", "season 1", "season 2"), forecasts.by_index(), strict=True)
+            columns |= zip(_INDEX_NAMES, forecasts.by_index(), strict=False)
         columns = {name: self.relative(values) for name, values in columns.items()}
         columns["typical"] = np.log1p(self.relative(self.typical[self.last]))
         columns["size"] = np.log(np.where(self.scale > 0, self.scale, 1))
@@ -129,6 +135,28 @@ class Description:
         above = self.error > 1e-9 * self.fitted_scale  # not by rounding
         columns["above"] = rows.mean(above, settings.above_half_life)[self.last]
         return columns
+
+    def errors_ahead(self, settings: StructureSettings) -> Columns:
+        """The blend's recent errors at about each target's horizon."""
+        rows, steps = self.known.by_series, self.targets.steps
+        sums = np.zeros((3, len(steps)))
+        for ahead in np.unique(steps).tolist():
+            errors = self.error
+            if ahead > 1:
+                # A young series has none at a long horizon yet, so those of one period stand in.
+                measured = self.known.demand - self.smoothers.fitted(ahead)[0]
+                is_settled = rows.count > ahead + settings.settled_rows
+                errors = np.where(is_settled, measured, errors * ahead**0.5)
+            terms = [np.abs(errors), errors, self.fitted_scale * (rows.count > 1)]
+            totals = rows.total(terms, settings.ahead_half_life, ages=self.smoothers.ages)
+            sums[:, steps == ahead] = totals.take(self.last[steps == ahead], axis=1)
+        error, bias, scale = sums
+        # A fading row with an error of half the scale keeps a lucky start from looking exact.
+        prior = self.fitted_scale[self.last] * 0.5 ** (rows.count[self.last] / 2)
+        return {
+            "error ahead": ratio(error + prior / 2, scale + prior),
+            "bias ahead": ratio(bias, scale + prior),
+        }
 
     def like_rows(self, season: int) -> Columns:
         """Where a target has no like rows yet, the forecast stands in for them."""

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from paastats._arrays import Indices, Mask, Vector
-from paastats._baseline.subseries import Subseries
+from paastats._baseline.subseries import Subseries, pick, ratio
 from paastats._panel.timeline import Timeline
 
 _Rows = TypeVar("_Rows", bound="ClockedRows")
@@ -16,11 +16,12 @@ _Rows = TypeVar("_Rows", bound="ClockedRows")
 
 @dataclass(frozen=True)
 class ClockedRows:
-    """Rows with their period, and that period on the local clock."""
+    """Rows with their period, that period on the local clock, and like series' seasonal index."""
 
     series: Indices
     period: Indices
     clock: Indices
+    shared_index: Vector
 
     def take(self: _Rows, which: Indices | Mask | slice) -> _Rows:
         return type(self)(**{name: values[which] for name, values in vars(self).items()})
@@ -34,10 +35,11 @@ class ClockedRows:
 class TargetRows(ClockedRows):
     """The rows to forecast. Each may read demand up to the period `cutoff`.
 
-    `steps` is its horizon, rounded so that the rows have few distinct ones.
+    `steps` is its `horizon`, rounded so that the rows have few distinct ones.
     """
 
     cutoff: Indices
+    horizon: Indices
     steps: Indices
 
 
@@ -106,6 +108,12 @@ class KnownDemand:
 
     def first_window_ends(self, series: Indices, width: int) -> Indices:
         return self.timeline.first_period(series) + width - 1
+
+
+def steadiness(known: KnownDemand, season: int, mean: Vector) -> Vector:
+    """From 0 to 1. A season whose `mean` is far from the one before says little of the pattern."""
+    before = pick(mean, known.by_phase[season].previous, mean)
+    return ratio(np.minimum(mean, before), np.maximum(mean, before)) ** 2
 
 
 def latest(rows: Timeline, series: Indices, period: Indices, guess: Indices) -> Indices:

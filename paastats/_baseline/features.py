@@ -1,7 +1,7 @@
 """The whole of ``history()``, which works through the series a few at a time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -12,10 +12,14 @@ from paastats._arrays import Indices, Matrix, Vector
 from paastats._baseline.cleaning import clean
 from paastats._baseline.columns import Columns, Description, about_zeros, volatility_name
 from paastats._baseline.demand import ClockedRows, KnownDemand, TargetRows
+from paastats._baseline.forecast import BaseForecast
 from paastats._baseline.settings import BaselineSettings
+from paastats._baseline.structure.dates import days_of, week_clock
+from paastats._baseline.structure.model import Outlook
+from paastats._baseline.structure.settings import StructureSettings
 from paastats._baseline.subseries import pick
 from paastats._frames.calendar import Calendar
-from paastats._panel.timeline import Past, Wanted
+from paastats._panel.timeline import Past, Timeline, Wanted
 
 _BLOCK = 2**15  # known rows at a time, so that the many temporary arrays stay small
 _DAYS_A_MONTH, _DAYS_A_YEAR = 30.5, 365.25
@@ -26,12 +30,15 @@ class Features:
     """Several named columns from one look-back, and perhaps each row's level of demand.
 
     If they hold a base forecast, `base_columns` says which are the fields of a `BaseForecast`.
+    With stock-outs, `in_hindsight` is each known row's expected demand, given the other series'
+    sales in its own period. It is no column, since no order may read it.
     """
 
     x: Matrix
     names: tuple[str, ...]
     scale: Vector | None = None
     base_columns: tuple[int, ...] | None = None
+    in_hindsight: Vector | None = None
 
 
 @dataclass(frozen=True)
@@ -42,55 +49,106 @@ class Baseline:
     season: int | None
     year: bool
     settings: BaselineSettings
+    structure: StructureSettings | None = None
+
+    def known(self, demand: Past) -> KnownDemand:
+        return KnownDemand(self._clocked(demand.rows), demand.values, self._seasons)
+
+    def targets(self, wanted: Wanted, cutoff: Indices) -> TargetRows:
+        """The wanted rows, each of which may read demand up to its `cutoff`."""
+        horizon = self.calendar.count_open(wanted.period) - self.calendar.count_open(cutoff + 1) + 1
+        rows = vars(self._clocked(Timeline(wanted.series, wanted.period)))
+        return TargetRows(**rows, cutoff=cutoff, horizon=horizon, steps=self._rounded(horizon))
 
     def features(
-        self, demand: Past, wanted: Wanted, cutoff: Indices, covariates: Sequence[Past]
+        self,
+        known: KnownDemand,
+        targets: TargetRows,
+        covariates: Sequence[Past],
+        outlook: Outlook | None = None,
     ) -> Features:
-        """Values for every wanted row, from demand up to its `cutoff`.
+        """With an `outlook`, the `known` demand is net of its effects.
 
-        The scale is 0 where no demand is expected, and NaN where the series has no known demand.
+        The scale is 0 where no demand is expected, and NaN where nothing is known of it.
         """
-        calendar, open_before = self.calendar, self.calendar.count_open
-        open_before_target = open_before(wanted.period)
-        horizon = open_before_target - open_before(cutoff + 1) + 1
-        clock = calendar.clock_periods(wanted.period)
-        targets = TargetRows(wanted.series, wanted.period, clock, cutoff, self._rounded(horizon))
-        past = demand.rows
-        known = ClockedRows(past.series, past.period, calendar.clock_periods(past.period))
+        # These columns need no smoothers, so they are made for all series at once.
+        last, open_before = known.latest_row(targets), self.calendar.count_open
+        last_period = np.where(last >= 0, known.timeline.period_at(last), targets.cutoff)
+        since_last = open_before(targets.period) - open_before(last_period)
+        others = self._dates(targets) | {"horizon": np.log(np.maximum(since_last, targets.horizon))}
+        if outlook is not None:
+            targets = replace(targets, shared_index=outlook.shared_index)
+            others |= outlook.columns | {"new": 0 * last}
 
-        # These columns need no demand, so they are made for all series at once.
-        last = past.latest(wanted.series, cutoff)
-        last_period = np.where(last >= 0, past.period_at(last), cutoff)
-        dates = self._dates(targets)
-        since_last = open_before_target - open_before(last_period)
-        dates["horizon"] = np.log(np.maximum(since_last, horizon))
-
-        names = (*self._names(len(covariates)), *dates)
+        names = (*self._names(len(covariates)), *others)
         # Single precision halves the memory of what may be the largest array of a fit.
         x = np.zeros((len(last), len(names)), np.float32)
         scale = np.full(len(last), np.nan)
-        for some, which in _blocks(past.series, wanted.series, last >= 0):
-            block = KnownDemand(known.take(some), demand.values[some], self._seasons)
+        for some, which in _blocks(known.rows.series, targets.series, last >= 0):
+            block = KnownDemand(known.rows.take(some), known.demand[some], self._seasons)
             columns, scale[which] = self._describe(block, targets.take(which), covariates)
             x[which, : len(columns)] = np.clip(np.array([*columns.values()]), -1e30, 1e30).T
-        x[:, -len(dates) :] = np.array([*dates.values()]).T
+        for place, values in enumerate(others.values(), len(names) - len(others)):
+            x[:, place] = values
 
         volatility = volatility_name(self.settings.volatility_half_lives[1])
-        base = ("forecast", volatility, "median", "zeros", "missed")  # as in `BaseForecast`
-        return Features(x, names, scale, tuple(map(names.index, base)))
+        base = ["forecast", volatility, "median", "zeros", "missed"]  # as in `BaseForecast`
+        if outlook is None:
+            return Features(x, names, scale, tuple(map(names.index, base)))
+        features = Features(
+            x,
+            names,
+            scale,
+            tuple(map(names.index, [*base, "error ahead", "bias ahead", "in play", "new"])),
+        )
+        self._complete(features, outlook)
+        return features
+
+    def _complete(self, features: Features, outlook: Outlook) -> None:
+        """Put the effects back, and forecast the rows that the smoothers know nothing of."""
+        x, scale, base = features.x, features.scale, features.base_columns
+        assert scale is not None and base is not None and self.structure is not None
+
+        def start_afresh(rows: Indices, size: Vector, error: Vector, zeros: Vector) -> None:
+            parts: dict[str, Any] = {
+                "forecast": 1,
+                "volatility": np.sqrt(error),
+                "error": error,
+                "zeros": zeros,
+            }
+            parts |= {"median": zeros < 0.5, "missed": 0, "bias": 0, "new": 1}
+            scale[rows] = size
+            for name, values in parts.items():
+                x[rows, base[BaseForecast.columns().index(name)]] = np.nan_to_num(values)
+
+        if len(new := np.flatnonzero(np.isnan(scale))):
+            level, error, zeros = outlook.typical(new)
+            start_afresh(new, level * outlook.shared_index[new], error, zeros)
+        scale *= outlook.effect
+        opens = np.flatnonzero(scale < self.structure.closed_effect * outlook.opening)
+        error = np.full(len(opens), self.structure.opening_error)
+        start_afresh(opens, outlook.opening[opens], error, 0 * error)
+
+    def _clocked(self, rows: Timeline) -> ClockedRows:
+        clock = self.calendar.clock_periods(rows.period)
+        if self.structure is not None and self._seasons == (52,) and self.season is None:
+            clock = week_clock(days_of(self.calendar, rows.period))
+        return ClockedRows(rows.series, rows.period, clock, shared_index=np.ones(len(clock)))
 
     def _describe(
         self, known: KnownDemand, targets: TargetRows, covariates: Sequence[Past | None]
     ) -> tuple[Columns, Vector]:
         """The columns and the scale of some whole series."""
         settings = self.settings
-        cleaned = clean(known, self._longest_closure, settings)
-        seen = Description(known, cleaned, targets, settings)
+        cleaned = clean(known, self._longest_closure, settings, self.structure)
+        seen = Description(known, cleaned, targets, settings, self.structure)
         columns = seen.levels() | seen.latest() | seen.errors()
+        if self.structure is not None:
+            columns |= seen.errors_ahead(self.structure)
         columns |= about_zeros(known, cleaned, targets, settings)
         for season in known.seasons:
             columns |= seen.like_rows(season)
-        if self.calendar.per_day == 1:
+        if self.calendar.per_day == 1 and self.structure is None:
             columns |= seen.year_ago(self.calendar.seasons[-1])
         for number, past in enumerate(covariates, 1):
             described = seen.covariate(past if past is not None and len(past.rows) else None)
@@ -103,8 +161,8 @@ class Baseline:
     def _names(self, covariates: int) -> list[str]:
         """The names come with the columns, so a series of one row is described to learn them."""
         zeros, ones = np.zeros(1, dtype=np.int64), np.ones(1, dtype=np.int64)
-        known = KnownDemand(ClockedRows(zeros, zeros, zeros), np.ones(1), self._seasons)
-        target = TargetRows(series=zeros, period=ones, clock=ones, cutoff=zeros, steps=ones)
+        known = KnownDemand(ClockedRows(zeros, zeros, zeros, np.ones(1)), np.ones(1), self._seasons)
+        target = TargetRows(zeros, ones, ones, np.ones(1), cutoff=zeros, horizon=ones, steps=ones)
         return list(self._describe(known, target, [None] * covariates)[0])
 
     @cached_property

@@ -9,6 +9,9 @@ smoother has one such half-life h and one seasonal index I, which may be 1 throu
 The blend gives each smoother a weight in proportion to (least error / its error)^power, where its
 error is a like sum of its absolute errors at about the target's horizon. That does for each series
 what fitting Holt-Winters' constants would. It needs no fit, and follows a shift quickly.
+
+With ``model=``, errors are squared, since absolute ones favour a forecast of 0 for lumpy demand.
+The structural model adds smoothers with a damped trend, and the seasonal index of like series.
 """
 
 from dataclasses import dataclass
@@ -17,8 +20,9 @@ from functools import cached_property
 import numpy as np
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._baseline.demand import KnownDemand, TargetRows
+from paastats._baseline.demand import ClockedRows, KnownDemand, TargetRows, steadiness
 from paastats._baseline.settings import BaselineSettings
+from paastats._baseline.structure.settings import StructureSettings
 from paastats._baseline.subseries import pick, ratio
 
 
@@ -45,9 +49,7 @@ class SeasonalIndex:
     ) -> "SeasonalIndex":
         """`mean` is that of the season which ends at each row."""
         like = known.by_phase[season]
-        # A season in which the level moved much says little about the pattern.
-        before = pick(mean, like.previous, mean)
-        steady = ratio(np.minimum(mean, before), np.maximum(mean, before)) ** 2
+        steady = steadiness(known, season, mean)
         terms = [steady * np.abs(known.demand), steady * mean, steady]
         demand, level, count = like.total(terms, half_life, restart)
         return cls(season, own=ratio(demand, level, 1.0), parent_share=prior / (prior + count**2))
@@ -84,30 +86,47 @@ class Forecasts:
 class Smoothers:
     """The state of all smoothers after each known row. Indices restart where `reopened`."""
 
-    def __init__(self, known: KnownDemand, reopened: Mask, settings: BaselineSettings) -> None:
-        self.known, self.settings = known, settings
+    def __init__(
+        self,
+        known: KnownDemand,
+        reopened: Mask,
+        settings: BaselineSettings,
+        structure: StructureSettings | None,
+    ) -> None:
+        self.known, self.settings, self._structure = known, settings, structure
+        self.trend_half_lives = (
+            structure.trend_half_lives if structure and "trend" not in structure.without else ()
+        )
+        # Errors fade with each sale, since a slow seller's rows between them tell little.
+        self.ages = (
+            known.demand != 0 if structure and "memory in sales" not in structure.without else None
+        )
         self.slow = known.by_series.mean(known.demand, settings.slow_half_life)
         self._seasonal = _seasonal_indices(known, reopened, settings)
         like_before = [known.by_phase[index.season].previous for index in self._seasonal]
-        self._indices = self._indices_after(like_before, len(known))  # by index and row
+        self._indices = self._indices_after(like_before, known.rows)  # by index and row
         self._levels = self._smoothed_levels()  # by index, half-life and row
+        self._heights, self._slopes = self._trends()  # the same, for those with a trend
         self._errors: dict[int, Matrix] = {}  # the same, for each horizon
 
     def level(self, half_life: float) -> Vector:
         """The level without its season, at the nearest half-life."""
-        nearest = np.abs(np.subtract(self.settings.level_half_lives, half_life)).argmin()
-        return self._levels[-1, nearest]
+        return self._levels[-1, self._nearest(half_life)]
+
+    def _nearest(self, half_life: float) -> int:
+        return int(np.abs(np.subtract(self.settings.level_half_lives, half_life)).argmin())
 
     def without_season(self, demand: Vector, index: Vector) -> Vector:
         """`demand` over `index`, drawn toward the slow level where the index is near 0."""
         rows = self.settings.steadying_rows
         return (demand + rows * self.slow) / (index + rows)
 
-    def fitted(self) -> tuple[Vector, Vector]:
-        """Each known row's forecast from the rows before it, and its seasonal index."""
-        before = self.known.by_series.previous
-        made = self._forecasts(before, self._indices, self._recent_errors(1).take(before, axis=-1))
-        first = before < 0
+    def fitted(self, steps: int = 1) -> tuple[Vector, Vector]:
+        """Each known row's forecast from so many rows before it, and its seasonal index."""
+        rows = self.known.by_series
+        before = np.where(rows.count > steps, np.arange(rows.size) - steps, -1)
+        errors = self._recent_errors(steps).take(before, axis=-1)
+        made, first = self._forecasts(before, self._indices, errors, steps), before < 0
         return np.where(first, self.known.demand, made.blend), np.where(first, 1.0, made.index)
 
     def forecast(self, targets: TargetRows, last: Indices) -> Forecasts:
@@ -116,21 +135,30 @@ class Smoothers:
         for season in known.seasons:
             whole_season = targets.cutoff >= known.first_window_ends(targets.series, season)
             like[season] = np.where(whole_season, known.latest_like(targets, season), -1)
-        indices = self._indices_after([like[index.season] for index in self._seasonal], len(last))
+        indices = self._indices_after([like[index.season] for index in self._seasonal], targets)
 
-        errors = np.empty((*self._levels.shape[:2], len(last)))
+        errors = np.empty((*self._shape, len(last)))
         for ahead in np.unique(steps):
             some = slice(None) if steps.min() == steps.max() else steps == ahead
             errors[..., some] = self._recent_errors(int(ahead)).take(last[some], axis=-1)
-        return self._forecasts(last, indices, errors)
+        if self._structure is not None and known.seasons:
+            # So far the season may not have shown, and that of like series is the better guess.
+            errors[0] *= np.where(whole_season, 1, self._structure.young_handicap)
+        return self._forecasts(last, indices, errors, targets.horizon)
 
-    def _indices_after(self, likes: list[Indices], rows: int) -> Matrix:
+    def _indices_after(self, likes: list[Indices], rows: ClockedRows) -> Matrix:
         """The first index is no season at all. That of a week refines that of a day."""
-        indices = np.ones((1 + len(likes), rows))
-        for at, (index, like) in enumerate(zip(self._seasonal, likes, strict=True), 1):
+        indices = [np.ones(len(rows.period))]
+        for index, like in zip(self._seasonal, likes, strict=True):
             nested = index.season > self._seasonal[0].season
-            indices[at] = index.at(like, parent=indices[1 if nested else 0])
-        return indices
+            parent = indices[1] if nested else rows.shared_index
+            if self._structure is not None and not nested:
+                # Whether a day is closed is for the series' own rows to say, once it has some.
+                parent = np.where((like >= 0) & (parent < self._structure.closed_effect), 1, parent)
+            indices.append(index.at(like, parent))
+        if self._structure and likes and "shared season" not in self._structure.without:
+            indices.append(rows.shared_index)
+        return np.array(indices)
 
     def _smoothed_levels(self) -> Matrix:
         rows, half_lives = self.known.by_series, self.settings.level_half_lives
@@ -146,19 +174,60 @@ class Smoothers:
         """After each row, S(absolute error) of each smoother's forecasts `steps` rows ahead."""
         if steps not in self._errors:
             # These are the largest arrays here, so the steps work in place.
-            rows, errors = self.known.by_series, np.zeros_like(self._levels)
-            forecasts = errors[..., steps:]
-            np.multiply(self._levels[..., :-steps], self._indices[:, None, steps:], out=forecasts)
+            rows = self.known.by_series
+            errors = np.zeros((*self._shape, rows.size))
+            levels = self._levels_ahead(slice(None, -steps), steps)
+            np.multiply(levels, self._indices[:, None, steps:], out=errors[..., steps:])
             errors -= self.known.demand
             np.abs(errors, out=errors)
+            if self._structure and "squared errors" not in self._structure.without:
+                errors *= errors
             errors *= rows.count > steps  # the others were forecast from another series
-            totals = rows.total(errors.reshape(-1, rows.size), self.settings.error_half_life)
+            totals = rows.total(
+                errors.reshape(-1, rows.size), self.settings.error_half_life, ages=self.ages
+            )
+            if self._structure and "squared errors" not in self._structure.without:
+                np.sqrt(totals, out=totals)
             self._errors[steps] = totals.reshape(errors.shape)
+            if self._structure and steps > 1:  # a young series has only errors of one period
+                self._errors[steps] += self._recent_errors(1) * (rows.count <= 2 * steps)
         return self._errors[steps]
 
-    def _forecasts(self, last: Indices, indices: Matrix, errors: Matrix) -> Forecasts:
-        each = self._levels.take(last, axis=-1)
-        each *= indices[:, None]
+    def _trends(self) -> tuple[Matrix, Matrix]:
+        """Each line's height at the latest row and its slope, by Brown's double smoothing.
+
+        A level is that of the centre of its rows, and the level's own mean lags further behind.
+        """
+        rows, half_lives = self.known.by_series, self.trend_half_lives
+        heights, slopes = np.empty((2, len(self._indices), len(half_lives), rows.size))
+        for at, half_life in enumerate(half_lives):
+            level = self._levels[:, self._nearest(half_life)]
+            centre = rows.mean(rows.count, half_life)
+            earlier_centre, *earlier_level = rows.mean([centre, *level], half_life)
+            slopes[:, at] = (level - earlier_level) / np.maximum(centre - earlier_centre, 1)
+            heights[:, at] = level + slopes[:, at] * (rows.count - centre)
+        return heights, slopes
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        """The indices, and the smoothers of each."""
+        return len(self._indices), self._levels.shape[1] + self._slopes.shape[1]
+
+    def _levels_ahead(self, last: Indices | slice, horizon: Indices | int) -> Matrix:
+        """Each smoother's level, so many periods after the rows `last`."""
+        levels = self._levels[..., last]
+        if self._structure is None or not self.trend_half_lives:
+            return levels
+        damping = self._structure.damping
+        reach = damping * (1 - damping**horizon) / (1 - damping)
+        lines = self._heights[..., last] + reach * self._slopes[..., last]
+        # A falling line ends at 0, unless demand itself is negative.
+        return np.concatenate([levels, np.maximum(lines, np.minimum(levels[:, :1], 0))], axis=1)
+
+    def _forecasts(
+        self, last: Indices, indices: Matrix, errors: Matrix, horizon: Indices | int
+    ) -> Forecasts:
+        each = self._levels_ahead(last, horizon) * indices[:, None]
         return Forecasts(each, self._weights(errors, last), indices)
 
     def _weights(self, errors: Matrix, last: Indices) -> Matrix:

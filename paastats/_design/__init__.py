@@ -9,6 +9,7 @@ known_rows.py   the rows of known demand, with the result of that pass
 new_rows.py     the same pass over rows to order for
 matrices.py     has patsy or formulaic multiply out the columns, from `factors`
 stockouts.py    gives look-backs an estimate of demand where it sold out
+peers.py        what a group that was taken out of a fit keeps of the others
 unusable.py     says which rows cannot be used, and why
 far_values.py   warns of new demand far outside its series' range
 encoded.py      what is handed on: an `Encoded`, with a `Design` for each formula

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._baseline.forecast import BaseForecast
 from paastats._censoring.filter import Stockouts
 from paastats._frames.calendar import show_time
 from paastats._panel.timeline import Timeline
@@ -27,6 +28,7 @@ class Design:
 
     `factor` has one number for all the columns that code the levels of one factor. If ``history()``
     is a term of its own, `base_columns` has the places of the columns of a `BaseForecast`.
+    `in_hindsight` is as in `Features`, and only for single periods.
     """
 
     x: Matrix
@@ -41,6 +43,14 @@ class Design:
     scale: Vector | None
     factor: Indices
     base_columns: tuple[int, ...] | None
+    in_hindsight: Vector | None = None
+
+    @property
+    def has_model(self) -> bool:
+        """Whether its ``history()`` has ``model=``, and so marks the rows of new series."""
+        return self.base_columns is not None and len(self.base_columns) == len(
+            BaseForecast.columns()
+        )
 
     @property
     def covariates(self) -> Indices:
@@ -148,7 +158,11 @@ def change_rows(designs: Mapping[str, Design], change: Callable[[Any], Any]) -> 
 
     return {
         text: replace(
-            design, x=once(design.x), offset=once(design.offset), scale=once(design.scale)
+            design,
+            x=once(design.x),
+            offset=once(design.offset),
+            scale=once(design.scale),
+            in_hindsight=once(design.in_hindsight),
         )
         for text, design in designs.items()
     }

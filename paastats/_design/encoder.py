@@ -11,10 +11,12 @@ import pandas as pd
 
 from paastats._arrays import Indices, Vector, distinct
 from paastats._design.encoded import Encoded
+from paastats._design.factors import Coding
 from paastats._design.far_values import warn_of_far_demand
 from paastats._design.known_rows import KnownRows, OneSeries
 from paastats._design.learning import learn, require_usable_rows
 from paastats._design.new_rows import encode_new
+from paastats._design.peers import Others, Sums, pooled_sums
 from paastats._design.reading import read_clean, read_new, read_training, without_infinities
 from paastats._design.scheme import EncoderOptions, Scheme, specification_of, used_variables
 from paastats._design.stockouts import require_outcome, require_some_demand
@@ -176,6 +178,11 @@ class Encoder:
         return self._scheme.specification
 
     @property
+    def codings(self) -> Mapping[str, Coding | None]:
+        """By expression: the levels of a factor, and None for a number."""
+        return self._scheme.codings
+
+    @property
     def variables(self) -> Mapping[str, Any]:
         """Those of the caller's variables that the formulas use."""
         return self._scheme.variables
@@ -306,10 +313,17 @@ class Encoder:
 
     def only(self, code: int) -> "Encoder":
         """One series as a panel of one, with the whole panel's levels, knots and calendar."""
-        training = OneSeries(self.training_rows, int(code), None)
-        if self._later_rows is None:
-            return Encoder(training)
-        return Encoder(training, OneSeries(self._later_rows, int(code), training))
+        known = [OneSeries(self.training_rows, int(code), None)]
+        if self._later_rows is not None:
+            known.append(OneSeries(self._later_rows, int(code), known[0]))
+        others = Others(lambda: self._pooled_sums, known[-1])
+        for rows in known:
+            rows.scheme = replace(rows.scheme, peers=others)
+        return Encoder(*known)
+
+    @cached_property
+    def _pooled_sums(self) -> Sums:
+        return pooled_sums(self._known[-1])
 
     def with_later_rows(
         self,

@@ -215,5 +215,6 @@ class _Sums:
                 total.x[:, total.intercept] = 1
                 total.x.flags.writeable = False
         return {
-            text: replace(total, logs=cover * total.logs) for text, total in self.totals.items()
+            text: replace(total, logs=cover * total.logs, in_hindsight=None)
+            for text, total in self.totals.items()
         }

@@ -86,8 +86,10 @@ class _Builder:
             value.scale[usable] for value in self.evaluated.values() if value.scale is not None
         ]
         scale = scales[0] if scales else None
+        found = (value.in_hindsight for value in self.evaluated.values())
+        in_hindsight = next((values[usable] for values in found if values is not None), None)
         if (blank := self.scheme.blanks.get(self.formula.text)) is not None:
-            return replace(blank, x=x, scale=scale)
+            return replace(blank, x=x, scale=scale, in_hindsight=in_hindsight)
         factors = self._factors_by_column(usable, len(names))
         powers, logs, from_demand = self._degrees(factors)
         return Design(
@@ -103,6 +105,7 @@ class _Builder:
             scale=scale,
             factor=factor_numbers(names),
             base_columns=self._base_columns(factors),
+            in_hindsight=in_hindsight,
         )
 
     def _matrix(self, usable: Indices) -> tuple[Matrix, list[str]]:

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from paastats._baseline.settings import BaselineSettings
+from paastats._baseline.structure.pool import Pool, Totals
+from paastats._baseline.structure.settings import StructureSettings
 from paastats._censoring.filter import FilterSettings
 from paastats._costs import Costs
 from paastats._design.encoded import Design
@@ -54,7 +56,7 @@ class EncoderOptions:
         version 4 skips totals that span two batches, and takes new rows at its shortest horizon.
     dialect
         What the formulas mean. Only a fit from an old file has another than today's.
-    baseline, stockout_filter
+    baseline, structure, stockout_filter
         The settings of ``history()``, and of the estimates that `censored` asks for.
     """
 
@@ -72,6 +74,7 @@ class EncoderOptions:
     seamless: bool = True
     dialect: Dialect = CURRENT
     baseline: BaselineSettings = field(default_factory=BaselineSettings)
+    structure: StructureSettings = field(default_factory=StructureSettings)
     stockout_filter: FilterSettings = field(default_factory=FilterSettings)
 
     @property
@@ -97,8 +100,10 @@ class Scheme:
         Each formula's design without rows: the names and the units of its columns.
     constant
         The covariates that never change within a series. Only a cover needs to know them.
+    peers
+        For a group that was taken out of a fit, the other series' sums: see `_design/peers.py`.
 
-    The last four start empty, and `learn` fills them.
+    `learn` fills the four from `transforms` on, which start empty.
     """
 
     options: EncoderOptions
@@ -109,6 +114,7 @@ class Scheme:
     codings: dict[str, Coding | None] = field(default_factory=dict)
     blanks: dict[str, Design] = field(default_factory=dict)
     constant: list[str] = field(default_factory=list)
+    peers: Mapping[str, Mapping[str, Totals]] = field(default_factory=dict)
 
     @property
     def time(self) -> str | None:
@@ -129,8 +135,16 @@ class Scheme:
 
     @property
     def context(self) -> Context:
-        names, settings = self.specification.names, self.options.baseline
-        return Context(self.response, names, self.calendar, settings, self.transforms)
+        return Context(
+            response=self.response,
+            names=self.specification.names,
+            calendar=self.calendar,
+            baseline=self.options.baseline,
+            structure=self.options.structure,
+            stockout_filter=self.options.stockout_filter,
+            pool=lambda term: Pool(self.peers.get(term)),
+            states=self.transforms,
+        )
 
     @cached_property
     def dating(self) -> Dating | None:
@@ -145,7 +159,9 @@ class Scheme:
                 start = np.maximum(start, last + 1)
             return Panel.by_position(rows, start)
         # Rows from which no other row reads anything may ask about one period several times.
-        read_by_others = set(self.specification.earlier) - {self.response} or self.cover > 1
+        expressions = self.specification.expressions
+        read = {name for expression, _ in expressions for name in expression.from_other_new_rows()}
+        read_by_others = read - {self.response} or self.cover > 1
         may_repeat = None if read_by_others else np.isnan(rows.arrays[self.response])
         return Panel.by_time(rows, self.dating.time, self.calendar, self.dating.exact, may_repeat)
 
@@ -162,6 +178,7 @@ class Scheme:
             },
             "designs": {text: dict(vars(blank)) for text, blank in self.blanks.items()},
             "constant": list(self.constant),
+            "peers": {term: dict(sums) for term, sums in self.peers.items()},
         }
 
     @classmethod
@@ -180,6 +197,7 @@ class Scheme:
             codings={text: _coding(saved) for text, saved in state["levels"].items()},
             blanks={text: Design(**blank) for text, blank in state["designs"].items()},
             constant=list(state["constant"]),
+            peers=state["peers"],
         )
 
 

@@ -9,15 +9,13 @@ import pandas as pd
 from paastats._arrays import Mask, Vector
 from paastats._censoring.filter import FilterSettings, Stockouts, as_recorded, estimate_demand
 from paastats._formula.errors import FormulaError
-from paastats._formula.evaluation import Evaluation
+from paastats._formula.evaluation import STOCKOUTS, Evaluation
 from paastats._formula.syntax.specification import Specification
 from paastats._frames.calendar import Calendar
 from paastats._frames.columns import clean_column
 from paastats._frames.tables import examples, take_column
 from paastats._messages import count
 from paastats._panel.timeline import Past, Timeline
-
-_KEY = "<stockouts>"  # among the look-backs' pasts, where no expression has this text
 
 
 def require_outcome(
@@ -78,10 +76,10 @@ def estimate_stockouts(source: Evaluation, flag: str, settings: FilterSettings) 
     rows, response, calendar = source.timeline, source.context.response, source.context.calendar
     sales = source.columns[response]
     sold_out = _read_flags(source.columns, response, flag, training=source.earlier is None)
-    if _KEY not in source.pasts:
-        earlier = (source.earlier or {}).get(_KEY)
-        source.pasts[_KEY] = _so_far(rows, sales, sold_out, earlier, calendar, settings)
-    return _records_of(source.pasts[_KEY], rows, sales, sold_out)
+    if STOCKOUTS not in source.pasts:
+        earlier = (source.earlier or {}).get(STOCKOUTS)
+        source.pasts[STOCKOUTS] = _so_far(rows, sales, sold_out, earlier, calendar, settings)
+    return _records_of(source.pasts[STOCKOUTS], rows, sales, sold_out)
 
 
 def _so_far(

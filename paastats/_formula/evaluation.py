@@ -6,7 +6,7 @@ with a row's horizon, and only as far as it must to read no demand that was unkn
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
@@ -17,8 +17,13 @@ import pandas as pd
 from paastats._arrays import Indices, Mask, Vector
 from paastats._baseline.features import Features
 from paastats._baseline.settings import BaselineSettings
+from paastats._baseline.structure.pool import Pool
+from paastats._baseline.structure.settings import StructureSettings
+from paastats._censoring.filter import FilterSettings
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions.arguments import Labelled, as_numbers, repeat_columns
+from paastats._formula.functions.history import Arguments, History, baseline_for, in_numbers
+from paastats._formula.functions.holidays import Holidays, first_marked
 from paastats._formula.functions.lookback import LOOKBACKS, HistoryTerm, LookBack
 from paastats._formula.functions.stateful import TransformCall, by_row, is_stateful
 from paastats._formula.syntax.expression import HOOK, Expression
@@ -26,6 +31,9 @@ from paastats._frames.calendar import Calendar
 from paastats._messages import count
 from paastats._panel.horizons import after_closure, horizon_around
 from paastats._panel.timeline import NEVER, Past, Timeline, Wanted
+
+STOCKOUTS = "<stockouts>"
+"""Among the look-backs' pasts, where no expression has this text: the records of stock-outs."""
 
 
 class Reason(IntEnum):
@@ -48,7 +56,7 @@ class Value:
     """A Series, a DataFrame or a `Labelled`, and a `Reason` for each row.
 
     `delay` is as in `Past`. `stale` marks any rows for which a rolling or weighted mean had to do
-    without the latest periods. The last three come from a look-back that gives `Features`.
+    without the latest periods. The last four come from a look-back that gives `Features`.
     """
 
     data: Any
@@ -58,6 +66,7 @@ class Value:
     names: tuple[str, ...] = ()
     scale: Vector | None = None
     base_columns: tuple[int, ...] | None = None
+    in_hindsight: Vector | None = None
 
 
 def require_finite(text: str, values: Any) -> None:
@@ -90,12 +99,16 @@ class Context:
     """What expressions are evaluated with, in training and in new data alike.
 
     `states` has what each stateful transform learnt, by its expression and its place in it.
+    `pool` makes, for each term of ``history()``, the sums by which series learn from each other.
     """
 
     response: str
     names: Mapping[str, Any]
     calendar: Calendar
     baseline: BaselineSettings
+    structure: StructureSettings
+    stockout_filter: FilterSettings
+    pool: Callable[[str], Pool]
     states: dict[tuple[str, int], Any] = field(default_factory=dict)
 
 
@@ -108,6 +121,7 @@ class Evaluation:
     `horizon` each, and their look-backs read the rows of `source`. With `skip_base_forecast`, the
     columns of ``history()`` are left blank, because nothing will read them and they take long.
     If `demand` is set, look-backs read it in place of the response, which is only sales.
+    `histories` keeps the work of each ``history()`` term, for all horizons.
     """
 
     context: Context
@@ -121,6 +135,7 @@ class Evaluation:
     values: dict[str, Value] = field(default_factory=dict)
     pasts: dict[str, Past] = field(default_factory=dict)
     demand: Vector | None = None
+    histories: dict[str, History] = field(default_factory=dict)
 
     def __call__(self, expression: Expression) -> Value:
         if expression.text not in self.values:
@@ -159,12 +174,11 @@ class Evaluation:
 
     def _own_past(self, expression: Expression) -> Past:
         value = self(expression)
-        if not isinstance(value.data, pd.Series):
-            raise TypeError("it looks back at one column. Put C(), poly() and splines outside it")
+        data = _one_column(expression, value)
         if self.earlier is None:
             require_defined(expression, value, value.reason <= Reason.UNDEFINED)
-        numeric = value.data.dtype.kind in "biuf"
-        rows, values = self.timeline, as_numbers(value.data) if numeric else value.data.array
+        numeric = data.dtype.kind in "biuf"
+        rows, values = self.timeline, as_numbers(data) if numeric else data.array
         if value.reason.any():
             known = value.reason == Reason.NONE
             rows, values = rows[known], values[known]
@@ -199,10 +213,12 @@ class _Run:
         value = Value(data, self._reasons(data), min(self.delays, default=None), self.stale)
         if (features := self.features) is None:
             return value
-        if not self.expression.call_of(*LOOKBACKS):  # the columns are no longer the look-back's
+        if not self.expression.call_of(
+            *LOOKBACKS, "holidays"
+        ):  # the columns are no longer the look-back's
             return replace(value, scale=features.scale)
         return replace(
-            value, scale=features.scale, names=features.names, base_columns=features.base_columns
+            value, **{name: part for name, part in vars(features).items() if name != "x"}
         )
 
     def _reasons(self, data: Any) -> Indices:
@@ -240,6 +256,8 @@ class _Run:
         return pd.Series(values, copy=True)  # a user's function may write to its argument
 
     def call(self, number: int, function: Any, /, *arguments: Any, **options: Any) -> Any:
+        if function is Holidays:
+            return self._holidays(number, Holidays(*arguments, **options))
         if is_stateful(function):
             return self._transform(number, TransformCall(function, arguments, options))
         if isinstance(function, np.ufunc) or function is np.where or function is np.clip:
@@ -266,27 +284,33 @@ class _Run:
             states[key] = call.learn(self.rows.learn)
         return call.apply(states[key])
 
+    def _holidays(self, number: int, call: Holidays) -> pd.DataFrame:
+        key, states = (self.expression.text, number), self.context.states
+        if self.rows.learn is not None and key not in states:
+            states[key] = call.learn(self.rows.learn, self.context.calendar)
+        self.features = call.apply(states[key], is_new=self.rows.earlier is not None)
+        return pd.DataFrame(self.features.x, copy=False)
+
     def look_back(
         self, first: int, read: int, name: str, /, *arguments: Any, **options: Any
     ) -> Any:
         """It reads `read` of the expression's inner expressions, from the `first` on."""
         rule = self.expression.dialect.lookbacks[name](*arguments, **options)
         inner = self.expression.inner[first]
-        past, *covariates = (
-            self.rows.past(argument) if rule.takes_labels else _in_numbers(self.rows.past(argument))
-            for argument in self.expression.inner[first : first + read]
-        )
+        past, *covariates = map(self.rows.past, self.expression.inner[first : first + read])
+        past = past if rule.takes_labels else in_numbers(past)
         if any(covariate.delay is not None for covariate in covariates):
             raise ValueError("its covariates must not be made from demand")
         wanted = self._wanted(past.delay)
         if past.delay is not None:
             self.delays.append(past.delay + rule.certain_delay(wanted))
-        read_past = past
         if isinstance(rule, HistoryTerm):
-            rule.settings = self.context.baseline
-            if (self.rows.source or self.rows).skip_base_forecast:
-                read_past = Past(past.rows[:0], past.values[:0], past.delay)
-        result = rule(read_past, wanted, *covariates)
+            first_like = first + read - rule.like
+            events = self.expression.inner[first_like - rule.events : first_like]
+            labels = [_one_column(event, self.rows(event)) for event in events]
+            result = self._history(rule, first, past, covariates).features(wanted, labels)
+        else:
+            result = rule(past, wanted)
         if isinstance(result, Features):
             self.features, data = result, pd.DataFrame(result.x, copy=False)
             absent = np.isnan(result.x).any(axis=1)
@@ -302,6 +326,31 @@ class _Run:
             self._note_stale(rule, inner, wanted, ahead & ~absent)
         self.reason = np.maximum(self.reason, reason)
         return data
+
+    def _history(self, term: HistoryTerm, first: int, demand: Past, others: list[Past]) -> History:
+        """The term whose first argument is the inner expression `first`."""
+        source, context, text = self.rows.source or self.rows, self.context, self.expression.text
+        key = f"{text} {first}"
+        if key in source.histories:
+            return source.histories[key]
+        if source.skip_base_forecast:  # one row gives the columns their names
+            demand = Past(demand.rows[:1], demand.values[:1], demand.delay)
+        arguments, state = Arguments.of(term, demand, others), None
+        if (
+            self.expression.inner[first].column == context.response
+            and not source.skip_base_forecast
+        ):
+            arguments = replace(arguments, stockouts=source.pasts.get(STOCKOUTS))
+        if term.model is not None:
+            if (text, -1 - first) not in context.states:  # transforms have positive numbers
+                context.states[text, -1 - first] = arguments.learn()
+            state = context.states[text, -1 - first]
+        baseline = baseline_for(term, context.calendar, context.baseline, context.structure)
+        series = 1 + max(int(rows.series.max(initial=0)) for rows in (source.timeline, demand.rows))
+        source.histories[key] = History(
+            term, baseline, arguments, state, series, context.pool(key), context.stockout_filter
+        )
+        return source.histories[key]
 
     def _wanted(self, delay: int | None) -> Wanted:
         rows, calendar = self.rows.timeline, self.context.calendar
@@ -357,7 +406,10 @@ class _Run:
         return f"cannot compute {self.expression.text}: {reason}"
 
 
-def _in_numbers(past: Past) -> Past:
-    if isinstance(past.values, np.ndarray):
-        return past
-    return Past(past.rows, as_numbers(pd.Series(past.values)), past.delay)
+def _one_column(expression: Expression, value: Value) -> pd.Series:
+    """For a look-back. Holidays become a column of their names."""
+    if value.names and expression.call_of("holidays"):
+        return first_marked(value.data, value.names)
+    if not isinstance(value.data, pd.Series):
+        raise TypeError("it looks back at one column. Put C(), poly() and splines outside it")
+    return value.data

@@ -25,8 +25,8 @@ from paastats._frames.tables import examples
 from paastats._frames.times import conform_times
 from paastats._messages import warn
 
-Role = Literal["number", "label", "any"]
-"""What a column is wanted for. A "label" stands only inside C()."""
+Role = Literal["number", "label", "key", "any"]
+"""What a column is wanted for. A "label" stands only inside C(), and a "key" only groups series."""
 
 _MANY_LEVELS = 31
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -34,6 +34,8 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 
 def clean_column(column: pd.Series, name: str, role: Role) -> Any:
     """A private array with the values of a training column."""
+    if role == "key":  # as text, since a new group may have a name of any kind
+        return _text_factor(Cells.of(column, name), role)
     values = typed_values(column, name, as_labels=role == "label")
     if values is None:
         values = _read_text(column, name, role)
@@ -117,7 +119,9 @@ def _text_factor(cells: Cells, role: Role) -> pd.Categorical:
             f"column {cells.name!r} holds text, such as {examples(levels)}, and becomes a factor "
             f"of {len(levels):,} levels. Convert it, or write C({cells.name}) if that is meant"
         )
-    elif marks := {text for text in cells.placeholders() if text.casefold() != "none"}:
+    elif role != "key" and (
+        marks := {text for text in cells.placeholders() if text.casefold() != "none"}
+    ):
         warn(
             f"column {cells.name!r} has {examples(sorted(marks))}, which is taken as a level. If "
             "it stands for a missing value, name it in read_csv's na_values="

@@ -9,11 +9,18 @@ from paastats._messages import warn
 RELEASED_NAMES = frozenset(
     {"boosting", "counts", "curves", "forest", "gamma", "kernel", "lasso", "level", "linear"}
     | {"network", "normal", "own", "pairs", "plain", "pooled", "root", "sample", "spline"}
-    | {"steady", "trees"}
+    | {"intermittent", "steady", "structural", "structural_network"}
+    | {"structural_trees", "trees"}
 )
 """Each name that a member has had in any release. Scripts use them, so none may be removed."""
 
-SUCCESSORS = {"boosting": "trees", "forest": "trees", "level": "linear", "spline": "steady"}
+SUCCESSORS = {
+    "boosting": "trees",
+    "forest": "trees",
+    "level": "linear",
+    "plain": "steady",
+    "spline": "steady",
+}
 """The member that does the job of one that the library for the same data used to have."""
 
 _NOT_GIVEN: Any = object()

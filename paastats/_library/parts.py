@@ -56,9 +56,13 @@ class Parts:
             min((term.delay for term in found if term.delay is not None), default=1),
         )
 
-    def smoothed(self, half_life: float) -> str:
-        """The response's recent mean, as late as the user's own lags allow. It drops no row."""
-        known = self.left if self.delay == 1 else f"lag({self.left}, {self.delay - 1})"
+    def smoothed(self, half_life: float, values: str | None = None) -> str:
+        """The recent mean of `values` or the response, as late as the user's own lags allow.
+
+        It drops no row.
+        """
+        values = values or self.left
+        known = values if self.delay == 1 else f"lag({values}, {self.delay - 1})"
         return f"np.nan_to_num(ewm({known}, {half_life}))"
 
     def curves(self, rows: int) -> list[str]:

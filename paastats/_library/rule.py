@@ -25,7 +25,10 @@ def choose(formula: str, encoder: Encoder, frame: pd.DataFrame, gap: int, cover:
     parts = Parts.of(formula, encoder, frame)
     if encoder.time is not None or encoder.training.designs[formula].lagged or gap:
         kind = "a time series"
-        candidates, options = for_series(formula, parts, encoder, cover), weighing(encoder, gap)
+        candidates, options = (
+            for_series(formula, parts, encoder, frame, cover),
+            weighing(encoder, gap),
+        )
     else:
         kind = "rows without time"
         candidates, options = for_unordered_rows(formula, parts, encoder)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from paastats._arrays import Vector
+from paastats._arrays import Matrix, Vector
 from paastats._censoring.sales import Sales, typical_sizes
 from paastats._censoring.tail import tail_given_columns
 from paastats._censoring.windows import Windows
@@ -61,9 +61,23 @@ def _drawn(learner: Learner, train: Sample) -> Vector:
     unit = typical_sizes(train.demand, train.series) if train.scale is None else train.scale
     sales = Sales(train.demand, train.sold_out, unit)
     tail = tail_given_columns(
-        sales, train.rows.x, target, lambda fitted: learner.restore(fitted, train), train.series
+        sales,
+        _columns(learner, train),
+        target,
+        lambda fitted: learner.restore(fitted, train),
+        train.series,
     )
     return tail.completed(np.random.default_rng(learner.task.seed).random())
+
+
+def _columns(learner: Learner, train: Sample) -> Matrix:
+    """The candidate's own, and what the other series say of each row, if that is known."""
+    if train.in_hindsight is None:
+        return train.rows.x
+    hint = learner.target(replace(train, demand=train.in_hindsight))
+    if not (known := np.isfinite(hint)).any():
+        return train.rows.x
+    return np.column_stack([train.rows.x, np.where(known, hint, np.median(hint[known]))])
 
 
 def _lost_in_windows(learner: Learner, train: Sample) -> Vector:

@@ -141,7 +141,9 @@ class Learner:
         rule = policy.fit(train.rows, target, self.task_at(level, train))
         if guard is None:
             return rule
-        if train.base_forecast is not None and train.scale is None:
+        assert self.safeguards is not None
+        is_judged = "outdone" not in self.safeguards.without
+        if is_judged and train.base_forecast is not None and train.scale is None:
             guard = self._judged(guard, rule, train, level)
         return GuardedRule(guard, rule)
 
@@ -185,6 +187,8 @@ class Learner:
             guard, useful = self.safeguards.learn(sample, rows)
         if sample.scale is not None:
             useful &= sample.scale[rows] > 0
+        if sample.base_forecast is not None and sample.base_forecast.new is not None:
+            useful &= sample.base_forecast.new[rows] == 0
         return guard, rows[useful] if useful.sum() >= 2 else rows
 
     def _judged(self, guard: Guard, rule: Rule, train: Sample, level: float) -> Guard:

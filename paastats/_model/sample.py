@@ -34,6 +34,8 @@ class Sample:
         For a guarded candidate that has one.
     sold_out
         The rows whose `demand` is only their sales.
+    in_hindsight
+        What demand was expected to be, given the other series' sales in the same period.
     single
         Over a cover, the periods one by one: for a method that models those, or if some sold out.
     sizes, guard
@@ -50,6 +52,7 @@ class Sample:
     base_forecast: BaseForecast | None = None
     relative_to_base: bool = False
     sold_out: Mask | None = None
+    in_hindsight: Vector | None = None
     guard: Guard | None = None
 
     def __len__(self) -> int:
@@ -70,4 +73,5 @@ class Sample:
             scale=None if self.scale is None else self.scale[which],
             base_forecast=None if self.base_forecast is None else self.base_forecast.take(which),
             sold_out=None if self.sold_out is None else self.sold_out[which],
+            in_hindsight=None if self.in_hindsight is None else self.in_hindsight[which],
         )

@@ -201,6 +201,13 @@ def _check_formula(spec: Candidate, design: Design, cover: int) -> None:
     transformed = design.link != "identity" or design.scale is not None
     shifted = transformed or design.offset is not None
     new_policy(spec)._check(design.x.shape[1] - intercept, intercept, shifted)
+    if spec._class._needs_base and (
+        not design.has_model or design.link != "identity" or design.offset is not None
+    ):
+        raise ValueError(
+            f"{spec.method!r} needs a term history(..., model='structural') in its formula, and "
+            "no offset or transformed response"
+        )
     if cover > 1 and transformed and spec._class._per_period:
         raise ValueError(
             f"with cover=, {spec.method!r} adds up its forecasts of single periods, so its formula "

@@ -33,7 +33,7 @@ class Samples:
         # These depend on the training rows alone, so an update without a refit can keep them.
         self.outlines: dict[tuple[str, int], tuple[Learner, Sample]] = {}
         self._scalings: dict[tuple[str, int, bool], Scaling] = {}
-        self._guarded_designs: dict[tuple[str, bool], Safeguards] = {}
+        self._guarded_designs: dict[tuple[str, bool, bool | str], Safeguards] = {}
         self._ready: dict[tuple[str, int], Sample] = {}
 
     def every_model(self) -> dict[int, dict[str, tuple[Learner, Sample]]]:
@@ -154,6 +154,7 @@ class Samples:
             periods=setup.training.period[rows],
             cover=setup.options.cover,
             backend=setup.options.backend,
+            _base=dict(zip(BaseForecast.columns(), design.base_columns or (), strict=False)),
         )
         if spec.pool and setup.origin is not None:
             exact = setup.origin.exact_levels
@@ -172,9 +173,10 @@ class Samples:
         )
 
     def _safeguards(self, spec: Candidate) -> Safeguards:
-        setup, key = self._setup, (spec.formula, spec.pool)
+        setup, key = self._setup, (spec.formula, spec.pool, spec.guard)
         if key not in self._guarded_designs:  # all series share them
             design = setup.training.designs[spec.formula]
+            has_model = _guarding(spec, setup.training).has_model
             in_units_of_demand = not spec.pool and design.scale is None
             self._guarded_designs[key] = Safeguards(
                 columns=design.covariates,
@@ -182,6 +184,7 @@ class Samples:
                 lags=np.flatnonzero(design.from_demand & in_units_of_demand),
                 cover=setup.options.cover,
                 settings=setup.guard_settings,
+                without=setup.encoder.options.structure.without if has_model else (),
             )
         return self._guarded_designs[key]
 
@@ -204,14 +207,16 @@ class Samples:
             horizon=encoded.horizon[at] if setup.gap else None,
             shift=calendar.shift if setup.gap and calendar is not None else np.add,
         )
+        in_hindsight = _guarding(spec, encoded).in_hindsight
         sample = Sample(
             rows,
             encoded.demand[at],
             offset=None if design.offset is None else design.offset[at],
             level=np.full(len(rows), learner.task.level) if level is None else level[at],
             base_forecast=_base_forecast(spec, encoded, at),
-            relative_to_base=design.scale is not None,
+            relative_to_base=design.scale is not None and not _has_other_base(spec, encoded),
             sold_out=_sold_out(encoded, at),
+            in_hindsight=None if in_hindsight is None else in_hindsight[at],
         )
         return sample if design.scale is None else learner.on_scale(sample, design.scale[at])
 
@@ -258,10 +263,24 @@ def _units(design: Design) -> Units:
     return Units(design.powers, design.logs)
 
 
+def _guarding(spec: Candidate, encoded: Encoded) -> Design:
+    """The design in which a candidate's guard looks for a base forecast."""
+    return encoded.designs[spec.guard if isinstance(spec.guard, str) else spec.formula]
+
+
+def _has_other_base(spec: Candidate, encoded: Encoded) -> bool:
+    """Whether the guard's base forecast knows of effects that the candidate's own may not."""
+    return (
+        spec.guard != spec.formula
+        and isinstance(spec.guard, str)
+        and _guarding(spec, encoded).has_model
+    )
+
+
 def _base_forecast(spec: Candidate, encoded: Encoded, at: slice) -> BaseForecast | None:
     if not spec.guard:
         return None
-    design = encoded.designs[spec.formula if spec.guard is True else str(spec.guard)]
+    design = _guarding(spec, encoded)
     if design.scale is None or design.base_columns is None:
         return None
     return BaseForecast.in_design(design.x[at], design.scale[at], design.base_columns)

@@ -179,6 +179,8 @@ class Task:
     periods: Indices
     cover: int = 1
     backend: Literal["fast", "reference"] = "fast"
+    # If the formula has a base forecast, the column of each of its parts.
+    _base: Mapping[str, int] = field(default_factory=dict, repr=False)
 
     @property
     def level(self) -> float:
@@ -252,6 +254,8 @@ class Policy:
     # Whether it models single periods, and sums its own forecasts where an order covers several.
     # `fit` and `Rows.history` then get single periods, and `order` the columns' sums over those.
     _per_period: ClassVar[bool] = False
+    # Whether it reads `Task._base`, as ``history()`` with a model gives it.
+    _needs_base: ClassVar[bool] = False
     # Whether `fit` heeds `Task.backend`. With "reference", every fold is then refitted.
     _has_reference: ClassVar[bool] = False
     # What the summary calls `held_out`, where that is not exact leave-one-out.

@@ -16,6 +16,7 @@ from paastats._policies.methods.forest import Forest
 from paastats._policies.methods.given import Given
 from paastats._policies.methods.hist_boosting import HistBoosting
 from paastats._policies.methods.ieo import Ieo
+from paastats._policies.methods.intermittent import Intermittent
 from paastats._policies.methods.knn import Knn
 from paastats._policies.methods.ko import Ko
 from paastats._policies.methods.nn import Nn
@@ -26,6 +27,7 @@ from paastats._policies.methods.robust import Robust
 from paastats._policies.methods.saa import Saa
 from paastats._policies.methods.sklearn import Sklearn
 from paastats._policies.methods.statsmodels import Statsmodels
+from paastats._policies.methods.structural import Structural
 from paastats._policies.methods.svm import Svm
 from paastats._policies.methods.tree import Tree
 from paastats._policies.protocol import Policy
@@ -36,6 +38,8 @@ METHODS: dict[str, type[Policy]] = {
     "eto_residual": EtoResidual,
     "robust": Robust,
     "ieo": Ieo,
+    "structural": Structural,
+    "intermittent": Intermittent,
     "arima": Arima,
     "ets": Ets,
     "statsmodels": Statsmodels,

@@ -71,6 +71,7 @@ class HeldOut:
         setup, options = self.setup, self.setup.options
         basis = setup.basis(setup.training)
         guarded = np.array([bool(setup.specs[name].guard) for name in self.names])
+        has_model = any(design.has_model for design in setup.training.designs.values())
         problem = Problem(
             self.orders,
             self.demand[self.rows],
@@ -82,6 +83,7 @@ class HeldOut:
             basis=None if basis is None else basis[self.rows],
             select=options.select,
             guarded=guarded if guarded.any() and options.shrink != 1 else None,
+            overlap=setup.gap + 1 if has_model else None,
         )
         if options.half_life in (None, np.inf) or not len(self.rows):
             return problem

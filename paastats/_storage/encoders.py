@@ -1,6 +1,6 @@
 """An encoder as plain values, and a few sums by which a loaded one knows that it is the same.
 
-Its frames and its settings are saved once for all the horizons of a panel.
+Its frames, its peers and its settings are saved once for all the horizons of a panel.
 """
 
 from typing import Any
@@ -22,7 +22,16 @@ _BYTES_A_ROW = 64  # its period, series, demand, position and the like
 
 def encoder_to_plain(state: dict[str, Any]) -> dict[str, Any]:
     """From `Encoder.state`. A fit of format version 1 keeps its dialect when it is saved again."""
-    elsewhere = ("data", "later", "baseline", "stockout_filter", "dialect", "costs")
+    elsewhere = (
+        "data",
+        "later",
+        "peers",
+        "baseline",
+        "structure",
+        "stockout_filter",
+        "dialect",
+        "costs",
+    )
     plain = {name: value for name, value in state.items() if name not in elsewhere}
     return plain | {"legacy": state["dialect"] == VERSION_1}
 
@@ -31,13 +40,16 @@ def encoder_from_plain(
     plain: dict[str, Any],
     data: pd.DataFrame,
     later: pd.DataFrame | None,
+    peers: dict[str, Any],
     settings: Settings,
     call: Call,
 ) -> Encoder:
     state = plain | {
         "data": data,
         "later": later,
+        "peers": peers,
         "baseline": settings.baseline,
+        "structure": settings.structure,
         "stockout_filter": settings.stockout_filter,
         "costs": call.options.costs if call.options.costs.columns else None,
         "dialect": VERSION_1 if plain["legacy"] else CURRENT,

@@ -2,12 +2,14 @@
 
 Everything that was decided is saved: the fitted rules and weights, the calendar, levels and knots,
 and the settings. The design matrices are computed again from those, and checked against a few saved
-numbers. `version_1` to `version_3` read the earlier formats.
+numbers. `version_1` to `version_4` read the earlier formats.
 """
 
 from collections import Counter
 
+from paastats._baseline.structure.pool import Totals
 from paastats._crossval.panel import Outcome
+from paastats._design.encoder import Encoder
 from paastats._plan.call import Call
 from paastats._plan.setup import Origin, Setup
 from paastats._results.groups import Groups
@@ -23,6 +25,7 @@ from paastats._storage.calls import (
     specs_from_plain,
     specs_to_plain,
 )
+from paastats._storage.checks.annotations import check_types
 from paastats._storage.checks.encoders import check_state
 from paastats._storage.encoders import check_designs, digests, encoder_from_plain, encoder_to_plain
 from paastats._storage.frames import frame_from_plain, frame_to_plain
@@ -83,17 +86,20 @@ def _panel_to_plain(records: Records, settings: int) -> Plain:
         "packs_keep_service": setup.packs_keep_service,
         "data": frame_to_plain(data),
         "later": None if later is None else frame_to_plain(later),
+        "peers": states[0]["peers"],
         "fits": [_record_to_plain(*pair) for pair in zip(records, states, strict=True)],
     }
 
 
 def _record_to_plain(record: Record, state: Plain) -> Plain:
-    origin = record.setup.origin
+    origin, encoder = record.setup.origin, record.setup.encoder
+    if state["peers"]:  # they include corrections since training, as will the loaded matrices
+        encoder = Encoder.restore(state, encoder.variables)
     return {
         "options": options_to_plain(record.setup.options),
         "origin": None if origin is None else [origin.series, origin.exact_levels, origin.sizes],
         "encoder": encoder_to_plain(state),
-        "designs": digests(record.setup.encoder),
+        "designs": digests(encoder),
         "outcomes": {
             name: {**vars(outcome), "warnings": dict(outcome.warnings)}
             for name, outcome in record.outcomes.items()
@@ -112,13 +118,15 @@ def _panel_from_plain(
     settings = all_settings[plain["settings"]]
     data = frame_from_plain(plain["data"])
     later = None if plain["later"] is None else frame_from_plain(plain["later"])
+    if not trusted:
+        check_types(plain, {"peers": dict[str, dict[str, Totals]]}, "the panel")
     records = []
     for fit in plain["fits"]:
         if not trusted:
             later_rows = None if later is None else len(later)
             check_state(fit["encoder"], len(data), later_rows, len(keys))
             check_formulas(call, [*fit["encoder"]["formulas"], *call.formulas(specs)], list(data))
-        encoder = encoder_from_plain(fit["encoder"], data, later, settings, call)
+        encoder = encoder_from_plain(fit["encoder"], data, later, plain["peers"], settings, call)
         check_designs(encoder, fit["designs"], budget)
         options = options_from_plain(fit["options"], trusted)
         origin = None if fit["origin"] is None else Origin(*fit["origin"])

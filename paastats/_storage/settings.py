@@ -5,12 +5,22 @@ import typing
 from typing import Any, NamedTuple
 
 from paastats._baseline.settings import BaselineSettings
+from paastats._baseline.structure.settings import SWITCHES, StructureSettings
 from paastats._censoring.filter import FilterSettings
 from paastats._model.guard.settings import GuardSettings
 from paastats._plan.setup import Setup
 from paastats._storage import version_2
 from paastats._storage.checks.annotations import check_types
-from paastats._storage.checks.layouts import Check, Schema, Sizes, each, expect, share, within
+from paastats._storage.checks.layouts import (
+    Check,
+    Schema,
+    Sizes,
+    each,
+    expect,
+    one_of,
+    share,
+    within,
+)
 
 _MOST_ITEMS = 20  # in a setting that is a tuple
 _LARGEST = 10**6
@@ -20,11 +30,14 @@ class Settings(NamedTuple):
     baseline: BaselineSettings
     stockout_filter: FilterSettings
     guard: GuardSettings
+    structure: StructureSettings
 
     @classmethod
     def of(cls, setup: Setup) -> "Settings":
         options = setup.encoder.options
-        return cls(options.baseline, options.stockout_filter, setup.guard_settings)
+        return cls(
+            options.baseline, options.stockout_filter, setup.guard_settings, options.structure
+        )
 
 
 def settings_to_plain(settings: Settings) -> dict[str, dict[str, Any]]:
@@ -35,7 +48,9 @@ def settings_from_plain(plain: dict[str, dict[str, Any]], trusted: bool) -> Sett
     """A setting that the file lacks is as it was before it could be set, whatever its default."""
     records = {}
     for part, kind in typing.get_type_hints(Settings).items():
-        values, types = version_2.SETTINGS[part] | plain.get(part, {}), typing.get_type_hints(kind)
+        # No formula from before version 5 reads the structure's settings.
+        before = version_2.SETTINGS.get(part) or dataclasses.asdict(kind())
+        values, types = before | plain.get(part, {}), typing.get_type_hints(kind)
         if unknown := values.keys() - types.keys():
             raise ValueError(f"it has a setting {unknown.pop()!r} that this release does not know")
         if not trusted:
@@ -68,4 +83,7 @@ _LIMITS: dict[str, Check] = {
     "zero_share_steps": within(1, 1000),
     "demand_quantiles": within(1, 1000),
     "ratio_quantiles": each(within(0, 1)),
+    "years": within(1, 20),
+    "damping": share,
+    "without": each(one_of(*SWITCHES)),
 }

@@ -92,6 +92,8 @@ SETTINGS: dict[str, dict[str, Any]] = {
         "judged_rows": 42,
         "dearer_factor": 1.25,
         "dearer_standard_errors": 3.0,
+        "strong_effect": (0.1, 0.25),  # these two need a term that came with version 5
+        "far_errors": (2, 4),
         "small_count": 10,
         "outer_parts": 20,
         "gross_ranges": 20,

@@ -20,6 +20,7 @@ from paastats._weights.strategies.varying import fit_rule
 
 _SOUND = 0.05  # how much dearer than the best a candidate may be and keep its whole share
 _RUINED = 0.25  # and where it has none left
+_CLEARLY_RUINED = 0.1  # the same, beyond a standard error
 _LARGEST_COST = 20  # times the median, at which a row counts toward the best cost
 
 
@@ -91,7 +92,9 @@ def _solutions(
             even = resampled.region.even() if problem.shrink else even
             allowed = region.only(chosen[columns.place])
         if judged is not None and candidate_costs is not None:
-            even = _even_among_sound(resampled, candidate_costs, judged[columns.first], weights)
+            rows = None if problem.overlap is None else len(problem.demand) / problem.overlap
+            merit = merits(candidate_costs, share, judged[columns.first], rows)
+            even = _even_among_sound(resampled, merit, weights)
         if problem.basis is None:
             shrunk = (1 - toward_even) * weights + toward_even * even
             solutions.append(
@@ -125,10 +128,8 @@ def _reduce(
     return reduced, columns, region, select
 
 
-def _even_among_sound(
-    reduced: ReducedProblem, costs: Matrix, guarded: Mask, optimum: Vector
-) -> Vector:
-    target = reduced.region.even() * merits(costs, reduced.shares, guarded)
+def _even_among_sound(reduced: ReducedProblem, merit: Vector, optimum: Vector) -> Vector:
+    target = reduced.region.even() * merit
     return reduced.region.nearest(target[None] / target.sum())[0] if target.sum() > 0 else optimum
 
 
@@ -198,11 +199,12 @@ def _varying(
     return Solution(weights.mean(axis=0), objective, True, (note,), rule)
 
 
-def merits(costs: Matrix, shares: Vector, guarded: Mask) -> Vector:
+def merits(costs: Matrix, shares: Vector, guarded: Mask, rows: float | None = None) -> Vector:
     """From 0 to 1 for each column of `costs`, whose rows count by `shares`.
 
     Shrinkage aims at equal weights for the sound candidates, as one may be ruined. Only the
-    `guarded` candidates can fall below 1.
+    `guarded` candidates can fall below 1. If the costs are worth so many independent `rows`, an
+    excess counts only beyond its standard error.
     """
     means = shares @ costs
     best = costs[:, means.argmin()]
@@ -210,5 +212,9 @@ def merits(costs: Matrix, shares: Vector, guarded: Mask) -> Vector:
     # An outlier that all candidates miss alike must not make their differences look small.
     usual = shares @ np.minimum(best, _LARGEST_COST * np.median(paid)) if len(paid) else 0.0
     excess = means - means.min()
-    merit = np.interp(excess / usual, [_SOUND, _RUINED], [1, 0]) if usual > 0 else excess <= 0
+    limits = [_SOUND, _RUINED]
+    if rows is not None:
+        variance = shares @ (costs - best[:, None] - excess) ** 2
+        excess, limits = excess - np.sqrt(variance / rows), [0, _CLEARLY_RUINED]
+    merit = np.interp(excess / usual, limits, [1, 0]) if usual > 0 else excess <= 0
     return np.where(guarded, merit, 1.0)

@@ -116,7 +116,7 @@ def test_no_order_changes_with_demand_that_was_unknown_at_its_placing(kind, hori
     assert not np.allclose(fits.predict(NEW.assign(demand=1.0))[day == 9], before[day == 9])
 
 
-@pytest.mark.parametrize("tag", METHODS)
+@pytest.mark.parametrize("tag", [tag for tag in METHODS if not METHODS[tag]._needs_base])
 def test_every_method_orders_ahead_for_a_cover(tag, tmp_path):
     import statsmodels.api as sm
 

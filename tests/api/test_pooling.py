@@ -95,7 +95,9 @@ def test_weights_are_the_pooled_optimum_and_each_series_is_shrunk_toward_it(fits
     assert cost(fit.cv_orders @ unshrunk, own).mean() == pytest.approx(least)
 
 
-@pytest.mark.parametrize("tag", [tag for tag, method in METHODS.items() if method._poolable])
+@pytest.mark.parametrize(
+    "tag", [tag for tag, method in METHODS.items() if method._poolable and not method._needs_base]
+)
 def test_every_method_that_has_a_meaning_pools(tag):
     import statsmodels.api as sm
 

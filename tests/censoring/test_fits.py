@@ -47,7 +47,9 @@ def test_with_no_row_flagged_nothing_changes(candidates, options):
     assert str(fit.summary()) == str(plain.summary())
 
 
-@pytest.mark.parametrize("tag", sorted(set(METHODS) - {"given", "sklearn", "statsmodels"}))
+@pytest.mark.parametrize(
+    "tag", sorted(set(METHODS) - {"given", "sklearn", "statsmodels", "structural"})
+)
 def test_every_method_orders_nearly_as_if_it_knew_demand(tag):
     truth = daily(200).assign(demand=lambda one: 100 + 8 * one.x)
     truth["demand"] += np.random.default_rng(3).normal(0, 10, 200)

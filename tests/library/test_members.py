@@ -50,7 +50,8 @@ def test_every_name_of_the_first_release_can_be_read_and_removed(library):
     with pytest.warns(ps.PaaWarning, match="nothing was removed"):
         for name in IN_THE_FIRST_RELEASE:
             del library[name]
-    assert list(library) == ["network", "curves"]
+    assert "network" in library
+    assert not {"linear", "trees", "steady"} & set(library)
 
 
 def test_a_name_that_no_member_ever_had_is_a_mistake(library):

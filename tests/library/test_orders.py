@@ -59,11 +59,18 @@ def test_a_launch_after_padded_zeros(known):
     assert_allclose(made, 55, atol=11)
 
 
-def test_a_shift_before_the_fit_leaves_no_candidate_in_between():
+def test_a_shift_before_the_fit_leaves_no_order_in_between():
     mean = np.tile([400, 400, 400, 400, 600, 800, 400], 32) * np.where(np.arange(224) < 160, 1, 3)
     data = poisson(mean).assign(day=lambda rows: rows.t.dt.day_name())
-    made = fit_to(data[:217], "y ~ day").predict_candidates(data[217:])
-    assert_allclose(made.div(mean[217:], axis=0), 1.02, atol=0.08)
+    made = fit_to(data[:217], "y ~ day").predict(data[217:])
+    assert_allclose(made / mean[217:], 1.02, atol=0.05)
+
+
+def test_sparse_demand_in_fractions_leaves_no_order_of_mere_rounding():
+    data = poisson(spells((0.1, 300))).assign(y=lambda rows: 0.37 * rows.y)
+    fit = ps.paa("y ~ 1", data, service_level=0.5, time="t")
+    orders = fit.cv_orders.to_numpy()
+    assert ((orders == 0) | (orders > 1e-8)).all()
 
 
 def test_a_weekday_that_opens_gets_orders_from_its_third_week():

@@ -83,7 +83,10 @@ def test_a_launch_needs_twelve_zeros_and_then_three_sales():
     demand = np.array([*[0] * 12, 5, 5, 5, *[0] * 11, 5, 5, 5, 5], dtype=float)
     series, period = np.repeat([0, 1], 15), np.tile(np.arange(15), 2)
     cleaned = clean(
-        KnownDemand(ClockedRows(series, period, period), demand, ()), 28, RELEASED.baseline
+        KnownDemand(ClockedRows(series, period, period, np.ones(30)), demand, ()),
+        28,
+        RELEASED.baseline,
+        None,
     )
     assert np.flatnonzero(cleaned.launched).tolist() == [14]
     assert_allclose(cleaned.typical, demand)

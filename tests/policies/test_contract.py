@@ -22,7 +22,8 @@ QUICK = {
     "nn": {"steps": 20},
 }
 FOREIGN = ("sklearn", "statsmodels")  # their rules hold objects of other libraries
-every_tag = pytest.mark.parametrize("tag", sorted(registry.BUILT_IN))
+# "structural" reads a base forecast, so it is tested with the default library.
+every_tag = pytest.mark.parametrize("tag", sorted(registry.BUILT_IN - {"structural"}))
 
 
 def frame():

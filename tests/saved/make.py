@@ -9,6 +9,7 @@ import json
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import paastats as ps
@@ -134,6 +135,38 @@ def censored():
     return ps.paa(candidates, days[:56], **ON_DATES, censored="sold_out", cv=2), days[56:]
 
 
+def structural():
+    """One group of a panel of over two years, with holidays, events, groupings and stock-outs."""
+    days = long(YAZ).assign(kind=lambda rows: rows.item == "fish")
+    days = days.assign(out=days.sold >= 40, sold=days.sold.clip(upper=40))
+    term = 'holidays(date, "DE-BW", before=1)'
+    history = f"history(sold, warm, events=[{term}], like=[kind], model='structural')"
+    days["warm"] = np.tile(YAZ.temperature, 3)
+    candidates = [
+        ps.candidate(f"sold ~ {history}", "structural", pool=True, guard=True),
+        ps.candidate(
+            "sold ~ history(sold, model='smoothed')",
+            "quantile_ridge",
+            pool=True,
+            guard=f"sold ~ {history}",
+        ),
+        ps.candidate(f"sold ~ {term}", "intermittent"),
+    ]
+    old = days.date < "2015-10-25"
+    fits = ps.paa(
+        candidates,
+        days[old],
+        **ON_DATES,
+        by="item",
+        censored="out",
+        cv=2,
+        bounds=(0.2, 1),
+        pool=True,
+        horizon=2,
+    )
+    return fits["steak"], days[~old & (days.item == "steak")]
+
+
 def robust():
     return ps.paa({"robust": (BOTH, "robust")}, DAYS, **ON_DATES, cv=2), NEXT
 
@@ -149,6 +182,7 @@ def made_elsewhere():
 
 FITS = (
     *(model_based, data_driven, transforms, options, default_library),
+    structural,
     *(pooled, one_group, groups_apart, levels, guarded, censored, robust, tracking, made_elsewhere),
 )
 

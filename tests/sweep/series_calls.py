@@ -1,6 +1,6 @@
 """Random calls that use what release b013984 added, and all that a user can see of their results.
 
-That is the default library for series, history(), guards, pooling, horizons, covers and stock-outs.
+That is its library for series, history(), guards, pooling, horizons, covers and stock-outs.
 
     python series_calls.py FIRST_SEED END_SEED results.pickle
 """
@@ -86,6 +86,17 @@ def candidate(random, may_pool):
     return ps.candidate(formula, method, guard=guard, pool=pool, **options)
 
 
+def printed_library(covariates, many):
+    """That release's default, as a user who wanted to keep it would have copied it."""
+    relative, plain = f"y ~ {covariates} + history(y, deal)", f"y ~ {covariates}"
+    methods = ("quantile_ridge", "nn_ensemble", "hist_boosting")
+    options = {"pool": many, "guard": True, "oldest_weight": 0.5}
+    return {tag: ps.candidate(relative, tag, **options) for tag in methods} | {
+        "steady": ps.candidate(f"{plain} + np.nan_to_num(ewm(y, 7))", "robust", guard=relative),
+        "plain": ps.candidate(plain, "robust", guard=relative, half_life=30),
+    }
+
+
 def random_call(seed):
     random = np.random.default_rng([seed, 2])
     options = {name: pick(random, some) for name, some in OPTIONS.items() if random.random() < 0.3}
@@ -104,7 +115,8 @@ def random_call(seed):
     if groups > 1:
         options |= {"by": "g", "pool": pick(random, [None, None, True, False])}
     if seed % 2 == 0:
-        candidates = f"y ~ {pick(random, COVARIATES)}"
+        candidates = printed_library(pick(random, COVARIATES), groups > 1)
+        options |= {"bounds": "simplex", "shrink": 0.6, "cv": ps.forward(2)}
     else:
         count = random.integers(1, 4)
         candidates = {f"c{number}": candidate(random, groups > 1) for number in range(count)}

@@ -11,8 +11,6 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Vector
-from paastats._baseline.features import Baseline, Features
-from paastats._baseline.settings import BaselineSettings
 from paastats._formula.functions.arguments import whole_number
 from paastats._formula.functions.windows import statistic
 from paastats._frames.calendar.calendar import Calendar
@@ -27,8 +25,8 @@ _BLOCK = 2**14  # values that are smoothed at a time, which then stay in the pro
 class LookBack:
     """Built from its arguments in the formula, all but the first, and then called with a `Past`.
 
-    It gives a value for each wanted row, or a missing one, or else `Features`. It must read
-    nothing after ``wanted.last_known()``, and nothing from another series.
+    It gives a value for each wanted row, or a missing one. It must read nothing after
+    ``wanted.last_known()``. `HistoryTerm` only holds arguments, for a `History`.
     """
 
     delay = 1
@@ -38,7 +36,10 @@ class LookBack:
     """Whether it can read text and dates as they are. Otherwise it is given floats."""
 
     takes_covariates = False
-    """Whether its other arguments without a name are columns, whose `Past` it is given too."""
+    """Whether its other arguments without a name are columns, which it looks back at too."""
+
+    lists: tuple[str, ...] = ()
+    """Its named arguments that list more such columns."""
 
     keeps_units = True
     """Whether it doubles when the values do. If not, it must be free of their scale."""
@@ -46,7 +47,7 @@ class LookBack:
     keeps_level = True
     """Whether it rises by 1 when the values do. If not, it must stay as it is."""
 
-    def __call__(self, past: Past, wanted: Wanted, *covariates: Past) -> Any:
+    def __call__(self, past: Past, wanted: Wanted) -> Any:
         raise NotImplementedError
 
     def newest(self, wanted: Wanted) -> Indices:
@@ -75,7 +76,7 @@ class Lag(LookBack):
     def newest(self, wanted: Wanted) -> Indices:
         return wanted.calendar.lagged(wanted.period, self.delay, wanted.horizon)
 
-    def __call__(self, past: Past, wanted: Wanted, *_: Past) -> Any:
+    def __call__(self, past: Past, wanted: Wanted) -> Any:
         place = past.rows.find(wanted.series, self.newest(wanted))
         return pd.api.extensions.take(past.values, place, allow_fill=True)
 
@@ -98,7 +99,7 @@ class Rolling(LookBack):
     def oldest(self, wanted: Wanted) -> Indices:
         return self.newest(wanted) - self.width + 1
 
-    def __call__(self, past: Past, wanted: Wanted, *_: Past) -> Vector:
+    def __call__(self, past: Past, wanted: Wanted) -> Vector:
         stop = self.newest(wanted) + 1
         start = past.rows.search(wanted.series, stop - self.width)
         end = past.rows.search(wanted.series, stop)
@@ -132,7 +133,7 @@ class Ewm(LookBack):
         """The periods as the season counts them: on the local clock."""
         return calendar.clock_periods(periods)
 
-    def __call__(self, past: Past, wanted: Wanted, *_: Past) -> Vector:
+    def __call__(self, past: Past, wanted: Wanted) -> Vector:
         if not len(past.rows):
             return np.full(len(wanted.period), np.nan)
         # Each place in the season, such as the Mondays of one series, is smoothed on its own.
@@ -155,24 +156,35 @@ class Ewm(LookBack):
 
 
 class HistoryTerm(LookBack):
-    """``history(demand, *covariates, delay=1, season=None, year=False)``: see `_baseline`."""
+    """``history(demand, *covariates, delay=1, ...)``, whose work is done in `_baseline`.
+
+    The columns in `events` and `like` are read as look-backs read theirs, so the constructor is
+    only told how many there are.
+    """
 
     keeps_units = False
     takes_covariates = True
+    lists = ("events", "like")
 
-    settings: BaselineSettings
-    """Those of the fit, and no argument in the formula. The evaluation sets them before a call."""
-
-    def __init__(self, *, delay: Any = 1, season: Any = None, year: Any = False) -> None:
+    def __init__(
+        self,
+        *,
+        delay: Any = 1,
+        season: Any = None,
+        year: Any = False,
+        model: Any = None,
+        events: int = 0,
+        like: int = 0,
+    ) -> None:
         self.delay = whole_number(delay, "the delay")
         self.season = None if season is None else whole_number(season, "the season")
         if not isinstance(year, bool | np.bool_):
             raise ValueError(f"year must be True or False, not {year!r}")
-        self.year = bool(year)
-
-    def __call__(self, past: Past, wanted: Wanted, *covariates: Past) -> Features:
-        baseline = Baseline(wanted.calendar, self.season, self.year, self.settings)
-        return baseline.features(past, wanted, self.newest(wanted), covariates)
+        if not isinstance(model, str | None) or model not in (None, "smoothed", "structural"):
+            raise ValueError(f"model must be 'smoothed' or 'structural', not {model!r}")
+        if (events or like) and model is None:
+            raise ValueError("events= and like= need model='smoothed' or model='structural'")
+        self.year, self.model, self.events, self.like = bool(year), model, events, like
 
 
 def _smooth(values: Vector, subseries: Indices, cycle: Indices, halflife: float) -> Vector:

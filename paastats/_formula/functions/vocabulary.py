@@ -9,6 +9,7 @@ import patsy
 
 from paastats._formula.functions import elementwise
 from paastats._formula.functions.arguments import countable
+from paastats._formula.functions.holidays import Holidays
 from paastats._formula.functions.labels import categorical, factor
 from paastats._formula.functions.polynomial import Polynomial
 from paastats._formula.functions.scaling import Center, Scale, Standardize
@@ -54,3 +55,7 @@ FROM_R = frozenset(FUNCTIONS) - {"C", "center", "standardize", "cr", "cc", "te"}
 CONSTANTS: dict[str, Any] = {"np": np, "TRUE": True, "FALSE": False}
 FALLBACKS: dict[str, Any] = {"pi": np.pi, "pd": pd}
 """Unlike constants, these give way to the caller's variables."""
+
+
+LATER_FUNCTIONS: dict[str, Callable[..., Any]] = {"holidays": Holidays}
+"""Scripts from before these were built in may have their own, which come first."""

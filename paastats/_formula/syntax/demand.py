@@ -177,11 +177,16 @@ class _Reader:
         return self._is_demand(node) or any(map(self._reads_demand, _children(node)))
 
     def _look_back(self, node: ast.Call) -> LookBack:
-        constants = [] if LOOKBACKS[_name_of(node)].takes_covariates else node.args[1:]
+        rule = LOOKBACKS[_name_of(node)]
+        constants = [] if rule.takes_covariates else node.args[1:]
         arguments = [self._value(constant) for constant in constants]
-        options = {str(option.arg): self._value(option.value) for option in node.keywords}
+        options = {
+            str(option.arg): self._value(option.value)
+            for option in node.keywords
+            if option.arg not in rule.lists
+        }
         try:
-            return LOOKBACKS[_name_of(node)](*arguments, **options)
+            return rule(*arguments, **options)
         except (TypeError, ValueError) as error:
             raise FormulaError(f"cannot compute {self.text}: {error}") from None
 

@@ -6,6 +6,7 @@ same transforms, and the tree that is checked for safety is the only code that r
 
 import ast
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from types import CodeType
@@ -38,6 +39,7 @@ _MOST_READS = 1000
 class Expression:
     """`now` has the columns read in the row itself, and `inner` what lag and its kin look back at.
 
+    `listed` has those of `inner` that stand in a list, by its name, as ``history()``'s `events` do.
     `column` is set if the expression is nothing but a column. `labels` are the columns that stand
     only as the first argument of C(). `values` and `functions` are names left for the caller.
 
@@ -54,6 +56,7 @@ class Expression:
     now: tuple[str, ...]
     labels: frozenset[str]
     inner: tuple["Expression", ...]
+    listed: Mapping[str, tuple["Expression", ...]]
     values: tuple[str, ...]
     functions: tuple[str, ...]
     handles_missing: bool
@@ -67,6 +70,12 @@ class Expression:
     def earlier(self) -> list[str]:
         """The columns that it reads in earlier rows."""
         return [name for part in self.parts()[1:] for name in part.now]
+
+    def from_other_new_rows(self) -> list[str]:
+        """Those of them that it may read in other rows to order for."""
+        listed = [inner for some in self.listed.values() for inner in some]
+        unlisted = (inner for inner in self.inner if inner not in listed)
+        return [name for inner in unlisted for name in (*inner.now, *inner.earlier())]
 
     def is_condition(self) -> bool:
         """Whether it is a comparison or logic, with no function around it."""
@@ -117,12 +126,24 @@ def compile_expression(
         now=tuple(dict.fromkeys(read)),
         labels=frozenset(name for name in labels if labels.count(name) == read.count(name)),
         inner=tuple(rewriter.inner),
+        listed=rewriter.listed,
         values=tuple(dict.fromkeys(rewriter.values)),
         functions=tuple(dict.fromkeys(rewriter.functions)),
         handles_missing=rewriter.handles_missing,
         follows_r=dialect.follows_r and not rewriter.runs_python,
         dialect=dialect,
     )
+
+
+def _take_lists(call: ast.Call, names: tuple[str, ...]) -> dict[str, list[ast.expr]]:
+    """The items of the arguments with these `names`, each of which is left with their number."""
+    items, given = {}, {keyword.arg: keyword for keyword in call.keywords}
+    for name in names:
+        if keyword := given.get(name):
+            value = keyword.value
+            items[name] = value.elts if isinstance(value, ast.List) else [value]
+            keyword.value = ast.Constant(len(items[name]))
+    return items
 
 
 def _hook(method: str, *arguments: ast.expr | str | int) -> ast.Call:
@@ -143,6 +164,7 @@ class _Rewriter(ast.NodeTransformer):
         self.values: list[str] = []
         self.functions: list[str] = []
         self.inner: list[Expression] = []
+        self.listed: dict[str, tuple[Expression, ...]] = {}
         self.calls = 0
         self.handles_missing = False
         self.runs_python = False
@@ -193,11 +215,14 @@ class _Rewriter(ast.NodeTransformer):
         if name is not None and name in self.dialect.lookbacks:
             if not node.args or isinstance(node.args[0], ast.Starred):
                 raise FormulaError(f"{name}() needs a column first, as in {name}(demand, 7)")
-            first = len(self.inner)
-            read = len(node.args) if self.dialect.lookbacks[name].takes_covariates else 1
-            for _ in range(read):
-                self.inner.append(compile_expression(node.args.pop(0), self.columns, self.dialect))
-            call = _hook("look_back", first, read, name)
+            first, rule = len(self.inner), self.dialect.lookbacks[name]
+            read = [node.args.pop(0) for _ in range(len(node.args) if rule.takes_covariates else 1)]
+            self.inner += self._compiled(read)
+            for argument, items in _take_lists(node, rule.lists).items():
+                listed = self._compiled(items)
+                self.inner += listed
+                self.listed[argument] = (*self.listed.get(argument, ()), *listed)
+            call = _hook("look_back", first, len(self.inner) - first, name)
         else:
             if name in ("C", "factor") and node.args and (label := self.column_of(node.args[0])):
                 self.labels.append(label)
@@ -207,6 +232,9 @@ class _Rewriter(ast.NodeTransformer):
         call.args += [self.visit(argument) for argument in node.args]
         call.keywords = [self.visit(keyword) for keyword in node.keywords]
         return call
+
+    def _compiled(self, trees: list[ast.expr]) -> list[Expression]:
+        return [compile_expression(tree, self.columns, self.dialect) for tree in trees]
 
     def _function(self, node: ast.expr) -> ast.expr:
         if not isinstance(node, ast.Name):

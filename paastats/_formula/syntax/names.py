@@ -13,8 +13,9 @@ import pandas as pd
 from paastats._formula.dialect import CURRENT, Dialect
 from paastats._formula.engines import CONTRASTS, ENGINES
 from paastats._formula.errors import FormulaError, blame
+from paastats._formula.functions.holidays import as_plain
 from paastats._formula.functions.lookback import LOOKBACKS
-from paastats._formula.functions.vocabulary import CONSTANTS, FALLBACKS, FUNCTIONS
+from paastats._formula.functions.vocabulary import CONSTANTS, FALLBACKS, FUNCTIONS, LATER_FUNCTIONS
 from paastats._formula.syntax.expression import Expression
 from paastats._formula.syntax.parse import expressions_in, sides
 from paastats._frames.tables import find_column, fold_header, with_headers
@@ -53,7 +54,16 @@ def caller_names(
                     if name in scope and (name in part.values or callable(scope[name])):
                         found[name] = scope[name]
                         break
+            if "holidays" in part.functions and "holidays" not in found:
+                with blame(formula):
+                    found |= _holiday_tables(part, found)
     return found
+
+
+def _holiday_tables(expression: Expression, names: Mapping[str, Any]) -> dict[str, Any]:
+    """Copies of the frames that it passes to ``holidays()``, in a form that can be saved."""
+    frames = [name for name in expression.values if isinstance(names.get(name), pd.DataFrame)]
+    return {name: as_plain(names[name]) for name in frames}
 
 
 def resolve(
@@ -80,8 +90,10 @@ def resolve(
                     )
             elif name in part.dialect.fallbacks:
                 meaning[name] = part.dialect.fallbacks[name]
+            elif name in part.functions and name in LATER_FUNCTIONS:
+                meaning[name] = LATER_FUNCTIONS[name]
             elif name in part.functions and not hasattr(builtins, name):
-                similar = did_you_mean(name, [*FUNCTIONS, *LOOKBACKS])
+                similar = did_you_mean(name, [*FUNCTIONS, *LATER_FUNCTIONS, *LOOKBACKS])
                 raise FormulaError(f"no function {name!r}, in {expression.text}.{similar}")
             elif not hasattr(builtins, name):
                 find_column(frame, name)

@@ -14,14 +14,15 @@ import numpy as np
 from paastats._formula.dialect import Dialect
 from paastats._formula.engines import CONTRASTS
 from paastats._formula.errors import FormulaError, blame
+from paastats._formula.functions.holidays import is_plain_table
 from paastats._formula.functions.lookback import LOOKBACKS
-from paastats._formula.functions.vocabulary import FUNCTIONS, MATHS
+from paastats._formula.functions.vocabulary import FUNCTIONS, LATER_FUNCTIONS, MATHS
 from paastats._formula.syntax.expression import Expression, read_expression
 from paastats._formula.syntax.parse import sides
 from paastats._formula.syntax.scanner import is_expression
 
 _LONGEST = 100_000
-_CALLABLE = frozenset({*FUNCTIONS, *LOOKBACKS, *CONTRASTS, "Q"})
+_CALLABLE = frozenset({*FUNCTIONS, *LATER_FUNCTIONS, *LOOKBACKS, *CONTRASTS, "Q"})
 _CONSTANTS = frozenset({*CONTRASTS, "TRUE", "FALSE", "pi"})
 # With the most arguments that each takes: one more would be an array to overwrite.
 _NUMPY = {
@@ -107,11 +108,19 @@ def first_unsafe(node: ast.expr, variables: Collection[str]) -> ast.expr | None:
         case ast.List(elts=items) | ast.Tuple(elts=items) if all(map(_is_literal, items)):
             children = list(items)
         case ast.Call(args=arguments, keywords=options) if _is_safe_call(node):
-            children = [*arguments, *(option.value for option in options)]
+            children = [*arguments, *(item for option in options for item in _items(node, option))]
         case _:
             return node
     found = (first_unsafe(child, variables) for child in children)
     return next((item for item in found if item is not None), None)
+
+
+def _items(call: ast.Call, option: ast.keyword) -> list[ast.expr]:
+    """A named argument's value, or its items where a look-back takes a list of columns."""
+    rule = LOOKBACKS.get(ast.unparse(call.func))
+    if rule is not None and option.arg in rule.lists and isinstance(option.value, ast.List):
+        return option.value.elts
+    return [option.value]
 
 
 def _is_literal(node: ast.expr) -> bool:
@@ -149,10 +158,14 @@ def _is_plain_scalar(value: Any) -> bool:
 def plain_names(names: Mapping[str, Any]) -> dict[str, Any]:
     """The names that are mere data, as Python numbers, strings or flat lists of them.
 
-    Numeric arrays stay arrays. The name ``np`` is built in, and so is never among `names`.
+    Numeric arrays and tables of holidays stay as they are. The name
+    ``np`` is built in, and so is never among `names`.
     """
     plain: dict[str, Any] = {}
     for name, value in names.items():
+        if is_plain_table(value):
+            plain[name] = value
+            continue
         if isinstance(value, np.ndarray):
             if value.ndim == 1 and value.dtype.kind in "biuf":
                 plain[name] = value

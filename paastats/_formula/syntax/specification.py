@@ -106,9 +106,14 @@ def specify(
     roles: dict[str, Role] = {}
     blamed: dict[str, str] = {}
     for expression, text in expressions.values():
+        keys = [part for part in expression.listed.get("like", ()) if part.column]
         for part in expression.parts():
             for name in part.now:
-                roles[name] = "label" if name in part.labels and roles.get(name) != "any" else "any"
+                if part in keys:
+                    roles.setdefault(name, "key")
+                else:
+                    is_label = name in part.labels and roles.get(name) != "any"
+                    roles[name] = "label" if is_label else "any"
                 blamed.setdefault(name, text)
     roles[response] = "number"
     used = [expression for expression, _ in expressions.values()]

@@ -8,12 +8,15 @@ import numpy as np
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._baseline.forecast import BaseForecast
+from paastats._baseline.subseries import ratio
 from paastats._model.guard.closures import closed_conditions, conditions
 from paastats._model.guard.settings import GuardSettings
 from paastats._model.sample import Sample
 from paastats._policies.parts.quantiles import blocks, pinball
 from paastats._policies.protocol import Rows, Rule
 from paastats._stored import stored
+
+_NEGLIGIBLE = 1e-4  # of the scale
 
 
 @stored("guard")
@@ -72,17 +75,19 @@ class GuardedRule:
 
 @dataclass(frozen=True)
 class Safeguards:
-    """The six rules of a guarded candidate. Stops and trust need a base forecast.
+    """The rules of a guarded candidate. Stops, trust and effects need a base forecast.
 
     Range      a covariate stays near its training range.
     Closures   the order is 0 under a condition that never had demand, such as ``open = 0``.
     Stops      the order is 0 once a series has long had no demand where it should have had some.
     Trust      order = trust × the model's + (1 − trust) × the plain order from the base forecast.
+    Effects    that trust falls for a model that is blind to a strong effect of the base forecast.
     Counts     small orders are whole numbers, if demand is.
     Outliers   the model is fitted to demand whose gross outliers are capped.
 
     `columns` are the design's covariates, and `factor` numbers the factor that each codes. `lags`
-    are its columns that look back at demand, if the model has them in units of demand.
+    are its columns that look back at demand, if the model has them in units of demand. The
+    rules that are named in `without` are switched off.
     """
 
     columns: Indices
@@ -90,6 +95,7 @@ class Safeguards:
     lags: Indices
     cover: int
     settings: GuardSettings
+    without: tuple[str, ...] = ()
 
     def learn(self, sample: Sample, rows: Indices) -> tuple[Guard, Mask]:
         """The guard, and which of the `rows` are left for the model to learn from."""
@@ -98,7 +104,9 @@ class Safeguards:
         low, high, holds = self._survey(sample.rows.x, rows)
 
         foreseen = np.zeros(len(rows), dtype=bool) if base is None else ~(base.scale > 0)
-        closed = closed_conditions(holds, demand, series, foreseen, settings)
+        closed = np.zeros((series[-1] + 2, holds.shape[1]), dtype=bool)
+        if "closed flags" not in self.without:
+            closed = closed_conditions(holds, demand, series, foreseen, settings)
         left: Mask = np.ones(len(rows), dtype=bool)
         if closed.any():
             left &= ~(holds & closed[series]).any(axis=1)
@@ -141,12 +149,16 @@ class Safeguards:
             if (no_past := np.isnan(base.scale)).any():
                 trusted[no_past] = _without_a_past(guard, orders, new)[no_past]
             orders = trusted
+            if base.new is not None:  # two candidates that order next to nothing must be equal
+                orders[np.abs(orders) < _NEGLIGIBLE * base.scale] = 0.0
 
         if guard.closed.any():
             holds = conditions(new.rows.x[:, guard.columns], guard.factor)
             orders = np.where((holds & guard.closed[series]).any(axis=1), 0.0, orders)
 
         # The best order is a value that demand can take, and between small ones that matters.
+        if "counts" in self.without:
+            return orders
         small = guard.whole[series] & (np.abs(orders) < self.settings.small_count)
         return np.where(small, np.round(orders) + 0.0, orders)  # + 0.0 turns -0.0 into 0.0
 
@@ -154,6 +166,8 @@ class Safeguards:
 
     def within_range(self, guard: Guard, rows: Rows) -> Rows:
         """The rows as the model may see them."""
+        if "range" in self.without:
+            return rows
         margin = self.settings.range_margin * (guard.high - guard.low)
         low, high = guard.low - margin, guard.high + margin
 
@@ -189,11 +203,16 @@ class Safeguards:
         As in the ski-rental problem, stopping once the waste so far equals the cost of those keeps
         the total within twice the best.
         """
+        if "stops" in self.without:
+            return np.zeros(len(level), dtype=bool)
         settings = self.settings
         missed_on_resuming = horizon + (self.cover - 1) / 2
         wait = level / (1 - level) * missed_on_resuming
         wait = np.clip(wait, settings.shortest_wait, settings.longest_wait)
-        return np.expm1(base.missed / self.cover) >= settings.wait_share * wait
+        stopped = np.expm1(base.missed / self.cover) >= settings.wait_share * wait
+        if base.in_play is None:
+            return stopped
+        return stopped & (base.in_play / self.cover < settings.strong_effect[1])  # it may end now
 
     # Trust
 
@@ -228,13 +247,31 @@ class Safeguards:
         """Trust is n² / (n² + prior²), where n training rows had about as many recent zeros."""
         similar = guard.similar[self._step(base.zeros, len(guard.similar))]
         trust = similar**2 / (similar**2 + self.settings.prior_rows**2)
-        if not new.relative_to_base:
+        if "rare rows" in self.without:
+            trust = np.full(len(orders), 1.0 * guard.similar.any())
+        if not new.relative_to_base and "far lags" not in self.without:
+            trust[self._has_far_lags(guard, new.rows.x)] = 0.0
+        if not new.relative_to_base and "shifts" not in self.without:
             # A model of demand itself knows nothing of a shift, so it is kept near the level.
             limited = np.clip(orders, guard.least * base.scale, guard.most * base.scale)
             trust *= 1 - self._signs_of_a_shift(guard, orders, limited, base)
-            trust[self._has_far_lags(guard, new.rows.x)] = 0.0
             orders = limited
+        if base.in_play is not None and not new.relative_to_base and "effects" not in self.without:
+            trust *= 1 - self._blind_to_an_effect(orders, base, new.level)
+        if base.new is not None:
+            trust[base.new > 0] = 0.0
         return trust * orders + (1 - trust) * self._plain_orders(base, new.level)
+
+    def _blind_to_an_effect(self, orders: Vector, base: BaseForecast, level: Vector) -> Vector:
+        """From 0 to 1: the base forecast has a strong effect in play, and the order is far from it.
+
+        A model with another base may know nothing of the date, or take a closure for a fall.
+        """
+        assert base.in_play is not None and base.error is not None
+        usual_error = base.scale * base.error / self.cover**1.5
+        gap = ratio(np.abs(orders - self._plain_orders(base, level)), usual_error, np.inf)
+        is_strong = np.interp(base.in_play / self.cover, self.settings.strong_effect, [0, 1])
+        return is_strong * np.interp(gap, self.settings.far_errors, [0, 1])
 
     def _signs_of_a_shift(
         self, guard: Guard, orders: Vector, limited: Vector, base: BaseForecast
@@ -272,7 +309,7 @@ class Safeguards:
 
     def _ratio_limits(self, ratios: Vector) -> tuple[float, float]:
         """The least and the most that demand usually is, over its row's scale."""
-        ratios = ratios[ratios == self.without_outliers(ratios)]
+        ratios = ratios[ratios == self._capped(ratios)]
         if np.mean(ratios == 0) < self.settings.rare_zeros:
             ratios = ratios[ratios != 0]
         least, most = _quantiles(ratios, np.array(self.settings.ratio_quantiles)).tolist()
@@ -282,6 +319,9 @@ class Safeguards:
 
     def without_outliers(self, values: Vector) -> Vector:
         """Capped far beyond the bulk: a mistyped demand ruins even some robust methods."""
+        return values if "outliers" in self.without else self._capped(values)
+
+    def _capped(self, values: Vector) -> Vector:
         ranked, outer = np.sort(values), max(len(values) // self.settings.outer_parts, 1)
         if len(ranked) < 4 * outer:  # the bulk must be at least half of the values
             return values

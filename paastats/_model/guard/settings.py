@@ -39,6 +39,10 @@ class GuardSettings:
     dearer_factor: float = 1.25  # it is replaced if it costs this many times as much there,
     dearer_standard_errors: float = 3.0  # and the gap exceeds this many standard errors
 
+    # The same, by a base forecast with effects. Trust falls between each pair of numbers.
+    strong_effect: tuple[float, float] = (0.1, 0.25)  # a log ratio to the latest rows' effects
+    far_errors: tuple[float, float] = (2, 4)  # from the plain order, in mean absolute errors
+
     # Counts
     small_count: float = 10  # below which demand in whole numbers gets orders in whole numbers
 

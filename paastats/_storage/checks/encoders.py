@@ -15,6 +15,7 @@ from paastats._storage.checks.layouts import (
     Schema,
     Sizes,
     booleans,
+    each,
     expect,
     floats,
     indices,
@@ -68,17 +69,25 @@ _DESIGN_TYPES: dict[str, Any] = {
     "logs": Vector,
     "from_demand": Vector,
     "factor": Indices,
-    "base_columns": tuple[int, int, int, int, int] | None,
+    "base_columns": tuple[int, ...] | None,
 }
+
+
+def _base_columns(places: Any, sizes: Sizes) -> None:
+    expect(len(places) in (5, 9), "are not those of a base forecast")
+    each(indices(into="columns"))(places, sizes)
+
+
 _DESIGN = Schema(
     x=floats(0, "columns"),
     offset=floats(0),
     scale=floats(0),
+    in_hindsight=floats(0),
     powers=floats("columns", finite=True),
     logs=floats("columns", finite=True),
     from_demand=booleans("columns"),
     factor=integers("columns"),
-    base_columns=indices(5, into="columns"),
+    base_columns=_base_columns,
 )
 
 
@@ -145,9 +154,19 @@ _TRANSFORM_TYPES: dict[str, Any] = {
     "_cyclic": bool,
     "_all_knots": Vector,
     "_constraints": Matrix | None,
+    # holidays()
+    "calendar": Calendar,
+    "first_year": int,
+    "last_year": int,
+    "tables": dict[str, tuple[list[str], Indices]],
+    "columns": list[str],
+    # history()
+    "ordinary": list[int],
+    "graded": list[bool],
 }
 _TRANSFORM = Schema(
     _polynomial,
+    tables=each(lambda table, _: integers(len(table[0]))(table[1], {})),
     centre=_by_column,
     divisor=_by_column,
     degree=within(0, 100),

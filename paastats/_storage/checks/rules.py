@@ -136,6 +136,9 @@ RULES: dict[str, Schema] = {
     "state_space": Schema(
         _few_states, design=floats("states"), transition=_STATES, noise=_STATES, start=_STATES
     ),
+    "totals": Schema(
+        label=integers("sums"), period=integers("sums"), sums=floats(None, "sums", finite=True)
+    ),
     "tree_nodes": Schema(
         _trees,
         threshold=floats("nodes"),
@@ -179,6 +182,14 @@ RULES: dict[str, Schema] = {
     "leaf_rule": Schema(_splits_on_inputs, values=floats("nodes")),
     "linear": Schema(params=_PARAMS),
     "log_linear_rule": Schema(params=_PARAMS),
+    "lump_rule": Schema(
+        _not_empty("chances"),
+        chance=_PARAMS,
+        size=_PARAMS,
+        chances=floats("chances"),
+        quantiles=floats("chances"),
+        cover=_PERIODS,
+    ),
     "margin_rule": Schema(params=_PARAMS),
     "neighbour_rule": Schema(_neighbours, **_POINTS),
     "network_rule": Schema(_network, layers=each(floats(None, None)), direct=floats("inputs")),
@@ -191,6 +202,7 @@ RULES: dict[str, Schema] = {
         groups=floats("random effects", None),
         effects=floats("random effects"),
     ),
+    "structural_rule": Schema(columns=indices(4, into="columns"), cover=_PERIODS),
     "support_rule": Schema(landmarks=floats("points", "inputs"), weights=floats("points")),
     "symmetric_trees_rule": Schema(
         _symmetric,

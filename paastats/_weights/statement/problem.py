@@ -31,6 +31,7 @@ class Problem:
     the most even weights allowed. `basis` (n × p, no intercept) lets the weights vary by row.
     `select` is the most candidates that may get weight; duplicates count as one. The
     candidates that are `guarded` lose their share of the even weights if they cost far too much.
+    With `overlap`, the number of rows that share an error, they lose it sooner if that is clear.
 
     `prior` is a solution for the same candidates and options on other rows, such as those of all
     series. `shrink` then moves toward it, and at 1 nothing is solved. If `select` is given too,
@@ -49,3 +50,4 @@ class Problem:
     select: int | None = None
     prior: Solution | None = None
     guarded: Mask | None = None
+    overlap: int | None = None

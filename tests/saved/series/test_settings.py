@@ -24,8 +24,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
 FILES = sorted(Path(__file__).parent.glob("*.paa"))
 RECORDS = typing.get_type_hints(Settings)
 SETTINGS = [
-    (part, item.name) for part, kind in RECORDS.items() for item in dataclasses.fields(kind)
+    (part, item.name)
+    for part in version_2.SETTINGS  # the structure's came later, and have test_structure.py
+    for item in dataclasses.fields(RECORDS[part])
 ]
+READ_BY_LATER_TERMS = [("guard", "strong_effect"), ("guard", "far_errors")]
 each_file = pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 only_at_length = pytest.mark.skipif(not LONG, reason="each setting alone needs PAASTATS_LONG=1")
 
@@ -92,7 +95,7 @@ def test_no_one_default_changes_an_order(part, name, monkeypatch):
 
 
 @only_at_length
-@pytest.mark.parametrize(("part", "name"), SETTINGS)
+@pytest.mark.parametrize(("part", "name"), [s for s in SETTINGS if s not in READ_BY_LATER_TERMS])
 def test_the_files_reach_each_setting(part, name, monkeypatch):
     """So a change in the arithmetic around it fails a test too."""
     released = version_2.SETTINGS[part][name]

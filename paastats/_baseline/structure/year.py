@@ -1,0 +1,110 @@
+"""What has repeated from year to year, in series of days or of shorter periods.
+
+A day's demand over that of the year around it is the product of three details: the day against its
+three weeks, those against their quarter, and that against the year. A detail becomes an effect as
+far as earlier years agree on it, first in all series, then in like ones, then in the series itself.
+So a closed 25 December and the sharp start of a season are kept, and a storm is not.
+
+One earlier year cannot agree with another. What it shows goes into columns, for a model to weigh.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from paastats._arrays import Indices, Matrix, Vector
+from paastats._baseline.structure import dates
+from paastats._baseline.structure.days import Days, DayTable, day_tables, sum_around
+from paastats._baseline.structure.pool import NO_LABEL, Pool, Totals
+from paastats._baseline.structure.repeats import COLUMNS, YEAR, Comparison, Details
+from paastats._baseline.structure.settings import StructureSettings
+from paastats._baseline.subseries import ratio
+
+_HALF_YEAR = 182
+
+
+class Year:
+    """`demand` over `exposure` is what a row sold, net of its weekday and its other effects.
+
+    `groups` has, for each way to group the series, a label for each series' number.
+    """
+
+    def __init__(
+        self,
+        rows: Days,
+        demand: Vector,
+        exposure: Vector,
+        precision: Vector,
+        groups: Sequence[Indices],
+        pool: Pool,
+        settings: StructureSettings,
+    ) -> None:
+        self.rows, self.groups, self.settings = rows, groups, settings
+        self.takes_effects = "year effects" not in settings.without
+        # Demand is taken over that of the year around it, so that sizes do not matter. In a group,
+        # a series counts by its precision in that year.
+        self._sold, self._exposure = np.zeros((2, len(demand)))
+        for some, table in day_tables(rows):
+            sold, open_for, precise = (
+                sum_around(table.spread(values[some]), _HALF_YEAR)[table.cell]
+                for values in (demand, exposure, exposure * precision)
+            )
+            weight = ratio(precise, open_for) * (sold > 0)
+            self._sold[some] = weight * ratio(demand[some] * open_for, sold)
+            self._exposure[some] = weight * exposure[some]
+        # Zeros before a first sale may be an off-season, which the series' later years can confirm.
+        # To other series they say nothing.
+        terms = [self._sold * (precision > 0), self._exposure * (precision > 0)]
+        self._pooled = [
+            pool.totals(f"year {number}", labels[rows.series], rows.day, terms, labels)
+            for number, labels in enumerate(groups)
+        ]
+
+    def describe(self, targets: Days, with_columns: bool = True) -> tuple[Vector, Matrix]:
+        """Each target's effect, and the `COLUMNS` of each group and then of its own series."""
+        effect = np.ones(len(targets.day))
+        columns = np.zeros((len(COLUMNS) * (len(self.groups) + 1), len(targets.day)), np.float32)
+        days = [totals.period for totals in self._pooled if len(totals.period)]
+        if not days or not (with_columns or self.takes_effects):
+            return effect, columns
+        first, last = min(map(np.min, days)), max(map(np.max, days))
+
+        # The windows around a day must have passed, so far horizons skip the latest years.
+        delay = _HALF_YEAR + 2 * self.settings.far_days + self.settings.near_days
+        nearest = -((targets.known - targets.day - delay) // YEAR)
+        # A column needs one earlier year, and an effect two.
+        reaches = targets.day - first >= YEAR * (nearest + (not with_columns)) - dates.EASTER_MOVES
+        reaches &= targets.day - last <= YEAR * self.settings.years
+        for years_back in np.unique(nearest[reaches]).tolist():
+            asked = np.flatnonzero(reaches & (nearest == years_back))
+            some_targets = Days(targets.series[asked], targets.day[asked], targets.known[asked])
+            for some, table in day_tables(some_targets, first):
+                at = asked[some]
+                comparison = Comparison(table.days, years_back, self.settings)
+                sources = self._sources(table)
+                heeded = sources if self.takes_effects else []
+                effects = comparison.effects(heeded, len(table.series))
+                effect[at] = effects.prod(axis=0)[table.cell]
+                if with_columns:
+                    known = np.clip(targets.known[at] - first, 0, len(table.days) - 1)
+                    columns[:, at] = comparison.columns(sources, effects, table.cell, known)
+        return effect, columns
+
+    def _sources(self, table: DayTable) -> list[Details]:
+        sources = [
+            self._group_source(totals, labels[table.series], table.days)
+            for totals, labels in zip(self._pooled, self.groups, strict=True)
+        ]
+        rows = self.rows
+        some = slice(*np.searchsorted(rows.series, [table.series[0], table.series[-1] + 1]))
+        inside = np.isin(rows.series[some], table.series) & (rows.day[some] <= table.days[-1])
+        line = np.searchsorted(table.series, rows.series[some][inside])
+        own = DayTable(table.series, table.days, (line, rows.day[some][inside] - table.days[0]))
+        sold, exposure = (own.spread(term[some][inside]) for term in (self._sold, self._exposure))
+        return [*sources, Details(sold, exposure, np.arange(len(table.series)), self.settings)]
+
+    def _group_source(self, totals: Totals, labels: Indices, days: Indices) -> Details:
+        distinct, line = np.unique(labels, return_inverse=True)
+        sums = totals.at(np.repeat(distinct, len(days)), np.tile(days, len(distinct)))
+        sold, exposure = sums.reshape(2, len(distinct), -1) * (distinct != NO_LABEL)[:, None]
+        return Details(sold, exposure, line, self.settings)

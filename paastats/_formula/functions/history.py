@@ -1,0 +1,109 @@
+"""One ``history()`` term on the known rows: its columns sorted out, and handed to `_baseline`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Vector
+from paastats._baseline.features import Baseline, Features
+from paastats._baseline.settings import BaselineSettings
+from paastats._baseline.structure.covariates import Covariates, ordinary_level
+from paastats._baseline.structure.model import Structure
+from paastats._baseline.structure.pool import Pool
+from paastats._baseline.structure.settings import StructureSettings, for_smoothed
+from paastats._baseline.structure.sold_out import with_lost_demand
+from paastats._censoring.filter import FilterSettings
+from paastats._formula.functions.arguments import as_numbers
+from paastats._formula.functions.lookback import HistoryTerm
+from paastats._frames.calendar.calendar import Calendar
+from paastats._panel.timeline import Past, Wanted
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """The known values of a term's columns, and the records of any stock-outs in its demand."""
+
+    demand: Past
+    numbers: Sequence[Past]
+    events: Sequence[Past]
+    like: Sequence[Past]
+    stockouts: Past | None = None
+
+    @classmethod
+    def of(cls, term: HistoryTerm, demand: Past, others: Sequence[Past]) -> "Arguments":
+        first_like = len(others) - term.like
+        first_event = first_like - term.events
+        numbers = [in_numbers(past) for past in others[:first_event]]
+        return cls(demand, numbers, others[first_event:first_like], others[first_like:])
+
+    def learn(self) -> dict[str, Any]:
+        """What training decides: each event's ordinary level, and which numbers are no flags."""
+        return {
+            "ordinary": [ordinary_level(event, self.demand) for event in self.events],
+            "graded": [len(pd.unique(past.values)) > 2 for past in self.numbers],
+        }
+
+
+def baseline_for(
+    term: HistoryTerm, calendar: Calendar, settings: BaselineSettings, structure: StructureSettings
+) -> Baseline:
+    if term.model is None:
+        return Baseline(calendar, term.season, term.year, settings)
+    if term.model == "smoothed":
+        structure = for_smoothed(structure)
+    if "long level" not in structure.without:  # a slow seller needs many rows for its level
+        half_lives = (*settings.level_half_lives, settings.long_half_life)
+        settings = replace(settings, level_half_lives=half_lives)
+    return Baseline(calendar, term.season, term.year, settings, structure)
+
+
+class History:
+    """It serves every horizon. `state` is from `Arguments.learn`, and only a model needs it."""
+
+    def __init__(
+        self,
+        term: HistoryTerm,
+        baseline: Baseline,
+        arguments: Arguments,
+        state: dict[str, Any] | None,
+        series: int,
+        pool: Pool,
+        filter_settings: FilterSettings,
+    ) -> None:
+        self.term, self.baseline, self.numbers = term, baseline, arguments.numbers
+        self.known, self.pool = baseline.known(arguments.demand), pool
+        self.structure: Structure | None = None
+        self._in_hindsight: Vector | None = None
+        if (settings := baseline.structure) is None or state is None:
+            return
+        graded = list(compress(arguments.numbers, state["graded"]))
+        covariates = Covariates(series, arguments.like, graded, arguments.events, state["ordinary"])
+        if arguments.stockouts is not None:
+            self.known, self._in_hindsight = with_lost_demand(
+                self.known, arguments.stockouts.values, covariates, pool, settings, filter_settings
+            )
+        if term.model == "smoothed":  # it takes no effect out of demand
+            covariates = Covariates(series, arguments.like)
+        self.structure = Structure(self.known, covariates, baseline.calendar, pool, settings)
+
+    def features(self, wanted: Wanted, events: Sequence[pd.Series]) -> Features:
+        """`events` has their values in the wanted rows, of which several may share a period."""
+        targets = self.baseline.targets(wanted, self.term.newest(wanted))
+        if self.structure is None:
+            return self.baseline.features(self.known, targets, self.numbers)
+        outlook = self.structure.outlook(targets, events)
+        features = self.baseline.features(self.structure.net, targets, self.numbers, outlook)
+        if self._in_hindsight is None:
+            return features
+        place = self.known.timeline.find(wanted.series, wanted.period)
+        return replace(features, in_hindsight=np.append(self._in_hindsight, np.nan)[place])
+
+
+def in_numbers(past: Past) -> Past:
+    if isinstance(past.values, np.ndarray):
+        return past
+    return Past(past.rows, as_numbers(pd.Series(past.values)), past.delay)
