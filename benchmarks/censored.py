@@ -1,9 +1,10 @@
 """Learning from sales that sold out: how near the orders come to those of a fit that knew demand.
 
-    python benchmarks/censored.py [cut] [shares] [loop] [fresh]
+    python benchmarks/censored.py [cut] [shares] [steady] [loop] [fresh]
 
 cut     Real demand is cut off on 40% of days by each of five stock rules.
 shares  One of those rules, on 10% to 50% of days.
+steady  Two of those rules, on 20 supermarkets' checkouts with Christmas in the test.
 loop    A simulated shop that stocks what it orders, and starts 40% too low.
 fresh   Real stock-outs, where demand is unknown.
 
@@ -169,6 +170,15 @@ def closed_loop(seed, options, sees_demand=False, before=56, rounds=13, days=28)
     return by_round(expected_cost(stock)) / by_round(expected_cost(best)), by_round(service)
 
 
+def steady():
+    """Series with little noise and strong holidays, where lost demand is hardest to tell."""
+    truth, test, formula = load("favorita_checkouts", most=20)
+    known = trial(truth, truth, test, formula)
+    for rule in ("erratic", "recent"):
+        found = trial(cut_off(truth, rule, 0.4), truth, test, formula, censored="sold_out")
+        print(f"favorita_checkouts, {rule}: {described(found, known)}")
+
+
 def loop():
     shops = {
         "censored=": (6, {"censored": "sold_out"}, False),
@@ -209,6 +219,7 @@ if __name__ == "__main__":
     parts = {
         "cut": lambda: against_known(RULES, [0.4], naive=True),
         "shares": lambda: against_known(RULES[:1], [0.1, 0.2, 0.3, 0.5], naive=False),
+        "steady": steady,
         "loop": loop,
         "fresh": fresh,
     }

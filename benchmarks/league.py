@@ -1,4 +1,4 @@
-"""The default library against the best of four rivals, on ten kinds of real demand.
+"""The default library against the best of four rivals, on fifteen kinds of real demand.
 
     python benchmarks/league.py [SET ...] [--part next|ahead|service] [--jobs 2] [--save FILE]
     python benchmarks/league.py --show FILE ...
@@ -88,6 +88,10 @@ def show(results):
         logs = costs.assign(log=np.log(costs.ratio)).pivot_table("log", "set", "part")
         logs.loc["all"] = logs.mean()
         print("Cost over the best rival's", np.exp(logs).round(3).to_string(), sep="\n")
+        gaps = costs.assign(gap=100 * (costs.service - costs.level)).pivot_table(
+            "gap", "set", "level"
+        )
+        print("Achieved service less its target, in points", gaps.round(1).to_string(), sep="\n")
     if len(service):
         shares = service.pivot_table("service", "set", "horizon")
         shares.loc["all"] = shares.mean()
