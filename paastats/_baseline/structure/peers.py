@@ -125,7 +125,8 @@ class Peers:
     @property
     def _rounds(self) -> list[Indices]:
         """Several groupings go round twice, as a shop looks large if it lacks the small items."""
-        return [*self.groups, *self.groups[1:] * (len(self.groups) > 2)]
+        again = self.groups[1:] if len(self.groups) > 2 else []
+        return [*self.groups, *again]
 
     @cached_property
     def _sizes(self) -> list[Totals]:
