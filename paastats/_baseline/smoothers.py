@@ -215,7 +215,8 @@ class Smoothers:
 
     def _levels_ahead(self, last: Indices | slice, horizon: Indices | int) -> Matrix:
         """Each smoother's level, so many periods after the rows `last`."""
-        levels = self._levels[..., last]
+        # `take` keeps the layout in memory, on which the last bit of the blend depends.
+        levels = self._levels[..., last] if isinstance(last, slice) else self._levels.take(last, -1)
         if self._structure is None or not self.trend_half_lives:
             return levels
         damping = self._structure.damping

@@ -329,7 +329,7 @@ def test_history_replaces_only_rows_that_await_their_demand():
 
 def through_a_file(encoder):
     state, write = encoder.state(), Writer()
-    kept_elsewhere = ("data", "later", "dialect", "baseline", "stockout_filter")
+    kept_elsewhere = ("data", "later", "dialect", "baseline", "structure", "stockout_filter")
     others = {name: state.pop(name) for name in kept_elsewhere}
     written = write(state)
     assert not write.objects  # nothing needs a pickle

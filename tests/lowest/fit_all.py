@@ -16,6 +16,7 @@ import paastats as ps
 YAZ = ps.datasets.load_yaz()
 FORMULA = "steak ~ weekday + temperature + lag(steak, 1)"
 FORMULAS = {"saa": "steak ~ 1", "ets": "steak ~ 1", "given": "steak ~ lamb", "ieo": "steak ~ wind"}
+FORMULAS["structural"] = "steak ~ history(steak, events=[holidays(date, 'DE')], model='structural')"
 ON_DATES = {"cu": 3, "co": 1, "time": "date"}
 
 
