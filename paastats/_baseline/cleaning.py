@@ -54,7 +54,8 @@ def clean(
     """After `longest_closure` rows of zeros, the level from before them is given up."""
     rows, zero = known.by_series, known.demand == 0
     without, nowhere = structure.without if structure else (), np.zeros(len(known), dtype=bool)
-    demand, typical = _with_spikes_capped(known, settings)
+    confirming_rows = structure.confirming_rows if structure else 1
+    demand, typical = _with_spikes_capped(known, settings, confirming_rows)
     if "spikes" in without:
         demand = known.demand
 
@@ -118,7 +119,9 @@ def _chance_of_zero(known: KnownDemand, settings: BaselineSettings) -> Vector:
     return (zeros + overall) / (count + 1)
 
 
-def _with_spikes_capped(known: KnownDemand, settings: BaselineSettings) -> tuple[Vector, Vector]:
+def _with_spikes_capped(
+    known: KnownDemand, settings: BaselineSettings, confirming_rows: int
+) -> tuple[Vector, Vector]:
     """Demand with its spikes capped, and its typical size."""
     rows, size, half_life = known.by_series, np.abs(known.demand), settings.typical_half_life
     some = size > 0
@@ -134,8 +137,9 @@ def _with_spikes_capped(known: KnownDemand, settings: BaselineSettings) -> tuple
         np.exp(settings.spike_deviations * deviation), settings.largest_spike
     )
 
-    # A high value is no spike if the row before or the like row before was nearly as high.
-    confirmed = np.maximum(pick(size, rows.previous), pick(size, known.like.previous))
+    # A high value is no spike if all the rows just before, or the like row, were nearly as high.
+    before = [pick(size, place) for place in rows.going_back(rows.previous, confirming_rows)]
+    confirmed = np.maximum(np.min(before, axis=0), pick(size, known.like.previous))
     usual_limit = pick(typical * times_typical, rows.previous)
     limit = np.maximum(usual_limit, settings.confirmed_rise * confirmed)
     # The first like row has nothing to be compared with: it may be the season's peak.

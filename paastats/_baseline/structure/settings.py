@@ -58,6 +58,7 @@ class StructureSettings:
     common_spread: float = 0.2  # of a period's common surprise, as a share of the root of demand
 
     # The smoothers
+    confirming_rows: int = 3  # on end, which must be high before a spike counts in full
     trend_half_lives: tuple[float, ...] = (5, 15)  # of those that follow a trend
     ahead_half_life: float = 15  # of the errors at a row's own horizon
     settled_rows: int = 6  # from which on the errors of a series' forecasts count there
@@ -66,6 +67,10 @@ class StructureSettings:
 
     # The rules and parts that are switched off. benchmarks/rules.py measures each.
     without: tuple[str, ...] = ("range", "closed flags", "outdone", "outliers")
+
+    def __post_init__(self) -> None:
+        if unknown := set(self.without) - set(SWITCHES):
+            raise ValueError(f"there is no rule or part {min(map(repr, unknown))} to switch off")
 
 
 def for_smoothed(settings: StructureSettings) -> StructureSettings:
