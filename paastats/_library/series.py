@@ -14,7 +14,10 @@ from paastats._library.parts import Parts, formula_of
 
 _OLDEST_WEIGHT = 0.5
 _LUMP_HALF_LIFE = 5  # of the recent share of periods with demand, and of its recent mean
-_LEARNING_RATE = 0.1  # of the trees, for single periods
+# Two members of each kind are averaged, so each may be smaller than its method's default.
+_NETWORKS = 2
+_TREES = 70
+_LEARNING_RATE = 0.14  # of the trees, for single periods
 _STEADY_HALF_LIVES = (0.1, 7)  # the first is all but the latest demand
 _FEW_HELD_OUT = 100  # rows
 _VALIDATED_ROWS = 12_000  # times the folds: how many rows validation may train on, beyond one fold
@@ -44,16 +47,16 @@ def for_series(
         return candidate(relative, method, pool=pool, guard=guard, **options)
 
     # Totals that overlap repeat each other's errors, which trees would take as signal.
-    slower = {"learning_rate": round(_LEARNING_RATE / cover**0.5, 3)} if cover > 1 else {}
+    trees = {"n_estimators": _TREES, "learning_rate": round(_LEARNING_RATE / cover**0.5, 3)}
     candidates = {
         "linear": member(smoothed, "quantile_ridge"),
-        "network": member(smoothed, "nn_ensemble"),
-        "trees": member(smoothed, "hist_boosting", **slower),
+        "network": member(smoothed, "nn_ensemble", networks=_NETWORKS),
+        "trees": member(smoothed, "hist_boosting", **trees),
     }
     if not has_history:
         candidates["structural"] = candidate(structural, "structural", pool=many, guard=True)
-        candidates["structural_network"] = member(structural, "nn_ensemble")
-        candidates["structural_trees"] = member(structural, "hist_boosting", **slower)
+        candidates["structural_network"] = member(structural, "nn_ensemble", networks=_NETWORKS)
+        candidates["structural_trees"] = member(structural, "hist_boosting", **trees)
     if many:
         candidates["own"] = member(structural, "quantile_ridge", pool=False)
 
