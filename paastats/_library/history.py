@@ -19,6 +19,7 @@ _LONGEST_SEASON = 168
 
 def history_terms(parts: Parts, encoder: Encoder, frame: pd.DataFrame) -> tuple[str, str]:
     """That with the structural base forecast, and that with the smoothed one."""
+    factors = _factors(encoder)
     arguments = [parts.demand, *parts.changing[:_MOST_COMPARED]]
     if parts.delay > 1:
         arguments.append(f"delay={parts.delay}")
@@ -26,8 +27,8 @@ def history_terms(parts: Parts, encoder: Encoder, frame: pd.DataFrame) -> tuple[
         arguments.append(f"season={season}")
     if _spans_two_years(encoder):
         arguments.append("year=True")
-    arguments += _listed("like", _groupings(encoder, frame)[:_MOST_GROUPINGS])
-    structural = [*arguments, *_listed("events", _events(encoder)[:_MOST_EVENTS])]
+    arguments += _listed("like", _groupings(encoder, frame, factors)[:_MOST_GROUPINGS])
+    structural = [*arguments, *_listed("events", _events(encoder, factors)[:_MOST_EVENTS])]
     if encoder.options.censored is not None:  # the events also tell what sold-out rows lost
         arguments = structural
     return (
@@ -43,10 +44,10 @@ def season_terms(encoder: Encoder) -> list[str]:
         return []
     if np.ptp(encoder.training.period) + 1 < 2 * calendar.per_week:
         return []
-    times, found = pd.DatetimeIndex(encoder.times), []
+    times, factors, found = pd.DatetimeIndex(encoder.times), _factors(encoder), []
     for name in ("day_of_week", "hour")[: 1 + (calendar.per_day > 1)]:
         place = np.asarray(getattr(times, name))
-        if not any(_tells(values, place) for values in _factors(encoder).values()):
+        if not any(_tells(values, place) for values in factors.values()):
             found.append(f"C({quote(str(encoder.time))}.dt.{name})")
     return [term for term in found if term not in encoder.codings]
 
@@ -72,14 +73,14 @@ def _tells(first: Indices, second: Indices) -> bool:
     return bool((pd.Series(second).groupby(first).nunique() <= 1).all())
 
 
-def _events(encoder: Encoder) -> list[str]:
+def _events(encoder: Encoder, factors: dict[str, Indices]) -> list[str]:
     """Flags, conditions, holidays and factors with an ordinary level, but not the season's."""
     events, calendar = [], encoder.calendar
     phase = np.zeros(len(encoder.series), dtype=np.int64)
     if calendar is not None and calendar.seasons:
         phase = calendar.clock_periods(encoder.periods) % (calendar.per_week or calendar.season)
     repeats = len(pd.unique(encoder.periods)) > len(pd.unique(phase))
-    for name, codes in _factors(encoder).items():
+    for name, codes in factors.items():
         has_ordinary = np.bincount(codes + 1).max() >= _ORDINARY_SHARE * len(codes)
         if (
             has_ordinary
@@ -99,13 +100,13 @@ def _events(encoder: Encoder) -> list[str]:
     return events
 
 
-def _groupings(encoder: Encoder, frame: pd.DataFrame) -> list[str]:
+def _groupings(encoder: Encoder, frame: pd.DataFrame, factors: dict[str, Indices]) -> list[str]:
     """The columns of ``by`` and the factors that sort the series into several groups of several."""
     series, found = encoder.series, []
     count = len(np.unique(series[series >= 0]))
     by = [name for name in encoder.options.exclude if isinstance(name, str) and name in frame]
     keys = {name: pd.factorize(frame[name])[0] for name in by if len(frame) == len(series)}
-    for name, codes in (keys | _factors(encoder)).items():
+    for name, codes in (keys | factors).items():
         if 1 < len(np.unique(codes)) < count and _tells(series, codes):
             found.append(quote(name))
     return found

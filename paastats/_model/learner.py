@@ -118,9 +118,9 @@ class Learner:
         task = self.task
         # Scales come from demand, so they and the columns differ in every fold.
         if self.spec.pool or train.scale is not None:
-            task = replace(
-                task, scaling=Scaling.learn(train.rows.x), periods=np.sort(train.rows.period)
-            )
+            task = replace(task, periods=np.sort(train.rows.period))
+            if self.spec._class._reads_scaling:
+                task = replace(task, scaling=Scaling.learn(train.rows.x))
         if abs(level - task.level) <= 1e-12:
             return task
         total = task.cu + task.co

@@ -52,7 +52,8 @@ class Samples:
             setup = self._setup
             learner = self._learner(setup.specs[name], series)
             sample = self.of(learner, setup.training, self._level, series)
-            if not learner.spec.pool:  # a pooled one learns this in each fold
+            # A pooled one learns this in each fold.
+            if not learner.spec.pool and learner.spec._class._reads_scaling:
                 own = (sample.single if learner.spec._class._per_period else None) or sample
                 key = learner.spec.formula, series, own is sample
                 if key not in self._scalings:

@@ -256,6 +256,8 @@ class Policy:
     _per_period: ClassVar[bool] = False
     # Whether it reads `Task._base`, as ``history()`` with a model gives it.
     _needs_base: ClassVar[bool] = False
+    # Whether it reads `Task.scaling`, which takes a pass over all columns in each fold.
+    _reads_scaling: ClassVar[bool] = True
     # Whether `fit` heeds `Task.backend`. With "reference", every fold is then refitted.
     _has_reference: ClassVar[bool] = False
     # What the summary calls `held_out`, where that is not exact leave-one-out.

@@ -55,10 +55,8 @@ class Event:
         effect, opening = np.ones(len(label)), np.zeros(len(label))
         rows = np.flatnonzero(label != NO_LABEL)
         series, label, cutoff = series[rows], label[rows], cutoff[rows]
-        own = np.zeros((len(self._sums), len(rows)))
-        if len(self._labels):
-            place = self._own.latest(self._pair(series, label), cutoff)
-            own = pick(self._sums, np.where(np.isin(label, self._labels), place, -1))
+        place = self._own.latest(self._pair(series, label), cutoff)
+        own = pick(self._sums, np.where(np.isin(label, self._labels), place, -1))
         doubt = self.settings.effect_doubt
         pooled = shrunk_mean(self._pooled.until(label, cutoff), 1.0, doubt)
         effect[rows] = shrunk_mean(own[:4], pooled, doubt)

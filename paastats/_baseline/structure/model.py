@@ -84,8 +84,10 @@ class Structure:
         if calendar.seasons == (52,) and "year effects" not in settings.without:
             self._easter = self._event(events, self._weeks_from_easter(known.rows), pool)
         self._year_effect = np.ones(len(known))
-        self._year = self._yearly(pool)
         self.reference = self._reference_so_far()
+        self._year = self._yearly(pool)
+        if (self._year_effect != 1).any():
+            self.reference = self._reference_so_far()
         self.peers = Peers(tame, self.effect, self.reference, self._groups, pool, settings)
 
     # The known rows
@@ -139,7 +141,7 @@ class Structure:
     def _yearly(self, pool: Pool) -> Year | None:
         if not self.calendar.per_day or self.calendar.unit == "duration":
             return None
-        rows, reference = self.known.rows, self._reference_so_far()
+        rows, reference = self.known.rows, self.reference
         day = dates.days_of(self.calendar, rows.period)
         days, exposure = Days(rows.series, day, day - 1), reference.index * self.effect
         is_open = exposure > self.settings.closed_effect

@@ -77,15 +77,18 @@ class Totals:
 
     def until(self, label: Indices, period: Indices, half_life: float = np.inf) -> Matrix:
         """The sums of each label up to and including each period, with halving weights."""
-        rows = self._timeline
-        running = Subseries(rows.series, rows.period).total(self.sums, half_life)
-        return pick(running, rows.latest(self._rank(label), period))
+        return self._latest(self._by_label.total(self.sums, half_life), label, period)
 
     def mean_until(self, label: Indices, period: Indices, half_life: float) -> Matrix:
         """The same as a mean over the periods that have sums."""
-        rows = self._timeline
-        running = Subseries(rows.series, rows.period).mean(self.sums, half_life)
-        return pick(running, rows.latest(self._rank(label), period))
+        return self._latest(self._by_label.mean(self.sums, half_life), label, period)
+
+    def _latest(self, running: Matrix, label: Indices, period: Indices) -> Matrix:
+        return pick(running, self._timeline.latest(self._rank(label), period))
+
+    @cached_property
+    def _by_label(self) -> Subseries:
+        return Subseries(self._timeline.series, self._timeline.period)
 
     @cached_property
     def _labels(self) -> pd.Index:

@@ -103,13 +103,13 @@ class Safeguards:
         base = None if sample.base_forecast is None else sample.base_forecast.take(rows)
         low, high, holds = self._survey(sample.rows.x, rows)
 
-        foreseen = np.zeros(len(rows), dtype=bool) if base is None else ~(base.scale > 0)
         closed = np.zeros((series[-1] + 2, holds.shape[1]), dtype=bool)
-        if "closed flags" not in self.without:
-            closed = closed_conditions(holds, demand, series, foreseen, settings)
         left: Mask = np.ones(len(rows), dtype=bool)
-        if closed.any():
-            left &= ~(holds & closed[series]).any(axis=1)
+        if "closed flags" not in self.without:
+            foreseen = np.zeros(len(rows), dtype=bool) if base is None else ~(base.scale > 0)
+            closed = closed_conditions(holds, demand, series, foreseen, settings)
+            if closed.any():
+                left &= ~(holds & closed[series]).any(axis=1)
         levels = np.linspace(0, 1, settings.demand_quantiles)
         quantiles = _quantiles(demand[left] if left.any() else demand, levels)
 
@@ -185,13 +185,14 @@ class Safeguards:
         return replace(rows, x=clipped(rows.x), history=observed)
 
     def _survey(self, x: Matrix, rows: Indices) -> tuple[Vector, Vector, Mask]:
-        """The covariates' least and greatest values, and the `conditions` of each row."""
+        """The covariates' least and greatest values, and each row's `conditions` if in use."""
         lows, highs, holds = [], [], []
         for block in blocks(len(rows), x.shape[1]):
             values = x.take(rows[block], axis=0).T[self.columns]
             lows.append(values.min(axis=1))
             highs.append(values.max(axis=1))
-            holds.append(conditions(values.T, self.factor))
+            wanted = values[:, :0] if "closed flags" in self.without else values
+            holds.append(conditions(wanted.T, self.factor))
         return np.min(lows, axis=0), np.max(highs, axis=0), np.vstack(holds)
 
     # Stops

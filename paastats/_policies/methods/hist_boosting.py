@@ -6,6 +6,7 @@ its nodes of one depth the same question, so NumPy can grow and apply it a whole
 """
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -65,6 +66,8 @@ class HistBoosting(Policy):
     learning_rate: float = 0.1
     max_depth: int = 4
     oldest_weight: float = 1.0
+
+    _reads_scaling: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         options.whole("n_estimators", self.n_estimators)

@@ -1,6 +1,7 @@
 """The mean of several small networks with skip connections, trained in step."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -59,6 +60,8 @@ class NnEnsemble(Policy):
     steps: int | None = None
     alpha: float = 30.0
     oldest_weight: float = 1.0
+
+    _reads_scaling: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         options.whole("networks", self.networks)

@@ -1,6 +1,7 @@
 """Linear quantile regression on many columns, each shrunk by how little the data says for it."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -42,6 +43,8 @@ class QuantileRidge(Policy):
     """Quantile regression on many columns, with ridge penalties that it learns."""
 
     oldest_weight: float = 1.0
+
+    _reads_scaling: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         options.positive("oldest_weight", self.oldest_weight, most=1)

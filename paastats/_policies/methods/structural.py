@@ -43,6 +43,7 @@ class Structural(Policy):
 
     group: ClassVar[str] = "model-based"
     _needs_base: ClassVar[bool] = True
+    _reads_scaling: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         options.positive("oldest_weight", self.oldest_weight, most=1)
