@@ -27,6 +27,7 @@ class Candidate:
     group : str
     pool : bool
     guard : bool or str
+    share_levels : bool
     """
 
     formula: str
@@ -37,6 +38,7 @@ class Candidate:
     _class: type[Policy] = field(compare=False)
     pool: bool = False
     guard: bool | str = False
+    share_levels: bool = False
 
     def __repr__(self) -> str:
         words = [repr(self.formula), repr(self.method)]
@@ -46,6 +48,8 @@ class Candidate:
             words.append("pool=True")
         if self.guard:
             words.append(f"guard={self.guard!r}")
+        if self.share_levels:
+            words.append("share_levels=True")
         words += [f"{name}={value!r}" for name, value in self.options.items()]
         return f"candidate({', '.join(words)})"
 
@@ -72,6 +76,7 @@ def candidate(
     group: str | None = None,
     pool: bool = False,
     guard: bool | str = False,
+    share_levels: bool = False,
     **options: Any,
 ) -> Candidate:
     """Describe a candidate policy that has options.
@@ -91,6 +96,9 @@ def candidate(
         Keep the candidate from absurd orders: hold covariates near their training range, order 0
         where the business is closed or a series has stopped, and round small counts. Stops are
         read from the formula's ``history()``. If it has none, give another formula that has.
+    share_levels : bool
+        With several service levels, fit them together. That is much quicker, and gives orders near
+        those of separate fits. With one level it changes nothing.
     **options
         The method's options.
 
@@ -121,6 +129,11 @@ def candidate(
         options, pool = (options if pool is False else {**options, "pool": pool}), False
     if method not in BUILT_IN and "guard" in inspect.signature(cls).parameters:
         options, guard = (options if guard is False else {**options, "guard": guard}), False
+    if method not in BUILT_IN and "share_levels" in inspect.signature(cls).parameters:
+        own = {} if share_levels is False else {"share_levels": share_levels}
+        options, share_levels = options | own, False
+    if not isinstance(share_levels, bool):
+        raise TypeError(f"share_levels must be True or False, not {share_levels!r}")
     if not isinstance(guard, bool) and not (isinstance(guard, str) and "~" in guard):
         raise TypeError(f"guard must be True, False or a formula with history(), not {guard!r}")
     if not isinstance(pool, bool):
@@ -133,7 +146,7 @@ def candidate(
                 f"method {method!r} has no meaning as one model for all series. Drop pool=True"
             )
         policy._check_pooled()
-    return Candidate(formula, method, options, group or cls.group, cls, pool, guard)
+    return Candidate(formula, method, options, group or cls.group, cls, pool, guard, share_levels)
 
 
 def _check_option_names(method: str, cls: type[Policy], options: Mapping[str, Any]) -> None:

@@ -11,7 +11,7 @@ Quantiles pass through all of these unchanged, so no policy needs to know of the
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -134,40 +134,23 @@ class Learner:
 
     def fit(self, train: Sample, level: float) -> Rule:
         """The rule for one service level, from rows that `training` has made ready."""
-        policy, guard = new_policy(self.spec), train.guard
-        train = self.as_modelled(train)
-        train = completed(self, train)  # demand in place of sales
-        target = self._checked_target(train)
-        rule = policy.fit(train.rows, target, self.task_at(level, train))
-        if guard is None:
-            return rule
-        assert self.safeguards is not None
-        is_judged = "outdone" not in self.safeguards.without
-        if is_judged and train.base_forecast is not None and train.scale is None:
-            guard = self._judged(guard, rule, train, level)
-        return GuardedRule(guard, rule)
+        modelled = completed(self, self.as_modelled(train))  # demand in place of sales
+        target, task = self._checked_target(modelled), self.task_at(level, modelled)
+        rule = new_policy(self.spec).fit(modelled.rows, target, task)
+        return self._guarded(rule, train.guard, modelled, level)
+
+    def fits(self, train: Sample, levels: Sequence[float]) -> dict[float, Rule]:
+        return {level: self.fit(train, level) for level in levels}
 
     def order(self, train: Sample, new: Sample, rules: dict[float, Rule] | None = None) -> Vector:
         """Orders for `new` from a fit to `train`. `rules` keeps the fits, by level, for reuse."""
-        rules = {} if rules is None else rules
-        if self.spec.pool and train.sizes is not None and new.scale is None:
-            new = self._on_series_scale(new, train.sizes)
+        rules, new = {} if rules is None else rules, self._scaled_like(train, new)
         predictions = np.zeros(len(new))
         for level, share in blend(new.level, self.exact).items():
             if level not in rules:
                 rules[level] = self.fit(train, level)
             predictions += share * self._predictions(rules[level], new.rows)
-        if train.sizes is None:
-            return self._clipped(self.restore(predictions, new), train.demand.min() >= 0)
-
-        if new.scale is not None:  # a series without a past is taken to be of the usual size
-            scale = np.where(np.isnan(new.scale), train.sizes.of(new.series), new.scale)
-            new = replace(new, scale=scale)
-        orders = self.restore(predictions, new)
-        first_rule = next(iter(rules.values()), None)
-        if self.safeguards is not None and isinstance(first_rule, GuardedRule):
-            orders = self.safeguards.apply(first_rule.guard, orders, new)
-        return self._clipped(orders, train.sizes.never_negative(new.series))
+        return self._as_orders(predictions, train, new, next(iter(rules.values()), None))
 
     def held_out(self, train: Sample) -> Vector | None:
         """Every row's held-out order by the policy's shortcut, or None if it has none."""
@@ -179,6 +162,34 @@ class Learner:
             predictions += share * _one_a_row(found, len(train))
         negative = train.demand < 0  # a row's own sign must not decide whether it is clipped
         return self._clipped(self.restore(predictions, train), negative.sum() - negative == 0)
+
+    def _scaled_like(self, train: Sample, new: Sample) -> Sample:
+        if self.spec.pool and train.sizes is not None and new.scale is None:
+            return self._on_series_scale(new, train.sizes)
+        return new
+
+    def _as_orders(
+        self, predictions: Vector, train: Sample, new: Sample, rule: Rule | None
+    ) -> Vector:
+        """In units of demand, and as the guard of `rule` leaves them."""
+        if train.sizes is None:
+            return self._clipped(self.restore(predictions, new), train.demand.min() >= 0)
+        if new.scale is not None:  # a series without a past is taken to be of the usual size
+            scale = np.where(np.isnan(new.scale), train.sizes.of(new.series), new.scale)
+            new = replace(new, scale=scale)
+        orders = self.restore(predictions, new)
+        if self.safeguards is not None and isinstance(rule, GuardedRule):
+            orders = self.safeguards.apply(rule.guard, orders, new)
+        return self._clipped(orders, train.sizes.never_negative(new.series))
+
+    def _guarded(self, rule: Rule, guard: Guard | None, train: Sample, level: float) -> Rule:
+        if guard is None:
+            return rule
+        assert self.safeguards is not None
+        is_judged = "outdone" not in self.safeguards.without
+        if is_judged and train.base_forecast is not None and train.scale is None:
+            guard = self._judged(guard, rule, train, level)
+        return GuardedRule(guard, rule)
 
     def _guard_and_useful_rows(self, sample: Sample, rows: Indices) -> tuple[Guard | None, Indices]:
         """Rows that a guard orders for, and rows without a scale, would mislead the model."""

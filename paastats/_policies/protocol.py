@@ -7,7 +7,7 @@ new rows. Cross-validation calls these two for every fold, unless `held_out` kno
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Protocol
 
@@ -258,6 +258,8 @@ class Policy:
     _needs_base: ClassVar[bool] = False
     # Whether it reads `Task.scaling`, which takes a pass over all columns in each fold.
     _reads_scaling: ClassVar[bool] = True
+    # Whether `_fit_levels` shares work, and yet gives exactly the rules of separate fits.
+    _levels_exact: ClassVar[bool] = False
     # Whether `fit` heeds `Task.backend`. With "reference", every fold is then refitted.
     _has_reference: ClassVar[bool] = False
     # What the summary calls `held_out`, where that is not exact leave-one-out.
@@ -273,6 +275,13 @@ class Policy:
     def held_out(self, rows: Rows, demand: Vector, task: Task) -> Vector | None:
         """Each row's order from a fit without that row, or None to have every fold refitted."""
         return None
+
+    def _fit_levels(self, rows: Rows, demand: Vector, tasks: Sequence[Task]) -> Sequence[Rule]:
+        """A rule for each of `tasks`, which differ only in their rising service levels.
+
+        If the first has ``_orders_of(rules, rows)``, that gives the orders of all, a row for each.
+        """
+        return [self.fit(rows, demand, task) for task in tasks]
 
     def _check(self, columns: int, intercept: bool, shifted: bool) -> None:
         """Raise `ValueError` if the formula cannot go with this method.

@@ -140,14 +140,17 @@ class Safeguards:
         return guard, left
 
     def apply(self, guard: Guard, orders: Vector, new: Sample) -> Vector:
-        """All that comes after the model, whose `orders` are in units of demand."""
+        """All that comes after the model, whose `orders` are in units of demand.
+
+        They may have a row for each of several service levels, which are a column in `new.level`.
+        """
         series = np.minimum(new.series, len(guard.whole) - 1)
         if (base := new.base_forecast) is not None:
             trusted = self._as_far_as_trusted(guard, orders, new, base)
             horizon = 1 if new.rows.horizon is None else new.rows.horizon
             trusted[self._has_stopped(base, new.level, horizon)] = 0.0
             if (no_past := np.isnan(base.scale)).any():
-                trusted[no_past] = _without_a_past(guard, orders, new)[no_past]
+                trusted = np.where(no_past, _without_a_past(guard, orders, new), trusted)
             orders = trusted
             if base.new is not None:  # two candidates that order next to nothing must be equal
                 orders[np.abs(orders) < _NEGLIGIBLE * base.scale] = 0.0
@@ -205,7 +208,7 @@ class Safeguards:
         the total within twice the best.
         """
         if "stops" in self.without:
-            return np.zeros(len(level), dtype=bool)
+            return np.zeros(np.broadcast(level, base.missed).shape, dtype=bool)
         settings = self.settings
         missed_on_resuming = horizon + (self.cover - 1) / 2
         wait = level / (1 - level) * missed_on_resuming
@@ -246,31 +249,32 @@ class Safeguards:
         self, guard: Guard, orders: Vector, new: Sample, base: BaseForecast
     ) -> Vector:
         """Trust is n² / (n² + prior²), where n training rows had about as many recent zeros."""
+        plain = self._plain_orders(base, new.level)
         similar = guard.similar[self._step(base.zeros, len(guard.similar))]
         trust = similar**2 / (similar**2 + self.settings.prior_rows**2)
         if "rare rows" in self.without:
-            trust = np.full(len(orders), 1.0 * guard.similar.any())
+            trust = np.full(len(new), 1.0 * guard.similar.any())
         if not new.relative_to_base and "far lags" not in self.without:
             trust[self._has_far_lags(guard, new.rows.x)] = 0.0
         if not new.relative_to_base and "shifts" not in self.without:
             # A model of demand itself knows nothing of a shift, so it is kept near the level.
             limited = np.clip(orders, guard.least * base.scale, guard.most * base.scale)
-            trust *= 1 - self._signs_of_a_shift(guard, orders, limited, base)
+            trust = trust * (1 - self._signs_of_a_shift(guard, orders, limited, base))
             orders = limited
         if base.in_play is not None and not new.relative_to_base and "effects" not in self.without:
-            trust *= 1 - self._blind_to_an_effect(orders, base, new.level)
+            trust = trust * (1 - self._blind_to_an_effect(orders, base, plain))
         if base.new is not None:
-            trust[base.new > 0] = 0.0
-        return trust * orders + (1 - trust) * self._plain_orders(base, new.level)
+            trust[..., base.new > 0] = 0.0
+        return trust * orders + (1 - trust) * plain
 
-    def _blind_to_an_effect(self, orders: Vector, base: BaseForecast, level: Vector) -> Vector:
+    def _blind_to_an_effect(self, orders: Vector, base: BaseForecast, plain: Vector) -> Vector:
         """From 0 to 1: the base forecast has a strong effect in play, and the order is far from it.
 
         A model with another base may know nothing of the date, or take a closure for a fall.
         """
         assert base.in_play is not None and base.error is not None
         usual_error = base.scale * base.error / self.cover**1.5
-        gap = ratio(np.abs(orders - self._plain_orders(base, level)), usual_error, np.inf)
+        gap = ratio(np.abs(orders - plain), usual_error, np.inf)
         is_strong = np.interp(base.in_play / self.cover, self.settings.strong_effect, [0, 1])
         return is_strong * np.interp(gap, self.settings.far_errors, [0, 1])
 

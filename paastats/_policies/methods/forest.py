@@ -1,6 +1,7 @@
 """A quantile regression forest: demand weighted by how often it shares the row's leaf."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -77,6 +78,7 @@ class Forest(Policy):
     max_depth: int | None = None
 
     _shortcut: ClassVar[str | None] = "out-of-bag"
+    _levels_exact: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         options.whole("n_estimators", self.n_estimators, 2)
@@ -86,6 +88,10 @@ class Forest(Policy):
 
     def fit(self, rows: Rows, demand: Vector, task: Task) -> ForestRule:
         return self._grow(rows, demand, task)[0]
+
+    def _fit_levels(self, rows: Rows, demand: Vector, tasks: Sequence[Task]) -> list[ForestRule]:
+        rule = self.fit(rows, demand, tasks[0])
+        return [replace(rule, level=task.level) for task in tasks]
 
     def held_out(self, rows: Rows, demand: Vector, task: Task) -> Vector | None:
         # A tree's leaves hold only the rows that grew it, so it knows nothing of the others.

@@ -5,14 +5,17 @@ its trees cannot be kept as plain arrays through its public interface. A symmetr
 its nodes of one depth the same question, so NumPy can grow and apply it a whole depth at a time.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import ndtri
 
 from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies import options
-from paastats._policies.parts.quantiles import blocks
+from paastats._policies.parts.anchors import Anchors
+from paastats._policies.parts.quantiles import blocks, quantile_by_weight
 from paastats._policies.parts.robust_scaling import (
     centre_and_unit,
     column_quantiles,
@@ -47,15 +50,26 @@ class SymmetricTreesRule:
     base: float
 
     def order(self, rows: Rows) -> Vector:
-        trees, leaves = self.values.shape
-        orders, first = np.empty(len(rows)), leaves * np.arange(trees)[:, None]
-        for block in blocks(len(rows), trees):
-            x = np.ascontiguousarray(rows.x[block].T)
-            leaf = np.zeros((trees, x.shape[1]), dtype=np.uint8)
-            for column, threshold in zip(self.columns.T, self.thresholds.T, strict=True):
-                leaf += leaf + (x[column] > threshold[:, None])
-            orders[block] = self.base + self.values.take(first + leaf).sum(axis=0)
+        orders = np.empty(len(rows))
+        for block in blocks(len(rows), len(self.values)):
+            orders[block] = self.base + self.values.take(self._leaves(rows.x[block])).sum(axis=0)
         return orders
+
+    def _orders_of(self, rules: Sequence["SymmetricTreesRule"], rows: Rows) -> Matrix:
+        values = np.array([rule.values.ravel() for rule in rules]).T.copy()  # by leaf and rule
+        orders = np.tile([rule.base for rule in rules], (len(rows), 1))
+        for block in blocks(len(rows), len(self.values)):
+            for leaf in self._leaves(rows.x[block]):
+                orders[block] += values.take(leaf, axis=0)
+        return orders.T
+
+    def _leaves(self, x: Matrix) -> Matrix:
+        """By tree and row, the place of its leaf in the flattened `values`."""
+        (trees, leaves), x = self.values.shape, np.ascontiguousarray(x.T)
+        leaf = np.zeros((trees, x.shape[1]), dtype=np.uint8)
+        for column, threshold in zip(self.columns.T, self.thresholds.T, strict=True):
+            leaf += leaf + (x[column] > threshold[:, None])
+        return leaves * np.arange(trees)[:, None] + leaf
 
 
 @dataclass(frozen=True)
@@ -77,8 +91,16 @@ class HistBoosting(Policy):
         options.positive("oldest_weight", self.oldest_weight, most=1)
 
     def fit(self, rows: Rows, demand: Vector, task: Task) -> SymmetricTreesRule:
-        weights, random = row_weights(rows, self.oldest_weight), np.random.default_rng(task.seed)
-        base, unit = centre_and_unit(demand, weights, task.level)
+        return self._fit_levels(rows, demand, [task])[0]
+
+    def _fit_levels(
+        self, rows: Rows, demand: Vector, tasks: Sequence[Task]
+    ) -> list[SymmetricTreesRule]:
+        """All levels share the trees' questions, and each anchor has its own leaf values."""
+        weights, anchors = row_weights(rows, self.oldest_weight), Anchors.of(tasks)
+        random, levels = np.random.default_rng(tasks[0].seed), anchors.levels
+        unit = centre_and_unit(demand, weights, 0.5)[1]
+        bases = np.array([quantile_by_weight(demand, weights, level) for level in levels])
         keep, low, _ = varying_columns(rows.x)
         trees = self.n_estimators if unit > 0 and len(keep) else 0
         # The least value is an edge too, or a value that is both rare and low would have no bin.
@@ -90,13 +112,13 @@ class HistBoosting(Policy):
         size = int(np.clip(_BAG_SHARE * len(demand), 1, _LARGEST_BAG))
         drawn = draw_rows(weights, size * 40, random)
         columns, cuts = np.zeros((2, trees, self.max_depth), dtype=np.int64)
-        values, shortfall = np.zeros((trees, 2**self.max_depth)), demand - base
+        values = np.zeros((len(levels), trees, 2**self.max_depth))
+        shortfall = demand - bases[:, None]
         for tree in range(trees):
             start = random.integers(len(drawn) - size + 1)
             bag = drawn[start : start + size]
-            errors = shortfall.take(bag)
-            usual = np.minimum(np.abs(errors), 10 * unit).mean() + 1e-9 * unit
-            slopes = np.clip(errors / (_SMOOTHING * usual), task.level - 1, task.level)
+            errors = shortfall.take(bag, axis=1)
+            slopes = _slopes_to_separate(errors, levels, unit, tree)
             leaf = np.zeros(len(demand), dtype=np.uint8)
             repeated = np.tile(slopes - slopes.mean(), min(_COLUMNS_TRIED, len(keep)))
             for depth in range(self.max_depth):
@@ -105,11 +127,19 @@ class HistBoosting(Policy):
                 best, cut = _best_split(binned, leaf.take(bag), 2**depth, repeated)
                 columns[tree, depth], cuts[tree, depth] = tried[best], cut
                 leaf += leaf + (codes[tried[best]] > cut)
-            steps = _leaf_steps(errors, leaf.take(bag), values.shape[1], task.level, random)
+            steps = _leaf_steps(errors, leaf.take(bag), values.shape[2], levels, random)
             longest = _LONGEST_STEP * unit  # a small leaf's quantile may be an outlier
-            values[tree] = self.learning_rate * np.clip(steps, -longest, longest)
-            shortfall -= values[tree].take(leaf)
-        return SymmetricTreesRule(keep[columns], edges[columns, cuts], values, base)
+            values[:, tree] = self.learning_rate * np.clip(steps, -longest, longest)
+            shortfall -= values[:, tree].take(leaf, axis=1)
+
+        if len(tasks) > len(levels):
+            bases = anchors.intercepts(demand, demand - bases[:, None] - shortfall, weights)
+            values = np.tensordot(anchors.shares, values, 1)
+        asked, thresholds = keep[columns], edges[columns, cuts]
+        return [
+            SymmetricTreesRule(asked, thresholds, own, base)
+            for own, base in zip(values, bases.tolist(), strict=True)
+        ]
 
     def _seconds(self, rows: int, columns: int) -> float:
         bag = min(_BAG_SHARE * rows, _LARGEST_BAG)
@@ -125,6 +155,17 @@ def _binned(x: Matrix, keep: Indices, edges: Matrix) -> Matrix:
         for edge in edges.T:
             codes[:, block] += values > edge[:, None]
     return codes
+
+
+def _slopes_to_separate(errors: Matrix, levels: Vector, unit: float, tree: int) -> Vector:
+    """Those of the cost in each row. Of several levels, every third tree takes the contrast."""
+    usual = np.minimum(np.abs(errors), 10 * unit).mean(axis=1) + 1e-9 * unit
+    slopes = np.clip(errors / (_SMOOTHING * usual[:, None]), levels[:, None] - 1, levels[:, None])
+    if len(levels) == 1:
+        return slopes[0]
+    scores = ndtri(levels)
+    counted = scores - scores.mean() if tree % 3 == 2 else 1.0
+    return (counted / np.sqrt(levels * (1 - levels))) @ slopes
 
 
 def _best_split(binned: Matrix, leaf: Indices, leaves: int, slopes: Vector) -> tuple[int, int]:
@@ -147,13 +188,15 @@ def _best_split(binned: Matrix, leaf: Indices, leaves: int, slopes: Vector) -> t
 
 
 def _leaf_steps(
-    errors: Vector, leaf: Indices, leaves: int, level: float, random: np.random.Generator
-) -> Vector:
-    """Each leaf's quantile of the errors, shrunk where it has few rows."""
-    ranked = np.argsort(errors)
-    ranked = ranked[np.argsort(leaf[ranked], kind="stable")]
+    errors: Matrix, leaf: Indices, leaves: int, levels: Vector, random: np.random.Generator
+) -> Matrix:
+    """By level, each leaf's quantile of that level's errors, shrunk where it has few rows."""
     counts = np.bincount(leaf, minlength=leaves)
+    by_leaf = errors.take(np.argsort(leaf, kind="stable"), axis=1)
     # Rounding the rank at random keeps small leaves from all erring to one side.
-    rank = np.clip((level * (counts + 1) - 1 + random.random()).astype(np.int64), 0, counts - 1)
-    place = np.maximum(np.cumsum(counts) - counts + rank, 0)
-    return errors[ranked[place]] * counts / (counts + _PRIOR_ROWS)
+    rank = (levels[:, None] * (counts + 1) - 1 + random.random()).astype(np.int64)
+    steps, each, ends = np.zeros(rank.shape), np.arange(len(levels)), np.cumsum(counts)
+    for at in np.flatnonzero(counts):
+        ranked = np.sort(by_leaf[:, ends[at] - counts[at] : ends[at]], axis=1)
+        steps[:, at] = ranked[each, np.minimum(np.maximum(rank[:, at], 0), counts[at] - 1)]
+    return steps * counts / (counts + _PRIOR_ROWS)

@@ -5,6 +5,7 @@ number of lumps is binomial, so the total's distribution is a polynomial in that
 quantile is worked out by Fourier transform, for each chance of demand on a grid.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -37,11 +38,14 @@ class LumpRule:
     cover: int
 
     def order(self, rows: Rows) -> Vector:
+        return self._orders_of([self], rows)[0]
+
+    def _orders_of(self, rules: Sequence["LumpRule"], rows: Rows) -> Matrix:
         chance = rows.x @ self.chance / self.cover
         size = np.maximum(rows.x @ self.size / self.cover, self.smallest)
         # Between two totals that can occur, a quantile jumps.
         nearest = np.searchsorted((self.chances[1:] + self.chances[:-1]) / 2, chance)
-        return size * self.quantiles[nearest]
+        return size * np.array([rule.quantiles for rule in rules])[:, nearest]
 
 
 @dataclass(frozen=True)
@@ -50,20 +54,28 @@ class Intermittent(Policy):
 
     group: ClassVar[str] = "model-based"
     _per_period: ClassVar[bool] = True
+    _levels_exact: ClassVar[bool] = True
 
     def fit(self, rows: Rows, demand: Vector, task: Task) -> LumpRule:
+        return self._fit_levels(rows, demand, [task])[0]
+
+    def _fit_levels(self, rows: Rows, demand: Vector, tasks: Sequence[Task]) -> list[LumpRule]:
+        task, levels = tasks[0], np.array([[task.level] for task in tasks])
         sale, z = demand > 0, ls.standardise(rows.x, task)
         if not sale.any():
             nothing = np.zeros(rows.x.shape[1])
-            return LumpRule(nothing, nothing, 0.0, _CHANCES, 0 * _CHANCES, task.cover)
+            return [LumpRule(nothing, nothing, 0.0, _CHANCES, 0 * _CHANCES, task.cover)] * len(
+                tasks
+            )
         chance, size = _ridge(z, 1.0 * sale), _ridge(z[sale], demand[sale])
         smallest = _SMALLEST_SIZE * float(demand[sale].mean())
         lumps = demand[sale] / np.maximum(z[sale] @ size, smallest)
         spread = _spread_of_chance(sale - z @ chance, sale.mean(), task.cover)
         spread = np.hypot(spread, np.sqrt((1 - sale.mean()) / sale.sum()))  # and it is an estimate
-        quantiles = _quantiles_of_totals(lumps, spread, task.cover, task.level)
+        by_level = _quantiles_of_totals(lumps, spread, task.cover, levels)
         back = ls.standardiser(task, rows.x.shape[1])
-        return LumpRule(back @ chance, back @ size, smallest, _CHANCES, quantiles, task.cover)
+        chance, size = back @ chance, back @ size
+        return [LumpRule(chance, size, smallest, _CHANCES, row, task.cover) for row in by_level]
 
     def _check(self, columns: int, intercept: bool, shifted: bool) -> None:
         if shifted or not intercept:
@@ -105,10 +117,10 @@ def _spread_of_chance(errors: Vector, chance: float, cover: int) -> float:
     return float(np.sqrt(max(covariance, 0)) / chance)
 
 
-def _quantiles_of_totals(lumps: Vector, spread: float, cover: int, level: float) -> Vector:
-    """At each of `_CHANCES`."""
+def _quantiles_of_totals(lumps: Vector, spread: float, cover: int, levels: Matrix) -> Matrix:
+    """A row for each of `levels`, which are one column, and an entry for each of `_CHANCES`."""
     if cover == 1:
-        share_of_lumps = 1 - (1 - level) / np.maximum(_CHANCES, 1e-12)
+        share_of_lumps = 1 - (1 - levels) / np.maximum(_CHANCES, 1e-12)
         sizes = np.quantile(lumps, np.maximum(share_of_lumps, 0), method="inverted_cdf")
         return np.where(share_of_lumps > 0, sizes, 0.0)
 
@@ -124,4 +136,4 @@ def _quantiles_of_totals(lumps: Vector, spread: float, cover: int, level: float)
         chance = np.clip(_CHANCES * (1 + off * spread), 0, 1)[:, None]
         total += share * (1 - chance + chance * one_lump) ** cover
     at_most = np.fft.irfft(total, cells).cumsum(axis=1)
-    return (at_most < level - 1e-9).sum(axis=1) / per_lump
+    return (at_most < levels[..., None] - 1e-9).sum(axis=2) / per_lump

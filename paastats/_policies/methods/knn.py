@@ -3,7 +3,8 @@
 The search is by brute force, because scikit-learn's breaks ties by the order of the rows.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -51,6 +52,7 @@ class Knn(Policy):
     n_neighbors: int | None = None
 
     _most_pooled_rows: ClassVar[float] = 20_000  # every order looks at every training row
+    _levels_exact: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         options.whole("n_neighbors", self.n_neighbors, optional=True)
@@ -61,6 +63,10 @@ class Knn(Policy):
         at_least = None if rows.at_least is None else rows.at_least[rank]
         count = self._count(len(z), task)
         return NeighbourRule(task.scaling, z, demand[rank], count, task.level, at_least)
+
+    def _fit_levels(self, rows: Rows, demand: Vector, tasks: Sequence[Task]) -> list[NeighbourRule]:
+        rule = self.fit(rows, demand, tasks[0])
+        return [replace(rule, level=task.level) for task in tasks]
 
     def held_out(self, rows: Rows, demand: Vector, task: Task) -> Vector:
         n, rank = len(demand), np.argsort(demand, kind="stable")

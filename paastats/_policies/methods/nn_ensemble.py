@@ -1,12 +1,14 @@
 """The mean of several small networks with skip connections, trained in step."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from paastats._arrays import Matrix, Vector
 from paastats._policies import options
+from paastats._policies.parts.anchors import Anchors
 from paastats._policies.parts.quantiles import blocks, quantile_by_weight
 from paastats._policies.parts.robust_scaling import (
     RobustScaler,
@@ -24,6 +26,7 @@ _MOST_STEPS = 1200
 _RATE = 0.02
 _SMOOTHING = 0.4  # the width over which the cost's kink is rounded off, in mean deviations
 _DIRECT_DECAY = 3.0  # times that of the other weights
+_STEP = 0.5  # the size of an output that tells two levels apart, against the common one
 
 
 @stored("ensemble_rule")
@@ -45,6 +48,15 @@ class EnsembleRule:
         for block in blocks(len(rows), max(self.hidden.shape)):
             orders[block] = self.from_scaled(self.scaler(rows.x[block]))
         return orders
+
+    def _orders_of(self, rules: Sequence["EnsembleRule"], rows: Rows) -> Matrix:
+        output = np.array([rule.output for rule in rules]).T
+        direct = np.array([rule.direct for rule in rules]).T
+        together = replace(self, output=output, direct=direct)
+        orders = np.empty((len(rows), len(rules)))
+        for block in blocks(len(rows), max(self.hidden.shape)):
+            orders[block] = together.from_scaled(self.scaler(rows.x[block]))
+        return orders.T
 
     def from_scaled(self, z: Matrix) -> Vector:
         z = z.astype(float)
@@ -75,48 +87,78 @@ class NnEnsemble(Policy):
         z, random = scaler(rows.x), np.random.default_rng(task.seed)
         centre, unit = centre_and_unit(demand, weights, task.level)
         y = np.clip((demand - centre) / (unit or 1.0), -1e6, 1e6).astype(np.float32)
-        hidden, output, direct = self._train(z, y, weights, task.level, random)
-        rule = EnsembleRule(scaler, hidden, unit * output, unit * direct)
+        hidden, output, direct = self._train(z, y[None], weights, np.array([task.level]), random)
+        rule = EnsembleRule(scaler, hidden, unit * output[0], unit * direct[0])
         # Gradient steps only hover around the best intercept, which is a quantile.
         some = random.permutation(len(y))[:10_000]
         errors = demand[some] - rule.from_scaled(z[some])
         rule.direct[-1] += quantile_by_weight(errors, weights[some], task.level)
         return rule
 
+    def _fit_levels(self, rows: Rows, demand: Vector, tasks: Sequence[Task]) -> list[EnsembleRule]:
+        """The networks have an output for each anchor, and all levels share the hidden units."""
+        scaler, weights = RobustScaler.learn(rows.x), row_weights(rows, self.oldest_weight)
+        z, random, anchors = scaler(rows.x), np.random.default_rng(tasks[0].seed), Anchors.of(tasks)
+        unit = centre_and_unit(demand, weights, 0.5)[1]
+        centres = np.array(
+            [[quantile_by_weight(demand, weights, level)] for level in anchors.levels]
+        )
+        y = np.clip((demand - centres) / (unit or 1.0), -1e6, 1e6).astype(np.float32)
+        hidden, output, direct = self._train(z, y, weights, anchors.levels, random)
+        output, direct = unit * output, unit * direct
+
+        some = random.permutation(len(demand))[:10_000]
+        fitted = EnsembleRule(scaler, hidden, output.T, direct.T).from_scaled(z[some]).T
+        output, direct = anchors.shares @ output, anchors.shares @ direct
+        direct[:, -1] += anchors.intercepts(demand[some], fitted, weights[some])
+        return [EnsembleRule(scaler, hidden, *own) for own in zip(output, direct, strict=True)]
+
     def _train(
-        self, z: Matrix, y: Vector, weights: Vector, level: float, random: np.random.Generator
-    ) -> tuple[Matrix, Vector, Vector]:
-        """Adam with a falling rate. The networks see the same rows, and differ by their start."""
-        (rows, columns), single = z.shape, np.float32
+        self, z: Matrix, y: Matrix, weights: Vector, levels: Vector, random: np.random.Generator
+    ) -> tuple[Matrix, Matrix, Matrix]:
+        """Adam with a falling rate. The networks see the same rows, and differ by their start.
+
+        `y` has a row for each of the `levels`, as have the output and direct weights in the result.
+        """
+        (rows, columns), single, outputs = z.shape, np.float32, len(levels)
         batch, steps = min(rows, _BATCH), self._steps(rows)
         means = np.append(z[:, :-1].mean(axis=0), single(0))
-        z = z - means
+        z, mixing = z - means, _mixing(levels).astype(single)
+        least, most = (-levels[:, None]).astype(single), (1 - levels[:, None]).astype(single)
 
         # All weights lie in one vector, so that a step of Adam is a few operations on it.
-        size = self.networks * (self.units * (columns + 1) + columns)
-        every, gradient, momentum, square, decay = np.zeros((5, size), dtype=single)
-        first, output = self._views(every, columns)
-        first_slope, output_slope = self._views(gradient, columns)
         width = self.networks * self.units
+        size = width * (columns + outputs) + self.networks * outputs * columns
+        every, gradient, momentum, square, decay = np.zeros((5, size), dtype=single)
+        first, output = self._views(every, columns, outputs)
+        first_slope, output_slope = self._views(gradient, columns, outputs)
         first[:width] = random.normal(0, 0.7 / columns**0.5, (width, columns))
         output[...] = random.normal(0, 0.05, output.shape)
         decay[:] = self.alpha / rows * np.mean(weights**2)
-        self._views(decay, columns)[0][width:] *= _DIRECT_DECAY
-        self._views(decay, columns)[0][:, -1] = 0
+        self._views(decay, columns, outputs)[0][width:] *= _DIRECT_DECAY
+        self._views(decay, columns, outputs)[0][:, -1] = 0
 
         for step, chosen in enumerate(draw_rows(weights, steps * batch, random).reshape(steps, -1)):
             x = z.take(chosen, axis=0)
             sums = first @ x.T
             units = sums[:width].reshape(self.networks, self.units, batch)
+            direct = sums[width:].reshape(self.networks, outputs, batch)
             active = units > 0
             units *= active
-            errors = (output[:, None] @ units)[:, 0] + sums[width:] - y.take(chosen)
-            slopes = np.clip(errors / single(_SMOOTHING), -level, 1 - level) / single(batch)
-            output_slope[...] = (units @ slopes[..., None])[..., 0]
-            np.multiply(active, slopes[:, None], out=units)
-            sums[width:] = slopes
-            np.matmul(sums, x, out=first_slope)
-            first_slope[:width] *= output.reshape(-1, 1)
+            fitted = output @ units + direct
+            errors = (mixing @ fitted if outputs > 1 else fitted) - y.take(chosen, axis=1)
+            slopes = np.clip(errors / single(_SMOOTHING), least, most) / single(batch)
+            if outputs > 1:
+                slopes = mixing.T @ slopes / single(outputs)
+            output_slope[...] = (units @ slopes.transpose(0, 2, 1)).transpose(0, 2, 1)
+            direct[...] = slopes
+            if outputs > 1:
+                np.multiply(active, output.transpose(0, 2, 1) @ slopes, out=units)
+                np.matmul(sums, x, out=first_slope)
+            else:  # one output's weights are a common factor, which is cheaper to apply last
+                np.multiply(active, slopes, out=units)
+                np.matmul(sums, x, out=first_slope)
+                first_slope[:width] *= output.reshape(-1, 1)
 
             gradient += decay * every
             momentum += single(0.1) * (gradient - momentum)
@@ -128,13 +170,14 @@ class NnEnsemble(Policy):
                 momentum[np.abs(momentum) < 1e-12] = 0
         first = first.astype(float)
         first[:, -1] -= first @ means
-        shares = output.ravel().astype(float) / self.networks
-        return np.ascontiguousarray(first[:width].T), shares, first[width:].mean(axis=0)
+        shares = np.hstack(list(output)).astype(float) / self.networks
+        direct = first[width:].reshape(self.networks, outputs, columns).mean(axis=0)
+        return np.ascontiguousarray(first[:width].T), mixing @ shares, mixing @ direct
 
-    def _views(self, flat: Vector, columns: int) -> tuple[Matrix, Matrix]:
+    def _views(self, flat: Vector, columns: int, outputs: int) -> tuple[Matrix, Matrix]:
         """A row for each hidden unit and then for each skip connection; and the output weights."""
-        width = self.networks * self.units
-        return flat[width:].reshape(-1, columns), flat[:width].reshape(self.networks, -1)
+        split = self.networks * outputs * self.units
+        return flat[split:].reshape(-1, columns), flat[:split].reshape(self.networks, outputs, -1)
 
     def _steps(self, rows: int) -> int:
         return self.steps or int(np.clip(_PASSES * rows // _BATCH, _FEWEST_STEPS, _MOST_STEPS))
@@ -144,3 +187,13 @@ class NnEnsemble(Policy):
         return 2e-8 * rows * columns + self._steps(rows) * (
             6e-5 + 1e-10 * links * min(rows, _BATCH)
         )
+
+
+def _mixing(levels: Vector) -> Matrix:
+    """By level and output. One output serves all levels, and each other is a step between two.
+
+    So the decay of the weights draws neighbouring levels together.
+    """
+    place = np.arange(len(levels))
+    steps = (place[:, None] > place[:-1]) * 1.0
+    return np.column_stack([np.ones(len(levels)), _STEP * (steps - steps.mean(axis=0))])

@@ -5,6 +5,7 @@ from automatic relevance determination. It is written out because statsmodels' R
 and scikit-learn's ARDRegression is not robust.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
@@ -67,12 +68,17 @@ class Robust(Policy):
 
     group: ClassVar[str] = "model-based"
     _sequential: ClassVar[bool] = True
+    _levels_exact: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if self.half_life is not None:
             options.positive("half_life", self.half_life)
 
     def fit(self, rows: Rows, demand: Vector, task: Task) -> Rule:
+        return self._fit_levels(rows, demand, [task])[0]
+
+    def _fit_levels(self, rows: Rows, demand: Vector, tasks: Sequence[Task]) -> Sequence[Rule]:
+        task, levels = tasks[0], [task.level for task in tasks]
         z = ls.standardise(rows.x, task)
         importance = np.ones(len(z)) if rows.weight is None else rows.weight / rows.weight.mean()
         coefficients, leverage = _huber(z, demand, importance, task.intercept is not None)
@@ -81,10 +87,10 @@ class Robust(Policy):
         left_out = residuals / (1 - np.minimum(leverage, _MOST_LEVERAGE))
         if self.half_life is None:
             if rows.weight is None:
-                margin = sample_quantile(left_out, task.level)
+                found = [sample_quantile(left_out, level) for level in levels]
             else:
-                margin = quantile_by_weight(left_out, importance, task.level)
-            return MarginRule(params, margin, {"residual quantile": margin})
+                found = [quantile_by_weight(left_out, importance, level) for level in levels]
+            return [MarginRule(params, margin, {"residual quantile": margin}) for margin in found]
 
         scale, half_life = _residual_scale(left_out, demand), float(self.half_life)
         series, pooled = _series(rows), rows.series is not None
@@ -92,14 +98,20 @@ class Robust(Policy):
         errors = Errors(residuals[distinct], series[distinct], rows.period[distinct])
         age = (rows.period.max() - rows.period) / (np.ptp(rows.period) + 1)
         weights = importance * _OLDEST_WEIGHT**age
-        margins = {}
+        by_level: list[dict[int, float]] = [{} for _ in levels]
         for horizon in [1] if rows.horizon is None else np.unique(rows.horizon).tolist():
             until = replace(rows, horizon=np.full(len(rows), horizon)).last_known(task.cover)
             drift = errors.drift(series, until, scale, half_life, pooled)
             scores = (left_out - drift.bias) / drift.size
-            margins[horizon] = quantile_by_weight(scores, weights, task.level)
-        margin, several = margins[min(margins)], margins if len(margins) > 1 else {}
-        return TrackingRule(params, scale, half_life, margin, several, task.cover, pooled)
+            for margins, level in zip(by_level, levels, strict=True):
+                margins[horizon] = quantile_by_weight(scores, weights, level)
+        rules = []
+        for margins in by_level:
+            margin, several = margins[min(margins)], margins if len(margins) > 1 else {}
+            rules.append(
+                TrackingRule(params, scale, half_life, margin, several, task.cover, pooled)
+            )
+        return rules
 
     def _has_state(self) -> bool:
         return self.half_life is not None

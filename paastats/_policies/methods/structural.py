@@ -4,6 +4,7 @@ Other methods correct the forecast by many columns, which takes many rows and a 
 past. This one leaves level, trend and effects to ``history()``, and learns the margin alone.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -34,6 +35,11 @@ class StructuralRule:
         forecast, error, x = _parts(rows.x, self.columns, self.cover)
         return forecast + error * self.multiple.order(replace(rows, x=x))
 
+    def _orders_of(self, rules: Sequence["StructuralRule"], rows: Rows) -> Matrix:
+        forecast, error, x = _parts(rows.x, self.columns, self.cover)
+        multiples = [rule.multiple for rule in rules]
+        return forecast + error * self.multiple._orders_of(multiples, replace(rows, x=x))
+
 
 @dataclass(frozen=True)
 class Structural(Policy):
@@ -49,11 +55,23 @@ class Structural(Policy):
         options.positive("oldest_weight", self.oldest_weight, most=1)
 
     def fit(self, rows: Rows, demand: Vector, task: Task) -> StructuralRule:
-        columns = np.array([task._base[name] for name in ("forecast", "error", "bias", "zeros")])
-        forecast, error, x = _parts(rows.x, columns, task.cover)
-        scores = (demand - forecast) / error
-        multiple = QuantileRidge(self.oldest_weight).fit(replace(rows, x=x), scores, task)
+        columns, rows, scores = _in_errors(rows, demand, task)
+        multiple = QuantileRidge(self.oldest_weight).fit(rows, scores, task)
         return StructuralRule(columns, task.cover, multiple)
+
+    def _fit_levels(
+        self, rows: Rows, demand: Vector, tasks: Sequence[Task]
+    ) -> list[StructuralRule]:
+        columns, rows, scores = _in_errors(rows, demand, tasks[0])
+        multiples = QuantileRidge(self.oldest_weight)._fit_levels(rows, scores, tasks)
+        return [StructuralRule(columns, tasks[0].cover, multiple) for multiple in multiples]
+
+
+def _in_errors(rows: Rows, demand: Vector, task: Task) -> tuple[Indices, Rows, Vector]:
+    """The rule's columns, the rows for its multiple, and demand as such a multiple."""
+    columns = np.array([task._base[name] for name in ("forecast", "error", "bias", "zeros")])
+    forecast, error, x = _parts(rows.x, columns, task.cover)
+    return columns, replace(rows, x=x), (demand - forecast) / error
 
 
 def _parts(x: Matrix, columns: Indices, cover: int) -> tuple[Vector, Vector, Matrix]:
