@@ -23,6 +23,7 @@ FLOW = [
     "_model",
     "_crossval",
     "_weights",
+    "_distribution",
     "_stock",
     "_inference",
     "_library",
@@ -35,7 +36,7 @@ FLOW = [
 ]
 ARRAYS_ONLY = {
     *("_censoring", "_solvers", "_policies", "_model"),
-    *("_crossval", "_weights", "_stock", "_inference"),
+    *("_crossval", "_weights", "_distribution", "_stock", "_inference"),
 }
 
 

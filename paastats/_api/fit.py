@@ -2,7 +2,7 @@
 
 import os
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, NoReturn, overload
 
 import pandas as pd
 
@@ -16,6 +16,7 @@ from paastats._report.fit import summarise_fit
 from paastats._report.plots import plot_fit
 from paastats._report.summary import Summary
 from paastats._results import predictions, weighing
+from paastats._results.distribution import ONE_LEVEL
 from paastats._results.new_rows import future, new_rows_of, scores_on
 from paastats._results.record import Records, at_horizon
 from paastats._results.scores import performance
@@ -236,6 +237,15 @@ class Fit:
         """
         with new_rows_of(self._record.setup, newdata) as rows:
             return predictions.weights_at(self._records, rows)
+
+    def distribution(self, newdata: Any = None) -> NoReturn:
+        """Raise an error, since only a fit with ``service_level="all"`` has a distribution.
+
+        Parameters
+        ----------
+        newdata : DataFrame, optional
+        """
+        raise ValueError(ONE_LEVEL)
 
     def future(self, periods: int = 1) -> pd.DataFrame:
         """The next open periods after the last known demand, to add covariates to.

@@ -1,35 +1,52 @@
 """The result of `paa` for several service levels."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from paastats import _checks
+from paastats._api.distribution import Distribution, distribution_of
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
 from paastats._api.scoring import scores_of, setup_of
 from paastats._choices import NumberOrValues
+from paastats._fitting.update import Update, update_levels
+from paastats._frames.tables import as_frame
 from paastats._messages import warn
 from paastats._parallel import recorded_warnings
 from paastats._plan.options import Options
 from paastats._report.levels import level_table, summarise_levels
-from paastats._report.plots import plot_levels
+from paastats._report.plots import plot_fan, plot_levels
 from paastats._report.summary import Summary
+from paastats._results.groups import Groups
+from paastats._results.levels import FittedLevels
+from paastats._results.record import Records
 from paastats._storage.document import write_document
-from paastats._storage.fits import groups_to_plain, series_to_plain
+from paastats._storage.fits import groups_to_plain, levels_to_plain, series_to_plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Closer together above the median, where most service levels lie.
+ALL_LEVELS = (0.01, 0.05, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.8, 0.9, 0.95, 0.99)
+
 
 class FitsByLevel(Mapping[float, Fit | GroupedFit]):
-    """The result of ``paa(..., service_level=[...])``: a read-only mapping from level to fit."""
+    """The result of `paa` for several service levels: a read-only mapping from level to fit."""
 
     def __init__(self, fits: dict[float, Fit | GroupedFit]) -> None:
         self._fits = dict(sorted(fits.items()))
+        # What the levels share. Those from a file before format version 6 were fitted apart.
+        self._shared: FittedLevels | None = None
+
+    @classmethod
+    def _together(cls, shared: FittedLevels) -> "FitsByLevel":
+        fits = cls({level: as_fit(fitted) for level, fitted in shared.apart().items()})
+        fits._shared = shared
+        return fits
 
     __eq__, __hash__ = object.__eq__, object.__hash__  # type: ignore[assignment]
 
@@ -61,12 +78,31 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
             One column a level. Where separate fits would order less for a higher level, the row's
             orders are sorted. That never raises their total cost.
         """
-        orders = each_level(lambda level: self[level].predict(newdata, on_hand=on_hand), self)
-        table = np.column_stack(list(orders.values()))
+        if self._shared is not None:
+            orders = self._shared.predict(newdata, on_hand)
+        else:
+            each = each_level(lambda level: self[level].predict(newdata, on_hand=on_hand), self)
+            orders = pd.DataFrame(np.column_stack([*each.values()]), each[min(self)].index)
+        table = orders.to_numpy(copy=True)
         whole = ~np.isnan(table).any(axis=1)
         table[whole] = np.sort(table[whole], axis=1)
-        index = next(iter(orders.values())).index
-        return pd.DataFrame(table, index, pd.Index(list(self), name="service_level"))
+        return pd.DataFrame(table, orders.index, pd.Index(list(self), name="service_level"))
+
+    def distribution(self, newdata: Any = None) -> Distribution:
+        """The demand in each new row, read from the orders at all levels.
+
+        Parameters
+        ----------
+        newdata : DataFrame, optional
+            As in `Fit.predict`.
+
+        Returns
+        -------
+        Distribution
+            With ``mean()``, ``ppf(q)``, ``cdf(x)`` and ``rvs(size, seed=0)``. Demand that came in
+            whole numbers gets whole numbers. Packs and caps play no part.
+        """
+        return distribution_of(self._levels, newdata)
 
     def future(self, periods: int = 1) -> pd.DataFrame:
         """The next open periods, as in `Fit.future`.
@@ -108,26 +144,34 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
 
     def plot(
         self,
-        kind: Literal["stock", "calibration"] = "stock",
+        kind: Literal["stock", "calibration", "fan"] = "stock",
         *,
         ax: "Axes | None" = None,
         data: Any = None,
+        group: Hashable | None = None,
     ) -> "Axes":
         """Draw the levels with matplotlib.
 
         Parameters
         ----------
-        kind : {"stock", "calibration"}
-            The mean order against the achieved service level, or that level against its target.
+        kind : {"stock", "calibration", "fan"}
+            The mean order against the achieved service level, that level against its target, or
+            recent demand followed by its coming distribution.
         ax : Axes, optional
             Where to draw. The default is a new figure.
         data : DataFrame, optional
-            As in `evaluate`.
+            As in `evaluate`. For "fan", the coming rows, if the formulas need covariates.
+        group : optional
+            For "fan" with ``by=``: the group to draw, unless `data` has only one.
 
         Returns
         -------
         Axes
         """
+        if kind == "fan":
+            return plot_fan(self._levels, ax, data, group)
+        if group is not None:
+            raise TypeError(f"group= goes with the plot 'fan', and not with {kind!r}")
         return plot_levels(
             lambda: self.evaluate(data), self._options, kind, ax, held_out=data is None
         )
@@ -144,6 +188,9 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         -------
         FitsByLevel
         """
+        if self._shared is not None:
+            update = Update(as_frame(new_rows), refit, replace)
+            return self._together(update_levels(self._shared, update))
         return FitsByLevel(
             each_level(
                 lambda level: self[level].update(new_rows, refit=refit, replace=replace), self
@@ -157,6 +204,9 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         ----------
         path : str or path
         """
+        if self._shared is not None:
+            write_document(path, levels_to_plain(self._shared))
+            return
         levels = {
             level: series_to_plain(fit._records)
             if isinstance(fit, Fit)
@@ -164,6 +214,15 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
             for level, fit in self._fits.items()
         }
         write_document(path, {"levels": levels})
+
+    @property
+    def _levels(self) -> FittedLevels:
+        return self._shared or FittedLevels.joined(
+            {
+                level: fit._records if isinstance(fit, Fit) else fit._groups
+                for level, fit in self._fits.items()
+            }
+        )
 
     @property
     def _options(self) -> Options:
@@ -175,11 +234,24 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         )
 
 
-def read_levels(given: Any) -> list[float]:
+def as_fit(fitted: Records | Groups) -> Fit | GroupedFit:
+    return GroupedFit(fitted) if isinstance(fitted, Groups) else Fit(fitted)
+
+
+def read_levels(given: Any) -> tuple[float, ...]:
+    """In rising order, and none at all if `given` is not several."""
+    if isinstance(given, str):
+        if given != "all":
+            raise TypeError(
+                f"service_level must be a number, a list of numbers or 'all', not {given!r}"
+            )
+        return ALL_LEVELS
+    if np.ndim(given) == 0:
+        return ()
     levels = sorted({_checks.share("service_level", level) for level in given})
     if not levels:
         raise ValueError("service_level must list at least one level, such as [0.8, 0.9]")
-    return levels
+    return tuple(levels)
 
 
 def each_level(work: Callable[[float], Any], levels: Iterable[float]) -> dict[float, Any]:

@@ -6,16 +6,17 @@ from typing import Any
 
 from paastats import _checks, _memory
 from paastats._api.fit import Fit
-from paastats._api.levels import FitsByLevel
+from paastats._api.levels import FitsByLevel, as_fit
 from paastats._api.many import GroupedFit
 from paastats._crossval.orders import reason
 from paastats._messages import warn
 from paastats._parallel import recorded_warnings
 from paastats._results.groups import Groups
+from paastats._results.levels import FittedLevels
 from paastats._results.record import Record, Records
 from paastats._storage import version_2, version_3, version_4
 from paastats._storage.budget import Budget, TooLargeError
-from paastats._storage.calls import UntrustedError
+from paastats._storage.calls import UntrustedError, call_from_plain
 from paastats._storage.checks.fits import check_groups, check_panel
 from paastats._storage.checks.work import absurd_work
 from paastats._storage.document import read_document, read_members
@@ -96,14 +97,18 @@ def _assemble(document: dict[str, Any], trusted: bool, budget: Budget) -> Any:
         version_3.upgrade(document)
     if document["version"] in (2, 3, 4):
         version_4.upgrade(document)
+    if document["version"] == 1:
+        return as_fit(_checked(read_version_1(document, trusted, budget), trusted, budget))
     if "levels" not in document:
-        read = read_version_1 if document["version"] == 1 else _read
-        return _fit_of(read(document, trusted, budget), trusted, budget)
+        call, fitted = call_from_plain(document["call"], trusted), _read(document, trusted, budget)
+        if not call.levels:
+            return as_fit(_checked(fitted, trusted, budget))
+        return FitsByLevel._together(_checked_levels(FittedLevels(call, fitted), trusted, budget))
     levels = {float(level): tree for level, tree in document["levels"].items()}
     if not levels or not all(0 < level < 1 for level in levels):
         raise ValueError("it has no valid service levels")
     fits = {
-        level: _fit_of(_read(tree, trusted, budget), trusted, budget)
+        level: as_fit(_checked(_read(tree, trusted, budget), trusted, budget))
         for level, tree in levels.items()
     }
     return FitsByLevel(fits)
@@ -114,28 +119,43 @@ def _read(document: dict[str, Any], trusted: bool, budget: Budget) -> Records | 
     return read(document, trusted, budget)
 
 
-def _fit_of(fitted: Records | Groups, trusted: bool, budget: Budget) -> Fit | GroupedFit:
+def _checked(fitted: Records | Groups, trusted: bool, budget: Budget) -> Records | Groups:
+    return _refusing(fitted, _check(fitted, trusted, budget))
+
+
+def _checked_levels(levels: FittedLevels, trusted: bool, budget: Budget) -> FittedLevels:
+    refusals = [_check(fitted, trusted, budget) for fitted in levels.apart().values()]
+    refusal = next(filter(None, refusals), None)
+    return FittedLevels(replace(levels.call, refusal=refusal), _refusing(levels.fitted, refusal))
+
+
+def _check(fitted: Records | Groups, trusted: bool, budget: Budget) -> str | None:
+    """Raise if its parts do not belong together. Returns the reason to refuse a refit, if any."""
     panels = fitted.panels if isinstance(fitted, Groups) else [fitted]
     if not panels:
         raise ValueError("it has no fitted group")
-    if not trusted:
-        for records in panels:
-            check_panel(records, alone=not isinstance(fitted, Groups))
-        # A slow fit may well be genuine, so the file opens, and only a refit needs trust.
-        reasons = (absurd_work(record, budget) for records in panels for record in records)
-        if refusal := next(filter(None, reasons), None):
-            panels = [tuple(_refusing(record, refusal) for record in records) for records in panels]
-    if not isinstance(fitted, Groups):
-        return Fit(panels[0])
-    if not trusted:
+    if trusted:
+        return None
+    for records in panels:
+        check_panel(records, alone=not isinstance(fitted, Groups))
+    if isinstance(fitted, Groups):
         check_groups(fitted)
-    call = replace(fitted.call, refusal=panels[0][0].setup.call.refusal)
-    return GroupedFit(replace(fitted, call=call, panels=panels))
+    # A slow fit may well be genuine, so the file opens, and only a refit needs trust.
+    reasons = (absurd_work(record, budget) for records in panels for record in records)
+    return next(filter(None, reasons), None)
 
 
-def _refusing(record: Record, refusal: str) -> Record:
-    call = replace(record.setup.call, refusal=refusal)
-    return replace(record, setup=replace(record.setup, call=call))
+def _refusing(fitted: Records | Groups, refusal: str | None) -> Records | Groups:
+    def marked(record: Record) -> Record:
+        call = replace(record.setup.call, refusal=refusal)
+        return replace(record, setup=replace(record.setup, call=call))
+
+    if refusal is None:
+        return fitted
+    if not isinstance(fitted, Groups):
+        return tuple(map(marked, fitted))
+    panels = [tuple(map(marked, records)) for records in fitted.panels]
+    return replace(fitted, call=replace(fitted.call, refusal=refusal), panels=panels)
 
 
 def _refit_differences(fit: Fit | GroupedFit | FitsByLevel) -> list[str]:

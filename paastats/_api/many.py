@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Hashable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, NoReturn, overload
 
 import pandas as pd
 
@@ -17,6 +17,7 @@ from paastats._report.grouped import summarise_groups
 from paastats._report.plots import plot_groups
 from paastats._report.summary import Summary
 from paastats._results import group_tables, predictions
+from paastats._results.distribution import ONE_LEVEL
 from paastats._results.groups import Groups, some_of
 from paastats._results.record import at_horizon
 from paastats._storage.document import write_document
@@ -159,6 +160,15 @@ class GroupedFit(Mapping[Hashable, Fit]):
         DataFrame
         """
         return group_tables.predict_candidates(self._groups, as_frame(newdata))
+
+    def distribution(self, newdata: Any = None) -> NoReturn:
+        """Raise an error, since only a fit with ``service_level="all"`` has a distribution.
+
+        Parameters
+        ----------
+        newdata : DataFrame, optional
+        """
+        raise ValueError(ONE_LEVEL)
 
     def future(self, periods: int = 1) -> pd.DataFrame:
         """The next open periods after each group's last known demand, to add covariates to.

@@ -4,13 +4,12 @@ Its options are spelt out once for each kind of result, because editors complete
 signature names. Their types are in `_choices`, and a test holds every signature to `Options`.
 """
 
+from dataclasses import replace
 from typing import Any, NoReturn, overload
-
-import numpy as np
 
 from paastats._api.call import arguments_of, read_call
 from paastats._api.fit import Fit
-from paastats._api.levels import FitsByLevel, each_level, read_levels
+from paastats._api.levels import FitsByLevel, as_fit, read_levels
 from paastats._api.many import GroupedFit
 from paastats._choices import (
     Backend,
@@ -32,6 +31,9 @@ from paastats._fitting.groups import fit_groups
 from paastats._fitting.panel import fit_panel
 from paastats._plan.prepare import Dataset
 from paastats._results.doubts import doubt_new_fit
+from paastats._results.groups import Groups
+from paastats._results.levels import FittedLevels
+from paastats._results.record import Records
 from paastats._weights import Risk
 
 
@@ -194,9 +196,10 @@ def paa(
         One row a period. A polars frame or a dict of arrays serves too. It is never changed.
     cu, co : float or str
         The cost of a unit too few and of a unit too many, or the columns that hold them.
-    service_level : float or list of float
+    service_level : float, list of float or "all"
         The share of periods whose demand should be met, τ, in place of the costs: `cu` is τ and
-        `co` is 1 - τ. A list gives a fit for each.
+        `co` is 1 - τ. A list gives a fit for each, and "all" one for each of twelve levels from
+        0.01 to 0.99, which together describe the whole distribution.
     bounds : {"narrow", "wide", "simplex"} or (float, float)
         The range of each weight. With n rows, the default "narrow" is
         [-log(n)/15, 1 + log(n)/15], "wide" is [-log n, 1 + log n], and "simplex" is [0, 1].
@@ -270,7 +273,7 @@ def paa(
     Returns
     -------
     Fit, GroupedFit or FitsByLevel
-        The second with `by`, and the third with a list of service levels.
+        The second with `by`, and the third with several service levels.
 
     Notes
     -----
@@ -292,18 +295,16 @@ def paa(
     ['quantreg', 'ko']
     """
     given = arguments_of(locals())
-    if np.ndim(given["service_level"]) == 0:
-        return _fit(given)
     levels = read_levels(service_level)
-    return FitsByLevel(each_level(lambda level: _fit({**given, "service_level": level}), levels))
-
-
-def _fit(given: dict[str, Any]) -> Fit | GroupedFit:
+    if levels:
+        given["service_level"] = levels[len(levels) // 2]
     call, frame = read_call(**given)
+    call = replace(call, levels=levels)
+    fitted: Records | Groups
     if call.by:
-        groups = fit_groups(call, frame)
-        doubt_new_fit(groups.panels)
-        return GroupedFit(groups)
-    records = fit_panel(call, Dataset(frame))
-    doubt_new_fit([records])
-    return Fit(records)
+        fitted = fit_groups(call, frame)
+        doubt_new_fit(fitted.panels)
+    else:
+        fitted = fit_panel(call, Dataset(frame))
+        doubt_new_fit([fitted])
+    return FitsByLevel._together(FittedLevels(call, fitted)) if levels else as_fit(fitted)

@@ -122,11 +122,13 @@ def refit_loop(learner: Learner, sample: Sample, splits: Iterable[Split]) -> lis
 
 def gather(rows: int, tests: Iterable[Any], orders: Iterable[Vector]) -> Vector:
     """One order a row: NaN if no fold holds the row out, and the mean if several do."""
-    total, times = np.zeros(rows), np.zeros(rows)
-    for test, part in zip(tests, orders, strict=True):
+    parts = list(orders)
+    levels = np.shape(parts[0])[1:] if parts else ()  # a `GridLearner` gives a column for each
+    total, times = np.zeros((rows, *levels)), np.zeros((rows, *[1] * len(levels)))
+    for test, part in zip(tests, parts, strict=True):
         total[test] += part
         times[test] += 1
-    return np.divide(total, times, out=np.full(rows, np.nan), where=times > 0)
+    return np.divide(total, times, out=np.full(total.shape, np.nan), where=times > 0)
 
 
 def try_models(
@@ -191,8 +193,7 @@ def _full_fit(name: str, learner: Learner, sample: Sample, plan: Plan) -> _Job:
 def _fit_all(
     learner: Learner, train: Sample, levels: list[float], shortcut: bool
 ) -> tuple[dict[float, Rule], Vector | None]:
-    rules = {level: learner.fit(train, level) for level in levels}
-    return rules, learner.held_out(train) if shortcut else None
+    return learner.fits(train, levels), learner.held_out(train) if shortcut else None
 
 
 def _fold_jobs(

@@ -108,10 +108,14 @@ def _outcome(trials: dict[int, Trial], series: Indices) -> Outcome:
     if not fitted:
         return Outcome("", None, failure=Counter(failures.values()).most_common(1)[0][0])
     labels = Counter(trial.validation for trial in fitted.values())
-    orders = np.full(len(series), np.nan)
+    levels = max((np.asarray(trial.orders).shape[1:] for trial in fitted.values()), key=len)
+    orders = np.full((len(series), *levels), np.nan)
     outcome = Outcome(labels.most_common(1)[0][0], orders, series_failures=failures)
     for number, trial in fitted.items():
-        orders[rows_of(series, number)] = trial.orders
+        if (
+            np.asarray(trial.orders).ndim == orders.ndim
+        ):  # or else no fold holds out any of its rows
+            orders[rows_of(series, number)] = trial.orders
         outcome.rules[number] = trial.rules
         outcome.warnings.update(trial.warnings)
     return outcome

@@ -1,17 +1,18 @@
 """Fits one panel: held-out orders first, and then the weights."""
 
-from paastats._crossval.panel import Outcome, cross_validate, in_batches
+from dataclasses import replace
+
+from paastats._crossval.panel import Outcome, cross_validate
+from paastats._fitting.weights import weigh, weigh_levels
 from paastats._messages import warn
-from paastats._parallel import one_thread, run_jobs
+from paastats._model.grid import GridLearner, fits_levels_together
 from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, check_weights, prepare
 from paastats._plan.samples import Samples
 from paastats._plan.setup import Setup
 from paastats._report.stockouts import BEYOND_THE_STOCK, beyond_the_stock
 from paastats._results.groups import warn_by_group
-from paastats._results.held_out import HeldOut
 from paastats._results.record import Record, Records
-from paastats._weights import Problem, Solution, solve
 
 
 def fit_panel(call: Call, data: Dataset) -> Records:
@@ -19,7 +20,10 @@ def fit_panel(call: Call, data: Dataset) -> Records:
 
 
 def fit_setups(setups: list[Setup]) -> Records:
-    records = tuple(_weigh(setup, _fit_candidates(setup)) for setup in setups)
+    """For several service levels: the records of the lowest, then those of the next, and so on."""
+    by_horizon = [_fit_levels(setup) if setup.call.levels else [_fit(setup)] for setup in setups]
+    by_level = list(zip(*by_horizon, strict=True))
+    records = tuple(record for at_level in by_level for record in at_level)
     failures = {
         (name, outcome.failure): None
         for record in records
@@ -28,18 +32,54 @@ def fit_setups(setups: list[Setup]) -> Records:
     }
     for name, reason in failures:
         warn(f"candidate {name!r} failed and was left out: {reason}")
-    if (keys := beyond_the_stock(records[0])) and len(records[0].setup.keys) == 1:
+    # The highest level is the first to go beyond the stock.
+    if (keys := beyond_the_stock(by_level[-1][0])) and len(records[0].setup.keys) == 1:
         warn(BEYOND_THE_STOCK)
     elif keys:
         warn_by_group({key: [BEYOND_THE_STOCK] for key in keys})
     return records
 
 
-def _fit_candidates(setup: Setup) -> dict[str, Outcome]:
-    options, models = setup.options, Samples(setup).every_model()
-    found = cross_validate(
-        models, setup.training.series, setup.validation, options.n_jobs, options.progress
-    )
+def _fit(setup: Setup) -> Record:
+    return weigh(setup, _checked(setup, _cross_validated(setup, list(setup.specs))))
+
+
+def _fit_levels(setup: Setup) -> list[Record]:
+    grid = setup.call.levels
+    together = [name for name, spec in setup.specs.items() if fits_levels_together(spec)]
+    apart = [name for name in setup.specs if name not in together]
+    shared = _cross_validated(setup, together, grid)
+    setups, outcomes = [setup.at_level(level) for level in grid], []
+    for place, at_level in enumerate(setups):
+        found = {name: _at_level(outcome, place) for name, outcome in shared.items()}
+        outcomes.append(_checked(at_level, found | _cross_validated(at_level, apart)))
+    return weigh_levels(setups, outcomes)
+
+
+def _cross_validated(
+    setup: Setup, names: list[str], grid: tuple[float, ...] = ()
+) -> dict[str, Outcome]:
+    if not names:
+        return {}
+    options, models = setup.options, Samples(setup).models_of(names)
+    for some in models.values() if grid else ():
+        for name, (learner, sample) in some.items():
+            some[name] = GridLearner.of(learner, grid), sample
+    series = setup.training.series
+    return cross_validate(models, series, setup.validation, options.n_jobs, options.progress)
+
+
+def _at_level(outcome: Outcome, place: int) -> Outcome:
+    """From the outcome of a `GridLearner`, that of the level at this place in its grid."""
+    if outcome.orders is None:
+        return outcome
+    rules = {series: dict([list(own.items())[place]]) for series, own in outcome.rules.items()}
+    orders = outcome.orders if outcome.orders.ndim == 1 else outcome.orders[:, place]
+    return replace(outcome, orders=orders, rules=rules)
+
+
+def _checked(setup: Setup, found: dict[str, Outcome]) -> dict[str, Outcome]:
+    """In the candidates' order, if enough of them are left for the weights."""
     outcomes = {name: found[name] for name in setup.specs}
     failed = {name: outcome.failure for name, outcome in outcomes.items() if outcome.failure}
     reasons = "".join(f"\n  {name!r}: {reason}" for name, reason in failed.items())
@@ -51,25 +91,3 @@ def _fit_candidates(setup: Setup) -> dict[str, Outcome]:
         except ValueError as error:
             raise ValueError(f"{error}\nThat is after these candidates failed:{reasons}") from None
     return outcomes
-
-
-def _weigh(setup: Setup, outcomes: dict[str, Outcome]) -> Record:
-    held_out = HeldOut.of(setup, outcomes)
-    drawn = None if setup.training.sold_out is None else held_out.demand
-    if len(setup.keys) == 1:
-        with one_thread():
-            return Record(setup, outcomes, {0: solve(held_out.problem)}, None, drawn)
-    panel = held_out.panel_problem
-    with one_thread():
-        pooled = solve(panel.pooled(panel.sample()))
-    jobs = [
-        ([panel.own(panel.spans[series], pooled) for series in batch],)
-        for batch in in_batches(list(panel.spans))
-    ]
-    batches = run_jobs(_solve_each, jobs, "weights", setup.options.n_jobs, setup.options.progress)
-    solutions = (solution for batch in batches for solution in batch)
-    return Record(setup, outcomes, dict(zip(panel.spans, solutions, strict=True)), pooled, drawn)
-
-
-def _solve_each(problems: list[Problem]) -> list[Solution]:
-    return [solve(problem) for problem in problems]

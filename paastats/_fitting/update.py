@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices
+from paastats._design.encoder import Encoder
 from paastats._fitting.groups import fit_apart, warn_of_untrained
 from paastats._fitting.panel import fit_panel, fit_setups
 from paastats._frames.calendar import show_time
@@ -21,6 +22,7 @@ from paastats._plan.setup import Setup
 from paastats._results.doubts import doubt_update
 from paastats._results.groups import Groups, numbered, warn_by_group
 from paastats._results.isolation import without_faulty_series
+from paastats._results.levels import FittedLevels
 from paastats._results.new_rows import with_keys
 from paastats._results.record import Records
 from paastats._row_warnings import Message, merged, messages_in, one_warning_a_cause
@@ -47,13 +49,15 @@ class Update:
             )
 
 
-def update_series(records: Records, update: Update) -> Records:
+def update_series(records: Records, update: Update, call: Call | None = None) -> Records:
+    """`call` is that for several service levels, if the `records` are from one."""
     setup = records[0].setup
-    update.check(setup.call)
+    call = call or setup.call
+    update.check(call)
     new = Dataset(with_keys(update.frame, setup), keys=setup.keys)
     with recorded_warnings() as caught:
         taken = _take_in(records, new, update)
-        updated = fit_panel(setup.call, taken) if isinstance(taken, Dataset) else taken
+        updated = fit_panel(call, taken) if isinstance(taken, Dataset) else taken
     doubt_update([updated], merged(messages_in(caught)), update.refit)
     return updated
 
@@ -64,6 +68,12 @@ def update_groups(groups: Groups, update: Update) -> Groups:
         updated = _update_groups(groups, update)
     doubt_update(updated.panels, merged(messages_in(caught)), update.refit)
     return updated
+
+
+def update_levels(levels: FittedLevels, update: Update) -> FittedLevels:
+    if isinstance(levels.fitted, Groups):
+        return replace(levels, fitted=update_groups(levels.fitted, update))
+    return replace(levels, fitted=update_series(levels.fitted, update, levels.call))
 
 
 def _update_groups(groups: Groups, update: Update) -> Groups:
@@ -184,15 +194,18 @@ def _with_waiting_rows(
 
 
 def _with_later_rows(records: Records, new: Dataset, corrections: bool) -> Records:
-    updated = []
+    encoders: dict[Encoder, Encoder] = {}  # service levels share theirs
     for record in records:
+        if (encoder := record.setup.encoder) in encoders:
+            continue
         # Only a method with a state reads the columns of rows that are past.
         designs, specs = record.setup.training.designs, record.setup.specs.values()
         read = any(
             spec._class._sequential and designs[spec.formula].scale is not None for spec in specs
         )
-        encoder = record.setup.encoder.with_later_rows(
+        encoders[encoder] = encoder.with_later_rows(
             new.frame, new.series, skip_base_forecast=not read, corrections=corrections
         )
-        updated.append(record.with_encoder(encoder, new.keys))
-    return tuple(updated)
+    return tuple(
+        record.with_encoder(encoders[record.setup.encoder], new.keys) for record in records
+    )

@@ -1,6 +1,6 @@
 """The library for a formula: one for series, and one for rows that have no order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -32,6 +32,7 @@ def choose(formula: str, encoder: Encoder, frame: pd.DataFrame, gap: int, cover:
     else:
         kind = "rows without time"
         candidates, options = for_unordered_rows(formula, parts, encoder)
+    candidates = {name: replace(spec, share_levels=True) for name, spec in candidates.items()}
     options = {"bounds": "simplex", **options}
     chosen = ", ".join(f"{name}={value!r}" for name, value in options.items())
     return Library(candidates, options, f"The default library for {kind} chose {chosen}.")

@@ -15,6 +15,8 @@ class Call:
     `names` has the caller's variables that formulas use. `external` marks orders made elsewhere,
     which are taken as they are. `by` has the columns that tell series apart. A fit from a
     file that is not trusted has a `refusal` if its options ask for an absurd amount of work.
+
+    A call for several service levels lists them in `levels`, and its options have the middle one.
     """
 
     candidates: dict[str, Candidate] | str
@@ -23,6 +25,7 @@ class Call:
     external: bool = False
     by: tuple[Any, ...] = ()
     refusal: str | None = None
+    levels: tuple[float, ...] = ()
 
     def check_may_fit(self) -> None:
         if self.refusal is not None:
@@ -49,6 +52,10 @@ class Call:
 
     def with_options(self, **changes: Any) -> "Call":
         return replace(self, options=replace(self.options, **changes))
+
+    def at_level(self, level: float) -> "Call":
+        """The call for one of its levels alone."""
+        return replace(self.with_options(service_level=level), levels=())
 
     def in_a_worker(self) -> "Call":
         return self.with_options(n_jobs=1, progress=False)

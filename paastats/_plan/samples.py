@@ -3,6 +3,7 @@
 A model is one candidate on one series, or a pooled candidate on `ALL_SERIES`.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -36,11 +37,10 @@ class Samples:
         self._guarded_designs: dict[tuple[str, bool, bool | str], Safeguards] = {}
         self._ready: dict[tuple[str, int], Sample] = {}
 
-    def every_model(self) -> dict[int, dict[str, tuple[Learner, Sample]]]:
-        """The models of `ALL_SERIES`, and of each series that has training rows."""
-        specs = self._setup.specs
-        pooled = [name for name, spec in specs.items() if spec.pool]
-        local = [name for name in specs if name not in pooled]
+    def models_of(self, names: Sequence[str]) -> dict[int, dict[str, tuple[Learner, Sample]]]:
+        """These candidates' models of `ALL_SERIES`, and of each series that has training rows."""
+        pooled = [name for name in names if self._setup.specs[name].pool]
+        local = [name for name in names if name not in pooled]
         models = {ALL_SERIES: {name: self.model(name, ALL_SERIES) for name in pooled}}
         for series in self._setup.trained_series.tolist():
             models[series] = {name: self.model(name, series) for name in local}

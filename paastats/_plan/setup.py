@@ -1,7 +1,7 @@
 """A call applied to a panel: its rows, their costs, and how they are validated."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -50,6 +50,11 @@ class Setup:
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    def at_level(self, level: float) -> "Setup":
+        """For one of the call's service levels alone, with the same encoder."""
+        options = replace(self.options, service_level=level)
+        return replace(self, call=self.call.at_level(level), options=options)
 
     @property
     def training(self) -> Encoded:

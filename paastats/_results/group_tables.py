@@ -1,12 +1,12 @@
 """Tables over all groups: their weights, orders, scores and coming periods."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask
+from paastats._arrays import Indices, Mask, Vector
 from paastats._frames.tables import as_frame
 from paastats._results import predictions
 from paastats._results.doubts import warn_of_ended_series
@@ -75,23 +75,41 @@ def future_rows(groups: Groups, periods: int) -> pd.DataFrame:
 def predict(
     groups: Groups, newdata: Any, confidence: Confidence | None, on_hand: Any
 ) -> pd.DataFrame:
+    def orders(records: Records, rows: NewRows, stock: Vector | None) -> pd.DataFrame:
+        return predictions.predict(records, rows, confidence, stock)
+
+    columns = ["order", "lower", "upper"] if confidence else ["order"]
+    return table_of(groups, newdata, on_hand, columns, orders)
+
+
+def table_of(
+    groups: Groups,
+    newdata: Any,
+    on_hand: Any,
+    columns: list[Any],
+    orders: Callable[[Records, NewRows, Vector | None], pd.DataFrame],
+) -> pd.DataFrame:
+    """Each panel's `orders`, given its stock: for `newdata`, or else each group's next period."""
     if newdata is None:
         frame = future_rows(groups, 1)
-        labelled = frame.set_axis(pd.MultiIndex.from_frame(frame[list(groups.call.by)]))
-        if len(groups.call.by) == 1:
-            labelled.index = labelled.index.get_level_values(0)
+        index = by_group(groups, frame)
         if isinstance(on_hand, pd.Series):  # by group, in any order
-            on_hand = on_hand.reindex(labelled.index).to_numpy()
+            on_hand = on_hand.reindex(index).to_numpy()
         with needing_data():
-            return predict(groups, frame, confidence, on_hand).set_axis(labelled.index)
+            return table_of(groups, frame, on_hand, columns, orders).set_axis(index)
     frame = as_frame(newdata)
     stock = predictions.read_on_hand(on_hand, frame)
 
     def work(records: Records, rows: NewRows, position: Indices) -> pd.DataFrame:
-        own = None if stock is None else stock[position]
-        return predictions.predict(records, rows, confidence, own)
+        return orders(records, rows, None if stock is None else stock[position])
 
-    return groups.by_row(frame, ["order", "lower", "upper"] if confidence else ["order"], work)
+    return groups.by_row(frame, columns, work)
+
+
+def by_group(groups: Groups, frame: pd.DataFrame) -> pd.Index:
+    """Each row's group, as a label."""
+    index = pd.MultiIndex.from_frame(frame[list(groups.call.by)])
+    return index.get_level_values(0) if len(groups.call.by) == 1 else index
 
 
 def predict_candidates(groups: Groups, frame: pd.DataFrame) -> pd.DataFrame:

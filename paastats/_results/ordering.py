@@ -1,5 +1,7 @@
 """What a fit orders for new rows: each candidate's order, their average, and the final one."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +10,14 @@ import pandas as pd
 from paastats._arrays import Indices, Mask, Matrix, Vector, distinct
 from paastats._crossval.panel import with_stand_ins
 from paastats._design.encoded import Encoded
+from paastats._design.encoder import Encoder
+from paastats._model.grid import GridLearner
+from paastats._model.learner import Learner
 from paastats._model.levels import blend
+from paastats._model.sample import Sample
 from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._parallel import one_thread
+from paastats._policies.protocol import Rule
 from paastats._results.extrapolation import warn_of_extrapolation
 from paastats._results.faults import cost_faults, stock_faults, without_faults
 from paastats._results.placing import finish
@@ -46,14 +53,15 @@ def encode(records: Records, rows: NewRows, need_demand: bool) -> list[tuple[Rec
     if rows.wanted is not None:
         horizon = horizon * rows.wanted
     in_use = [record for record in records if np.isin(horizon, record.setup.horizons).any()]
-    encoded = []
-    for record in in_use or records[:1]:
-        own = horizon * np.isin(horizon, record.setup.horizons)
-        new = record.setup.encoder.encode(
-            rows.frame, series=rows.series, need_demand=need_demand, horizon=own
-        )
-        encoded.append((record, new))
-    return encoded
+    in_use = in_use or [record for record in records if record.setup.encoder is first.encoder]
+    encoded: dict[Encoder, Encoded] = {}  # service levels share theirs
+    for record in in_use:
+        if (encoder := record.setup.encoder) not in encoded:
+            own = horizon * np.isin(horizon, record.setup.horizons)
+            encoded[encoder] = encoder.encode(
+                rows.frame, series=rows.series, need_demand=need_demand, horizon=own
+            )
+    return [(record, encoded[record.setup.encoder]) for record in in_use]
 
 
 def orderable(
@@ -70,27 +78,67 @@ def orderable(
 
 def candidate_orders(record: Record, new: Encoded) -> Matrix:
     """A column for each candidate. A row is NaN if none can order for its series."""
-    orders = np.full((len(new.period), len(record.names)), np.nan)
-    if not len(orders):
-        return orders
-    level, present = record.setup.level(new), distinct(new.series).tolist()
+    return candidate_orders_by_level([record], new)[0]
+
+
+def candidate_orders_by_level(records: Sequence[Record], new: Encoded) -> list[Matrix]:
+    """The same for each of some records, which differ only in their service level."""
+    tables = [np.full((len(new.period), len(record.names)), np.nan) for record in records]
+    if not len(new.period):
+        return tables
+    levels, present = [record.setup.level(new) for record in records], distinct(new.series).tolist()
+    one_call = len({record.setup.encoder for record in records}) == 1
     with one_thread():
-        for column, name in enumerate(record.names):
-            for series in [ALL_SERIES] if record.setup.specs[name].pool else present:
-                if series in record.outcomes[name].rules:
-                    rows = rows_of(new.series, series)
-                    orders[rows, column] = model_orders(record, name, series, new, level)
-    warn_of_extrapolation(record, new, orders)
-    return with_stand_ins(exactly_whole(orders, orders))
+        for name, spec in records[0].setup.specs.items():
+            for series in [ALL_SERIES] if spec.pool else present:
+                has = [at for at, one in enumerate(records) if series in one.outcomes[name].rules]
+                if spec.share_levels and one_call and len(has) == len(records) > 1:
+                    found = list(_shared_orders(records, name, series, new, levels[0]).T)
+                else:
+                    found = [model_orders(records[at], name, series, new, levels[at]) for at in has]
+                rows = rows_of(new.series, series)
+                for at, orders in zip(has, found, strict=True):
+                    tables[at][rows, records[at].names.index(name)] = orders
+    warn_of_extrapolation(records[-1], new, tables[-1])
+    return [with_stand_ins(exactly_whole(orders, orders)) for orders in tables]
+
+
+def _shared_orders(
+    records: Sequence[Record], name: str, series: int, new: Encoded, level: Vector
+) -> Matrix:
+    """A column for each record, from a model whose levels were fitted together."""
+    learner, train, sample = _ready_to_order(records[0], name, series, new, level)
+    rules: dict[float, Rule] = {}
+    for record in records:
+        rules |= record.outcomes[name].rules[series]
+    with _blaming(name):
+        return GridLearner.of(learner, tuple(rules)).order(train, sample, rules)
+
+
+def _ready_to_order(
+    record: Record, name: str, series: int, new: Encoded, level: Vector
+) -> tuple[Learner, Sample, Sample]:
+    """A model's learner, the outline of its training rows, and its rows of `new`."""
+    learner, train = record.samples.outline(name, series)
+    sample = record.samples.of(learner, new, level, series)
+    if learner.spec.pool:
+        sample = record.samples.with_newcomers(name, new, sample)
+    return learner, train, sample
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"candidate {name!r} cannot order: {error}") from error
 
 
 def model_orders(record: Record, name: str, series: int, new: Encoded, level: Vector) -> Vector:
     """The orders of one fitted model for its rows of `new`."""
-    learner, train = record.samples.outline(name, series)
-    sample, rules = record.samples.of(learner, new, level, series), record.outcomes[name].rules
-    if learner.spec.pool:
-        sample = record.samples.with_newcomers(name, new, sample)
-    try:
+    learner, train, sample = _ready_to_order(record, name, series, new, level)
+    rules = record.outcomes[name].rules
+    with _blaming(name):
         if set(blend(sample.level, learner.exact)) <= set(rules[series]):
             return learner.order(train, sample, rules[series])
         record.setup.call.check_may_fit()
@@ -101,8 +149,6 @@ def model_orders(record: Record, name: str, series: int, new: Encoded, level: Ve
             )
         learner, train = record.samples.fitted(name, series)
         return learner.order(train, sample, rules[series])
-    except ValueError as error:
-        raise ValueError(f"candidate {name!r} cannot order: {error}") from error
 
 
 def average_of(record: Record, new: Encoded, orders: Matrix) -> Vector:

@@ -13,6 +13,7 @@ from paastats._design.encoded import Encoded
 from paastats._frames.columns import clean_column
 from paastats._frames.tables import take_column, with_headers
 from paastats._messages import count
+from paastats._plan.setup import Setup
 from paastats._results import ordering
 from paastats._results.faults import cost_faults, without_faults
 from paastats._results.margins import margins
@@ -79,11 +80,16 @@ def predict(
             ordering.warn_of_negative(new, final[0], record.setup.encoder.response)
         return new, np.column_stack(final)
 
-    if on_hand is not None and records[0].setup.options.cover > 1:
-        # Stock is known today, and not in the later rows that only give the cover its covariates.
-        stocked = ~np.isnan(on_hand)
-        rows = replace(rows, wanted=stocked | ~np.isin(rows.series, rows.series[stocked]))
+    rows = with_stock_known(rows, records[0].setup, on_hand)
     return _table(records, rows, orders, ["order", "lower", "upper"] if confidence else ["order"])
+
+
+def with_stock_known(rows: NewRows, setup: Setup, on_hand: Vector | None) -> NewRows:
+    """Stock is known today, and not in the later rows that only give the cover its covariates."""
+    if on_hand is None or setup.options.cover == 1:
+        return rows
+    stocked = ~np.isnan(on_hand)
+    return replace(rows, wanted=stocked | ~np.isin(rows.series, rows.series[stocked]))
 
 
 def predict_candidates(records: Records, rows: NewRows) -> pd.DataFrame:

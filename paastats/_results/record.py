@@ -11,6 +11,7 @@ from paastats._arrays import Indices, Matrix, Vector, distinct
 from paastats._crossval.folds import LeaveOneOut, Shuffled
 from paastats._crossval.panel import Outcome
 from paastats._design.encoder import Encoder
+from paastats._distribution.dependence import Dependence
 from paastats._inference.held_out import Inference
 from paastats._inference.panel import PanelInference
 from paastats._model.guard import GuardedRule
@@ -101,6 +102,11 @@ class Record:
         return {}
 
     @cached_property
+    def dependences(self) -> dict[tuple[float, ...], Dependence]:
+        """What has been learnt for draws, by the service levels of which this is the lowest."""
+        return {}
+
+    @cached_property
     def panel_inference(self) -> PanelInference:
         held_out, setup = self.held_out, self.setup
         assert self.pooled is not None
@@ -155,6 +161,7 @@ class Record:
         # These depend on the training rows alone.
         updated.samples.outlines = self.samples.outlines
         updated.packings.update(self.packings)
+        vars(updated)["dependences"] = self.dependences
         return updated
 
     # The rest is for a record of one series.
@@ -238,3 +245,9 @@ def _part(outcome: Outcome, series: int, rows: slice) -> Outcome:
         if series in outcome.series_failures
         else {},
     )
+
+
+def split_by_level(records: Records, levels: int) -> list[Records]:
+    """The records of a call for so many service levels lie one level after another."""
+    each = len(records) // levels
+    return [records[first : first + each] for first in range(0, len(records), each)]

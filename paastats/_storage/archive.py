@@ -12,7 +12,7 @@ from pathlib import Path
 
 from paastats._version import __version__
 
-VERSION = 5
+VERSION = 6
 _HEADER = "paastats.json"
 _LARGEST_HEADER = 4096
 _DAMAGE = (

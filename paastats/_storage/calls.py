@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import fields
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from paastats._plan.call import Call
 from paastats._plan.options import Options
 from paastats._policies.registry import BUILT_IN
 from paastats._storage.checks.annotations import check_types
+from paastats._storage.checks.layouts import expect
 from paastats._storage.checks.work import with_harmless_jobs
 from paastats._storage.version_1.dialect import VERSION_1
 
@@ -24,6 +26,7 @@ _CALL_TYPES: Plain = {
     "names": Plain,
     "external": bool,
     "by": list[Hashable],
+    "levels": list[float],
 }
 
 
@@ -45,14 +48,19 @@ def call_to_plain(call: Call) -> Plain:
         "names": names | plain_names(names),
         "external": call.external,
         "by": list(call.by),
+        "levels": list(call.levels),
     }
 
 
 def call_from_plain(plain: Plain, trusted: bool) -> Call:
+    plain = {"levels": []} | plain  # since version 6
     check_types(plain, _CALL_TYPES, "the call")
     candidates = specs_from_plain(plain["candidates"], trusted)
     options = options_from_plain(plain["options"], trusted)
-    return Call(candidates, options, plain["names"], plain["external"], tuple(plain["by"]))
+    by, levels = tuple(plain["by"]), tuple(plain["levels"])
+    rising = all(lower < higher for lower, higher in pairwise((0, *levels, 1)))
+    expect(rising and (not levels or options.service_level), "it has no valid service levels")
+    return Call(candidates, options, plain["names"], plain["external"], by, levels=levels)
 
 
 def check_formulas(call: Call, formulas: list[str], columns: list[Any]) -> None:
@@ -88,6 +96,7 @@ def specs_to_plain(specs: dict[str, Candidate] | str) -> Any:
             "group": spec.group,
             "pool": spec.pool,
             "guard": spec.guard,
+            "share_levels": spec.share_levels,
             "class": None if spec.method in BUILT_IN else spec._class,
         }
         for name, spec in specs.items()
@@ -102,9 +111,10 @@ def specs_from_plain(plain: Any, trusted: bool) -> Any:
 
 def _spec_from_plain(plain: Plain, trusted: bool) -> Candidate:
     formula, method, options = plain["formula"], plain["method"], plain["options"]
-    pool, guard = plain.get("pool", False), plain.get("guard", False)  # version 1 has neither
+    # Earlier versions lack some of these.
+    switches = {name: plain.get(name, False) for name in ("pool", "guard", "share_levels")}
     if plain["class"] is None:
-        return candidate(formula, method, group=plain["group"], pool=pool, guard=guard, **options)
+        return candidate(formula, method, group=plain["group"], **switches, **options)
     if not trusted:
         raise UntrustedError("it holds its author's own method")
-    return Candidate(formula, method, options, plain["group"], plain["class"], pool, guard)
+    return Candidate(formula, method, options, plain["group"], plain["class"], **switches)

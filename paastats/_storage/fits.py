@@ -2,7 +2,7 @@
 
 Everything that was decided is saved: the fitted rules and weights, the calendar, levels and knots,
 and the settings. The design matrices are computed again from those, and checked against a few saved
-numbers. `version_1` to `version_4` read the earlier formats.
+numbers. `version_1` to `version_5` read the earlier formats.
 """
 
 from collections import Counter
@@ -13,6 +13,7 @@ from paastats._design.encoder import Encoder
 from paastats._plan.call import Call
 from paastats._plan.setup import Origin, Setup
 from paastats._results.groups import Groups
+from paastats._results.levels import FittedLevels
 from paastats._results.record import Record, Records
 from paastats._storage.budget import Budget
 from paastats._storage.calls import (
@@ -27,9 +28,16 @@ from paastats._storage.calls import (
 )
 from paastats._storage.checks.annotations import check_types
 from paastats._storage.checks.encoders import check_state
+from paastats._storage.checks.layouts import expect
 from paastats._storage.encoders import check_designs, digests, encoder_from_plain, encoder_to_plain
 from paastats._storage.frames import frame_from_plain, frame_to_plain
 from paastats._storage.settings import Settings, settings_from_plain, settings_to_plain
+
+
+def levels_to_plain(levels: FittedLevels) -> Plain:
+    if isinstance(levels.fitted, Groups):
+        return groups_to_plain(levels.fitted)
+    return series_to_plain(levels.fitted) | {"call": call_to_plain(levels.call)}
 
 
 def series_to_plain(records: Records) -> Plain:
@@ -74,9 +82,18 @@ def groups_from_plain(plain: Plain, trusted: bool, budget: Budget) -> Groups:
 
 
 def _panel_to_plain(records: Records, settings: int) -> Plain:
-    """The fits for a panel's horizons differ in little else, so the rest is saved once."""
+    """The fits for a panel's horizons differ in little else, so the rest is saved once.
+
+    Of several service levels, only the lowest has the encoders.
+    """
     setup = records[0].setup
-    states = [record.setup.encoder.state() for record in records]
+    encoders = list(dict.fromkeys(record.setup.encoder for record in records))
+    states = [encoder.state() for encoder in encoders]
+    fits = [_record_to_plain(record) for record in records]
+    for fit, encoder, state in zip(fits, encoders, states, strict=False):
+        if state["peers"]:  # they include corrections since training, as will the loaded matrices
+            encoder = Encoder.restore(state, encoder.variables)
+        fit |= {"encoder": encoder_to_plain(state), "designs": digests(encoder)}
     data, later = states[0]["data"], states[0]["later"]
     return {
         "candidates": specs_to_plain(setup.specs),
@@ -87,19 +104,15 @@ def _panel_to_plain(records: Records, settings: int) -> Plain:
         "data": frame_to_plain(data),
         "later": None if later is None else frame_to_plain(later),
         "peers": states[0]["peers"],
-        "fits": [_record_to_plain(*pair) for pair in zip(records, states, strict=True)],
+        "fits": fits,
     }
 
 
-def _record_to_plain(record: Record, state: Plain) -> Plain:
-    origin, encoder = record.setup.origin, record.setup.encoder
-    if state["peers"]:  # they include corrections since training, as will the loaded matrices
-        encoder = Encoder.restore(state, encoder.variables)
+def _record_to_plain(record: Record) -> Plain:
+    origin = record.setup.origin
     return {
         "options": options_to_plain(record.setup.options),
         "origin": None if origin is None else [origin.series, origin.exact_levels, origin.sizes],
-        "encoder": encoder_to_plain(state),
-        "designs": digests(encoder),
         "outcomes": {
             name: {**vars(outcome), "warnings": dict(outcome.warnings)}
             for name, outcome in record.outcomes.items()
@@ -120,21 +133,27 @@ def _panel_from_plain(
     later = None if plain["later"] is None else frame_from_plain(plain["later"])
     if not trusted:
         check_types(plain, {"peers": dict[str, dict[str, Totals]]}, "the panel")
-    records = []
-    for fit in plain["fits"]:
+    horizons, left_over = divmod(len(plain["fits"]), len(call.levels) or 1)
+    expect(not left_over, "it does not have the same fits at each service level")
+    encoders = []
+    for fit in plain["fits"][:horizons]:
         if not trusted:
             later_rows = None if later is None else len(later)
             check_state(fit["encoder"], len(data), later_rows, len(keys))
             check_formulas(call, [*fit["encoder"]["formulas"], *call.formulas(specs)], list(data))
         encoder = encoder_from_plain(fit["encoder"], data, later, plain["peers"], settings, call)
         check_designs(encoder, fit["designs"], budget)
+        encoders.append(encoder)
+
+    records = []
+    for place, fit in enumerate(plain["fits"]):
         options = options_from_plain(fit["options"], trusted)
         origin = None if fit["origin"] is None else Origin(*fit["origin"])
         setup = Setup(
-            call,
+            call.at_level(call.levels[place // horizons]) if call.levels else call,
             specs,
             options,
-            encoder,
+            encoders[place % horizons],
             notes,
             keys,
             origin,

@@ -1,7 +1,8 @@
 """Plots of fits and backtests. matplotlib is imported only when one is drawn."""
 
+from paastats._report.plots.fan import plot_fan
 from paastats._report.plots.kinds import plot_fit, plot_groups
 from paastats._report.plots.rows import plot_backtest
 from paastats._report.plots.service import plot_levels
 
-__all__ = ["plot_backtest", "plot_fit", "plot_groups", "plot_levels"]
+__all__ = ["plot_backtest", "plot_fan", "plot_fit", "plot_groups", "plot_levels"]

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from paastats import _checks
+from paastats._panel.timeline import rows_of
+from paastats._plan.setup import Setup
 from paastats._report.plots import style
 from paastats._results import ordering
 from paastats._results.new_rows import future, needing_data, new_rows_of
@@ -31,27 +33,36 @@ def plot_future(
             orders = _orders(records, rows)
     if not len(orders):
         raise ValueError("the data has no row that can be ordered for")
-    shown = (
-        max(_HISTORY, 3 * len(orders)) if history is None else _checks.whole("history", history, 1)
-    )
-    past = pd.concat(
-        [
-            pd.Series(encoded.demand, encoded.period if encoded.time is None else encoded.time)
-            for encoded in setup.encoder.so_far
-        ]
-    )
-    past = past[~past.index.duplicated()].dropna().sort_index().tail(shown)
+    ax, after = with_recent_demand(ax, setup, 0, orders.index, history)
+    ax.plot(after, orders.to_numpy(), "s-", color=style.BLUE, ms=4, label="coming orders")
+    ax.set_title("Demand and the coming orders")
+    style.legend(ax)
+    return ax
+
+
+def with_recent_demand(
+    ax: "Axes | None", setup: Setup, series: int, coming: pd.Index, history: int | None = None
+) -> tuple["Axes", Any]:
+    """Axes that show one series' latest `history` rows, and the places of the `coming` times."""
+    shown = max(_HISTORY, 3 * len(coming)) if history is None else history
+    parts = []
+    for encoded in setup.encoder.so_far:
+        rows = rows_of(encoded.series, series)
+        times = encoded.period if encoded.time is None else encoded.time
+        parts.append(pd.Series(encoded.demand[rows], times[rows]))
+    past = pd.concat(parts)
+    past = past[~past.index.duplicated()].dropna().sort_index()
+    past = past.tail(_checks.whole("history", shown, 1))
 
     ax, cover = style.axes(ax), setup.options.cover
     label = setup.encoder.time or "Row"
-    before, after = (style.time_axis(ax, drawn.index, label) for drawn in (past, orders))
+    before, after = (style.time_axis(ax, times, label) for times in (past.index, coming))
     ax.plot(before, past.to_numpy(), "o-", color=style.GREY, ms=3, lw=1, label="demand")
-    ax.plot(after, orders.to_numpy(), "s-", color=style.BLUE, ms=4, label="coming orders")
-    ax.axvline(before[-1], color=style.ink(), linestyle=":", linewidth=1)
+    if len(past):
+        ax.axvline(before[-1], color=style.ink(), linestyle=":", linewidth=1)
     total = f", total of {cover} periods" if cover > 1 else ""
-    ax.set(ylabel=style.plain(setup.encoder.response + total), title="Demand and the coming orders")
-    style.legend(ax)
-    return ax
+    ax.set_ylabel(style.plain(setup.encoder.response + total))
+    return ax, after
 
 
 def _orders(records: Records, rows: NewRows) -> pd.Series:

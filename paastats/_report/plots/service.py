@@ -96,8 +96,9 @@ def plot_levels(
     kinds = ("stock", "calibration")
     if kind not in kinds:
         raise ValueError(
-            f"several service levels have the plots 'stock' and 'calibration', not {kind!r}."
-            f"{did_you_mean(kind, kinds)} For the others, pick one level's fit"
+            f"several service levels have the plots 'stock', 'calibration' and 'fan', not "
+            f"{kind!r}."
+            f"{did_you_mean(kind, (*kinds, 'fan'))} For the others, pick one level's fit"
         )
     table = evaluate()
     achieved, source = table["service_level"].to_numpy(), "held-out" if held_out else "new"

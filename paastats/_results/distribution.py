@@ -1,0 +1,124 @@
+"""The distribution of demand in new rows, from a panel's fits at several service levels."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Indices, Mask, Matrix
+from paastats._design.encoded import Encoded
+from paastats._distribution.dependence import Dependence, Periods
+from paastats._distribution.quantiles import Quantiles
+from paastats._messages import warn
+from paastats._results.levels import averages, encode_by_horizon
+from paastats._results.ordering import NewRows
+from paastats._results.record import Record, Records, split_by_level
+from paastats._row_warnings import one_warning_a_cause
+
+ONE_LEVEL = (
+    "a fit for one service level has one quantile of demand, and not its distribution. Fit with "
+    "service_level='all'"
+)
+_NARROWEST = (0.2, 0.8)  # service levels, beyond which a tail may be extrapolated unremarked
+_BLOCK = 2**21  # draws at a time
+
+
+@dataclass(frozen=True)
+class RowDemand:
+    """The usable rows of one panel, sorted by series and period, each with its frame `position`.
+
+    Only draws need the `dependence`, so it is learnt when they are first asked for.
+    """
+
+    position: Indices
+    time: pd.Index
+    periods: Periods
+    quantiles: Quantiles
+    dependence: Callable[[], Dependence]
+
+    def draw(self, size: int, random: np.random.Generator) -> Matrix:
+        draws = self.dependence().draw(self.periods, size, random)
+        step = max(_BLOCK // size, 1)
+        for first in range(0, len(draws), step):
+            rows = slice(first, first + step)
+            draws[rows] = self.quantiles.take(rows).at(draws[rows])
+        return draws
+
+
+def require_a_distribution(levels: Sequence[float]) -> None:
+    if len(levels) < 2:
+        raise ValueError(ONE_LEVEL)
+    if levels[0] > _NARROWEST[0] or levels[-1] < _NARROWEST[1]:
+        warn(
+            f"the fit has only the service levels from {levels[0]:g} to {levels[-1]:g}, so the "
+            "rest of the distribution is a guess. Fit with service_level='all'"
+        )
+
+
+def demand_in(records: Records, rows: NewRows, levels: Sequence[float]) -> RowDemand:
+    """Packs and caps limit orders and not demand, so they play no part."""
+    with one_warning_a_cause(len(rows.frame)):
+        parts = list(encode_by_horizon(records, rows))
+        orders = np.vstack([np.column_stack(averages(*part)) for part in parts])
+    periods = Periods.joined([_periods(by_level[0], new) for by_level, new in parts])
+    position = np.concatenate([new.position for _, new in parts])
+    times = [pd.Index(new.period) if new.time is None else new.time for _, new in parts]
+
+    kept = np.lexsort((periods.period, periods.series))
+    kept = kept[~np.isnan(orders[kept]).any(axis=1)]
+    return RowDemand(
+        position[kept],
+        times[0].append(times[1:])[kept],
+        periods.take(kept),
+        _quantiles(records[0], levels, orders[kept], periods.series[kept]),
+        lambda: _dependence_of(records, levels),
+    )
+
+
+def _periods(record: Record, rows: Encoded) -> Periods:
+    period = record.setup.encoder.training_rows.scheme.calendar.count_open(rows.period)
+    return Periods(rows.series, period, period - rows.horizon)
+
+
+def _quantiles(
+    record: Record, levels: Sequence[float], orders: Matrix, series: Indices
+) -> Quantiles:
+    return Quantiles.of(np.array(levels), orders, record.floor_of(series), _counts(record, series))
+
+
+def _counts(record: Record, series: Indices) -> Mask:
+    """Whether each series sold whole numbers alone. One without rows does so if all others do."""
+    training = record.setup.training
+    fractional = np.unique(training.series[training.demand != np.rint(training.demand)])
+    is_known = np.isin(series, record.setup.trained_series)
+    return np.where(is_known, ~np.isin(series, fractional), not len(fractional))
+
+
+def _dependence_of(records: Records, levels: Sequence[float]) -> Dependence:
+    kept = records[0].dependences
+    if (key := tuple(levels)) not in kept:
+        kept[key] = _learn_dependence(records, levels) if records[0].serial else Dependence.none()
+    return kept[key]
+
+
+def _learn_dependence(records: Records, levels: Sequence[float]) -> Dependence:
+    """From the held-out rows of every horizon."""
+    periods, lows, highs = [], [], []
+    for by_level in zip(*split_by_level(records, len(levels)), strict=True):
+        record, training = by_level[0], by_level[0].setup.training
+        rows = record.held_out.rows
+        for other in by_level[1:]:
+            rows = np.intersect1d(rows, other.held_out.rows, assume_unique=True)
+        orders = [
+            one.held_out_average[np.searchsorted(one.held_out.rows, rows)] for one in by_level
+        ]
+        quantiles = _quantiles(record, levels, np.column_stack(orders), training.series[rows])
+        periods.append(_periods(record, training).take(rows))
+        lows.append(quantiles.score_of(training.demand[rows], strictly=True))
+        highs.append(quantiles.score_of(training.demand[rows]))
+        if training.sold_out is not None:
+            highs[-1][training.sold_out[rows]] = np.inf
+    setup, low, high = records[0].setup, np.concatenate(lows), np.concatenate(highs)
+    season = (*setup.encoder.training_rows.scheme.calendar.open_seasons, 1)[0]
+    return Dependence.learn(Periods.joined(periods), low, high, season, setup.options.cover)
