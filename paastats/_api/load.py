@@ -14,7 +14,7 @@ from paastats._parallel import recorded_warnings
 from paastats._results.groups import Groups
 from paastats._results.levels import FittedLevels
 from paastats._results.record import Record, Records
-from paastats._storage import version_2, version_3, version_4
+from paastats._storage import version_2, version_3, version_4, version_5
 from paastats._storage.budget import Budget, TooLargeError
 from paastats._storage.calls import UntrustedError, call_from_plain
 from paastats._storage.checks.fits import check_groups, check_panel
@@ -97,6 +97,8 @@ def _assemble(document: dict[str, Any], trusted: bool, budget: Budget) -> Any:
         version_3.upgrade(document)
     if document["version"] in (2, 3, 4):
         version_4.upgrade(document)
+    if document["version"] == 5:
+        version_5.upgrade(document)
     if document["version"] == 1:
         return as_fit(_checked(read_version_1(document, trusted, budget), trusted, budget))
     if "levels" not in document:

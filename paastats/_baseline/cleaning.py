@@ -32,7 +32,8 @@ class Cleaned:
     reopened
         The sale with which that ends.
     launched
-        Holds from a launch on: a few sales on end, after nothing but zeros.
+        Holds from a launch on: a few sales on end, after nothing but zeros, or one that
+        looks like those of other series.
     """
 
     demand: Vector
@@ -65,6 +66,8 @@ def clean(
     stopped = evidence > settings.stop_evidence
     padded = (run == rows.count) & (run >= settings.padding_rows)
 
+    opens = nowhere if known.opens is None else known.opens & pick(padded, rows.previous)
+
     ordinary = ~nowhere
     if "short closures" not in without:
         ordinary = (evidence <= settings.closure_evidence) | (run > longest_closure)
@@ -73,13 +76,13 @@ def clean(
     if "first sale" not in without:
         # One sale after a long silence may be a launch or a one-off, and only the next can tell.
         silent = (stopped & (run >= longest_closure)) | padded
-        demand = np.where(pick(silent, rows.previous, False), 0.0, demand)
+        demand = np.where(pick(silent, rows.previous, False) & ~opens, 0.0, demand)
 
     closed = reopened = launched = nowhere
     if "closed days" not in without:
         closed, reopened = _closed_and_reopened(known, settings)
     if "launches" not in without and padded.any():
-        launched = _launched(known, settings)
+        launched = _launched(known, opens, settings)
     return Cleaned(
         demand=demand,
         typical=typical,
@@ -147,12 +150,12 @@ def _with_spikes_capped(
     return np.clip(known.demand, -limit, limit), typical
 
 
-def _launched(known: KnownDemand, settings: BaselineSettings) -> Mask:
-    """Demand that goes on from the first sale is a launch. Otherwise it is just rare."""
+def _launched(known: KnownDemand, opens: Mask, settings: BaselineSettings) -> Mask:
+    """Demand that goes on from the first sale is a launch. So is a first sale that `opens`."""
     rows, sale, needed = known.by_series, known.demand != 0, settings.launch_sales
     first_sales_on_end = (rows.total(sale, np.inf) == needed) & (rows.streak(sale) == needed)
     launch = first_sales_on_end & (rows.count >= settings.padding_rows + needed)
-    return rows.total(launch, np.inf) > 0
+    return rows.total(launch | opens, np.inf) > 0
 
 
 def _closed_and_reopened(known: KnownDemand, settings: BaselineSettings) -> tuple[Mask, Mask]:

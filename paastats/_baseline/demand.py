@@ -48,11 +48,13 @@ class KnownDemand:
     """Demand, sorted by series and period. `seasons` are in periods, shortest first.
 
     Rows of one series at the same place in a season, such as its Mondays, are "like" rows.
+    `opens` marks the first sales that are launches, to judge by other series.
     """
 
     rows: ClockedRows
     demand: Vector
     seasons: tuple[int, ...]
+    opens: Mask | None = None
 
     def __len__(self) -> int:
         return len(self.demand)

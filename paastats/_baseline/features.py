@@ -85,7 +85,8 @@ class Baseline:
         x = np.zeros((len(last), len(names)), np.float32)
         scale = np.full(len(last), np.nan)
         for some, which in _blocks(known.rows.series, targets.series, last >= 0):
-            block = KnownDemand(known.rows.take(some), known.demand[some], self._seasons)
+            opens = None if known.opens is None else known.opens[some]
+            block = KnownDemand(known.rows.take(some), known.demand[some], self._seasons, opens)
             columns, scale[which] = self._describe(block, targets.take(which), covariates)
             x[which, : len(columns)] = np.clip(np.array([*columns.values()]), -1e30, 1e30).T
         for place, values in enumerate(others.values(), len(names) - len(others)):

@@ -9,7 +9,7 @@ from paastats._baseline.structure.settings import SWITCHES, StructureSettings
 from paastats._censoring.filter import FilterSettings
 from paastats._model.guard.settings import GuardSettings
 from paastats._plan.setup import Setup
-from paastats._storage import version_2, version_5
+from paastats._storage import version_2
 from paastats._storage.checks.annotations import check_types
 from paastats._storage.checks.layouts import (
     Check,
@@ -48,9 +48,8 @@ def settings_from_plain(plain: dict[str, dict[str, Any]], trusted: bool) -> Sett
     """A setting that the file lacks is as it was before it could be set, whatever its default."""
     records = {}
     for part, kind in typing.get_type_hints(Settings).items():
-        # No formula from before version 5 reads the structure's settings, so defaults serve those.
-        in_version_5 = dataclasses.asdict(kind()) | version_5.STRUCTURE_SETTINGS
-        before = version_2.SETTINGS.get(part, in_version_5)
+        # Where a file lacks some of the structure's settings, none of its formulas reads them.
+        before = version_2.SETTINGS.get(part) or dataclasses.asdict(kind())
         values, types = before | plain.get(part, {}), typing.get_type_hints(kind)
         if unknown := values.keys() - types.keys():
             raise ValueError(f"it has a setting {unknown.pop()!r} that this release does not know")

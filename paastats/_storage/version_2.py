@@ -115,7 +115,7 @@ _BASE_COLUMNS = ("forecast", "volatility 30", "median", "zeros", "missed")
 
 def upgrade(tree: dict[str, Any]) -> None:
     """Make the tree of a fit, of groups or of several service levels one of version 3."""
-    for fitted in _fits_in(tree):
+    for fitted in fits_in(tree):
         fitted["settings"] = [{}]
     for panel in panels_in(tree):
         panel["settings"] = 0
@@ -128,12 +128,12 @@ def upgrade(tree: dict[str, Any]) -> None:
 
 def panels_in(tree: dict[str, Any]) -> list[dict[str, Any]]:
     each = [
-        fitted["panels"] if "panels" in fitted else [fitted["panel"]] for fitted in _fits_in(tree)
+        fitted["panels"] if "panels" in fitted else [fitted["panel"]] for fitted in fits_in(tree)
     ]
     return [panel for panels in each for panel in panels]
 
 
-def _fits_in(tree: dict[str, Any]) -> list[dict[str, Any]]:
+def fits_in(tree: dict[str, Any]) -> list[dict[str, Any]]:
     return list(tree["levels"].values()) if "levels" in tree else [tree]
 
 

@@ -98,7 +98,21 @@ class Structure:
         rows = replace(self.known.rows, shared_index=self._known_index)
         demand = self.known.demand / np.maximum(self.effect, self.settings.closed_effect)
         telling = ~self.opened & (~self._closed | self._sold_while_closed)
-        return KnownDemand(rows.take(telling), demand[telling], self.known.seasons)
+        opens = None if "like launches" in self.settings.without else self._opens()[telling]
+        return KnownDemand(rows.take(telling), demand[telling], self.known.seasons, opens)
+
+    def _opens(self) -> Mask:
+        """First sales after zeros that look like those of series which sell in most periods."""
+        known, settings, sale = self.known, self.settings, self.known.demand != 0
+        opens = sale & (known.by_series.total(sale, np.inf) == 1) & (known.by_series.count > 1)
+        if len(rows := np.flatnonzero(opens)):
+            level, _, zeros = self.peers.typical(
+                known.rows.series[rows], known.rows.period[rows] - 1
+            )
+            times = known.demand[rows] / level
+            is_alike = (times < settings.launch_factor) & (times > 1 / settings.launch_factor)
+            opens[rows] = is_alike & (zeros < settings.launch_zeros)
+        return opens
 
     @cached_property
     def _known_index(self) -> Vector:

@@ -63,7 +63,8 @@ class Reference:
             index, missed = (sold + prior) / (usual + prior), usual - sold
 
         expected = level * index * effect
-        counts = counted & (level > 0)
+        # A first sale after zeros is a large error, which shows how unsure the level is.
+        counts = counted & ((level if "first error" in settings.without else recent_exposure) > 0)
         terms = [(demand - expected) ** 2 * counts, expected * counts]
         squares, total = before(terms, settings.slow_half_life)
         # As for counts, the variance is taken to be a multiple of what is expected.

@@ -8,6 +8,7 @@ SWITCHES = (
     *("effects", "counts", "outliers"),
     *("events", "numbers", "year effects", "last year", "shared season", "surprises"),
     *("trend", "squared errors", "long level", "memory in sales", "sold out"),
+    *("first error", "like launches"),
 )
 """The rules of the smoothers, those of the guard, and the parts of the structure."""
 
@@ -48,6 +49,8 @@ class StructureSettings:
     # Like series, in peers.py
     surprise_half_life: float = 3
     young_handicap: float = 1.1  # on the errors without a season, until a series has seen one
+    launch_zeros: float = 0.2  # the most that they may have, for one sale to make a launch
+    launch_factor: float = 4  # by which that sale may differ from their level
 
     # Sold-out rows, in sold_out.py
     effect_variance: float = 16  # of an event before it is seen, in units of the noise's
