@@ -1,10 +1,11 @@
 """Time and memory of the default library on many daily series of two years.
 
-    python benchmarks/many_series.py [--series 3000] [--jobs 2] [--days 3]
+    python benchmarks/many_series.py [--series 3000] [--jobs 2] [--days 3] [--years 2] [--dask]
 
 It fits once, and then takes the daily routine: ``update(refit=False)`` with a day's sales, and
 ``predict`` for the next day. The fit's memory is the peak of this process and its workers
-together, with shared pages counted once. It is measured on Linux only.
+together, with shared pages counted once. It is measured on Linux only. With --dask it fits
+again on a LocalCluster, and compares the orders.
 """
 
 import argparse
@@ -17,8 +18,6 @@ import numpy as np
 import pandas as pd
 
 import paastats as ps
-
-TRAINING = 730
 
 
 def simulate(series, days):
@@ -75,13 +74,23 @@ def main():
     parser.add_argument("--series", type=int, default=3000)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--days", type=int, default=3)
+    parser.add_argument("--years", type=int, default=2)
+    parser.add_argument("--dask", action="store_true")
     given = parser.parse_args()
-    rows = simulate(given.series, TRAINING + given.days + 1)
-    dates = rows.date.unique()[TRAINING:]
+    rows = simulate(given.series, 365 * given.years + given.days + 1)
+    dates = rows.date.unique()[365 * given.years :]
     days, rows = [rows[rows.date == date] for date in dates], rows[rows.date < dates[0]]
     formula = "demand ~ weekday + price + promotion"
     options = {"service_level": 0.9, "time": "date", "by": "series", "n_jobs": given.jobs}
     fits = measure("fit", lambda: ps.paa(formula, rows, **options))
+    if given.dask:
+        from distributed import Client, LocalCluster
+        from joblib import parallel_backend
+
+        cluster = LocalCluster(given.jobs, threads_per_worker=1, dashboard_address=None)
+        with cluster, Client(cluster), parallel_backend("dask"):
+            other = measure("fit on Dask", lambda: ps.paa(formula, rows, **options))
+        print("the same orders:", other.predict(days[0]).equals(fits.predict(days[0])))
     for day in range(given.days):
         # Reading the memory slows the work, so the days are only timed.
         start = time.perf_counter()

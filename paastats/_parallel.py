@@ -112,17 +112,29 @@ def run_jobs(
     progress: bool | None,
 ) -> list[_Result]:
     """Call `function` with each tuple of arguments, and return the results in order."""
+    return list(stream_jobs(function, jobs, len(jobs), label, n_jobs, progress))
+
+
+def stream_jobs(
+    function: Callable[..., _Result],
+    jobs: Iterable[tuple[Any, ...]],
+    total: int,
+    label: str,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Iterator[_Result]:
+    """The same for jobs or results too large to hold at once. It must be run to its end."""
     # Without joblib imported, nobody can have configured a backend for `n_jobs=None`.
-    if n_jobs == 1 or len(jobs) < 2 or (n_jobs is None and "joblib" not in sys.modules):
-        results = (_call(function, job) for job in jobs)
-        return list(with_progress(results, len(jobs), label, progress))
+    if n_jobs == 1 or total < 2 or (n_jobs is None and "joblib" not in sys.modules):
+        yield from with_progress((_call(function, job) for job in jobs), total, label, progress)
+        return
     # If the jobs are threads, what they do to either setting is undone here, after the last one.
     with _saved_filters, one_thread():
-        return list(with_progress(_in_parallel(function, jobs, n_jobs), len(jobs), label, progress))
+        yield from with_progress(_in_parallel(function, jobs, n_jobs), total, label, progress)
 
 
 def _in_parallel(
-    function: Callable[..., _Result], jobs: Sequence[tuple[Any, ...]], n_jobs: int | None
+    function: Callable[..., _Result], jobs: Iterable[tuple[Any, ...]], n_jobs: int | None
 ) -> Iterable[_Result]:
     from joblib import Parallel, delayed
 

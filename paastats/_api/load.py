@@ -97,7 +97,7 @@ def _assemble(document: dict[str, Any], trusted: bool, budget: Budget) -> Any:
         version_3.upgrade(document)
     if document["version"] in (2, 3, 4):
         version_4.upgrade(document)
-    if document["version"] == 5:
+    if document["version"] in (2, 3, 4, 5):
         version_5.upgrade(document)
     if document["version"] == 1:
         return as_fit(_checked(read_version_1(document, trusted, budget), trusted, budget))

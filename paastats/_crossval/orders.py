@@ -180,7 +180,7 @@ def _run(jobs: list[_Job], label: str, n_jobs: int | None, progress: bool | None
     """The jobs' results, in order. The longest start first, so that workers finish together."""
     ranked = sorted(range(len(jobs)), key=lambda place: -jobs[place].seconds)
     calls = [(jobs[place].work, *jobs[place].arguments) for place in ranked]
-    results = dict(zip(ranked, run_jobs(_guarded, calls, label, n_jobs, progress), strict=True))
+    results = dict(zip(ranked, run_jobs(attempt, calls, label, n_jobs, progress), strict=True))
     return [results[place] for place in range(len(jobs))]
 
 
@@ -241,7 +241,7 @@ def _refit_dates(
     return refit_loop(learner, sample, splits)
 
 
-def _guarded(work: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str], str | None]:
+def attempt(work: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str], str | None]:
     """The result of `work`, its warnings, and the reason if it failed."""
     with recorded_warnings() as caught:
         try:

@@ -66,8 +66,13 @@ def cross_validate(
         tried = try_models(together, validation, n_jobs, progress)
         trials = {number: {name: tried[name] for name in some} for number, some in models.items()}
     else:
-        trials = _try_each_series(models, validation, n_jobs, progress)
+        trials = try_each_series(models, validation, n_jobs, progress)
         trials[ALL_SERIES] = try_models(models[ALL_SERIES], validation, n_jobs, progress)
+    return outcomes_of(trials, series)
+
+
+def outcomes_of(trials: Mapping[int, Mapping[str, Trial]], series: Indices) -> dict[str, Outcome]:
+    """From the trials of each series and of `ALL_SERIES`, each candidate's outcome."""
     by_name: dict[str, dict[int, Trial]] = {}
     for number, some in trials.items():
         for name, trial in some.items():
@@ -81,7 +86,7 @@ def in_batches(items: list[int]) -> list[list[int]]:
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
-def _try_each_series(
+def try_each_series(
     models: Mapping[int, Models], validation: Validation, n_jobs: int | None, progress: bool | None
 ) -> dict[int, dict[str, Trial]]:
     numbers = [number for number, some in models.items() if number != ALL_SERIES and some]
@@ -108,6 +113,9 @@ def _outcome(trials: dict[int, Trial], series: Indices) -> Outcome:
     if not fitted:
         return Outcome("", None, failure=Counter(failures.values()).most_common(1)[0][0])
     labels = Counter(trial.validation for trial in fitted.values())
+    if all(trial.orders is None for trial in fitted.values()):  # they are made in batches
+        [(number, trial)] = fitted.items()
+        return Outcome(trial.validation, None, {number: trial.rules}, trial.warnings)
     levels = max((np.asarray(trial.orders).shape[1:] for trial in fitted.values()), key=len)
     orders = np.full((len(series), *levels), np.nan)
     outcome = Outcome(labels.most_common(1)[0][0], orders, series_failures=failures)

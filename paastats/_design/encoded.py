@@ -1,7 +1,8 @@
 """What the formula layer hands on: arrays, and the facts needed to label them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,24 @@ class Design:
         return np.cumsum(np.diff(factor, prepend=factor[:1]) != 0, dtype=np.int64)
 
 
+class DeferredDesigns(Mapping[str, Design]):
+    """Designs that are built only if one is read. `layouts` has them without their rows."""
+
+    def __init__(
+        self, build: Callable[[], Mapping[str, Design]], layouts: Mapping[str, Design]
+    ) -> None:
+        self._build, self.layouts = cache(build), layouts
+
+    def __getitem__(self, formula: str) -> Design:
+        return self._build()[formula]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.layouts)
+
+    def __len__(self) -> int:
+        return len(self.layouts)
+
+
 @dataclass(frozen=True)
 class Encoded:
     """The usable rows of a frame, sorted by series and period.
@@ -99,6 +118,11 @@ class Encoded:
     single: "Encoded | None" = None
     as_known: Callable[[], "Encoded"] | None = None
     stockouts: Stockouts | None = None
+
+    @property
+    def layouts(self) -> Mapping[str, Design]:
+        """The designs, for whoever needs only their columns. They may have no rows."""
+        return self.designs.layouts if isinstance(self.designs, DeferredDesigns) else self.designs
 
     @property
     def sold_out(self) -> Mask | None:
@@ -146,8 +170,12 @@ class Encoded:
         ]
 
 
-def change_rows(designs: Mapping[str, Design], change: Callable[[Any], Any]) -> dict[str, Design]:
+def change_rows(
+    designs: Mapping[str, Design], change: Callable[[Any], Any]
+) -> Mapping[str, Design]:
     """Apply `change` to every array that has an entry a row. Shared arrays stay shared."""
+    if isinstance(designs, DeferredDesigns):
+        return DeferredDesigns(lambda: change_rows(designs._build(), change), designs.layouts)
     changed: dict[int, Any] = {id(None): None}
 
     def once(values: Any) -> Any:

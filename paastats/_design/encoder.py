@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Vector, distinct
+from paastats._design.batches import batch_of, can_defer
 from paastats._design.encoded import Encoded
 from paastats._design.factors import Coding
 from paastats._design.far_values import warn_of_far_demand
@@ -95,6 +96,8 @@ class Encoder:
         if censored is not None:
             require_some_demand(panel.as_given().arrays, specification.response, censored)
 
+        if not can_defer(specification):
+            options = replace(options, in_batches=False)
         scheme = Scheme(options, specification, used_variables(specification, names), calendar)
         return cls(learn(scheme, panel, horizons))
 
@@ -313,13 +316,22 @@ class Encoder:
 
     def only(self, code: int) -> "Encoder":
         """One series as a panel of one, with the whole panel's levels, knots and calendar."""
-        known = [OneSeries(self.training_rows, int(code), None)]
-        if self._later_rows is not None:
-            known.append(OneSeries(self._later_rows, int(code), known[0]))
+        known: list[KnownRows] = []
+        for whole in self._known:
+            before = known[0] if known else None
+            if self.options.in_batches:  # there are no matrices to slice
+                scheme, panel = whole.scheme.with_matrices(), whole.panel.only(int(code))
+                known.append(KnownRows(scheme, panel, self.horizons, before, int(code)))
+            else:
+                known.append(OneSeries(whole, int(code), before))
         others = Others(lambda: self._pooled_sums, known[-1])
         for rows in known:
-            rows.scheme = replace(rows.scheme, peers=others)
+            rows.scheme = replace(rows.scheme, peers=others, code=rows.code or 0)
         return Encoder(*known)
+
+    def batch(self, codes: Indices) -> "Encoder":
+        """The training rows of some series, which keep their rising `codes`."""
+        return Encoder(batch_of(self.training_rows, codes))
 
     @cached_property
     def _pooled_sums(self) -> Sums:
@@ -458,6 +470,9 @@ class Encoder:
         import cloudpickle
 
         # Plain pickle cannot write the caller's lambdas, modules or local classes.
+        if self._scheme.is_batch:
+            parts = self._scheme.state(), self.variables, self._panel, self.horizons
+            return _unpickle_batch, (cloudpickle.dumps(parts),)
         return _unpickle, (cloudpickle.dumps((self.state(), self.variables)),)
 
 
@@ -465,6 +480,14 @@ def _unpickle(pickled: bytes) -> Encoder:
     import cloudpickle
 
     return Encoder.restore(*cloudpickle.loads(pickled))
+
+
+def _unpickle_batch(pickled: bytes) -> Encoder:
+    import cloudpickle
+
+    state, variables, panel, horizons = cloudpickle.loads(pickled)
+    scheme = Scheme.restore(state | {"code": None}, panel.frame(), variables)
+    return Encoder(KnownRows(replace(scheme, is_batch=True), panel, horizons))
 
 
 def _checked_horizons(horizons: Sequence[int]) -> tuple[int, ...]:

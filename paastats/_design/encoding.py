@@ -84,7 +84,7 @@ class Encoding:
         asked, findings = np.flatnonzero(horizon), Findings.none(len(horizon))
         rows = evaluated or self.source.at(asked, horizon[asked])
         usable = self.inspect(rows, self.needed, findings, asked)
-        designs = build_designs(self.scheme, rows, usable)
+        designs = self._designs(rows, usable)
         rows.values.clear()  # they are as large as the designs
         return self._encoded(asked[usable], horizon, designs, findings), findings
 
@@ -106,7 +106,7 @@ class Encoding:
             rows = self.source.at(place, horizon[start] + step)
             needed = [name for name in self.needed if step == 0 or name == response]
             usable = self.inspect(rows, needed, findings, start)
-            sums.add(build_designs(scheme, rows, usable), usable)
+            sums.add(self._designs(rows, usable), usable)
             demand = (demand + rows.columns[response])[usable]
             if self.stockouts is not None:
                 stockouts = added_up(stockouts, self.stockouts[place])[usable]
@@ -147,6 +147,9 @@ class Encoding:
         self._find_new_levels(rows, reason, findings)
         findings.reason[at] = np.maximum(findings.reason[at], reason)
         return np.flatnonzero(reason == Reason.NONE)
+
+    def _designs(self, rows: Evaluation, usable: Indices) -> dict[str, Design]:
+        return {} if self.source.no_designs else build_designs(self.scheme, rows, usable)
 
     def _find_new_levels(self, rows: Evaluation, reason: Indices, findings: Findings) -> None:
         complete = reason == Reason.NONE
@@ -189,7 +192,7 @@ class _Sums:
     """Running totals of designs. An array that designs share is added once."""
 
     def __init__(self) -> None:
-        self.totals: dict[str, Design] = {}
+        self.totals: Mapping[str, Design] = {}
 
     def add(self, designs: Mapping[str, Design], kept: Indices) -> None:
         """`designs` has only the rows `kept` of the totals so far."""

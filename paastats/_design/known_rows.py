@@ -4,11 +4,12 @@ import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from paastats._arrays import Indices
-from paastats._design.encoded import Encoded, change_rows
+from paastats._design.encoded import DeferredDesigns, Encoded, change_rows
 from paastats._design.encoding import Encoding
 from paastats._design.scheme import Scheme
 from paastats._design.unusable import Findings, tally
@@ -43,6 +44,12 @@ class KnownRows:
         self.before, self.code = before, code
         self.skip_base_forecast = False  # see `Evaluation`
         self.needed = scheme.plain_columns  # a row without these is unusable
+        self.sums: Any = None  # of all series, once a batch has needed them
+
+    @property
+    def in_batches(self) -> bool:
+        """Only training rows can be too many for their matrices."""
+        return self.scheme.options.in_batches and self.before is None
 
     @cached_property
     def encoded_panel(self) -> Panel:
@@ -97,6 +104,7 @@ class KnownRows:
         encoding = Encoding(self.scheme, panel, panel.sorted(), earlier, pasts)
         encoding.needed = self.needed
         encoding.source.skip_base_forecast = self.skip_base_forecast
+        encoding.source.no_designs = self.in_batches
         return encoding
 
     def encode(self, encoding: Encoding, evaluated: Evaluation | None = None) -> EncodedRows:
@@ -104,9 +112,23 @@ class KnownRows:
         single, findings = encoding.periods(horizon, evaluated)
         self.pasts = encoding.pasts()
         if self.scheme.cover == 1:
-            return single, [findings]
+            return self._deferring(single), [findings]
         totals, on_totals = encoding.totals(horizon, single)
-        return totals, [on_totals, findings]
+        return self._deferring(totals), [on_totals, findings]
+
+    def _deferring(self, encoded: Encoded) -> Encoded:
+        """In batches, `encoded` has no designs yet. Whoever does read them gets them built."""
+        if not self.in_batches:
+            return encoded
+        whole = KnownRows(self.scheme.with_matrices(), self.panel, self.horizons)
+        layouts = self.scheme.blanks  # `learn` has yet to fill these in
+        if (single := encoded.single) is not None:
+            designs = DeferredDesigns(
+                lambda: (whole.encoded.single or whole.encoded).designs, layouts
+            )
+            single = replace(single, designs=designs)
+        designs = DeferredDesigns(lambda: whole.encoded.designs, layouts)
+        return replace(encoded, designs=designs, single=single)
 
     def on(self, calendar: Calendar) -> "KnownRows":
         """The same rows, on a calendar that only knows more about the periods after them."""
@@ -121,6 +143,9 @@ class KnownRows:
         other = KnownRows(self.scheme, self.panel, horizons, before, self.code)
         other.pasts, other.encoded_panel = self.pasts, self.encoded_panel
         encoded, findings = self.result
+        if self.in_batches:
+            other.sums = self.sums
+            return other
         if any(design.lagged for design in encoded.designs.values()):
             moved, findings = other.result
         else:

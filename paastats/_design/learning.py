@@ -4,6 +4,7 @@ import numpy as np
 
 from paastats._arrays import Indices, Mask, distinct
 from paastats._design import unusable
+from paastats._design.batches import first_batch
 from paastats._design.encoded import change_rows
 from paastats._design.encoding import Encoding
 from paastats._design.factors import Coding
@@ -38,8 +39,13 @@ def learn(scheme: Scheme, panel: Panel, horizons: tuple[int, ...]) -> KnownRows:
     _learn_levels(scheme, rows, usable)
     training.result = training.encode(encoding, rows)
 
-    single = training.encoded.single or training.encoded
-    scheme.blanks.update(change_rows(single.designs, lambda values: values[:0].copy()))
+    del encoding, source, rows  # they hold every term's values
+    shown = (
+        first_batch(training) if training.in_batches and len(training.encoded.period) else training
+    )
+    if not shown.in_batches:
+        single = shown.encoded.single or shown.encoded
+        scheme.blanks.update(change_rows(single.designs, lambda values: values[:0].copy()))
     require_usable_rows(training)
     _warn_of_dropped_rows(training)
     return training

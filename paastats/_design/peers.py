@@ -21,7 +21,7 @@ class Others(Mapping[str, Mapping[str, Totals]]):
     @cached_property
     def _sums(self) -> Sums:
         pools = _pools(self._own, lambda key: PoolWithout(self._whole().get(key, {})))
-        return {key: pool.others for key, pool in pools.items()}
+        return {key: pool.others for key, pool in pools.items() if pool.others}
 
     def __getitem__(self, key: str) -> Mapping[str, Totals]:
         return self._sums[key]
@@ -48,9 +48,6 @@ def _pools(rows: KnownRows, new_pool: Callable[[str], Pool]) -> dict[str, Pool]:
         for part in expression.parts():
             if part.inner:
                 row(part)
-    pools = {}
-    for key, history in row.histories.items():
-        if history.structure is not None:
-            history.structure.peers.add_up_all()
-            pools[key] = history.pool
-    return pools
+    for history in row.histories.values():
+        history.add_up_all()
+    return {key: history.pool for key, history in row.histories.items()}

@@ -1,15 +1,16 @@
 """The coding scheme: what an encoder was asked for, and all that its training rows decided."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from paastats._arrays import Indices, Mask
 from paastats._baseline.settings import BaselineSettings
-from paastats._baseline.structure.pool import Pool, Totals
+from paastats._baseline.structure.pool import FixedPool, Pool, Totals
 from paastats._baseline.structure.settings import StructureSettings
 from paastats._censoring.filter import FilterSettings
 from paastats._costs import Costs
@@ -20,6 +21,7 @@ from paastats._formula.evaluation import Context
 from paastats._formula.syntax.specification import Specification, read_formulas, specify
 from paastats._frames.calendar import Calendar
 from paastats._panel.dating import Dating
+from paastats._panel.horizons import lottery
 from paastats._panel.panel import Panel, Unsorted
 
 
@@ -54,6 +56,10 @@ class EncoderOptions:
     seamless
         Methods with a state follow the same rows, however those arrive. A fit from a file before
         version 4 skips totals that span two batches, and takes new rows at its shortest horizon.
+    in_batches
+        The training rows' matrices are built only where they are used: see `_design/batches.py`.
+    reporting
+        The share of the series that the others learn from, through ``history()``.
     dialect
         What the formulas mean. Only a fit from an old file has another than today's.
     baseline, structure, stockout_filter
@@ -72,6 +78,8 @@ class EncoderOptions:
     cover: int = 1
     lenient: bool = False
     seamless: bool = True
+    in_batches: bool = False
+    reporting: float = 1.0
     dialect: Dialect = CURRENT
     baseline: BaselineSettings = field(default_factory=BaselineSettings)
     structure: StructureSettings = field(default_factory=StructureSettings)
@@ -102,6 +110,10 @@ class Scheme:
         The covariates that never change within a series. Only a cover needs to know them.
     peers
         For a group that was taken out of a fit, the other series' sums: see `_design/peers.py`.
+    is_batch
+        The rows are some series of a panel, and `peers` has the sums of all, theirs included.
+    code
+        For a group that was taken out of a fit, its series' code in that.
 
     `learn` fills the four from `transforms` on, which start empty.
     """
@@ -115,6 +127,8 @@ class Scheme:
     blanks: dict[str, Design] = field(default_factory=dict)
     constant: list[str] = field(default_factory=list)
     peers: Mapping[str, Mapping[str, Totals]] = field(default_factory=dict)
+    is_batch: bool = False
+    code: int = 0
 
     @property
     def time(self) -> str | None:
@@ -142,9 +156,17 @@ class Scheme:
             baseline=self.options.baseline,
             structure=self.options.structure,
             stockout_filter=self.options.stockout_filter,
-            pool=lambda term: Pool(self.peers.get(term)),
+            pool=lambda term: (FixedPool if self.is_batch else Pool)(self.peers.get(term, {})),
             states=self.transforms,
+            reports=None if self.is_batch or self.options.reporting == 1 else self._reports,
         )
+
+    def _reports(self, series: Indices) -> Mask:
+        return lottery(series + self.code) < self.options.reporting
+
+    def with_matrices(self) -> "Scheme":
+        """For rows whose matrices are built at once."""
+        return replace(self, options=replace(self.options, in_batches=False))
 
     @cached_property
     def dating(self) -> Dating | None:
@@ -198,6 +220,7 @@ class Scheme:
             blanks={text: Design(**blank) for text, blank in state["designs"].items()},
             constant=list(state["constant"]),
             peers=state["peers"],
+            code=state["code"] or 0,
         )
 
 

@@ -70,8 +70,8 @@ class Dependence:
             pairs.append(
                 (rows.series[first], shown.astype(np.float32), scores[first] * scores[second])
             )
-        gram = sum(shown.astype(float) @ shown.T for _, shown, _ in pairs)
-        weights = _weights(gram, sum(shown @ products for _, shown, products in pairs))
+        gram = np.sum([shown.astype(float) @ shown.T for _, shown, _ in pairs], axis=0)
+        weights = _weights(gram, np.sum([shown @ own for _, shown, own in pairs], axis=0))
 
         seen, expected = np.full((2, count), float(_PRIOR_PAIRS))
         for series, shown, products in pairs:

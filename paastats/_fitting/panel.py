@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from paastats._crossval.panel import Outcome, cross_validate
+from paastats._fitting.batches import cross_validate_in_batches
 from paastats._fitting.weights import weigh, weigh_levels
 from paastats._messages import warn
-from paastats._model.grid import GridLearner, fits_levels_together
+from paastats._model.grid import fits_levels_together
 from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, check_weights, prepare
 from paastats._plan.samples import Samples
@@ -61,10 +62,9 @@ def _cross_validated(
 ) -> dict[str, Outcome]:
     if not names:
         return {}
-    options, models = setup.options, Samples(setup).models_of(names)
-    for some in models.values() if grid else ():
-        for name, (learner, sample) in some.items():
-            some[name] = GridLearner.of(learner, grid), sample
+    if setup.encoder.options.in_batches:
+        return cross_validate_in_batches(setup, names, grid)
+    options, models = setup.options, Samples(setup).models_of(names, grid)
     series = setup.training.series
     return cross_validate(models, series, setup.validation, options.n_jobs, options.progress)
 

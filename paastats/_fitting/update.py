@@ -199,7 +199,7 @@ def _with_later_rows(records: Records, new: Dataset, corrections: bool) -> Recor
         if (encoder := record.setup.encoder) in encoders:
             continue
         # Only a method with a state reads the columns of rows that are past.
-        designs, specs = record.setup.training.designs, record.setup.specs.values()
+        designs, specs = record.setup.training.layouts, record.setup.specs.values()
         read = any(
             spec._class._sequential and designs[spec.formula].scale is not None for spec in specs
         )

@@ -22,7 +22,13 @@ from paastats._baseline.structure.settings import StructureSettings
 from paastats._censoring.filter import FilterSettings
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions.arguments import Labelled, as_numbers, repeat_columns
-from paastats._formula.functions.history import Arguments, History, baseline_for, in_numbers
+from paastats._formula.functions.history import (
+    Arguments,
+    History,
+    HistoryInBatches,
+    baseline_for,
+    in_numbers,
+)
 from paastats._formula.functions.holidays import Holidays, first_marked
 from paastats._formula.functions.lookback import LOOKBACKS, HistoryTerm, LookBack
 from paastats._formula.functions.stateful import TransformCall, by_row, is_stateful
@@ -100,6 +106,7 @@ class Context:
 
     `states` has what each stateful transform learnt, by its expression and its place in it.
     `pool` makes, for each term of ``history()``, the sums by which series learn from each other.
+    `reports` says which series add to those, if not all do.
     """
 
     response: str
@@ -110,6 +117,7 @@ class Context:
     stockout_filter: FilterSettings
     pool: Callable[[str], Pool]
     states: dict[tuple[str, int], Any] = field(default_factory=dict)
+    reports: Callable[[Indices], Mask] | None = None
 
 
 @dataclass
@@ -120,6 +128,7 @@ class Evaluation:
     marks the rows from which transforms learn, while they do. Rows that come from `at` have a
     `horizon` each, and their look-backs read the rows of `source`. With `skip_base_forecast`, the
     columns of ``history()`` are left blank, because nothing will read them and they take long.
+    With `no_designs`, one blank column stands for them all, because only usable rows are sought.
     If `demand` is set, look-backs read it in place of the response, which is only sales.
     `histories` keeps the work of each ``history()`` term, for all horizons.
     """
@@ -135,7 +144,8 @@ class Evaluation:
     values: dict[str, Value] = field(default_factory=dict)
     pasts: dict[str, Past] = field(default_factory=dict)
     demand: Vector | None = None
-    histories: dict[str, History] = field(default_factory=dict)
+    histories: dict[str, History | HistoryInBatches] = field(default_factory=dict)
+    no_designs: bool = False
 
     def __call__(self, expression: Expression) -> Value:
         if expression.text not in self.values:
@@ -308,7 +318,11 @@ class _Run:
             first_like = first + read - rule.like
             events = self.expression.inner[first_like - rule.events : first_like]
             labels = [_one_column(event, self.rows(event)) for event in events]
-            result = self._history(rule, first, past, covariates).features(wanted, labels)
+            if (self.rows.source or self.rows).no_designs:
+                self._state_of(rule, first, Arguments.of(rule, past, covariates))
+                result: Any = np.zeros(self.size, dtype=np.float32)
+            else:
+                result = self._history(rule, first, past, covariates).features(wanted, labels)
         else:
             result = rule(past, wanted)
         if isinstance(result, Features):
@@ -327,30 +341,45 @@ class _Run:
         self.reason = np.maximum(self.reason, reason)
         return data
 
-    def _history(self, term: HistoryTerm, first: int, demand: Past, others: list[Past]) -> History:
+    def _history(
+        self, term: HistoryTerm, first: int, demand: Past, others: list[Past]
+    ) -> History | HistoryInBatches:
         """The term whose first argument is the inner expression `first`."""
         source, context, text = self.rows.source or self.rows, self.context, self.expression.text
         key = f"{text} {first}"
         if key in source.histories:
             return source.histories[key]
         if source.skip_base_forecast:  # one row gives the columns their names
-            demand = Past(demand.rows[:1], demand.values[:1], demand.delay)
-        arguments, state = Arguments.of(term, demand, others), None
+            demand, *others = (past.take(slice(1)) for past in (demand, *others))
+        arguments = Arguments.of(term, demand, others)
         if (
             self.expression.inner[first].column == context.response
             and not source.skip_base_forecast
         ):
             arguments = replace(arguments, stockouts=source.pasts.get(STOCKOUTS))
-        if term.model is not None:
-            if (text, -1 - first) not in context.states:  # transforms have positive numbers
-                context.states[text, -1 - first] = arguments.learn()
-            state = context.states[text, -1 - first]
+        state = self._state_of(term, first, arguments)
         baseline = baseline_for(term, context.calendar, context.baseline, context.structure)
         series = 1 + max(int(rows.series.max(initial=0)) for rows in (source.timeline, demand.rows))
-        source.histories[key] = History(
-            term, baseline, arguments, state, series, context.pool(key), context.stockout_filter
-        )
+
+        def history_of(arguments: Arguments, pool: Pool) -> History:
+            return History(term, baseline, arguments, state, series, pool, context.stockout_filter)
+
+        if context.reports is None or state is None or source.skip_base_forecast:
+            source.histories[key] = history_of(arguments, context.pool(key))
+        else:
+            reporting = context.reports(np.arange(series))
+            source.histories[key] = HistoryInBatches(
+                history_of, arguments, reporting, context.pool(key)
+            )
         return source.histories[key]
+
+    def _state_of(self, term: HistoryTerm, first: int, arguments: Arguments) -> Any:
+        if term.model is None:
+            return None
+        key, states = (self.expression.text, -1 - first), self.context.states
+        if key not in states:  # transforms have positive numbers
+            states[key] = arguments.learn()
+        return states[key]
 
     def _wanted(self, delay: int | None) -> Wanted:
         rows, calendar = self.rows.timeline, self.context.calendar

@@ -23,7 +23,7 @@ class Library:
 def choose(formula: str, encoder: Encoder, frame: pd.DataFrame, gap: int, cover: int) -> Library:
     """`encoder` has read the formula. Validation will leave `gap` periods before each fold."""
     parts = Parts.of(formula, encoder, frame)
-    if encoder.time is not None or encoder.training.designs[formula].lagged or gap:
+    if encoder.time is not None or encoder.training.layouts[formula].lagged or gap:
         kind = "a time series"
         candidates, options = (
             for_series(formula, parts, encoder, frame, cover),

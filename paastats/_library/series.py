@@ -34,7 +34,7 @@ def for_series(
     # An offset says what demand is, and most candidates say that themselves: it is a covariate.
     offsets = [text.replace("offset", "I", 1) for text in parts.offsets]
     terms = [*parts.covariates, *parts.lags, *offsets]
-    has_history = training.designs[formula].scale is not None
+    has_history = training.layouts[formula].scale is not None
     if has_history:  # the user's own is the only base forecast
         structural = smoothed = formula_of(parts.demand, *terms)
     else:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask
+from paastats._arrays import Indices, Mask, Vector
 from paastats._frames.calendar import Calendar
 from paastats._panel.timeline import NEVER, Timeline, Wanted
 
@@ -22,6 +22,11 @@ def assign_horizons(
     date = period + calendar.origin // calendar.step
     hashed = _scramble(_scramble(series.astype(np.uint64)) + date.astype(np.uint64))
     return np.array(horizons)[(hashed % np.uint64(len(horizons))).astype(np.int64)]
+
+
+def lottery(series: Indices) -> Vector:
+    """A fixed number from 0 to 1 for each series, by which samples of them are taken."""
+    return _scramble(series.astype(np.uint64)) / 2.0**64
 
 
 def _scramble(numbers: Indices) -> Indices:

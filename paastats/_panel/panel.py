@@ -108,6 +108,15 @@ class Panel(Unsorted):
         missing = np.isnan(self.arrays[name][self.order])
         return self.timeline[~missing] if missing.any() else self.timeline
 
+    def part(self, codes: Indices) -> "Panel":
+        """The sorted rows of some series, which keep their rising `codes`."""
+        starts, stops = (np.searchsorted(self.timeline.series, codes + more) for more in (0, 1))
+        dated = np.concatenate([*map(np.arange, starts, stops)])
+        rows = self.take(self.order[dated])
+        return Panel(
+            rows.index, rows.arrays, rows.series, np.arange(len(dated)), self.timeline[dated]
+        )
+
     def only(self, code: int) -> "Panel":
         """One series, with the code 0."""
         grouped, codes = self._by_series

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices
+from paastats._arrays import Indices, Mask
 from paastats._frames.calendar import Calendar
 
 ALL_SERIES = -1
@@ -122,6 +122,9 @@ class Past:
             return self
         kept = np.delete(np.arange(len(self.rows)), same)
         return Past(self.rows[kept], self.values[kept], self.delay)
+
+    def take(self, which: Mask | slice) -> "Past":
+        return Past(self.rows[which], self.values[which], self.delay)
 
     def updated(self, new: "Past") -> "Past":
         """These values with `new` among them, which take the place of any in the same periods."""

@@ -10,6 +10,7 @@ import pandas as pd
 from paastats import _memory
 from paastats._arrays import Indices, distinct
 from paastats._candidates import Candidate, formulas_of, new_policy
+from paastats._crossval.folds import LeaveOneOut, read_cv
 from paastats._crossval.panel import FEWEST_ROWS
 from paastats._design.encoded import Design
 from paastats._design.encoder import Encoder
@@ -25,6 +26,9 @@ from paastats._plan.setup import Setup
 from paastats._weights import check_options, stratified_sample
 
 _LIBRARY_HORIZON_FITS = 3
+_MOST_ROWS_AT_ONCE = 400_000  # beyond these, matrices are built in batches of series
+_MOST_REPORTING_ROWS = 2_500_000  # beyond these, series learn from a sample of the others,
+_FEWEST_SAMPLED = 1000  # if there are more series than this
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,10 @@ def encode(
         costs=options.costs if options.costs.columns else None,
         cover=options.cover,
         lenient=isinstance(call.candidates, str) or any(spec.pool for spec in specs.values()),
+        in_batches=len(data.frame) > _MOST_ROWS_AT_ONCE and _suits_batches(specs, call, data),
+        reporting=min(_MOST_REPORTING_ROWS / max(len(data.frame), 1), 1.0)
+        if len(data.keys) > _FEWEST_SAMPLED
+        else 1.0,
     )
     try:
         encoder = Encoder.learn(
@@ -82,6 +90,30 @@ def encode(
         raise
     _check_rows(encoder)
     return encoder
+
+
+def _suits_batches(specs: Mapping[str, Candidate], call: Call, data: Dataset) -> bool:
+    """Whether the fit can be made, and can order, without the matrices of all training rows.
+
+    A pooled candidate then learns from a sample of the series. That needs a base forecast to put
+    them on one scale, and folds.
+    """
+    options = call.options
+    if len(data.keys) < 2 or options.weights_by or options.costs.columns:
+        return False
+    if options.censored and options.cover > 1:
+        return False
+    by_default = (
+        isinstance(call.candidates, str) and options.cv is None and options.time is not None
+    )
+    has_folds = by_default or not isinstance(read_cv(options.cv), LeaveOneOut)
+    for spec in specs.values():
+        has_model = "history(" in spec.formula and "model=" in spec.formula
+        if new_policy(spec)._has_state() or (spec.pool and not (has_model and has_folds)):
+            return False
+        if spec.pool and spec._class._sequential:
+            return False
+    return True
 
 
 def library_for(
@@ -177,16 +209,16 @@ def _check_rows(encoder: Encoder) -> None:
 def _check_methods(setup: Setup) -> None:
     longest = int(np.bincount(setup.training.series).max())
     for name, spec in setup.specs.items():
-        design = setup.training.designs[spec.formula]
+        design = setup.training.layouts[spec.formula]
         try:
             _check_formula(spec, design, setup.options.cover)
-            if isinstance(spec.guard, str) and not setup.training.designs[spec.guard].base_columns:
+            if isinstance(spec.guard, str) and not setup.training.layouts[spec.guard].base_columns:
                 raise ValueError(
                     "the formula in guard= needs a term history(...). Or use guard=True"
                 )
         except ValueError as error:
             raise ValueError(f"candidate {name!r}: {error}") from None
-        rows = int(min(len(design.x), most_rows(spec))) if spec.pool else longest
+        rows = int(min(len(setup.training.period), most_rows(spec))) if spec.pool else longest
         columns = design.x.shape[1]
         _memory.require(
             new_policy(spec)._bytes(rows, columns),

@@ -12,6 +12,7 @@ from paastats._arrays import Mask, Vector
 from paastats._baseline.forecast import BaseForecast
 from paastats._candidates import Candidate, new_policy, option_formulas
 from paastats._design.encoded import Design, Encoded
+from paastats._model.grid import GridLearner
 from paastats._model.guard.guard import Safeguards
 from paastats._model.learner import Learner
 from paastats._model.levels import exact_levels
@@ -37,13 +38,23 @@ class Samples:
         self._guarded_designs: dict[tuple[str, bool, bool | str], Safeguards] = {}
         self._ready: dict[tuple[str, int], Sample] = {}
 
-    def models_of(self, names: Sequence[str]) -> dict[int, dict[str, tuple[Learner, Sample]]]:
-        """These candidates' models of `ALL_SERIES`, and of each series that has training rows."""
+    def models_of(
+        self, names: Sequence[str], grid: tuple[float, ...] = ()
+    ) -> dict[int, dict[str, tuple[Learner, Sample]]]:
+        """These candidates' models of `ALL_SERIES`, and of each series that has training rows.
+
+        With a `grid`, each learner is for all of those service levels.
+        """
+
+        def model(name: str, series: int) -> tuple[Learner, Sample]:
+            learner, sample = self.model(name, series)
+            return GridLearner.of(learner, grid) if grid else learner, sample
+
         pooled = [name for name in names if self._setup.specs[name].pool]
         local = [name for name in names if name not in pooled]
-        models = {ALL_SERIES: {name: self.model(name, ALL_SERIES) for name in pooled}}
+        models = {ALL_SERIES: {name: model(name, ALL_SERIES) for name in pooled}}
         for series in self._setup.trained_series.tolist():
-            models[series] = {name: self.model(name, series) for name in local}
+            models[series] = {name: model(name, series) for name in local}
         return models
 
     def model(self, name: str, series: int) -> tuple[Learner, Sample]:
@@ -82,7 +93,7 @@ class Samples:
 
     def _outline(self, name: str, series: int) -> tuple[Learner, Sample]:
         spec, training = self._setup.specs[name], self._setup.training
-        if spec.pool and training.designs[spec.formula].scale is None:
+        if spec.pool and training.layouts[spec.formula].scale is None:
             return self.fitted(name, series)
         if (name, series) not in self.outlines:
             # Candidates differ in their learner alone.
@@ -143,7 +154,7 @@ class Samples:
         return so_far if new.as_known is None else [new.as_known(), *so_far]
 
     def _learner(self, spec: Candidate, series: int) -> Learner:
-        setup, designs = self._setup, self._setup.training.designs
+        setup, designs = self._setup, self._setup.training.layouts
         rows, design = rows_of(setup.training.series, series), designs[spec.formula]
         cu, co = (float(np.mean(c[rows]) if isinstance(c, np.ndarray) else c) for c in setup.costs)
         task = Task(
@@ -176,8 +187,8 @@ class Samples:
     def _safeguards(self, spec: Candidate) -> Safeguards:
         setup, key = self._setup, (spec.formula, spec.pool, spec.guard)
         if key not in self._guarded_designs:  # all series share them
-            design = setup.training.designs[spec.formula]
-            has_model = _guarding(spec, setup.training).has_model
+            design = setup.training.layouts[spec.formula]
+            has_model = setup.training.layouts[_guard_formula(spec)].has_model
             in_units_of_demand = not spec.pool and design.scale is None
             self._guarded_designs[key] = Safeguards(
                 columns=design.covariates,
@@ -266,7 +277,11 @@ def _units(design: Design) -> Units:
 
 def _guarding(spec: Candidate, encoded: Encoded) -> Design:
     """The design in which a candidate's guard looks for a base forecast."""
-    return encoded.designs[spec.guard if isinstance(spec.guard, str) else spec.formula]
+    return encoded.designs[_guard_formula(spec)]
+
+
+def _guard_formula(spec: Candidate) -> str:
+    return spec.guard if isinstance(spec.guard, str) else spec.formula
 
 
 def _has_other_base(spec: Candidate, encoded: Encoded) -> bool:

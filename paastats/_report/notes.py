@@ -69,7 +69,7 @@ def _validation(fit: Record) -> Iterator[str]:
                 f"Held-out orders of {listed(names)}: {label}, as leave-one-out would take long. "
                 "cv='loo' insists on it"
             )
-    lagged = any(setup.training.designs[setup.specs[name].formula].lagged for name in fit.names)
+    lagged = any(setup.training.layouts[setup.specs[name].formula].lagged for name in fit.names)
     if lagged and not isinstance(cv, Forward):
         gapped = (isinstance(cv, Blocked) and cv.gap > 0) or setup.gap > 0
         yield (

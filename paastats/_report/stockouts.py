@@ -4,7 +4,8 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from paastats._arrays import Mask, Matrix, Vector
+from paastats._arrays import Mask, Matrix, Vector, distinct
+from paastats._design.batches import with_covariates
 from paastats._design.encoded import Encoded
 from paastats._model.guard.closures import conditions
 from paastats._panel.timeline import rows_of
@@ -98,16 +99,20 @@ def _has_a_kind_that_sells_out(setup: Setup) -> Mask:
 
     The orders cannot be trusted to show that: they are too low just where the danger is greatest.
     """
-    periods, found = setup.training.single or setup.training, np.zeros(len(setup.keys), dtype=bool)
-    if (sold_out := periods.sold_out) is None:
+    found = np.zeros(len(setup.keys), dtype=bool)
+    if (setup.training.single or setup.training).sold_out is None:
         return found
     # A low quantile can be told from the few periods that did not sell out.
     most_seen = min(_SHOWN, float(setup.level(setup.training).min()) / 2)
-    for series in setup.trained_series.tolist():
-        rows = rows_of(periods.series, series)
-        kinds = _kinds_of_row(setup, periods, rows) & ~np.isnan(periods.demand[rows, None])
-        alike, seen = kinds.sum(axis=0), kinds[~sold_out[rows]].sum(axis=0)
-        found[series] = ((alike >= _FEWEST_ALIKE) & (seen <= most_seen * alike)).any()
+    for encoded in with_covariates(setup.encoder.training_rows):
+        periods = encoded.single or encoded
+        if (sold_out := periods.sold_out) is None:
+            continue
+        for series in distinct(encoded.series).tolist():
+            rows = rows_of(periods.series, series)
+            kinds = _kinds_of_row(setup, periods, rows) & ~np.isnan(periods.demand[rows, None])
+            alike, seen = kinds.sum(axis=0), kinds[~sold_out[rows]].sum(axis=0)
+            found[series] = ((alike >= _FEWEST_ALIKE) & (seen <= most_seen * alike)).any()
     return found
 
 

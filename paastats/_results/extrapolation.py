@@ -79,8 +79,7 @@ def _find_held_in_range(found: _FarValues, record: Record, name: str) -> None:
 def _behind_wild_orders(record: Record, name: str, new: Encoded, orders: Vector) -> _FarValues:
     """What lies far outside, in the rows whose orders do too."""
     spec, training = record.setup.specs[name], record.setup.training
-    design, found = training.designs[spec.formula], _FarValues(new)
-    columns = design.covariates
+    columns, found = training.layouts[spec.formula].covariates, _FarValues(new)
     for series in distinct(new.series).tolist() if len(columns) else ():
         own, rows = rows_of(training.series, series), rows_of(new.series, series)
         if not len(demand := training.demand[own]):
@@ -89,7 +88,8 @@ def _behind_wild_orders(record: Record, name: str, new: Encoded, orders: Vector)
         # An order is never negative, so one of 0 may stand for any number below.
         wild |= (orders[rows] == 0) & (demand.min() > 0)
         if wild.any():
-            seen = design.x[rows_of(training.series, ALL_SERIES) if spec.pool else own][:, columns]
+            x = training.designs[spec.formula].x
+            seen = x[rows_of(training.series, ALL_SERIES) if spec.pool else own][:, columns]
             places = rows.start + np.flatnonzero(wild)
             found.look(
                 new.designs[spec.formula], places, columns, seen.min(axis=0), seen.max(axis=0)

@@ -33,10 +33,11 @@ class HeldOut:
         cls, setup: Setup, outcomes: dict[str, Outcome], demand: Vector | None = None
     ) -> "HeldOut":
         names = [name for name, outcome in outcomes.items() if outcome.failure is None]
-        orders = np.column_stack([np.asarray(outcomes[name].orders) for name in names])
-        rows = np.flatnonzero(~np.isnan(orders).all(axis=1))
-        demand = drawn_demand(setup, orders) if demand is None else demand
-        return cls(setup, names, rows, with_stand_ins(orders[rows]), demand)
+        columns = [np.asarray(outcomes[name].orders) for name in names]
+        rows = np.flatnonzero(np.any([~np.isnan(column) for column in columns], axis=0))
+        orders = np.column_stack([column[rows] for column in columns])
+        demand = drawn_demand(setup, rows, orders) if demand is None else demand
+        return cls(setup, names, rows, with_stand_ins(orders), demand)
 
     @cached_property
     def series(self) -> Indices:
@@ -71,7 +72,7 @@ class HeldOut:
         setup, options = self.setup, self.setup.options
         basis = setup.basis(setup.training)
         guarded = np.array([bool(setup.specs[name].guard) for name in self.names])
-        has_model = any(design.has_model for design in setup.training.designs.values())
+        has_model = any(design.has_model for design in setup.training.layouts.values())
         problem = Problem(
             self.orders,
             self.demand[self.rows],

@@ -64,7 +64,7 @@ class FittedModel:
             rows=train.rows,
             target=learner.target(train),
             task=learner.task_at(level, train),
-            terms=training.designs[spec.formula].names,
+            terms=training.layouts[spec.formula].names,
             link=learner.link,
             validation=outcome.validation,
             relative=train.scale is not None,

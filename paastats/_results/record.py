@@ -189,7 +189,7 @@ class Record:
                 "this group has fewer than 2 held-out rows, so it has no costs or intervals of its "
                 "own. The summary of all groups has the pooled ones"
             )
-        designs = [setup.training.designs[setup.specs[name].formula] for name in self.names]
+        designs = [setup.training.layouts[setup.specs[name].formula] for name in self.names]
         scattered = isinstance(setup.validation.scheme, LeaveOneOut | Shuffled)
         return Inference(
             self.problem,

@@ -18,10 +18,10 @@ _MOST_COVARIATES = 60
 _USUAL_SD = 0.15  # of the root of demand, as a share of it
 
 
-def drawn_demand(setup: Setup, orders: Matrix) -> Vector:
+def drawn_demand(setup: Setup, rows: Indices, orders: Matrix) -> Vector:
     """Each training row's demand, with one draw where it sold out: the weights' program needs one.
 
-    `orders` has the held-out orders, and NaN in rows that have none.
+    `orders` has the held-out orders of the training `rows`.
     """
     training = setup.training
     if training.sold_out is None:
@@ -34,9 +34,9 @@ def drawn_demand(setup: Setup, orders: Matrix) -> Vector:
             lost = tail.completed(start) - tail.sales.recorded
             return training.demand + _windows(setup, training).sums(lost)
         # The rows without an order count only toward the sizes of their series.
-        demand, rows = training.estimate.copy(), np.flatnonzero(~np.isnan(orders).all(axis=1))
+        demand = training.estimate.copy()
         if len(rows):
-            tail = scoring_model(training.stockouts[rows], training.series[rows], orders[rows])
+            tail = scoring_model(training.stockouts[rows], training.series[rows], orders)
             demand[rows] = tail.completed(start)
     return demand
 

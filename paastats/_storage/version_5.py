@@ -1,14 +1,17 @@
-"""Files of format version 5. Those of earlier versions have no term that reads what changed."""
+"""Files of format version 5, and those that `version_4` has brought up to it."""
 
 from typing import Any
 
-from paastats._storage.version_2 import fits_in
+from paastats._storage.version_2 import fits_in, panels_in
 
 
 def upgrade(tree: dict[str, Any]) -> None:
-    """Give the structural forecast the settings under which it works as it did then."""
+    """Make the tree of a fit, of groups or of several service levels one of version 6."""
+    for panel in panels_in(tree):
+        for fit in panel["fits"]:
+            fit["encoder"] |= {"in_batches": False, "reporting": 1.0}
     for fitted in fits_in(tree):
         for settings in fitted["settings"]:
-            structure = settings["structure"]
-            structure["confirming_rows"] = 1
-            structure["without"] = (*structure["without"], "first error", "like launches")
+            if structure := settings.get("structure"):  # under these it works as it did then
+                structure["confirming_rows"] = 1
+                structure["without"] = (*structure["without"], "first error", "like launches")

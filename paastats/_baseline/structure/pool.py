@@ -134,5 +134,18 @@ class PoolWithout(Pool):
 
     def _with_others(self, name: str, own: Totals, groups: Indices | None) -> Totals:
         whole = self.whole[name] if groups is None else self.whole[name].of_groups(groups)
-        self.others[name] = whole.plus(own, sign=-1)
+        self.others[name], self.made[name] = whole.plus(own, sign=-1), whole
         return whole
+
+
+class FixedPool(Pool):
+    """For a batch of a panel's series. It answers with the `whole` panel's sums."""
+
+    def __init__(self, whole: Mapping[str, Totals]) -> None:
+        super().__init__()
+        self.made = dict(whole)
+
+    def totals(
+        self, name: str, label: Indices, period: Indices, terms: Any, groups: Indices | None = None
+    ) -> Totals:
+        return self.made[name]

@@ -1,19 +1,19 @@
 """One ``history()`` term on the known rows: its columns sorted out, and handed to `_baseline`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Vector
+from paastats._arrays import Mask, Vector
 from paastats._baseline.features import Baseline, Features
 from paastats._baseline.settings import BaselineSettings
 from paastats._baseline.structure.covariates import Covariates, ordinary_level
 from paastats._baseline.structure.model import Structure
-from paastats._baseline.structure.pool import Pool
+from paastats._baseline.structure.pool import FixedPool, Pool
 from paastats._baseline.structure.settings import StructureSettings, for_smoothed
 from paastats._baseline.structure.sold_out import with_lost_demand
 from paastats._censoring.filter import FilterSettings
@@ -21,6 +21,8 @@ from paastats._formula.functions.arguments import as_numbers
 from paastats._formula.functions.lookback import HistoryTerm
 from paastats._frames.calendar.calendar import Calendar
 from paastats._panel.timeline import Past, Wanted
+
+_BATCH = 2**18  # known rows
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,23 @@ class Arguments:
         first_event = first_like - term.events
         numbers = [in_numbers(past) for past in others[:first_event]]
         return cls(demand, numbers, others[first_event:first_like], others[first_like:])
+
+    def between(self, first: int, last: int) -> "Arguments":
+        """Those of the series from `first` to `last`."""
+
+        def part(past: Past) -> Past:
+            return past.take(slice(*np.searchsorted(past.rows.series, [first, last + 1])))
+
+        return self._changed(part, [*map(part, self.like)])
+
+    def of_series(self, chosen: Mask) -> "Arguments":
+        """Those of the series `chosen`, by their numbers. All series keep their groups."""
+        return self._changed(lambda past: past.take(chosen[past.rows.series]), self.like)
+
+    def _changed(self, change: Callable[[Past], Past], like: Sequence[Past]) -> "Arguments":
+        numbers, events = [*map(change, self.numbers)], [*map(change, self.events)]
+        stockouts = None if self.stockouts is None else change(self.stockouts)
+        return Arguments(change(self.demand), numbers, events, like, stockouts)
 
     def learn(self) -> dict[str, Any]:
         """What training decides: each event's ordinary level, and which numbers are no flags."""
@@ -90,6 +109,11 @@ class History:
             covariates = Covariates(series, arguments.like)
         self.structure = Structure(self.known, covariates, baseline.calendar, pool, settings)
 
+    def add_up_all(self) -> None:
+        """Give the pool every sum, also those that no row has needed yet."""
+        if self.structure is not None:
+            self.structure.peers.add_up_all()
+
     def features(self, wanted: Wanted, events: Sequence[pd.Series]) -> Features:
         """`events` has their values in the wanted rows, of which several may share a period."""
         targets = self.baseline.targets(wanted, self.term.newest(wanted))
@@ -101,6 +125,42 @@ class History:
             return features
         place = self.known.timeline.find(wanted.series, wanted.period)
         return replace(features, in_hindsight=np.append(self._in_hindsight, np.nan)[place])
+
+
+class HistoryInBatches:
+    """For a panel too large to work through at once. Only the `reporting` series add to the pool.
+
+    `history_of` makes the term from some series' arguments and a pool.
+    """
+
+    def __init__(
+        self,
+        history_of: Callable[[Arguments, Pool], History],
+        arguments: Arguments,
+        reporting: Mask,
+        pool: Pool,
+    ) -> None:
+        self._history_of, self._arguments, self.pool = history_of, arguments, pool
+        history_of(arguments.of_series(reporting), pool).add_up_all()
+
+    def add_up_all(self) -> None:
+        """The pool has had every sum from the start."""
+
+    def features(self, wanted: Wanted, events: Sequence[pd.Series]) -> Features:
+        firsts = np.unique(self._arguments.demand.rows.series[_BATCH::_BATCH])
+        edges = np.unique([0, *np.searchsorted(wanted.series, firsts), len(wanted.series)])
+        parts = []
+        for start, stop in pairwise(edges):
+            rows, series = slice(start, stop), wanted.series[start:stop]
+            arguments = self._arguments.between(series[0], series[-1])
+            history = self._history_of(arguments, FixedPool(self.pool.made))
+            some = Wanted(series, wanted.period[rows], wanted.horizon[rows], wanted.calendar)
+            parts.append(history.features(some, [event.iloc[rows] for event in events]))
+        arrays = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays
+        }
+        return replace(parts[0], **joined)
 
 
 def in_numbers(past: Past) -> Past:

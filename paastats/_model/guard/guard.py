@@ -55,6 +55,12 @@ class Guard:
     lags: Indices
     lag_range: Matrix
 
+    def for_series(self, demand: Vector, series: Indices) -> Guard:
+        """For series with these training rows, of which the guard may have seen only a sample."""
+        length = max(int(series.max(initial=0)) + 2, len(self.whole))
+        closed = self.closed.take(np.arange(length), axis=0, mode="clip")
+        return replace(self, closed=closed, whole=_in_whole_numbers(demand, series, length))
+
     def only(self, series: int) -> Guard:
         """For one series of a panel, which becomes series 0."""
         rows = [min(series, len(self.whole) - 1), -1]

@@ -41,6 +41,8 @@ STATE_TYPES: dict[str, Any] = {
     "lenient": bool,
     "legacy": bool,
     "seamless": bool,
+    "in_batches": bool,
+    "reporting": float,
     "censored": str | None,
     "series": Indices,
     "later_series": Indices | None,
@@ -57,6 +59,7 @@ _STATE = Schema(
     series=integers("rows"),
     later_series=integers("later rows"),
     code=within(0, 2**31),
+    reporting=within(0, 1),
 )
 
 _DESIGN_TYPES: dict[str, Any] = {

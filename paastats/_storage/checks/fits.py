@@ -95,7 +95,7 @@ def _check_options(record: Record) -> None:
     )
     expect(list(record.outcomes) == list(setup.specs), "its outcomes are not its candidates'")
     expect(all(isinstance(name, str) for name in setup.specs), "a candidate's name is not text")
-    designs = setup.training.designs
+    designs = setup.training.layouts
     for formula in [*setup.call.formulas(setup.specs), *all_formulas({}, options.weights_by)]:
         expect(formula in designs, f"it has no design for {formula!r}")
     for formula, design in designs.items():
@@ -117,7 +117,7 @@ def _check_outcome(record: Record, name: str, outcome: Outcome) -> None:
     expect(listed == sorted(fitted), f"candidate {name!r} does not have a rule for each series")
 
     formulas = {"columns": spec.formula, **option_formulas(spec)}
-    sizes = {option: training.designs[text].x.shape[1] for option, text in formulas.items()}
+    sizes = {option: training.layouts[text].x.shape[1] for option, text in formulas.items()}
     guard = setup.guard_settings
     sizes |= {"quantiles": guard.demand_quantiles, "shares of zeros": guard.zero_share_steps}
     if setup.origin is None:  # a pooled rule was fitted to more rows than its one series has

@@ -44,7 +44,7 @@ def absurd_work(record: Record, budget: Budget) -> str | None:
     asked = setup.call.candidates
     longest = int(np.bincount(training.series).max(initial=1))
     for name, spec in [*setup.specs.items(), *({} if isinstance(asked, str) else asked).items()]:
-        design = training.designs.get(spec.formula)
+        design = training.layouts.get(spec.formula)
         shape = len(training.series) if spec.pool else longest, design.x.shape[1] if design else 1
         seconds = folds * new_policy(spec)._seconds(*shape)
         if not seconds <= _SLOW_SECONDS:

@@ -1,0 +1,109 @@
+"""A panel too large for its matrices, which are built a few series at a time."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from joblib import parallel_backend
+
+import paastats as ps
+from paastats._design.encoded import DeferredDesigns
+from paastats._fitting import batches
+from paastats._formula.functions import history
+from paastats._plan import prepare
+
+pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
+
+OPTIONS = {"time": "date", "by": ["shop", "item"], "service_level": 0.8}
+FORMULA = "sold ~ price + deal"
+
+
+@pytest.fixture(scope="module")
+def chain():
+    random, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=70)
+    names = ["date", "shop", "item"]
+    rows = pd.MultiIndex.from_product([days, [1, 2], list("abc")], names=names).to_frame(
+        index=False
+    )
+    rows["deal"] = random.random(len(rows)) < 0.2
+    rows["price"] = random.uniform(2, 3, len(rows))
+    mean = rows.shop * rows.item.map({"a": 2, "b": 9, "c": 30}) * (1 + rows.deal)
+    rows["sold"] = random.poisson(mean) * np.where(rows.item == "c", 0.5, 1)
+    rows["out"] = random.random(len(rows)) < 0.1
+    return rows.drop([20, 21, 100])
+
+
+def split(chain):
+    return chain[chain.date < "2024-03-04"], chain[chain.date >= "2024-03-04"]
+
+
+def in_batches(monkeypatch, sampled=False):
+    def refuse(self, formula):
+        raise AssertionError("the matrices of all training rows were built")
+
+    monkeypatch.setattr(prepare, "_MOST_ROWS_AT_ONCE", 100)
+    monkeypatch.setattr("paastats._design.batches._BATCH_ROWS", 130)
+    monkeypatch.setattr(DeferredDesigns, "__getitem__", refuse)
+    if sampled:
+        monkeypatch.setattr(batches, "_SAMPLED_ROWS", 200)
+        monkeypatch.setattr(history, "_BATCH", 150)
+        monkeypatch.setattr(prepare, "_MOST_REPORTING_ROWS", 200)
+        monkeypatch.setattr(prepare, "_FEWEST_SAMPLED", 2)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"censored": "out"},
+        {"horizon": [1, 2], "cover": 2, "gaps": "missing"},
+        {"service_level": [0.3, 0.9]},
+    ],
+    ids=["censored", "ahead", "levels"],
+)
+def test_batches_give_the_orders_of_one_pass(chain, monkeypatch, options):
+    past, coming = split(chain)
+    whole = ps.paa(FORMULA, past, **OPTIONS | options, cv=ps.forward(1))
+    in_batches(monkeypatch)
+    batched = ps.paa(FORMULA, past, **OPTIONS | options, cv=ps.forward(1))
+    np.testing.assert_allclose(batched.predict(coming), whole.predict(coming), rtol=1e-6)
+    for ours, theirs in zip(batched.summary().tables, whole.summary().tables, strict=True):
+        pd.testing.assert_frame_equal(ours, theirs, rtol=1e-5)
+
+
+def test_with_samples_of_the_series_the_routine_holds(chain, monkeypatch, tmp_path):
+    in_batches(monkeypatch, sampled=True)
+    past, coming = split(chain)
+    fit = ps.paa(FORMULA, past, **OPTIONS, cv=ps.forward(1))
+    assert fit._groups.shared.setup.encoder.options.reporting < 0.6
+    orders = fit.predict(coming)
+    assert 0.6 < (orders >= coming.sold).mean() < 0.97
+
+    with parallel_backend("loky"):
+        again = ps.paa(FORMULA, past, **OPTIONS, cv=ps.forward(1), n_jobs=2)
+    pd.testing.assert_series_equal(again.predict(coming), orders)
+
+    updated, later = fit.update(coming[:12], refit=False), coming[12:18]
+    np.testing.assert_allclose(updated.predict(later), orders[12:18], rtol=1e-6)
+    updated.save(tmp_path / "chain.paa")
+    for loaded in (ps.load(tmp_path / "chain.paa"), pickle.loads(pickle.dumps(updated))):
+        np.testing.assert_allclose(loaded.predict(later), orders[12:18], rtol=1e-6)
+
+    # Some of these add to the sums that all share, and some do not.
+    for key, row in later.groupby(["shop", "item"]):
+        updated[key].save(tmp_path / "one.paa")
+        for one in (updated[key], ps.load(tmp_path / "one.paa")):
+            np.testing.assert_allclose(one.predict(row), orders[row.index], rtol=1e-6)
+    assert "own" in str(updated[1, "a"].summary())
+
+
+def test_what_does_need_all_matrices_gets_them(chain, monkeypatch):
+    past, coming = split(chain)
+    candidates = [("sold ~ price + lag(sold, 1)", "quantreg"), ("sold ~ deal", "eto_normal")]
+    whole = ps.paa(candidates, past, **OPTIONS, pool=True)
+    monkeypatch.setattr(prepare, "_MOST_ROWS_AT_ONCE", 100)
+    batched = ps.paa(candidates, past, **OPTIONS, pool=True)
+    assert batched._groups.shared.setup.encoder.options.in_batches
+    with pytest.warns(ps.PaaWarning, match="extrapolates"):
+        orders = batched.predict(coming.assign(price=1e4))
+    pd.testing.assert_series_equal(orders, whole.predict(coming.assign(price=1e4)))
