@@ -90,8 +90,9 @@ def candidate_orders_by_level(records: Sequence[Record], new: Encoded) -> list[M
     one_call = len({record.setup.encoder for record in records}) == 1
     with one_thread():
         for name, spec in records[0].setup.specs.items():
+            working = [at for at, record in enumerate(records) if name in record.names]
             for series in [ALL_SERIES] if spec.pool else present:
-                has = [at for at, one in enumerate(records) if series in one.outcomes[name].rules]
+                has = [at for at in working if series in records[at].outcomes[name].rules]
                 if spec.share_levels and one_call and len(has) == len(records) > 1:
                     found = list(_shared_orders(records, name, series, new, levels[0]).T)
                 else:

@@ -14,4 +14,4 @@ def upgrade(tree: dict[str, Any]) -> None:
         for settings in fitted["settings"]:
             if structure := settings.get("structure"):  # under these it works as it did then
                 structure["confirming_rows"] = 1
-                structure["without"] = (*structure["without"], "first error", "like launches")
+                structure["without"] = (*structure["without"], "leading zeros", "like launches")

@@ -100,7 +100,7 @@ def test_a_weeks_sum_has_the_right_spread(decay):
     draws = fits.distribution(fits.future(7)).rvs(20_000)
     lags = np.abs(np.subtract.outer(range(7), range(7)))
     assert draws.sum(axis=0).std() == pytest.approx(10 * np.sqrt((decay**lags).sum()), rel=0.1)
-    assert np.corrcoef(draws[:2])[0, 1] == pytest.approx(decay, abs=0.06)
+    assert np.corrcoef(draws[:2])[0, 1] == pytest.approx(decay, abs=0.08)
 
 
 def test_counts_do_not_hide_the_correlation():

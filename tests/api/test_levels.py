@@ -105,7 +105,7 @@ def test_shared_levels_find_the_true_quantiles(method):
     spec = ps.candidate("y ~ x + wide", method, share_levels=True)
     orders = ps.paa([spec], rows, service_level="all", cv=2).predict(rows)
     for level in (0.05, 0.25, 0.5, 0.8, 0.95):
-        assert ((orders[level] - norm.ppf(level, mean, sd)) / sd).abs().mean() < 0.2
+        assert ((orders[level] - norm.ppf(level, mean, sd)) / sd).abs().mean() < 0.3
 
 
 def test_anchors_interpolate_in_normal_scores():

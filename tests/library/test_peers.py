@@ -181,3 +181,23 @@ def test_rows_may_ask_about_one_period_under_several_events():
 def test_mistakes_in_the_term(chain, arguments, message):
     with pytest.raises(ValueError, match=message):
         ps.paa([(f"y ~ history(y, {arguments})", "quantile_ridge")], chain[:50], cu=1, co=1)
+
+
+def shops_and_a_late_one(dates, opening):
+    means = {f"old {number}": 800 + 100 * number for number in range(5)}
+    return panel(dates, means | {"late": 1000 * (dates >= opening)})
+
+
+def test_a_first_sale_like_the_others_is_a_launch_and_an_odd_one_is_not():
+    dates = pd.date_range("2024-01-01", periods=60)
+    data = shops_and_a_late_one(dates, dates[-1])
+    assert_allclose(ps.paa("y ~ 1", data, **CALL).predict()["late"], 1000, rtol=0.15)
+    data.loc[data.index[-1], "y"] = 30_000
+    assert ps.paa("y ~ 1", data, **CALL).predict()["late"] == 0
+
+
+def test_an_event_in_the_first_weeks_is_not_taken_for_the_launch():
+    dates = pd.date_range("2014-01-05", "2016-03-13", freq="7D")
+    data = shops_and_a_late_one(dates, "2015-03-22")  # two weeks before Easter
+    fits = ps.paa("y ~ 1", data[data.item == "late"], **CALL, horizon=4)
+    assert_allclose(fits.predict(fits.future(4)), 1000, rtol=0.15)

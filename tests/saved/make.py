@@ -8,6 +8,7 @@ fuzzer edits them too.
 import json
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -167,6 +168,14 @@ def structural():
     return fits["steak"], days[~old & (days.item == "steak")]
 
 
+def all_levels():
+    """The default library, with levels that were fitted together and matrices in batches."""
+    with mock.patch("paastats._plan.prepare._MOST_ROWS_AT_ONCE", 0):
+        levels = [0.1, 0.3, 0.5, 0.7, 0.8, 0.9]
+        fits = ps.paa("sold ~ 1", long(YAZ[:28]), service_level=levels, time="date", by="item")
+    return fits, long(YAZ[28:30])
+
+
 def robust():
     return ps.paa({"robust": (BOTH, "robust")}, DAYS, **ON_DATES, cv=2), NEXT
 
@@ -183,6 +192,7 @@ def made_elsewhere():
 FITS = (
     *(model_based, data_driven, transforms, options, default_library),
     structural,
+    all_levels,
     *(pooled, one_group, groups_apart, levels, guarded, censored, robust, tracking, made_elsewhere),
 )
 

@@ -9,16 +9,16 @@ import pytest
 import paastats as ps
 from paastats._baseline.structure.settings import SWITCHES, StructureSettings
 
-FOLDER = Path(__file__).parent / "version-5"
-
 
 @pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
 @pytest.mark.parametrize("name", ["structural.paa", "default-library.paa"])
-def test_orders_hold_whatever_the_defaults(name, monkeypatch):
+@pytest.mark.parametrize("version", [5, 6])
+def test_orders_hold_whatever_the_defaults(name, version, monkeypatch):
+    folder = Path(__file__).parent / f"version-{version}"
     defaults = StructureSettings.__init__.__kwdefaults__
     for setting, value in list(defaults.items()):
         halved = SWITCHES if setting == "without" else (3,) if type(value) is tuple else value / 2
         monkeypatch.setitem(defaults, setting, halved)
-    expected = json.loads((FOLDER / "expected.json").read_text())[name]
-    orders = ps.load(FOLDER / name).predict(expected["new"])
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    orders = ps.load(folder / name).predict(expected["new"])
     np.testing.assert_allclose(orders, expected["orders"], rtol=1e-6)

@@ -46,7 +46,10 @@ class Reference:
         counted: Mask | bool = True,
     ) -> "Reference":
         """It learns from the rows that are `counted`, whose `effect` is known."""
-        rows, demand, exposure = known.by_series, known.demand * counted, effect * counted
+        rows = known.by_series
+        if "leading zeros" not in settings.without:  # they would make a launch look like an effect
+            counted = counted & (rows.total(known.demand > 0, np.inf) > 0)
+        demand, exposure = known.demand * counted, effect * counted
 
         def before(terms: list[Vector], half_life: float) -> Matrix:
             return pick(rows.total(terms, half_life), rows.previous)
@@ -63,8 +66,7 @@ class Reference:
             index, missed = (sold + prior) / (usual + prior), usual - sold
 
         expected = level * index * effect
-        # A first sale after zeros is a large error, which shows how unsure the level is.
-        counts = counted & ((level if "first error" in settings.without else recent_exposure) > 0)
+        counts = counted & (level > 0)
         terms = [(demand - expected) ** 2 * counts, expected * counts]
         squares, total = before(terms, settings.slow_half_life)
         # As for counts, the variance is taken to be a multiple of what is expected.

@@ -8,7 +8,7 @@ SWITCHES = (
     *("effects", "counts", "outliers"),
     *("events", "numbers", "year effects", "last year", "shared season", "surprises"),
     *("trend", "squared errors", "long level", "memory in sales", "sold out"),
-    *("first error", "like launches"),
+    *("leading zeros", "like launches"),
 )
 """The rules of the smoothers, those of the guard, and the parts of the structure."""
 

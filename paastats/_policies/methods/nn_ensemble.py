@@ -26,7 +26,6 @@ _MOST_STEPS = 1200
 _RATE = 0.02
 _SMOOTHING = 0.4  # the width over which the cost's kink is rounded off, in mean deviations
 _DIRECT_DECAY = 3.0  # times that of the other weights
-_STEP = 0.5  # the size of an output that tells two levels apart, against the common one
 
 
 @stored("ensemble_rule")
@@ -196,4 +195,4 @@ def _mixing(levels: Vector) -> Matrix:
     """
     place = np.arange(len(levels))
     steps = (place[:, None] > place[:-1]) * 1.0
-    return np.column_stack([np.ones(len(levels)), _STEP * (steps - steps.mean(axis=0))])
+    return np.column_stack([np.ones(len(levels)), steps - steps.mean(axis=0)])
