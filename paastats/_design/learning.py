@@ -40,10 +40,8 @@ def learn(scheme: Scheme, panel: Panel, horizons: tuple[int, ...]) -> KnownRows:
     training.result = training.encode(encoding, rows)
 
     del encoding, source, rows  # they hold every term's values
-    shown = (
-        first_batch(training) if training.in_batches and len(training.encoded.period) else training
-    )
-    if not shown.in_batches:
+    if len(training.encoded.period):
+        shown = first_batch(training) if training.in_batches else training
         single = shown.encoded.single or shown.encoded
         scheme.blanks.update(change_rows(single.designs, lambda values: values[:0].copy()))
     require_usable_rows(training)

@@ -99,10 +99,8 @@ def _fit_pooled(
     enough = np.searchsorted(np.bincount(training.series)[drawn].cumsum(), _SAMPLED_ROWS) + 1
     sample = _batch(setup, np.sort(drawn[:enough]))
     models = Samples(sample).models_of(names, grid)[ALL_SERIES]
-    trained_on = [
-        None,
-        *(train for train, _ in _fold_rows(setup.validation, sample.training.period)),
-    ]
+    splits = _fold_rows(setup.validation, sample.training.period)
+    trained_on = [None, *(train for train, _ in splits)]  # the final fit has all rows
 
     jobs = (
         (_fit, learner, learner.training(rows, train))

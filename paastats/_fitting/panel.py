@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from paastats._crossval.folds import LeaveOneOut
 from paastats._crossval.panel import Outcome, cross_validate
 from paastats._fitting.batches import cross_validate_in_batches
 from paastats._fitting.weights import weigh, weigh_levels
@@ -62,7 +63,10 @@ def _cross_validated(
 ) -> dict[str, Outcome]:
     if not names:
         return {}
-    if setup.encoder.options.in_batches:
+    # A pooled candidate's rules go to every batch, so there must not be one for every date.
+    has_folds = not isinstance(setup.validation.scheme, LeaveOneOut)
+    is_pooled = any(setup.specs[name].pool for name in names)
+    if setup.encoder.options.in_batches and (has_folds or not is_pooled):
         return cross_validate_in_batches(setup, names, grid)
     options, models = setup.options, Samples(setup).models_of(names, grid)
     series = setup.training.series

@@ -10,7 +10,6 @@ import pandas as pd
 from paastats import _memory
 from paastats._arrays import Indices, distinct
 from paastats._candidates import Candidate, formulas_of, new_policy
-from paastats._crossval.folds import LeaveOneOut, read_cv
 from paastats._crossval.panel import FEWEST_ROWS
 from paastats._design.encoded import Design
 from paastats._design.encoder import Encoder
@@ -21,14 +20,12 @@ from paastats._messages import count, did_you_mean, listed
 from paastats._model.learner import most_rows
 from paastats._parallel import recorded_warnings
 from paastats._plan.call import Call
+from paastats._plan.large import reporting_share, suits_batches
 from paastats._plan.options import Options
 from paastats._plan.setup import Setup
 from paastats._weights import check_options, stratified_sample
 
 _LIBRARY_HORIZON_FITS = 3
-_MOST_ROWS_AT_ONCE = 400_000  # beyond these, matrices are built in batches of series
-_MOST_REPORTING_ROWS = 2_500_000  # beyond these, series learn from a sample of the others,
-_FEWEST_SAMPLED = 1000  # if there are more series than this
 
 
 @dataclass(frozen=True)
@@ -53,6 +50,7 @@ def encode(
 ) -> Encoder:
     options = call.options
     specs = {} if isinstance(candidates, str) else candidates
+    rows, series = len(data.frame), len(data.keys)
     encoder_options = EncoderOptions(
         time=options.time,
         engine=options.engine,
@@ -65,10 +63,8 @@ def encode(
         costs=options.costs if options.costs.columns else None,
         cover=options.cover,
         lenient=isinstance(call.candidates, str) or any(spec.pool for spec in specs.values()),
-        in_batches=len(data.frame) > _MOST_ROWS_AT_ONCE and _suits_batches(specs, call, data),
-        reporting=min(_MOST_REPORTING_ROWS / max(len(data.frame), 1), 1.0)
-        if len(data.keys) > _FEWEST_SAMPLED
-        else 1.0,
+        in_batches=suits_batches(specs, options, rows, series),
+        reporting=reporting_share(rows, series),
     )
     try:
         encoder = Encoder.learn(
@@ -90,30 +86,6 @@ def encode(
         raise
     _check_rows(encoder)
     return encoder
-
-
-def _suits_batches(specs: Mapping[str, Candidate], call: Call, data: Dataset) -> bool:
-    """Whether the fit can be made, and can order, without the matrices of all training rows.
-
-    A pooled candidate then learns from a sample of the series. That needs a base forecast to put
-    them on one scale, and folds.
-    """
-    options = call.options
-    if len(data.keys) < 2 or options.weights_by or options.costs.columns:
-        return False
-    if options.censored and options.cover > 1:
-        return False
-    by_default = (
-        isinstance(call.candidates, str) and options.cv is None and options.time is not None
-    )
-    has_folds = by_default or not isinstance(read_cv(options.cv), LeaveOneOut)
-    for spec in specs.values():
-        has_model = "history(" in spec.formula and "model=" in spec.formula
-        if new_policy(spec)._has_state() or (spec.pool and not (has_model and has_folds)):
-            return False
-        if spec.pool and spec._class._sequential:
-            return False
-    return True
 
 
 def library_for(

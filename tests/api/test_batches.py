@@ -11,7 +11,7 @@ import paastats as ps
 from paastats._design.encoded import DeferredDesigns
 from paastats._fitting import batches
 from paastats._formula.functions import history
-from paastats._plan import prepare
+from paastats._plan import large
 
 pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
 
@@ -42,14 +42,14 @@ def in_batches(monkeypatch, sampled=False):
     def refuse(self, formula):
         raise AssertionError("the matrices of all training rows were built")
 
-    monkeypatch.setattr(prepare, "_MOST_ROWS_AT_ONCE", 100)
+    monkeypatch.setattr(large, "_MOST_ROWS_AT_ONCE", 100)
     monkeypatch.setattr("paastats._design.batches._BATCH_ROWS", 130)
     monkeypatch.setattr(DeferredDesigns, "__getitem__", refuse)
     if sampled:
         monkeypatch.setattr(batches, "_SAMPLED_ROWS", 200)
         monkeypatch.setattr(history, "_BATCH", 150)
-        monkeypatch.setattr(prepare, "_MOST_REPORTING_ROWS", 200)
-        monkeypatch.setattr(prepare, "_FEWEST_SAMPLED", 2)
+        monkeypatch.setattr(large, "_MOST_REPORTING_ROWS", 200)
+        monkeypatch.setattr(large, "_FEWEST_SAMPLED", 2)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_what_does_need_all_matrices_gets_them(chain, monkeypatch):
     past, coming = split(chain)
     candidates = [("sold ~ price + lag(sold, 1)", "quantreg"), ("sold ~ deal", "eto_normal")]
     whole = ps.paa(candidates, past, **OPTIONS, pool=True)
-    monkeypatch.setattr(prepare, "_MOST_ROWS_AT_ONCE", 100)
+    monkeypatch.setattr(large, "_MOST_ROWS_AT_ONCE", 100)
     batched = ps.paa(candidates, past, **OPTIONS, pool=True)
     assert batched._groups.shared.setup.encoder.options.in_batches
     with pytest.warns(ps.PaaWarning, match="extrapolates"):
