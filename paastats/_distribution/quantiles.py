@@ -11,12 +11,12 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._policies.parts.quantiles import blocks
 
 _FARTHEST = 8.3  # a score beyond that of any level below 1
 _TAIL_STEPS = np.array([0.4, 0.8, 1.3, 2, 3])  # in scores, of the points that draw the upper tail
 _TAIL_BASE = 0.6  # the least distance between the two levels that give a tail its slope
 _MEAN_EDGES = np.linspace(-6, 6, 1201)  # the scores that divide the terms of a mean
-_BLOCK = 2**20  # numbers at a time
 
 
 @dataclass(frozen=True)
@@ -74,12 +74,12 @@ class Quantiles:
     def mean(self) -> Vector:
         middles = (_MEAN_EDGES[1:] + _MEAN_EDGES[:-1])[None] / 2
         chances = np.diff(ndtr(_MEAN_EDGES))
-        means, step = np.empty(len(self)), _BLOCK // middles.size
-        for first in range(0, len(self), step):
-            values = self.take(slice(first, first + step)).at(middles)
+        means = np.empty(len(self))
+        for rows in blocks(len(self), middles.size):
+            values = self.take(rows).at(middles)
             # Measured from the median, a demand that is certain comes out exactly.
             median = values[:, values.shape[1] // 2]
-            means[first : first + step] = median + (values - median[:, None]) @ chances
+            means[rows] = median + (values - median[:, None]) @ chances
         return means
 
 

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask, Matrix
+from paastats._arrays import Indices, Matrix
 from paastats._design.encoded import Encoded
 from paastats._distribution.dependence import Dependence, Periods
 from paastats._distribution.quantiles import Quantiles
 from paastats._messages import warn
+from paastats._model.guard.guard import in_whole_numbers
+from paastats._policies.parts.quantiles import blocks
 from paastats._results.levels import averages, encode_by_horizon
 from paastats._results.ordering import NewRows
 from paastats._results.record import Record, Records, split_by_level
@@ -21,7 +23,6 @@ ONE_LEVEL = (
     "service_level='all'"
 )
 _NARROWEST = (0.2, 0.8)  # service levels, beyond which a tail may be extrapolated unremarked
-_BLOCK = 2**21  # draws at a time
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,7 @@ class RowDemand:
 
     def draw(self, size: int, random: np.random.Generator) -> Matrix:
         draws = self.dependence().draw(self.periods, size, random)
-        step = max(_BLOCK // size, 1)
-        for first in range(0, len(draws), step):
-            rows = slice(first, first + step)
+        for rows in blocks(len(draws), size):
             draws[rows] = self.quantiles.take(rows).at(draws[rows])
         return draws
 
@@ -59,7 +58,7 @@ def require_a_distribution(levels: Sequence[float]) -> None:
 def demand_in(records: Records, rows: NewRows, levels: Sequence[float]) -> RowDemand:
     """Packs and caps limit orders and not demand, so they play no part."""
     with one_warning_a_cause(len(rows.frame)):
-        parts = list(encode_by_horizon(records, rows))
+        parts = encode_by_horizon(records, rows)
         orders = np.vstack([np.column_stack(averages(*part)) for part in parts])
     periods = Periods.joined([_periods(by_level[0], new) for by_level, new in parts])
     position = np.concatenate([new.position for _, new in parts])
@@ -84,15 +83,9 @@ def _periods(record: Record, rows: Encoded) -> Periods:
 def _quantiles(
     record: Record, levels: Sequence[float], orders: Matrix, series: Indices
 ) -> Quantiles:
-    return Quantiles.of(np.array(levels), orders, record.floor_of(series), _counts(record, series))
-
-
-def _counts(record: Record, series: Indices) -> Mask:
-    """Whether each series sold whole numbers alone. One without rows does so if all others do."""
     training = record.setup.training
-    fractional = np.unique(training.series[training.demand != np.rint(training.demand)])
-    is_known = np.isin(series, record.setup.trained_series)
-    return np.where(is_known, ~np.isin(series, fractional), not len(fractional))
+    whole = in_whole_numbers(training.demand, training.series, series.max(initial=0) + 1)
+    return Quantiles.of(np.array(levels), orders, record.floor_of(series), whole[series])
 
 
 def _dependence_of(records: Records, levels: Sequence[float]) -> Dependence:

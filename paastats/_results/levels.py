@@ -1,6 +1,5 @@
 """The record of a call for several service levels, and their orders from one pass over the rows."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -73,12 +72,12 @@ class FittedLevels:
             return orders(fitted, rows, stock).set_axis(rows.frame.index)
 
 
-def encode_by_horizon(records: Records, rows: NewRows) -> Iterator[tuple[list[Record], Encoded]]:
+def encode_by_horizon(records: Records, rows: NewRows) -> list[tuple[list[Record], Encoded]]:
     """For each fit of some horizons, its record at every level and its rows."""
     by_rows: dict[tuple[int, ...], tuple[list[Record], Encoded]] = {}
     for record, new in ordering.encode(records, rows, need_demand=False):
         by_rows.setdefault(record.setup.horizons, ([], new))[0].append(record)
-    return iter(by_rows.values())
+    return list(by_rows.values())
 
 
 def averages(records: list[Record], new: Encoded) -> list[Vector]:

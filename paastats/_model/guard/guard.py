@@ -59,7 +59,7 @@ class Guard:
         """For series with these training rows, of which the guard may have seen only a sample."""
         length = max(int(series.max(initial=0)) + 2, len(self.whole))
         closed = self.closed.take(np.arange(length), axis=0, mode="clip")
-        return replace(self, closed=closed, whole=_in_whole_numbers(demand, series, length))
+        return replace(self, closed=closed, whole=in_whole_numbers(demand, series, length))
 
     def only(self, series: int) -> Guard:
         """For one series of a panel, which becomes series 0."""
@@ -135,7 +135,7 @@ class Safeguards:
             low=low,
             high=high,
             closed=closed,
-            whole=_in_whole_numbers(demand, series, len(closed)),
+            whole=in_whole_numbers(demand, series, len(closed)),
             quantiles=quantiles,
             similar=similar,
             least=least,
@@ -348,7 +348,7 @@ def _without_a_past(guard: Guard, orders: Vector, new: Sample) -> Vector:
     return np.interp(new.level, np.linspace(0, 1, len(guard.quantiles)), guard.quantiles)
 
 
-def _in_whole_numbers(demand: Vector, series: Indices, length: int) -> Mask:
+def in_whole_numbers(demand: Vector, series: Indices, length: int) -> Mask:
     """By series number. One without rows is taken to be so if all the others are."""
     whole = np.bincount(series, demand != np.round(demand), length) == 0
     whole[np.bincount(series, minlength=length) == 0] = whole.all()
