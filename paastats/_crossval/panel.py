@@ -113,17 +113,21 @@ def _outcome(trials: dict[int, Trial], series: Indices) -> Outcome:
     if not fitted:
         return Outcome("", None, failure=Counter(failures.values()).most_common(1)[0][0])
     labels = Counter(trial.validation for trial in fitted.values())
-    if all(trial.orders is None for trial in fitted.values()):  # they are made in batches
-        [(number, trial)] = fitted.items()
-        return Outcome(trial.validation, None, {number: trial.rules}, trial.warnings)
-    levels = max((np.asarray(trial.orders).shape[1:] for trial in fitted.values()), key=len)
-    orders = np.full((len(series), *levels), np.nan)
+    orders = _joined({number: np.asarray(trial.orders) for number, trial in fitted.items()}, series)
     outcome = Outcome(labels.most_common(1)[0][0], orders, series_failures=failures)
     for number, trial in fitted.items():
-        if (
-            np.asarray(trial.orders).ndim == orders.ndim
-        ):  # or else no fold holds out any of its rows
-            orders[rows_of(series, number)] = trial.orders
         outcome.rules[number] = trial.rules
         outcome.warnings.update(trial.warnings)
     return outcome
+
+
+def _joined(by_series: dict[int, Vector], series: Indices) -> Vector:
+    """The held-out orders of all rows, with a column for each level if they have several."""
+    if ALL_SERIES in by_series:
+        return by_series[ALL_SERIES]
+    levels = max((own.shape[1:] for own in by_series.values()), key=len)
+    orders = np.full((len(series), *levels), np.nan)
+    for number, own in by_series.items():
+        if own.ndim == orders.ndim:  # or else no fold holds out any of its rows
+            orders[rows_of(series, number)] = own
+    return orders

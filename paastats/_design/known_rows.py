@@ -142,10 +142,10 @@ class KnownRows:
         """The same rows at other horizons."""
         other = KnownRows(self.scheme, self.panel, horizons, before, self.code)
         other.pasts, other.encoded_panel = self.pasts, self.encoded_panel
-        encoded, findings = self.result
         if self.in_batches:
             other.sums = self.sums
             return other
+        encoded, findings = self.result
         if any(design.lagged for design in encoded.designs.values()):
             moved, findings = other.result
         else:

@@ -65,11 +65,9 @@ def cross_validate_in_batches(
             if failure is None:
                 held_out[name][rows] = orders
 
-    outcomes = outcomes_of(trials, series)
     for name, orders in held_out.items():
-        if outcomes[name].failure is None:
-            outcomes[name].orders = orders
-    return outcomes
+        pooled[name].orders = orders
+    return outcomes_of(trials, series)
 
 
 def _batch(setup: Setup, codes: Indices) -> Setup:
