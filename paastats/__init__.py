@@ -15,6 +15,7 @@ from paastats._api.levels import FitsByLevel
 from paastats._api.load import load
 from paastats._api.many import GroupedFit
 from paastats._api.paa import paa
+from paastats._api.stock import stock
 from paastats._candidates import candidate
 from paastats._crossval.folds import blocked, forward
 from paastats._formula import FormulaError
@@ -56,6 +57,7 @@ __all__ = [
     "paa",
     "piecewise",
     "register_method",
+    "stock",
     "theory",
     "value_at_risk",
     "variance",

@@ -32,6 +32,7 @@ FLOW = [
     "_report",
     "_storage",
     "_fitting",
+    "_replenishment",
     "_api",
 ]
 ARRAYS_ONLY = {

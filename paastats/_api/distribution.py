@@ -1,6 +1,5 @@
 """The result of `FitsByLevel.distribution`."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,17 +7,20 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from paastats import _checks, _memory
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._arrays import Matrix, Vector
 from paastats._choices import NumberOrValues
 from paastats._frames.tables import as_frame
 from paastats._messages import count
 from paastats._results import group_tables
-from paastats._results.distribution import RowDemand, demand_in, require_a_distribution
+from paastats._results.distribution import (
+    RowDemand,
+    demand_by_panel,
+    demand_in,
+    require_a_distribution,
+)
 from paastats._results.groups import Groups
 from paastats._results.levels import FittedLevels
 from paastats._results.new_rows import needing_data, new_rows_of
-from paastats._results.ordering import NewRows
-from paastats._results.record import Records
 
 
 class Distribution:
@@ -133,16 +135,9 @@ def distribution_of(levels: FittedLevels, newdata: Any) -> Distribution:
         with new_rows_of(fitted[0].setup, newdata) as rows:
             return Distribution(rows.frame.index, [demand_in(fitted, rows, grid)])
 
-    def of_panel(records: Records, rows: NewRows, position: Indices) -> RowDemand:
-        found = demand_in(records, rows, grid)
-        return replace(found, position=position[found.position])
-
-    def of_groups(frame: pd.DataFrame, index: pd.Index) -> Distribution:
-        return Distribution(index, [found for _, _, found in fitted.each_panel(frame, of_panel)])
-
     if newdata is not None:
         frame = as_frame(newdata)
-        return of_groups(frame, frame.index)
+        return Distribution(frame.index, demand_by_panel(levels, frame))
     frame = group_tables.future_rows(fitted, 1)
     with needing_data():
-        return of_groups(frame, group_tables.by_group(fitted, frame))
+        return Distribution(group_tables.by_group(fitted, frame), demand_by_panel(levels, frame))

@@ -12,12 +12,16 @@ from paastats._api.distribution import Distribution, distribution_of
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
 from paastats._api.scoring import scores_of, setup_of
+from paastats._api.simulation import Simulation
 from paastats._choices import NumberOrValues
 from paastats._fitting.update import Update, update_levels
 from paastats._frames.tables import as_frame
 from paastats._messages import warn
 from paastats._parallel import recorded_warnings
 from paastats._plan.options import Options
+from paastats._replenishment.sheet import plan
+from paastats._replenishment.simulation import simulate
+from paastats._replenishment.terms import Stock
 from paastats._report.levels import level_table, summarise_levels
 from paastats._report.plots import plot_fan, plot_levels
 from paastats._report.summary import Summary
@@ -103,6 +107,70 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
             whole numbers gets whole numbers. Packs and caps play no part.
         """
         return distribution_of(self._levels, newdata)
+
+    def plan(
+        self, stock: Stock, on_hand: Any = None, on_order: Any = None, future: Any = None
+    ) -> pd.DataFrame:
+        """Make the order sheet for stock that carries over.
+
+        The orders are placed before the first open period after the latest known demand.
+
+        Parameters
+        ----------
+        stock : Stock
+            The terms of supply, from `paastats.stock`.
+        on_hand : DataFrame or float, optional
+            The ``by=`` columns and ``quantity``; for one series, a number will do. A column
+            ``expires`` has the last period in which each lot sells. Stock without it counts as
+            fresh. What is owed to customers is negative. The default is empty shelves.
+        on_order : DataFrame, optional
+            The ``by=`` columns, ``quantity``, and the period of delivery in the time column or
+            in ``arrives``.
+        future : DataFrame, optional
+            The coming periods' covariates, if the formulas read any. It must reach to the period
+            before the next order would arrive, and is read as far as the fit's longest horizon.
+
+        Returns
+        -------
+        DataFrame
+            A row for each series: the ``by=`` columns, when the order ``arrives``, and the
+            ``order``. Then the ``expected_stock`` that the delivery finds, and the
+            ``expected_demand`` and ``expected_service`` from it to the next. Under a budget,
+            ``shadow_price`` is what one more unit of it would save. A series with bad input has
+            NaN for its order and the reason in ``problem``, with a warning.
+        """
+        return plan(self._levels, stock, on_hand, on_order, future)
+
+    def simulate(
+        self,
+        stock: Stock,
+        data: Any,
+        on_hand: Any = None,
+        baseline: str | None = None,
+        *,
+        on_order: Any = None,
+    ) -> Simulation:
+        """Run the routine of `update` with ``refit=False`` and `plan` through later rows.
+
+        Parameters
+        ----------
+        stock : Stock
+            The terms of supply, from `paastats.stock`.
+        data : DataFrame
+            Rows that follow those of the fit, with their demand. Their covariates serve as plans.
+        on_hand, on_order : optional
+            The stock before the first of those rows, as in `plan`.
+        baseline : str, optional
+            A column of `data` with the orders that were really placed before each period. They
+            are run through the same demand, terms and opening stock.
+
+        Returns
+        -------
+        Simulation
+            With ``summary()``, ``plot()`` and the tables ``table``, ``by_period`` and
+            ``by_series``.
+        """
+        return Simulation(simulate(self._levels, stock, data, on_hand, on_order, baseline))
 
     def future(self, periods: int = 1) -> pd.DataFrame:
         """The next open periods, as in `Fit.future`.

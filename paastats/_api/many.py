@@ -170,6 +170,17 @@ class GroupedFit(Mapping[Hashable, Fit]):
         """
         raise ValueError(ONE_LEVEL)
 
+    def plan(self, stock: Any, *args: Any, **frames: Any) -> NoReturn:
+        """Raise an error, since only a fit with ``service_level="all"`` can plan or simulate.
+
+        Parameters
+        ----------
+        stock, *args, **frames
+        """
+        raise ValueError(ONE_LEVEL)
+
+    simulate = plan
+
     def future(self, periods: int = 1) -> pd.DataFrame:
         """The next open periods after each group's last known demand, to add covariates to.
 

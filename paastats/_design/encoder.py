@@ -230,22 +230,28 @@ class Encoder:
         return training_notes(self.training_rows.findings, self.calendar)
 
     def future(self, periods: int) -> tuple[Indices, pd.Index]:
-        """The series and times of each series' next open periods after its last known demand.
-
-        Without `time`, they are the positions after its last row, which is where new rows go.
-        """
+        """The series and times of each series' next open periods after `last_periods`."""
         periods, calendar = whole_number(periods, "periods"), self._scheme.calendar
         timelines = [panel.timeline for panel in self._panels]
         codes = distinct(np.concatenate([rows.series for rows in timelines]))
-        ends = timelines if self.time is None else self.demand
-        last = np.max([rows.last_period(codes) for rows in ends], axis=0)
+        last = self.last_periods(codes)
         first = np.min([rows.first_period(codes) for rows in timelines], axis=0)
         last = np.where(last > NEVER, last, first - 1)
         times = calendar.times_of(calendar.following(last, periods).ravel())
-        # The dates behind week codes are ours, and would match none of the user's rows.
-        if calendar.format.code == "week" and calendar.format.year_digits:
-            times = write_codes(times, calendar.format)
-        return np.repeat(codes, periods), times.rename(self.time)
+        return np.repeat(codes, periods), self.as_written(times).rename(self.time)
+
+    def last_periods(self, series: Indices) -> Indices:
+        """Each one's last with known demand, or `NEVER`.
+
+        Without `time`, it is the position of its last row, after which new rows go.
+        """
+        ends = [panel.timeline for panel in self._panels] if self.time is None else self.demand
+        return np.max([rows.last_period(series) for rows in ends], axis=0)
+
+    def as_written(self, times: pd.Index) -> pd.Index:
+        """The dates behind week codes are ours, and would match none of the user's rows."""
+        format = self._scheme.calendar.format
+        return write_codes(times, format) if format.code == "week" and format.year_digits else times
 
     # Rows to order for
 

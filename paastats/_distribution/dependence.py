@@ -87,8 +87,14 @@ class Dependence:
         if not self.weights.any():
             return scores
         for runs in _runs(rows.series, size):
-            scores[runs] = np.linalg.cholesky(self.correlations(rows.take(runs))) @ scores[runs]
+            scores[runs] = self.correlated(rows.take(runs), scores[runs])
         return scores
+
+    def correlated(self, runs: Periods, scores: Matrix) -> Matrix:
+        """From independent `scores`, as periods by draws: for each of `runs`, or one for all."""
+        if not self.weights.any():
+            return scores
+        return np.linalg.cholesky(self.correlations(runs)) @ scores
 
     def correlations(self, runs: Periods) -> Matrix:
         """The fields have a row for each of some series, and the result has a matrix for each."""

@@ -5,6 +5,7 @@ exponential tail, and below them a normal one. It is then cut off at the row's f
 mass on zero, and rounded if demand is in whole numbers.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,12 @@ class Quantiles:
         highest = values[:, -1:] + _upper_slope(scores, values) * rarity
         scores = np.concatenate([[-_FARTHEST - 1], scores, far])
         return cls(scores, np.hstack([lowest, values, highest]), floor, whole)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Quantiles"]) -> "Quantiles":
+        """Of the same levels."""
+        fields = zip(*((part.values, part.floor, part.whole) for part in parts), strict=True)
+        return cls(parts[0].scores, *map(np.concatenate, fields))
 
     def __len__(self) -> int:
         return len(self.values)

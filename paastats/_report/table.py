@@ -42,7 +42,7 @@ class Figures:
         if np.isnan(value):
             return "-"
         text = format(value, self.style)
-        return text.lstrip("-") if float(text) == 0 else text
+        return text.lstrip("-") if not text.partition("e")[0].strip("-0.,%") else text
 
     def intervals(self, lower: Iterable[float], upper: Iterable[float]) -> list[str]:
         pairs = [(self(low), self(high)) for low, high in zip(lower, upper, strict=True)]

@@ -1,19 +1,21 @@
 """The distribution of demand in new rows, from a panel's fits at several service levels."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Matrix
+from paastats._arrays import Indices, Mask, Matrix
 from paastats._design.encoded import Encoded
 from paastats._distribution.dependence import Dependence, Periods
 from paastats._distribution.quantiles import Quantiles
 from paastats._messages import warn
 from paastats._model.guard.guard import in_whole_numbers
 from paastats._policies.parts.quantiles import blocks
-from paastats._results.levels import averages, encode_by_horizon
+from paastats._results.groups import Groups
+from paastats._results.levels import FittedLevels, averages, encode_by_horizon
+from paastats._results.new_rows import new_rows_of
 from paastats._results.ordering import NewRows
 from paastats._results.record import Record, Records, split_by_level
 from paastats._row_warnings import one_warning_a_cause
@@ -53,6 +55,22 @@ def require_a_distribution(levels: Sequence[float]) -> None:
             f"the fit has only the service levels from {levels[0]:g} to {levels[-1]:g}, so the "
             "rest of the distribution is a guess. Fit with service_level='all'"
         )
+
+
+def demand_by_panel(
+    levels: FittedLevels, frame: pd.DataFrame, wanted: Mask | None = None
+) -> list[RowDemand]:
+    """The demand in the rows of `frame`, or in the `wanted` ones."""
+    fitted, grid = levels.fitted, levels.call.levels
+    if not isinstance(fitted, Groups):
+        with new_rows_of(fitted[0].setup, frame) as rows:
+            return [demand_in(fitted, replace(rows, wanted=wanted), grid)]
+
+    def of_panel(records: Records, rows: NewRows, position: Indices) -> RowDemand:
+        found = demand_in(records, rows, grid)
+        return replace(found, position=position[found.position])
+
+    return [found for _, _, found in fitted.each_panel(frame, of_panel, wanted)]
 
 
 def demand_in(records: Records, rows: NewRows, levels: Sequence[float]) -> RowDemand:

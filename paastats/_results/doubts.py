@@ -97,7 +97,7 @@ def warn_of_ended_series(setups: Sequence[Setup]) -> None:
     """Their next periods, for which `predict` orders, are long past for the others."""
     if setups[0].options.time is None or sum(len(setup.keys) for setup in setups) < 2:
         return
-    ends = [_last_periods(setup) for setup in setups]
+    ends = [setup.encoder.last_periods(np.arange(len(setup.keys))) for setup in setups]
     lasts = [
         _times(setup, end.max(keepdims=True))[0] for setup, end in zip(setups, ends, strict=True)
     ]
@@ -116,12 +116,6 @@ def warn_of_ended_series(setups: Sequence[Setup]) -> None:
             f"{show_time(latest)}: {', '.join(named)}{more}. The next order of such a group is for "
             "the period after its own last row. Add its rows, or leave it out if it has ended"
         )
-
-
-def _last_periods(setup: Setup) -> Indices:
-    """Each series' last with known demand."""
-    series = np.arange(len(setup.keys))
-    return np.max([rows.last_period(series) for rows in setup.encoder.demand], axis=0)
 
 
 def _times(setup: Setup, periods: Indices) -> pd.Index:

@@ -1,0 +1,144 @@
+"""The rows that a simulation runs through: their periods, their demand and the orders placed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._frames.columns import clean_column
+from paastats._frames.tables import examples, take_column, with_headers
+from paastats._messages import count, warn
+from paastats._parallel import recorded_warnings
+from paastats._replenishment.chain import Chain
+from paastats._replenishment.outlook import Plans
+from paastats._replenishment.problems import Problems
+from paastats._results.groups import Groups
+from paastats._results.new_rows import scores_on
+
+
+@dataclass(frozen=True)
+class LaterRows:
+    """`chain` has its today at the first of the `dates`, on each of which some series is open.
+
+    A series is simulated for its own `lengths` steps. `date_of` has, by step and series, a place
+    among the dates, which is past their end for the steps that follow.
+    """
+
+    chain: Chain
+    rows: Plans
+    dates: pd.Index
+    date_of: Indices
+    lengths: Indices
+
+    @classmethod
+    def read(cls, frame: pd.DataFrame, chain: Chain) -> "LaterRows":
+        rows = _later_rows(frame, chain)
+        step = rows.step.astype(int)
+        lengths = np.zeros(len(chain), dtype=int)
+        np.maximum.at(lengths, rows.series, step + 1)
+        if chain.setup.encoder.time is None:
+            dates = pd.RangeIndex(lengths.max())
+            date_of = np.repeat(np.arange(len(dates) + 1)[:, None], len(chain), axis=1)
+        else:
+            times = chain.times(rows.series, step, as_written=False)
+            before, chain = chain.today, replace(chain, start=times.min())
+            skipped = chain.today - before
+            rows = replace(rows, step=step - skipped[rows.series])
+            lengths = np.maximum(lengths - skipped, 0)
+            if chain.setup.options.gaps == "zero":  # a series goes on after its last row
+                last = replace(chain, start=times.max())
+                lengths = (lengths > 0) * (last.today - chain.today + 1)
+            steps, series = np.indices((lengths.max() + 1, len(chain))).reshape(2, -1)
+            grid = chain.times(series, steps, as_written=False)
+            dates = grid[grid <= times.max()].unique().sort_values()
+            date_of = np.asarray(dates.searchsorted(grid)).reshape(-1, len(chain))
+        date_of[np.arange(len(date_of))[:, None] >= lengths] = len(dates)
+        return cls(chain, rows, dates, date_of, (date_of < len(dates)).sum(axis=0))
+
+    @property
+    def date(self) -> Indices:
+        """Each row's place among the dates."""
+        return self.date_of[self._places]
+
+    def steps_before(self, date: int) -> Indices:
+        return (self.date_of < date).sum(axis=0)
+
+    def is_open(self, date: int) -> Mask:
+        return (self.date_of == date).any(axis=0)
+
+    def demand(self) -> tuple[Matrix, Matrix]:
+        """By step and series: the demand, or NaN if it is unknown, and the part that is estimated.
+
+        Demand on a day that the calendar has closed counts for the next open one.
+        """
+        sales = self._numbers(self.chain.setup.encoder.response, "").clip(0)
+        known = np.isfinite(sales)
+        lost = np.where(known, self._beyond(sales), 0.0)
+        demand = self._summed(np.where(known, sales, 0.0) + lost)
+        is_unknown = self._summed(1.0 * known) == 0
+        if self.chain.setup.options.gaps == "zero":
+            is_unknown &= self._summed(np.ones(len(sales))) > 0
+        return np.where(is_unknown, np.nan, demand), self._summed(lost)
+
+    def orders_in(self, column: str, problems: Problems) -> Matrix:
+        """By step and series, the orders that were really placed."""
+        if not isinstance(column, str):
+            raise TypeError(f"baseline must name a column of data, not be {type(column).__name__}")
+        orders, labels = self._numbers(column, "baseline"), self.rows.frame.index
+        for row in np.flatnonzero((orders < 0) | np.isinf(orders)).tolist():
+            fault = f"row {labels[row]} of data has the order {orders[row]:g} in {column!r}"
+            problems.add(self.rows.series[row], fault)
+        if (empty := np.isnan(orders)).all():
+            raise ValueError(f"column {column!r}, named in baseline=, is empty")
+        if empty.any():
+            warn(
+                f"{column!r} is empty in {count(int(empty.sum()), 'row')}, which count as orders "
+                f"of 0: {examples(labels[empty])}"
+            )
+        return self._summed(np.where(np.isfinite(orders), orders, 0.0))
+
+    @property
+    def _places(self) -> tuple[Indices, Indices]:
+        return self.rows.step.astype(int), self.rows.series
+
+    def _summed(self, values: Vector) -> Matrix:
+        table = np.zeros(self.date_of.shape)
+        np.add.at(table, self._places, values)
+        return table
+
+    def _numbers(self, name: str, role: str) -> Vector:
+        column = take_column(with_headers(self.rows.frame, [name]), name, role)
+        return np.asarray(clean_column(column, name, "number"), dtype=float)
+
+    def _beyond(self, sales: Vector) -> Vector:
+        """One draw of each row's demand beyond its sales, from the model that `evaluate` uses."""
+        lost = np.zeros(len(sales))
+        if self.chain.setup.options.censored is None:
+            return lost
+        apart = self.chain.levels.apart()
+        middle = apart[min(apart, key=lambda level: abs(level - 0.5))]
+        with recorded_warnings():  # the updates warn of the same rows
+            frame = self.rows.frame
+            scores = (
+                middle.scores(frame)[0] if isinstance(middle, Groups) else scores_on(middle, frame)
+            )
+        if scores.possible is not None:
+            rows = scores.rows["position"][scores.rows["sold_out"]].to_numpy()
+            lost[rows] = np.maximum(scores.possible[:, 0] - sales[rows], 0)
+        return np.where(self.chain.whole[self.rows.series], np.rint(lost), lost)
+
+
+def _later_rows(frame: pd.DataFrame, chain: Chain) -> Plans:
+    if not len(frame):
+        raise ValueError("data has no rows to simulate")
+    rows = Plans.read(frame, chain, "data")
+    if (undated := np.isnan(rows.step)).any():
+        raise ValueError(f"data has no time in the rows {examples(rows.frame.index[undated])}")
+    if (past := rows.step < 0).any():
+        raise ValueError(
+            f"data must follow the demand that the fit knows, from "
+            f"{chain.show(rows.series[past][0], 0)} on, but the rows "
+            f"{examples(rows.frame.index[past])} are earlier. Fit to the rows before them"
+        )
+    return rows

@@ -1,0 +1,133 @@
+"""The summary of a simulation, for a manager."""
+
+import numpy as np
+import pandas as pd
+
+from paastats._frames.calendar import show_time
+from paastats._messages import count
+from paastats._report.summary import Summary
+from paastats._report.table import Figures, Table, facts
+from paastats._results.simulation import Simulated, performance
+
+_WORST = 5
+_SHARES = Figures(".1%")
+_HEADERS = {
+    "cost": "cost",
+    "saved": "saved",
+    "service_level": "service",
+    "fill_rate": "fill rate",
+    "stock": "mean stock",
+    "waste": "waste",
+}
+
+
+def summarise_simulation(record: Simulated, alpha: float) -> Summary:
+    times, by_series = record.table[record.time], record.totals(record.by)
+    overview = [
+        ("Periods", f"{times.nunique():,}"),
+        ("Series", f"{len(by_series):,}"),
+        ("From", _shown(times.iloc[0])),
+        ("To", _shown(times.iloc[-1])),
+    ]
+    tables = [facts(overview), _totals(record)]
+    if record.baseline is not None:
+        tables.append(_saving(record, alpha))
+    if len(by_series) > 1:
+        tables.append(_worst(record, by_series))
+    return Summary(f"Simulated stock for {record.response}", tables, _notes(record))
+
+
+def _totals(record: Simulated) -> Table:
+    runs = [("plan", record.table), (record.baseline_name, record.baseline)]
+    runs = [(name, table) for name, table in runs if table is not None]
+    data = pd.concat([performance(table, (), record.time) for _, table in runs])
+    return _table("totals", "", data.set_axis([name for name, _ in runs]), "orders")
+
+
+def _saving(record: Simulated, alpha: float) -> Table:
+    assert record.baseline is not None
+    test, before = record.saving(alpha), record.baseline.cost.sum()
+    data = pd.DataFrame([test], [record.baseline_name], ["saved", "lower", "upper", "p_value"])
+    money = _amounts([test.mean, before])
+    share = f" ({abs(test.mean) / before:.1%})" if before > 0 else ""
+    verb = (
+        f"saves {money(test.mean)}{share}"
+        if test.mean >= 0
+        else f"loses {money(-test.mean)}{share}"
+    )
+    remark = f"The plan {verb} against {record.baseline_name!r}."
+    if not (test.lower > 0 or test.upper < 0):
+        remark += " The periods are too few, or the gap too small, to rule out chance."
+    header = ["against", "money saved", f"{100 * (1 - alpha):g}% interval"]
+    row = [
+        str(record.baseline_name),
+        money(test.mean),
+        *money.intervals([test.lower], [test.upper]),
+    ]
+    return Table("saving", "", data, header, [row], "lrr", remark)
+
+
+def _worst(record: Simulated, by_series: pd.DataFrame) -> Table:
+    if record.baseline is not None:
+        data, what = by_series.nsmallest(_WORST, "saved"), "that save least"
+    elif record.has_costs:
+        data, what = by_series.nlargest(_WORST, "cost"), "that cost most"
+    else:
+        data, what = by_series.nsmallest(_WORST, "service_level"), "of lowest service"
+    return _table("worst", f"The series {what}", data, ", ".join(map(str, record.by)))
+
+
+def _table(name: str, caption: str, data: pd.DataFrame, label: str) -> Table:
+    shown = [column for column in _HEADERS if column in data]
+    columns = [
+        [", ".join(map(str, key if isinstance(key, tuple) else [key])) for key in data.index]
+    ]
+    for column in shown:
+        is_share = column in ("service_level", "fill_rate")
+        style = _SHARES if is_share else _amounts(data[column])
+        columns.append([style(value) for value in data[column]])
+    header = [label, *map(_HEADERS.__getitem__, shown)]
+    rows = list(zip(*columns, strict=True))
+    return Table(name, caption, data, header, rows, "l" + "r" * len(shown))
+
+
+def _amounts(values: "pd.Series | list[float]") -> Figures:
+    """Three digits of the largest, and thousands apart."""
+    largest = np.abs(values).max()
+    decimals = 2 - int(np.floor(np.log10(largest))) if largest > 0 else 0
+    return Figures(f",.{np.clip(decimals, 0, 8)}f")
+
+
+def _notes(record: Simulated) -> list[str]:
+    table, stated = record.table, record.service_levels[~np.isnan(record.service_levels)]
+    notes = [
+        "Service is the share of periods that end without a shortage, and the fill rate the share "
+        "of demand that is met at once. Stock and waste are in units."
+    ]
+    if len(stated):
+        notes.append(
+            f"The stated service level is {'' if np.ptp(stated) == 0 else 'on average '}"
+            f"{stated.mean():.1%}. A shortage is given the cost that it implies"
+            + ("." if record.has_costs else ", with 1 for holding a unit for a period.")
+        )
+    if table.estimated.any():
+        notes.append(
+            f"{table.estimated.sum() / table.demand.sum():.1%} of the demand is estimated, in "
+            f"{count(int((table.estimated > 0).sum()), 'row')} whose sales were cut off. All "
+            "figures rest on that estimate, and no interval allows for its error."
+        )
+    if unknown := int(table.demand.isna().sum()):
+        notes.append(
+            f"Demand is unknown in {count(unknown, 'period')} of a series. No stock is sold in "
+            "them, and they do not count toward service."
+        )
+    if record.started_empty and (table.short[: len(record.service_levels)] > 0).any():
+        notes.append(
+            "The shelves began empty, and shortages before the first delivery count. Pass on_hand= "
+            "and on_order= to begin with stock."
+        )
+    return [*notes, *record.notes]
+
+
+def _shown(time: object) -> str:
+    return time if isinstance(time, str) else show_time(time)
