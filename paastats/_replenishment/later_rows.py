@@ -16,6 +16,8 @@ from paastats._replenishment.problems import Problems
 from paastats._results.groups import Groups
 from paastats._results.new_rows import scores_on
 
+_GOLDEN = (5**0.5 - 1) / 2
+
 
 @dataclass(frozen=True)
 class LaterRows:
@@ -125,7 +127,11 @@ class LaterRows:
             )
         if scores.possible is not None:
             rows = scores.rows["position"][scores.rows["sold_out"]].to_numpy()
-            lost[rows] = np.maximum(scores.possible[:, 0] - sales[rows], 0)
+            # Steps of the golden ratio spread the draws evenly, however few they are.
+            chance = (0.5 + _GOLDEN * np.arange(len(rows))) % 1
+            ranks = (chance * scores.possible.shape[1]).astype(int)
+            drawn = np.sort(scores.possible, axis=1)[np.arange(len(rows)), ranks]
+            lost[rows] = np.maximum(drawn - sales[rows], 0)
         return np.where(self.chain.whole[self.rows.series], np.rint(lost), lost)
 
 
