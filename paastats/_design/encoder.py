@@ -371,6 +371,16 @@ class Encoder:
         later.result = later.encode(later.encoding())  # a mistake must not wait for an order
         return Encoder(training, later)
 
+    def with_later_rows_of(self, other: "Encoder") -> "Encoder":
+        """`other` has the same training rows at other horizons, and has read the later ones."""
+        if (read := other._later_rows) is None:
+            return self
+        training = self.training_rows.on(other._scheme.calendar)
+        later = KnownRows(training.scheme, read.panel, self.horizons, training, training.code)
+        later.pasts, later.encoded_panel = read.pasts, read.encoded_panel
+        later.skip_base_forecast = read.skip_base_forecast
+        return Encoder(training, later)
+
     def extended(
         self, new_rows: Any, series: Indices | None = None, corrections: bool = False
     ) -> tuple[pd.DataFrame, Indices]:

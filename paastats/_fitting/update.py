@@ -24,7 +24,7 @@ from paastats._results.groups import Groups, numbered, warn_by_group
 from paastats._results.isolation import without_faulty_series
 from paastats._results.levels import FittedLevels
 from paastats._results.new_rows import with_keys
-from paastats._results.record import Records
+from paastats._results.record import Records, with_the_same_rows
 from paastats._row_warnings import Message, merged, messages_in, one_warning_a_cause
 
 _AWAITS_REFIT = "its rows came after the last refit"
@@ -194,18 +194,18 @@ def _with_waiting_rows(
 
 
 def _with_later_rows(records: Records, new: Dataset, corrections: bool) -> Records:
-    encoders: dict[Encoder, Encoder] = {}  # service levels share theirs
-    for record in records:
-        if (encoder := record.setup.encoder) in encoders:
-            continue
+    encoders: dict[Encoder, Encoder] = {}
+    for first, *others in with_the_same_rows(records):
         # Only a method with a state reads the columns of rows that are past.
-        designs, specs = record.setup.training.layouts, record.setup.specs.values()
+        designs, specs = first.training.layouts, first.specs.values()
         read = any(
             spec._class._sequential and designs[spec.formula].scale is not None for spec in specs
         )
-        encoders[encoder] = encoder.with_later_rows(
+        updated = first.encoder.with_later_rows(
             new.frame, new.series, skip_base_forecast=not read, corrections=corrections
         )
+        encoders[first.encoder] = updated
+        encoders |= {other.encoder: other.encoder.with_later_rows_of(updated) for other in others}
     return tuple(
         record.with_encoder(encoders[record.setup.encoder], new.keys) for record in records
     )

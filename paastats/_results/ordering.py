@@ -1,8 +1,10 @@
 """What a fit orders for new rows: each candidate's order, their average, and the final one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,11 +19,12 @@ from paastats._model.levels import blend
 from paastats._model.sample import Sample
 from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._parallel import one_thread
+from paastats._plan.setup import Setup
 from paastats._policies.protocol import Rule
 from paastats._results.extrapolation import warn_of_extrapolation
 from paastats._results.faults import cost_faults, stock_faults, without_faults
 from paastats._results.placing import finish
-from paastats._results.record import Record, Records
+from paastats._results.record import Record, Records, with_the_same_rows
 from paastats._row_warnings import warn_of_rows
 from paastats._stock.orders import exactly_whole, weighted_average
 
@@ -54,14 +57,35 @@ def encode(records: Records, rows: NewRows, need_demand: bool) -> list[tuple[Rec
         horizon = horizon * rows.wanted
     in_use = [record for record in records if np.isin(horizon, record.setup.horizons).any()]
     in_use = in_use or [record for record in records if record.setup.encoder is first.encoder]
-    encoded: dict[Encoder, Encoded] = {}  # service levels share theirs
-    for record in in_use:
-        if (encoder := record.setup.encoder) not in encoded:
-            own = horizon * np.isin(horizon, record.setup.horizons)
-            encoded[encoder] = encoder.encode(
-                rows.frame, series=rows.series, need_demand=need_demand, horizon=own
-            )
+    encoded: dict[Encoder, Encoded] = {}
+    for setups in with_the_same_rows(in_use):
+        encoded |= _encode_for_each(setups, rows, horizon, need_demand)
     return [(record, encoded[record.setup.encoder]) for record in in_use]
+
+
+def _encode_for_each(
+    setups: list[Setup], rows: NewRows, horizon: Indices, need_demand: bool
+) -> dict[Encoder, Encoded]:
+    """Each setup's rows, from one pass over the past. That pass takes most of an order's time."""
+
+    def encode_for(setup: Setup, horizons: Sequence[int]) -> Encoded:
+        own = horizon * np.isin(horizon, horizons)
+        return setup.encoder.encode(
+            rows.frame, series=rows.series, need_demand=need_demand, horizon=own
+        )
+
+    def part_for(setup: Setup, every: Encoded) -> Encoded:
+        part = every.take(np.isin(every.horizon, setup.horizons))
+        if every.as_known is None:
+            return part
+        # Known rows get their horizons from the encoder, so these are the setup's own.
+        alone: Callable[[], Any] = cache(lambda: encode_for(setup, setup.horizons).as_known)
+        return replace(part, as_known=lambda: alone()())
+
+    if len(setups) == 1 or setups[0].options.cover > 1:
+        return {setup.encoder: encode_for(setup, setup.horizons) for setup in setups}
+    every = encode_for(setups[0], [one for setup in setups for one in setup.horizons])
+    return {setup.encoder: part_for(setup, every) for setup in setups}
 
 
 def orderable(

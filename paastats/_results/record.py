@@ -1,6 +1,6 @@
 """The plain record of one fit to a panel. Orders, reports and saved files all read it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -251,3 +251,15 @@ def split_by_level(records: Records, levels: int) -> list[Records]:
     """The records of a call for so many service levels lie one level after another."""
     each = len(records) // levels
     return [records[first : first + each] for first in range(0, len(records), each)]
+
+
+def with_the_same_rows(records: Sequence[Record]) -> list[list[Setup]]:
+    """One setup for each encoder, in groups whose encoders differ only in their horizons.
+
+    Service levels share their encoders, and so make one group, unless they were fitted apart.
+    """
+    groups: dict[float | None, dict[Encoder, Setup]] = {}
+    for setup in (record.setup for record in records):
+        if not any(setup.encoder in group for group in groups.values()):
+            groups.setdefault(setup.options.service_level, {})[setup.encoder] = setup
+    return [list(group.values()) for group in groups.values()]
