@@ -28,6 +28,7 @@ from scipy import stats
 
 import paastats as ps
 from paastats._stock.lookahead import Lookahead
+from paastats._stock.scores import even_scores
 from paastats._stock.search import best_safety
 from paastats._stock.sheet import Budgets, decide
 
@@ -78,7 +79,7 @@ def waits(_):
 def budget(_):
     """Each line's cost is worked out for every number of packs, which the sheet does not do."""
     of_cost, of_saving = [], []
-    for lines, share, seed in itertools.product((3, 10, 40, 200), (0.2, 0.5, 0.8, 0.95), range(3)):
+    for lines, share, seed in itertools.product((3, 10, 30, 100), (0.2, 0.5, 0.8, 0.95), range(3)):
         random, series = np.random.default_rng(seed), np.arange(lines)
         means, pack = random.uniform(6, 60, lines), random.choice([1, 1, 6, 12], lines)
         costs = {"shortage": random.uniform(2, 30, lines), "uses": random.uniform(1, 9, lines)}
@@ -87,7 +88,9 @@ def budget(_):
         limit = share * decide(terms, lots, demand, series).order @ terms.uses
         orders = decide(terms, lots, demand, series, Budgets(np.array([limit]), 0 * series)).order
 
-        ahead = Lookahead.of(terms, demand.draw(series, 9), *lots.totals(series, 9))
+        ahead = Lookahead.of(
+            terms, demand.draw(series, even_scores(9, slice(0, 2))), *lots.totals(series, 9)
+        )
         safety, choices = best_safety(ahead), np.arange(100)[:, None] * terms.pack
         table = np.array([ahead.cost(quantity, safety) for quantity in choices])
         best = best_within_budget(table.T, (choices * terms.uses).T, limit)

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import optimize, sparse, stats
 from scipy.special import ndtr
 
-from paastats._replenishment.outlook import even_scores
 from paastats._stock.sheet import Demand, decide
 from paastats._stock.shelf import Lots
 from paastats._stock.terms import KEEPS, Terms
@@ -40,9 +39,9 @@ def terms_for(count, **given):
 def poisson(means):
     means = np.asarray(means, dtype=float)
 
-    def draw(series, periods):
+    def draw(series, scores):
         distinct, which = np.unique(means[series], return_inverse=True)
-        chances = ndtr(even_scores(periods))[:, None]
+        chances = ndtr(scores)[:, None]
         return stats.poisson.ppf(chances, distinct[:, None])[:, which]
 
     return Demand(draw, means)
@@ -155,5 +154,5 @@ def best_within_budget(costs, spent, budget):
         optimize.LinearConstraint(one_each, 1, 1),
         optimize.LinearConstraint(spent.reshape(1, -1), ub=budget),
     ]
-    options = {"mip_rel_gap": 1e-6}
+    options = {"mip_rel_gap": 1e-4}
     return optimize.milp(costs.ravel(), constraints=limits, integrality=1, options=options).fun

@@ -1,7 +1,6 @@
 """Draws of each series' demand from today on, from the fit's distribution and the user's plans."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -17,10 +16,9 @@ from paastats._replenishment.chain import Chain
 from paastats._replenishment.problems import Problems
 from paastats._results.distribution import RowDemand, demand_by_panel
 from paastats._results.groups import Groups
-from paastats._stock.sheet import DRAWS, Demand
+from paastats._stock.sheet import Demand
 
 _MEAN_SCORES = ndtri((np.arange(64) + 0.5) / 64)[None]
-_SOBOL_BLOCK = 256  # periods whose scores are made together
 
 
 @dataclass(frozen=True)
@@ -169,7 +167,8 @@ class _Outlook:
         is_available = np.arange(self.row.shape[1]) < self.available[:, None]
         return (means[self.row] * is_available).sum(axis=1) / np.maximum(self.available, 1)
 
-    def draw(self, series: Indices, periods: int) -> Matrix:
+    def draw(self, series: Indices, independent: Matrix) -> Matrix:
+        periods, size = independent.shape
         step, available = np.arange(periods), self.available[series, None]
         cycle = np.minimum(available, self.season)
         source = np.where(step < available, step, available - cycle + (step - available) % cycle)
@@ -177,32 +176,12 @@ class _Outlook:
         latest = self.periods.take(self.row[series[:, None], np.minimum(step, available - 1)])
         when = replace(latest, period=latest.period[:, :1] + step)
 
-        scores = np.empty((*rows.shape, DRAWS))
+        scores = np.empty((*rows.shape, size))
         panel = self.panel[rows[:, 0]]
         for number in np.unique(panel).tolist():
             own = np.flatnonzero(panel == number)
             dependence = self.panels[number].dependence()
-            scores[own] = dependence.correlated(when.take(own), even_scores(periods))
-        draws = self.quantiles.take(rows.ravel()).at(scores.reshape(-1, DRAWS))
+            scores[own] = dependence.correlated(when.take(own), independent)
+        draws = self.quantiles.take(rows.ravel()).at(scores.reshape(-1, size))
         # Returns are no demand that an order could serve.
         return draws.clip(0).reshape(scores.shape).transpose(1, 0, 2)
-
-
-def even_scores(periods: int) -> Matrix:
-    """Independent normal scores, as periods by draws, that are spread far more evenly than chance.
-
-    All series get the same, so that an order does not depend on what else is on the sheet.
-    """
-    parts = [_sobol_scores(seed) for seed in range(-(-periods // _SOBOL_BLOCK))]
-    return np.vstack(parts)[:periods] if len(parts) > 1 else parts[0][:periods]
-
-
-@cache
-def _sobol_scores(seed: int) -> Matrix:
-    from scipy.stats import qmc
-
-    points = qmc.Sobol(_SOBOL_BLOCK, seed=seed).random(DRAWS).T
-    if seed:  # or the blocks would follow each other's pattern
-        points = np.random.default_rng(seed).permuted(points, axis=1)
-    # Each period then has the middle of each of `DRAWS` equally likely ranges once.
-    return ndtri((np.floor(points * DRAWS) + 0.5) / DRAWS)

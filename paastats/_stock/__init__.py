@@ -9,6 +9,7 @@ For stock that carries over, from draws of demand:
 
 terms        each series' lead time, costs, packs and shelf life
 shelf        what a period's demand does to the stock
+scores       the random numbers behind the draws
 lookahead    the expected cost of an order, played out on the draws
 search       the best order of each series
 budget       the best orders that one budget allows

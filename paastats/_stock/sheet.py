@@ -9,11 +9,11 @@ import numpy as np
 from paastats._arrays import Indices, Matrix, Vector
 from paastats._stock.budget import within_budget
 from paastats._stock.lookahead import Lookahead
+from paastats._stock.scores import even_scores
 from paastats._stock.search import Sizes, best_safety, cheapest_order, order_for_service
 from paastats._stock.shelf import Lots
 from paastats._stock.terms import Terms
 
-DRAWS = 512
 _FEWEST_AHEAD = 8  # periods that are played from the delivery on
 _MOST_AHEAD = 128  # for the sake of a lot that sells slowly
 _BLOCK = 64  # series at a time, which keeps a period's draws in the processor's cache
@@ -23,12 +23,13 @@ _OFFERED = 128  # among which the budget chooses. Their costs are interpolated
 
 @dataclass(frozen=True)
 class Demand:
-    """`draw(series, periods)` gives an array of periods by series by `DRAWS`.
+    """`draw(series, scores)` gives an array of periods by series by draws.
 
-    It always gives the same draws for a series. `mean` is each one's mean demand in a period.
+    It makes them from independent normal `scores`, as periods by draws. `mean` is each series' mean
+    demand in a period.
     """
 
-    draw: Callable[[Indices, int], Matrix]
+    draw: Callable[[Indices, Matrix], Matrix]
     mean: Vector
 
 
@@ -105,14 +106,16 @@ def _blocks(
     life = np.minimum(terms.shelf_life, periods + 1)
     timing = [terms.lead_time, terms.review, life, terms.waits, terms.by_service, periods]
     kinds, kind = np.unique(np.column_stack(timing)[series], axis=0, return_inverse=True)
-    for number, (*_, length) in enumerate(kinds):
+    for number, (lead_time, review, lasts, *_, length) in enumerate(kinds):
+        # What was delivered earlier than this has expired when our order comes.
+        scores = even_scores(length, slice(max(lead_time - lasts + 1, 0), lead_time + review))
         alike = series[kind.ravel() == number]
         arrived, due = lots.totals(alike, length)
         by_size = np.argsort(demand.mean[alike], kind="stable")  # similar ones take as many steps
         for start in range(0, len(alike), _BLOCK):
             places = by_size[start : start + _BLOCK]
             block = alike[places]
-            draws = demand.draw(block, length)
+            draws = demand.draw(block, scores)
             yield block, Lookahead.of(terms.take(block), draws, arrived[:, places], due[:, places])
 
 

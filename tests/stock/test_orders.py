@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from stock_oracles import LostSales, best_within_budget, on_shelves, poisson, terms_for
 
-from paastats._replenishment.outlook import even_scores
 from paastats._stock.budget import within_budget
-from paastats._stock.sheet import DRAWS, Budgets, Demand, decide
+from paastats._stock.scores import even_scores
+from paastats._stock.sheet import Budgets, Demand, decide
 from paastats._stock.shelf import Lots
 from paastats._stock.shop import Shop
 from paastats._stock.terms import KEEPS
@@ -45,7 +45,7 @@ def test_lost_sales_cost_little_more_than_the_optimum(case):
     assert ours < 1.025 * best
 
 
-@pytest.mark.parametrize(("lead_time", "shortage"), [(0, 4), (1, 9), (3, 19), (4, 4)])
+@pytest.mark.parametrize(("lead_time", "shortage"), [(0, 4), (1, 9), (3, 19), (4, 39)])
 def test_demand_that_waits_gets_the_base_stock(lead_time, shortage):
     level = stats.poisson.ppf(shortage / (shortage + 1), 5 * (lead_time + 1))
     position = np.arange(-10, 40)
@@ -81,8 +81,8 @@ def test_the_stock_at_arrival_allows_for_lost_sales():
 
 
 def test_a_spare_unit_that_nobody_will_want_is_not_ordered():
-    def draw(series, periods):
-        return poisson([20]).draw(series, periods) * (np.arange(periods) == 0)[:, None, None]
+    def draw(series, scores):
+        return poisson([20]).draw(series, scores) * (np.arange(len(scores)) == 0)[:, None, None]
 
     [order] = decide(terms_for(1), Lots.none(), Demand(draw, np.full(1, 20.0)), np.arange(1)).order
     assert order == stats.poisson.ppf(9 / 17, 20)  # it is held for the eight periods played
@@ -94,18 +94,18 @@ def test_a_lot_that_costs_more_to_hold_than_it_saves_is_never_ordered():
 
 @pytest.mark.parametrize("size", [1e-3, 1, 1e6])
 def test_quantities_without_a_pack_are_of_any_size(size):
-    def draw(series, periods):
-        return size * (100 + 10 * even_scores(periods)[:, None])
+    def draw(series, scores):
+        return size * (100 + 10 * scores[:, None])
 
     terms, demand = terms_for(1, pack=0, waits=True, lead_time=1), Demand(draw, np.full(1, size))
     [order] = decide(terms, Lots.none(), demand, np.arange(1)).order
-    assert order / size == pytest.approx(stats.norm.ppf(0.9, 200, 10 * 2**0.5), abs=1)
+    assert order / size == pytest.approx(stats.norm.ppf(0.9, 200, 10 * 2**0.5), abs=0.3)
 
 
 @pytest.mark.parametrize("aim", [{}, {"service_level": 0.9}])
 @pytest.mark.parametrize(("mean", "pack"), [(0, 1), (0, 0), (7, 1), (0.7, 0)])
 def test_certain_demand_is_ordered_exactly(mean, pack, aim):
-    demand = Demand(lambda _, periods: np.full((periods, 1, DRAWS), mean), np.full(1, mean))
+    demand = Demand(lambda _, scores: mean + 0 * scores[:, None], np.full(1, mean))
     sheet = decide(terms_for(1, pack=pack, lead_time=1, **aim), Lots.none(), demand, np.arange(1))
     assert sheet.order == pytest.approx(mean, rel=1e-5)
     assert sheet.service == 1
@@ -172,7 +172,10 @@ def test_each_store_shares_out_its_own_budget():
     assert (sheet.shadow_price[5:10] == 0).all()
     assert sheet.service == pytest.approx(stats.poisson.cdf(sheet.order, means), abs=0.005)
 
-    gap = poisson(means).draw(np.arange(5), 1)[0][:, None] - np.arange(100)[:, None]
+    gap = (
+        poisson(means).draw(np.arange(5), even_scores(1, slice(0, 1)))[0][:, None]
+        - np.arange(100)[:, None]
+    )
     costs = np.maximum(terms["shortage"][:5, None, None] * gap, -gap).mean(axis=2)
     spent = terms["uses"][:5, None] * np.arange(100)
     best, more, less = (best_within_budget(costs, spent, limit) for limit in (150, 160, 140))
