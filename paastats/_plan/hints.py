@@ -5,6 +5,10 @@ import inspect
 from paastats._messages import meant_option
 from paastats._policies.registry import METHODS
 
+_TERMS = (
+    "For stock that carries over, fit with service_level='all', state the terms in "
+    "paastats.stock(), and pass them to the fit's plan()."
+)
 # What people write out of habit from R, statsmodels, scikit-learn and inventory planning.
 _HABITS = {
     ("tau", "q", "quantile", "level"): "The quantile to order is service_level=, as in 0.9.",
@@ -17,21 +21,20 @@ _HABITS = {
     ("random_state",): "The seed is seed=.",
     ("date", "dates"): "Name the column of dates in time=.",
     ("frequency",): "The calendar is stated in freq=.",
-    ("h", "lead_time", "review", "review_period"): (
-        "To order ahead use horizon=, and for several periods at once cover=."
+    ("h",): "To order ahead use horizon=, and for several periods at once cover=.",
+    ("lead_time", "review", "review_period"): (
+        f"To order ahead use horizon=, and for several periods at once cover=. {_TERMS}"
     ),
     ("cost", "costs", "holding", "holding_cost", "shortage", "shortage_cost"): (
         "The cost of a unit too few is cu=, and that of a unit too many co=."
     ),
-    ("shelf_life", "expiry", "waste"): (
-        "The age of stock is not tracked. Put the expected waste into co=, and leave out of "
-        "predict's on_hand= what will expire."
-    ),
-    ("budget", "capacity"): "Orders share no limit. cap= limits each order on its own.",
-    ("minimum", "min_order", "moq"): "There is no minimum order. pack= rounds to whole packs.",
-    ("on_hand", "on_order", "stock", "inventory"): "Stock goes to predict, as on_hand=.",
+    ("shelf_life", "expiry", "waste"): _TERMS,
+    ("budget", "capacity"): f"cap= limits each order on its own. {_TERMS}",
+    ("minimum", "min_order", "moq"): f"pack= rounds to whole packs. {_TERMS}",
+    ("on_hand", "on_order", "stock", "inventory"): "Stock goes to predict or plan, as on_hand=.",
     ("baseline", "benchmark"): (
-        "To score against orders that were really placed, give their column to compare."
+        "To score against orders that were really placed, give their column to compare, or to "
+        "simulate as baseline=."
     ),
     ("start", "step", "window"): "That is an option of backtest.",
 }

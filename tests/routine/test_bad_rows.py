@@ -158,7 +158,7 @@ def test_excels_serial_dates_get_a_warning_that_names_the_way_out():
 @pytest.mark.parametrize(
     ("name", "hint"),
     [
-        ("shelf_life", "age of stock"),
+        ("shelf_life", "paastats.stock()"),
         ("budget", "cap= limits each order"),
         ("baseline", "compare"),
         ("step", "backtest"),
