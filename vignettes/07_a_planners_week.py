@@ -1,9 +1,16 @@
 # %% [markdown]
 # # A planner's week
 #
-# Six shops sell three fresh products. Every Sunday night the planner orders for each day of the
-# coming week, and every evening corrects the days that are left. Whatever is not sold is thrown away,
-# and 9 days in 10 should end with stock. The shops are simulated.
+# A restaurant orders seven ingredients each morning. They come in cases a day or two later, and keep
+# for a few days. A guest who finds a dish sold out orders something else, and the margin is lost. We
+# check what paastats would have saved over the kitchen's spreadsheet, and then write today's order.
+#
+# The demand is that of the restaurant in `ps.datasets.load_yaz()`. The terms of supply and the
+# spreadsheet are made up. All the code is on this page.
+#
+# ## The terms of supply
+#
+# Quantities are portions, and money is euros. A portion that expires costs its purchase price.
 
 # %%
 import matplotlib.pyplot as plt
@@ -12,138 +19,152 @@ import pandas as pd
 
 import paastats as ps
 
-SHOPS, WEEKS = 6, 52
-
-# %% tags=["hidden"]
-import sys
-import tempfile
-from pathlib import Path
-
-if "--quick" in sys.argv:
-    SHOPS, WEEKS = 1, 12
-folder = Path(tempfile.mkdtemp())
-random, dates = np.random.default_rng(0), pd.date_range("2025-01-06", periods=7 * (WEEKS + 4))
-frames = []
-for shop in range(1, SHOPS + 1):
-    for product, base in {"bread": 120, "cake": 30, "salad": 50}.items():
-        offer = random.random(len(dates)) < 0.15
-        level = base * np.exp(random.normal(0, 0.3) + np.cumsum(random.normal(0, 0.02, len(dates))))
-        mean = level * np.where(dates.day_of_week >= 5, 1.4, 1) * (1 + 0.4 * offer)
-        demand = random.poisson(mean * random.lognormal(0, 0.1, len(dates)))
-        stock = np.round(1.1 * mean * random.lognormal(0, 0.25, len(dates)))
-        columns = {"offer": offer, "demand": demand, "stock": stock}
-        frames.append(pd.DataFrame({"date": dates, "shop": shop, "product": product, **columns}))
-world = pd.concat(frames, ignore_index=True)
-history, coming = world[world.date < dates[7 * WEEKS]], world[world.date >= dates[7 * WEEKS]]
-plans = coming[["date", "shop", "product", "offer"]]
-tills = history.assign(sales=history[["demand", "stock"]].min(axis=1))
-tills = tills.assign(sold_out=history.demand >= history.stock).drop(columns=["demand", "stock"])
-history, coming = history.drop(columns="stock"), coming.drop(columns="stock")
+items = pd.DataFrame(
+    [
+        ("calamari", "Harbour Fish", 2, 4, 3, 3.0, 7.0),
+        ("fish", "Harbour Fish", 2, 4, 3, 4.0, 8.0),
+        ("shrimp", "Harbour Fish", 2, 5, 3, 4.0, 8.0),
+        ("chicken", "Valley Meats", 1, 10, 3, 2.0, 7.0),
+        ("koefte", "Valley Meats", 1, 10, 2, 2.0, 6.0),
+        ("lamb", "Valley Meats", 1, 6, 4, 4.5, 9.0),
+        ("steak", "Valley Meats", 1, 6, 4, 6.0, 11.0),
+    ],
+    columns=["item", "supplier", "lead_time", "case", "keeps", "price", "margin"],
+)
+terms = {"lead_time": "lead_time", "pack": "case", "shelf_life": "keeps"}
+costs = {"holding": 0.1, "shortage": "margin", "waste": "price"}
+stock = ps.stock(items, **terms, **costs)
 
 # %% [markdown]
-# ## From the history to a fit
+# ## The kitchen's books
 #
-# The history has a row for each day, shop and product.
+# You would read these from your own system. Here a spreadsheet rule runs the kitchen for half a year.
+# It expects each weekday to be like its last four, adds 20% of safety stock, and orders what the fridge
+# and the deliveries on their way do not cover. Its books show sales, which stop when an item sells out.
+
 
 # %%
-print(history.tail(3).to_string(index=False))
+def run_the_kitchen(demand, item):
+    usual = sum(demand.shift(7 * weeks) for weeks in (1, 2, 3, 4)) / 4
+    fridge = np.zeros(item.keeps)  # by age, oldest first
+    coming, books = [0] * item.lead_time, []
+    for date in demand.index[28:-2]:
+        target = 1.2 * usual[date:].head(item.lead_time + 1).sum()
+        cases = np.ceil(max(target - fridge.sum() - sum(coming), 0) / item.case)
+        coming.append(cases * item.case)
+        fridge[-1] = coming.pop(0)
+        sales, sold_out = min(demand[date], fridge.sum()), demand[date] >= fridge.sum()
+        fridge = np.diff((fridge.cumsum() - sales).clip(0), prepend=0)
+        fridge = np.append(fridge[1:], 0)  # the oldest expires
+        books.append((date, item.item, coming[-1], sales, sold_out, fridge.sum()))
+    return pd.DataFrame(books, columns=["date", "item", "ordered", "sales", "sold_out", "left"])
+
+
+yaz = ps.datasets.load_yaz().set_index("date")["2015-03-01":"2015-10-06"]
+books = pd.concat([run_the_kitchen(yaz[item.item], item) for item in items.itertuples()])
+books = books.sort_values("date", kind="stable", ignore_index=True)
+print(books.tail(7).to_string(index=False))
 
 # %% [markdown]
-# The formula names only what is planned in advance. The default library finds the level and the
-# weekly pattern itself, and lets the series learn from each other. Monday's order is placed one day
-# ahead and Sunday's seven, so the fit needs all seven horizons.
+# `plan` needs two frames: what is on hand, and what is on order with its day of delivery.
+
 
 # %%
-options = {"service_level": 0.9, "time": "date", "by": ["shop", "product"]}
-fits = ps.paa("demand ~ offer", history, horizon=range(1, 8), **options)
-print(fits.summary())
+def stock_after(day):
+    on_hand = books[books.date == day].rename(columns={"left": "quantity"})
+    orders = books[books.date <= day].merge(items).rename(columns={"ordered": "quantity"})
+    orders["arrives"] = orders.date + pd.to_timedelta(orders.lead_time, "D")
+    on_order = orders[orders.arrives > day]
+    return {
+        "on_hand": on_hand[["item", "quantity"]],
+        "on_order": on_order[["item", "arrives", "quantity"]],
+    }
+
 
 # %% [markdown]
-# The summary has the cost and the service level of each horizon on held-out days. Each horizon is
-# scored on different days, so small differences between them are noise.
+# ## The fit
 #
-# ## Next week's orders
-#
-# `future` lists the coming days, and the planned offers are merged in.
+# An order must last until the next one arrives, so it depends on the whole distribution of demand over
+# several days. `service_level="all"` fits that distribution. The horizons must reach the longest lead
+# time plus one day, and further ones tell how soon a spare portion will sell. We keep the last four
+# weeks back for a trial.
 
 # %%
-week = fits.future(7).merge(plans)
-week["order"] = fits.predict(week)
-bread = week[week["product"] == "bread"]
-print(bread.pivot(index="date", columns="shop", values="order").round().astype(int).to_string())
-
-fits[1, "bread"].plot("future", data=bread[bread.shop == 1])
-plt.show()
-
-# %% [markdown]
-# ## The daily routine
-#
-# Each evening the planner opens the fit, adds the day's demand, and orders again for the days that
-# are left. `refit=False` keeps the models and takes a moment. Saturday's order for one product shows
-# how the news of each day moves it.
-
-# %%
-fits.save(folder / "chain.paa")
-saturday = week.date.unique()[5]
-for today in week.date.unique()[:5]:
-    fits = ps.load(folder / "chain.paa")
-    fits = fits.update(coming[coming.date == today], refit=False)
-    rest = fits.future((saturday - today).days).merge(plans)
-    rest["order"] = fits.predict(rest)
-    fits.save(folder / "chain.paa")
-    one = rest.query("shop == 1 and product == 'bread' and date == @saturday")
-    print(f"{today:%A} evening: {one.order.item():.0f} loaves for Saturday")
-
-# %% [markdown]
-# Now and then, `fits.update(rows)` without `refit=False` fits everything again. `evaluate` says how
-# a horizon has done since. Here that is the three weeks that followed, ordered a week ahead.
-
-# %%
-scores = fits.at_horizon(7).evaluate(coming[coming.date >= saturday])
-print(
-    scores.query("policy == 'average'")[["service_level", "fill_rate"]].mean().round(3).to_string()
+last_day = books.date.max()
+before_trial = last_day - pd.Timedelta(weeks=4)
+history, trial = books[books.date <= before_trial], books[books.date > before_trial]
+kitchen = ps.paa(
+    "sales ~ 1",
+    history,
+    service_level="all",
+    time="date",
+    by="item",
+    horizon=range(1, 8),
+    censored="sold_out",
 )
 
 # %% [markdown]
-# ## Stock that keeps
+# ## What would it have saved?
 #
-# Suppose that the products kept, and that an order placed each morning arrived two days later. The
-# stock on hand and on order must then last three days, and the order is what it lacks.
-# [Ordering ahead](../docs/ahead.md) has the rule for other lead times.
+# `simulate` goes through the four weeks as the planner would: each morning it adds yesterday's sales to
+# the fit, and makes an order sheet. The spreadsheet's orders meet the same demand.
 
 # %%
-stocked = ps.paa("demand ~ offer", history, cover=3, pack=12, **options)
-shelves = stocked.future(1).assign(in_stock=60)
-days = stocked.future(3).merge(plans).merge(shelves, how="left")  # only today has a stock
-days["order"] = stocked.predict(days, on_hand="in_stock")
-print(days.dropna().head(3).to_string(index=False))
+run = kitchen.simulate(stock, trial, baseline="ordered", **stock_after(before_trial))
+print(run.summary())
+
+run.plot(group="lamb")
+plt.show()
 
 # %% [markdown]
-# ## When the shelves ran empty
+# Read the interval beside the saving: four weeks of seven items are a short trial. The plan holds more
+# stock than the spreadsheet, because a lost sale costs far more than a day in the fridge.
 #
-# A real shop records sales, which stop when a product sells out. `tills` has the same history as the
-# shops would have seen it, with a column that says so.
+# ## Each morning
+#
+# Add the sales that the fit has not seen, count the fridge, and ask for the sheet. `refit=False` keeps
+# the models and takes a moment. Leave it out every few weeks, to fit them again. Between mornings,
+# `kitchen.save(path)` and `ps.load(path)` keep the fit. If the formula named prices or promotions, their
+# plans for the coming days would go to `plan` as `future=`.
 
 # %%
-print(tills.tail(3).to_string(index=False))
-print(f"{tills.sold_out.mean():.0%} of the days sold out")
+kitchen = kitchen.update(trial, refit=False)
+sheet = kitchen.plan(stock, **stock_after(last_day))
+print(sheet.drop(columns="problem").to_string(index=False, float_format="{:.2f}".format))
 
 # %% [markdown]
-# A fit that takes sales for demand orders too little. With `censored=` it estimates what was lost.
-# The simulation knows the true demand of the coming four weeks, so each can be scored on that.
+# `expected_stock` is what the delivery should find in the fridge, and `expected_service` the chance that
+# both together last the day. No service level was set: each item's follows from its margin, its price
+# and its shelf life. Our count of the fridge has no dates, so its stock counts as fresh. Add a column
+# `expires` to `on_hand` if you know them.
+#
+# ## When money is short
+#
+# Under a budget, the cases go where they save most. `shadow_price` is what one more euro would save.
 
 # %%
-truth = coming.assign(sales=coming.demand, sold_out=False)
-models = {
-    "knew demand": ps.paa("demand ~ offer", history, **options),
-    "took sales for demand": ps.paa("sales ~ offer", tills, **options),
-    "censored": ps.paa("sales ~ offer", tills, censored="sold_out", **options),
-}
-table = {
-    name: model.evaluate(truth).query("policy == 'average'")[["mean", "service_level"]].mean()
-    for name, model in models.items()
-}
-print(pd.DataFrame(table).T.rename(columns={"mean": "cost"}).round(3))
+tight = ps.stock(items, **terms, **costs, budget=200, uses="price")
+cut = kitchen.plan(tight, **stock_after(last_day))
+print(
+    cut.assign(without_budget=sheet.order)[["item", "order", "without_budget"]].to_string(
+        index=False
+    )
+)
+print(f"one more euro would save {cut.shadow_price.max():.2f}")
 
 # %% [markdown]
-# [Sales that sold out](../docs/censored.md) says how, and when the data cannot tell.
+# ## The order for the supplier
+#
+# An item with bad input has no order and a reason in `problem`, so check that column before sending.
+# [Stock that carries over](../docs/stock.md) has the other terms, the method and its limits.
+
+# %%
+assert (sheet.problem == "").all()
+lines = sheet[sheet.order > 0].merge(items)
+lines = lines.assign(cases=lines.order / lines.case, euros=lines.order * lines.price)
+lines = lines.astype({"cases": int, "order": int}).rename(columns={"order": "portions"})
+for (supplier, day), order in lines.groupby(["supplier", "arrives"]):
+    print(f"To {supplier}: please deliver on {day:%A, %d %B %Y}")
+    columns = ["item", "cases", "portions", "euros"]
+    print(order[columns].to_string(index=False, float_format="{:.2f}".format))
+    print(f"Total: {order.euros.sum():.2f} euros\n")
