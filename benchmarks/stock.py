@@ -42,6 +42,7 @@ VARIANTS = {
     "shelf life 3": {"mean": 5, "shelf_life": 3, "waste": 3},
     "packs of 6": {"mean": 5, "pack": 6},
     "packs of 24": {"mean": 5, "pack": 24},
+    "mean 0.7": {"mean": 0.7},
     "mean 0.2": {"mean": 0.2},
     "mean 0.2, packs of 6": {"mean": 0.2, "pack": 6},
 }

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
+from paastats._arrays import Mask, Matrix, Vector
 from paastats._stock.shelf import Served, serve
 from paastats._stock.terms import Terms
 
@@ -24,21 +24,24 @@ class Lookahead:
     """Series that have the same lead time, review period, shelf life and `waits`.
 
     `demand` is periods by series by draws. `arrived` and `due` are the running totals of
-    `Lots.totals`, with a last axis of length 1. All are in single precision, for speed.
+    `Lots.totals`, with a last axis of length 1. All are in single precision, for speed. Only the
+    first `played` draws are played, but the rule for later orders knows the moments of all.
     """
 
     terms: Terms
     demand: Matrix
     arrived: Matrix
     due: Matrix
+    played: int | None = None
 
     @classmethod
     def of(cls, terms: Terms, demand: Matrix, arrived: Matrix, due: Matrix) -> "Lookahead":
         arrays = demand, arrived[:, :, None], due[:, :, None]
-        return cls(terms, *(np.ascontiguousarray(array, np.float32) for array in arrays))
+        demand, arrived, due = (np.ascontiguousarray(array, np.float32) for array in arrays)
+        return cls(terms, demand, arrived, due)
 
     def with_draws(self, count: int) -> "Lookahead":
-        return replace(self, demand=np.ascontiguousarray(self.demand[:, :, :count]))
+        return replace(self, played=count)
 
     @property
     def lead_time(self) -> int:
@@ -57,18 +60,26 @@ class Lookahead:
         """The standard deviation of all demand until the next order arrives."""
         return self._spreads[0][:, 0].astype(float)
 
+    @property
+    def cycle_demand(self) -> Vector:
+        """The mean demand from this delivery to the next."""
+        return self._means[self.lead_time : self.covered].sum(axis=0, dtype=float)[:, 0]
+
     def cost(self, order: Vector | None, safety: Vector) -> Vector:
         """From the delivery on. Later orders keep `safety` standard deviations of stock.
 
         Without an `order`, the rule for later ones places today's too.
         """
-        short, left, expired = np.zeros((3, *self.demand.shape[1:]), np.float32)
-        for period, served in enumerate(self._play(order, safety, len(self.demand))):
-            if period >= self.lead_time:
-                short += served.short
-                left += served.left
-                expired += served.expired
-        return self.terms.cost(*map(_mean, (short, left, expired)))
+        return self.terms.cost(*map(_mean, self._totals(order, safety)))
+
+    def cost_by_draw(self, order: Vector, safety: Vector) -> Matrix:
+        """The same, as draws by series."""
+        return self.terms.cost(*(total.T for total in self._totals(order, safety)))
+
+    def rule_would_order(self, safety: Vector) -> Mask:
+        """Whether the rule for later orders would place one today."""
+        nothing = np.zeros((1, 1), np.float32)
+        return self._later_order(0, nothing, [nothing] * (self.lead_time + 1), safety)[:, 0] > 0
 
     def shortages(self, order: Vector) -> Matrix:
         """In each period from this delivery to the next, by series and draw."""
@@ -92,6 +103,15 @@ class Lookahead:
             gone = served.gone
         return _mean(self.arrived[self.lead_time] - gone)
 
+    def _totals(self, order: Vector | None, safety: Vector) -> tuple[Matrix, Matrix, Matrix]:
+        short, left, expired = np.zeros((3, *self._played.shape[1:]), np.float32)
+        for period, served in enumerate(self._play(order, safety, len(self.demand))):
+            if period >= self.lead_time:
+                short += served.short
+                left += served.left
+                expired += served.expired
+        return short, left, expired
+
     def _play(self, order: Vector | None, safety: Vector | None, periods: int) -> Iterator[Served]:
         """Without `safety`, the `periods` must end before a later order would arrive."""
         gone = np.zeros((1, 1), np.float32)
@@ -107,7 +127,7 @@ class Lookahead:
                 ordered += [total] * self.review
             arrived = self.arrived[period] + ordered[period]
             due = self._due(period, ordered)
-            served = serve(gone, self.demand[period], arrived, due, self.terms.waits[0])
+            served = serve(gone, self._played[period], arrived, due, self.terms.waits[0])
             gone = served.gone
             yield served
 
@@ -132,6 +152,10 @@ class Lookahead:
     def _due(self, period: int, ordered: list[Matrix]) -> Matrix:
         delivered = period - int(self.terms.shelf_life[0]) + 1
         return self.due[period] + ordered[delivered] if delivered >= 0 else self.due[period]
+
+    @cached_property
+    def _played(self) -> Matrix:
+        return np.ascontiguousarray(self.demand[:, :, : self.played])
 
     @cached_property
     def _perishes(self) -> bool:

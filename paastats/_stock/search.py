@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from paastats._arrays import Matrix, Vector
+from paastats._arrays import Mask, Matrix, Vector
 from paastats._stock.lookahead import Lookahead
 
 _SAFETY_STEPS = (0.8, 0.4, 0.2)  # in standard deviations
@@ -74,8 +74,22 @@ def cheapest_order(ahead: Lookahead, safety: Vector) -> Vector:
             if (tried != best).any():
                 best, least = _cheaper(best, least, tried, cost(tried))
         step = step / 2
-    nothing = np.zeros(len(best))
-    return _cheaper(nothing, cost(nothing), best, least)[0] * sizes.unit
+    order = best * sizes.unit
+    return order * _beats_nothing(ahead, order, safety)
+
+
+def _beats_nothing(ahead: Lookahead, order: Vector, safety: Vector) -> Mask:
+    """A lot that outlasts the review period costs much the same whether it comes now or next time.
+
+    The draws' noise would decide, and an item that waited today could wait for ever. So the rule
+    for later orders settles a close call, since it was chosen on the cost of all periods.
+    """
+    without = ahead.cost_by_draw(np.zeros(len(order)), safety)
+    saved = without - ahead.cost_by_draw(order, safety)
+    is_close = np.abs(saved.mean(axis=0)) < saved.std(axis=0) / np.sqrt(len(saved))
+    outlasts = ahead.terms.least_order > ahead.cycle_demand
+    pays = saved.mean(axis=0) > _TIE * without.mean(axis=0)
+    return np.where(is_close & outlasts, ahead.rule_would_order(safety), pays)
 
 
 def order_for_service(ahead: Lookahead) -> Vector:

@@ -69,8 +69,7 @@ def decide(
         sheet.order[block] = order
         sheet.service[block] = ahead.service(order)
         sheet.stock[block] = ahead.stock_at_arrival()
-        cycle = ahead.demand[ahead.lead_time : ahead.covered]
-        sheet.demand[block] = cycle.sum(axis=0).mean(axis=1, dtype=float)
+        sheet.demand[block] = ahead.cycle_demand
         if budgets:
             offered[block], saved[block] = _savings(ahead, order, safety)
 

@@ -45,6 +45,20 @@ def test_lost_sales_cost_little_more_than_the_optimum(case):
     assert ours < 1.025 * best
 
 
+@pytest.mark.parametrize(
+    "case",
+    [
+        LostSales(0.2, 2, shortage=19, pack=6),
+        LostSales(0.2, 4, shortage=9),
+        LostSales(0.3, 4, shortage=4),
+    ],
+    ids=str,
+)
+def test_a_slow_seller_orders_when_the_optimum_does(case):
+    states = np.outer(np.arange(3), np.eye(case.lead_time, dtype=int)[0])
+    assert case.our_policy()(states).tolist() == case.optimum()[1](states).tolist()
+
+
 @pytest.mark.parametrize(("lead_time", "shortage"), [(0, 4), (1, 9), (3, 19), (4, 39)])
 def test_demand_that_waits_gets_the_base_stock(lead_time, shortage):
     level = stats.poisson.ppf(shortage / (shortage + 1), 5 * (lead_time + 1))
