@@ -4,6 +4,7 @@ timeline.py   rows sorted by series and period, which can be searched in all ser
 panel.py      a frame's cleaned columns, and the order of its rows
 dating.py     puts rows on a calendar, and says what is wrong with their times
 zeros.py      the rows that gaps="zero" adds
+guesses.py    the covariates of periods that have no row
 updates.py    new rows that repeat or correct known ones
 doubts.py     signs that demand is not what it seems
 horizons.py   which horizon a row gets, and what that lets it know

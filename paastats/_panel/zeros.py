@@ -1,6 +1,6 @@
 """gaps="zero": a row of no demand for each open period that has none."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from paastats._frames.columns import joined, missing_like
 from paastats._frames.tables import examples
 from paastats._messages import count, warn
 from paastats._panel.cover import open_periods
+from paastats._panel.guesses import guess_covariates
 from paastats._panel.panel import Panel
 from paastats._panel.timeline import NEVER, Timeline
 
@@ -75,24 +76,15 @@ class Zeros:
         return open_periods(codes, start, stop, self.calendar).without(rows)
 
     def _covariates(self, panels: Sequence[Panel], gaps: Timeline) -> dict[str, Any]:
-        """What the series, the place in the calendar or the date settle; else the last value."""
         if not self.covariates:
             return {}
         series = np.concatenate([panel.timeline.series for panel in panels])
         period = np.concatenate([panel.timeline.period for panel in panels])
-        keys = list(self._keys(np.append(series, gaps.series), np.append(period, gaps.period)))
-        columns, guessed = {}, []
-        for name in self.covariates:
-            values = joined([panel.arrays[name][panel.order] for panel in panels])
-            source = _settled(pd.factorize(values)[0], keys, len(gaps))
-            if (unsettled := source < 0).any():
-                known = np.flatnonzero(pd.notna(values))
-                known = known[np.lexsort((period[known], series[known]))]
-                earlier = Timeline(series[known], period[known])
-                place = earlier.latest(gaps.series[unsettled], gaps.period[unsettled])
-                source[unsettled] = np.append(known, -1)[place]
-                guessed += [name] * bool(len(known))
-            columns[name] = pd.api.extensions.take(values, source, allow_fill=True)
+        given = {
+            name: joined([panel.arrays[name][panel.order] for panel in panels])
+            for name in self.covariates
+        }
+        columns, guessed = guess_covariates(given, series, period, gaps, self.calendar.times_of)
         if guessed:
             warn(
                 f"gaps='zero' adds {count(len(gaps), 'row')} of no demand, in which "
@@ -100,41 +92,6 @@ class Zeros:
                 "the series' last values. If those are wrong, add the rows yourself"
             )
         return columns
-
-    def _keys(self, series: Indices, period: Indices) -> Iterator[Indices]:
-        """Ways to group rows, of which a covariate may be a function. Each is a code a row."""
-        yield series
-        dates, periods = pd.factorize(period)
-        times = self.calendar.times_of(periods)
-        if isinstance(times, pd.DatetimeIndex):
-            for part in (
-                times.day_of_week,
-                60 * times.hour + times.minute,
-                times.month,
-                times.year,
-            ):
-                yield pd.factorize(part)[0][dates]
-            yield pd.factorize(times.tz_localize(None).normalize())[0][dates]
-        yield dates
-
-
-def _settled(values: Indices, keys: Sequence[Indices], added: int) -> Indices:
-    """For each added row, a row whose value it must have by one of `keys`, or -1.
-
-    `values` has codes for the given rows. Each key has those rows and then the added ones.
-    """
-    known, source = np.flatnonzero(values >= 0), np.full(added, -1)
-    for number, key in enumerate(keys):
-        example = np.full(key.max() + 1, -1)
-        example[key[known]] = known
-        # Groups of one row agree with themselves, which shows nothing, unless they are series.
-        groups = np.count_nonzero(example >= 0)
-        repeated = number == 0 or len(known) - groups >= max(5, groups / 5)
-        if repeated and np.array_equal(values[example[key[known]]], values[known]):
-            source = np.where(source < 0, example[key[len(values) :]], source)
-            if (source >= 0).all():
-                break
-    return source
 
 
 def _labels(panel: Panel, gaps: Timeline, times: pd.Index, time: str) -> pd.Index:

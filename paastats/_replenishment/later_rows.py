@@ -9,9 +9,11 @@ from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._frames.columns import clean_column
 from paastats._frames.tables import examples, take_column, with_headers
 from paastats._messages import count, warn
+from paastats._panel.guesses import guess_covariates
+from paastats._panel.timeline import Timeline
 from paastats._parallel import recorded_warnings
 from paastats._replenishment.chain import Chain
-from paastats._replenishment.outlook import Plans
+from paastats._replenishment.outlook import Plans, planned_columns
 from paastats._replenishment.problems import Problems
 from paastats._results.groups import Groups
 from paastats._results.new_rows import scores_on
@@ -68,6 +70,36 @@ class LaterRows:
 
     def is_open(self, date: int) -> Mask:
         return (self.date_of == date).any(axis=0)
+
+    def plans(self) -> Plans:
+        """The rows, and one more for each period without: the planner would have had its plans."""
+        chain, names = self.chain, planned_columns(self.chain)
+        rows = self.rows.take(self.rows.is_open)
+        frame, is_absent = with_headers(rows.frame, names), self.date_of < len(self.dates)
+        is_absent[rows.step.astype(int), rows.series] = False
+        if not (names and is_absent.any() and set(names) <= set(frame.columns)):
+            return self.rows
+
+        series, step = np.nonzero(is_absent.T)
+        gaps = Timeline(series, self.date_of[step, series])
+        date = self.date_of[rows.step.astype(int), rows.series]
+        given = {name: frame[name].array for name in names}
+        guesses, guessed = guess_covariates(given, rows.series, date, gaps, self.dates.take)
+        if guessed:
+            warn(
+                f"data has no row for {count(len(gaps), 'period')} of a series, whose plans for "
+                f"{examples(guessed, 6)} repeat the series' nearest earlier row, or else its first"
+            )
+        first = frame[names].groupby(rows.series).first().reindex(series)
+        added = pd.DataFrame(guesses).fillna(first.reset_index(drop=True))
+
+        labels = [*frame.index, *self.dates[gaps.period]]
+        series, step = np.append(rows.series, series), np.append(rows.step.astype(int), step)
+        filled = chain.key_columns(series)
+        filled[chain.setup.encoder.time] = chain.times(series, step)
+        filled[names] = pd.concat([frame[names], added], ignore_index=True)
+        filled.index = pd.Index(labels, dtype=object, tupleize_cols=False)
+        return Plans(filled, series, step, np.ones(len(step), dtype=bool))
 
     def demand(self) -> tuple[Matrix, Matrix]:
         """By step and series: the demand, or NaN if it is unknown, and the part that is estimated.

@@ -77,6 +77,7 @@ class _Planner:
     def __init__(self, later: LaterRows, terms: Terms, budgets: Budgets | None) -> None:
         self.later, self.terms, self.budgets = later, terms, budgets
         self.levels, self.dates_known, self.sheets = later.chain.levels, 0, 0
+        self.plans = later.plans()
         self.messages: list[Message] = []
         self.failures, self.first_failure = 0, ""
 
@@ -121,9 +122,10 @@ class _Planner:
         self.dates_known = date
 
     def _sheet(self, date: int, series: Indices, lots: Lots, problems: Problems) -> Sheet:
-        later, rows, step = self.later, self.later.rows, self.later.steps_before(date)
+        later, rows, step = self.later, self.plans, self.later.steps_before(date)
         chain = Chain.of(self.levels, later.chain.keys, later.dates[date])
-        plans = replace(rows, step=rows.step - step[rows.series]).take(later.date >= date)
+        plans = replace(rows, step=rows.step - step[rows.series])
+        plans = plans.take(plans.step >= 0)
         # Where the data ends, so do the plans. The last ones then stand for what follows.
         needed = np.minimum(self.terms.covered, later.lengths - step)
         return order_for(series, chain, self.terms, self.budgets, lots, plans, needed, problems)

@@ -365,8 +365,34 @@ def test_a_period_without_a_row(past, later, gaps):
     assert ("Demand is unknown in 1 period" in str(run.summary())) == (gaps is None)
 
 
+@pytest.mark.parametrize("as_text", [False, True])
+@pytest.mark.parametrize("absent", [120, 122])
+def test_a_period_without_a_row_is_still_ordered_for(world, absent, as_text):
+    world = world.assign(day=world.date.dt.day_name(), price=np.where(world.index < 110, 3, 2))
+    fit = fitted(world[world.date < TODAY], "demand ~ day + price + promo")
+    days = world[world.date.between(TODAY, DATES[124])].assign(promo=lambda x: x.store == 2)
+    days = days.assign(demand=days.demand.drop(index=absent))
+    days = days.assign(date=days.date.astype(str)) if as_text else days
+    stock = ps.stock(lead_time=1, **COSTS)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ps.PaaWarning)
+        planned, guessed = (fit.simulate(stock, rows).table for rows in (days, days.dropna()))
+    pd.testing.assert_frame_equal(guessed, planned)
+
+
+def test_plans_that_nothing_settles_are_guessed_with_a_warning(chain, later):
+    days = later[later.date < DATES[124]].assign(promo=np.arange(16) % 3 == 0).drop(index=120)
+    with pytest.warns(ps.PaaWarning) as caught:
+        run = chain.simulate(ps.stock(lead_time=1, **COSTS), days)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "no row for 1 period of a series, whose plans for 'promo' repeat" in said
+    assert "could not be made" not in said
+    assert one_series(run.table).order.iloc[0] > 0
+
+
 def test_a_simulation_goes_on_without_a_bad_series_or_a_days_plans(chain, later):
-    days = later[later.date < DATES[125]].drop(index=123)
+    days = later[later.date < DATES[125]]
+    days = days.assign(promo=days.promo.astype(float).drop(index=123))
     with pytest.warns(ps.PaaWarning) as caught:
         run = chain.simulate(ps.stock(ITEMS[:1], **TERMS), days)
     said = " ".join(str(warning.message) for warning in caught)
