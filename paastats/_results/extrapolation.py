@@ -1,6 +1,7 @@
 """Warning of covariates that lie far outside anything that the fit has seen."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -80,6 +81,12 @@ def _behind_wild_orders(record: Record, name: str, new: Encoded, orders: Vector)
     """What lies far outside, in the rows whose orders do too."""
     spec, training = record.setup.specs[name], record.setup.training
     columns, found = training.layouts[spec.formula].covariates, _FarValues(new)
+
+    @cache  # a pooled candidate has one range for all series
+    def range_in(series: int) -> tuple[Vector, Vector]:
+        seen = training.designs[spec.formula].x[rows_of(training.series, series)][:, columns]
+        return seen.min(axis=0), seen.max(axis=0)
+
     for series in distinct(new.series).tolist() if len(columns) else ():
         own, rows = rows_of(training.series, series), rows_of(new.series, series)
         if not len(demand := training.demand[own]):
@@ -88,12 +95,9 @@ def _behind_wild_orders(record: Record, name: str, new: Encoded, orders: Vector)
         # An order is never negative, so one of 0 may stand for any number below.
         wild |= (orders[rows] == 0) & (demand.min() > 0)
         if wild.any():
-            x = training.designs[spec.formula].x
-            seen = x[rows_of(training.series, ALL_SERIES) if spec.pool else own][:, columns]
             places = rows.start + np.flatnonzero(wild)
-            found.look(
-                new.designs[spec.formula], places, columns, seen.min(axis=0), seen.max(axis=0)
-            )
+            low, high = range_in(ALL_SERIES if spec.pool else series)
+            found.look(new.designs[spec.formula], places, columns, low, high)
     return found
 
 
