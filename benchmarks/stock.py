@@ -7,7 +7,8 @@ waits    Demand that waits: our orders beside the optimal base stock.
 budget   The cost of a sheet under a budget, over that of scipy's `milp` on the same draws.
 service  A stated service level, simulated on the league's daily sets. PAASTATS_DATA names the
          folder that holds league/.
-speed    A sheet from the default library, for --series series of --days days.
+speed    A sheet from the default library, for --series series of --days days. With --pooled the
+         fit is one pooled regression, which leaves little but the sheet's own work.
 """
 
 import argparse
@@ -128,7 +129,11 @@ def speed(given):
     rows = many_series.simulate(given.series, given.days + 8)
     today = rows.date.unique()[given.days]
     formula, plans = "demand ~ weekday + price + promotion", rows[rows.date > today]
-    fits = ps.paa(formula, rows[rows.date < today], horizon=range(1, 8), n_jobs=2, **OPTIONS)
+    options = OPTIONS | {"horizon": range(1, 8), "n_jobs": 2}
+    if given.pooled:
+        formula = [ps.candidate(f"{formula} + rolling(demand, 14)", "eto_normal", pool=True)]
+        options["horizon_fits"] = 1
+    fits = ps.paa(formula, rows[rows.date < today], **options)
     fits = fits.update(rows[rows.date == today], refit=False)
     shelves = rows[rows.date == today].assign(quantity=2 * rows.demand)[["series", "quantity"]]
     stock = ps.stock(lead_time=2, holding=0.1, shortage=1)
@@ -149,6 +154,7 @@ def main():
     parser.add_argument("--level", type=float, default=0.9)
     parser.add_argument("--series", type=int, default=3000)
     parser.add_argument("--days", type=int, default=730)
+    parser.add_argument("--pooled", action="store_true")
     given = parser.parse_args()
     for part in given.parts:
         parts[part](given)
