@@ -74,15 +74,19 @@ class LaterRows:
     def plans(self) -> Plans:
         """The rows, and one more for each period without: the planner would have had its plans."""
         chain, names = self.chain, planned_columns(self.chain)
+        if not names:
+            return self.rows
         rows = self.rows.take(self.rows.is_open)
-        frame, is_absent = with_headers(rows.frame, names), self.date_of < len(self.dates)
-        is_absent[rows.step.astype(int), rows.series] = False
-        if not (names and is_absent.any() and set(names) <= set(frame.columns)):
+        frame, own_step = with_headers(rows.frame, names), rows.step.astype(int)
+        is_absent = self.date_of < len(self.dates)
+        is_absent[own_step, rows.series] = False
+        # If a column is missing, the first sheet raises the error that names it.
+        if not is_absent.any() or not set(names) <= set(frame.columns):
             return self.rows
 
         series, step = np.nonzero(is_absent.T)
         gaps = Timeline(series, self.date_of[step, series])
-        date = self.date_of[rows.step.astype(int), rows.series]
+        date = self.date_of[own_step, rows.series]
         given = {name: frame[name].array for name in names}
         guesses, guessed = guess_covariates(given, rows.series, date, gaps, self.dates.take)
         if guessed:
@@ -94,7 +98,7 @@ class LaterRows:
         added = pd.DataFrame(guesses).fillna(first.reset_index(drop=True))
 
         labels = [*frame.index, *self.dates[gaps.period]]
-        series, step = np.append(rows.series, series), np.append(rows.step.astype(int), step)
+        series, step = np.append(rows.series, series), np.append(own_step, step)
         filled = chain.key_columns(series)
         filled[chain.setup.encoder.time] = chain.times(series, step)
         filled[names] = pd.concat([frame[names], added], ignore_index=True)
