@@ -95,7 +95,8 @@ def budget(_):
         )
         safety, choices = best_safety(ahead), np.arange(100)[:, None] * terms.pack
         table = np.array([ahead.cost(quantity, safety) for quantity in choices])
-        best = best_within_budget(table.T, (choices * terms.uses).T, limit)
+        # At this size, milp takes minutes to close a smaller gap.
+        best = best_within_budget(table.T, (choices * terms.uses).T, limit, gap=1e-4)
         assert orders @ terms.uses <= limit
         of_cost.append(ahead.cost(orders, safety).sum() / best - 1)
         of_saving.append(of_cost[-1] * best / (table[0].sum() - best))

@@ -147,12 +147,12 @@ class LostSales:
         return np.mean(costs[20:])
 
 
-def best_within_budget(costs, spent, budget):
+def best_within_budget(costs, spent, budget, gap=1e-6):
     """The least total cost by scipy's `milp`. Both arrays have a row of choices for each line."""
     one_each = sparse.kron(sparse.eye(len(costs)), np.ones((1, costs.shape[1])))
     limits = [
         optimize.LinearConstraint(one_each, 1, 1),
         optimize.LinearConstraint(spent.reshape(1, -1), ub=budget),
     ]
-    options = {"mip_rel_gap": 1e-4}
+    options = {"mip_rel_gap": gap}
     return optimize.milp(costs.ravel(), constraints=limits, integrality=1, options=options).fun

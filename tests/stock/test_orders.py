@@ -59,7 +59,7 @@ def test_a_slow_seller_orders_when_the_optimum_does(case):
     assert case.our_policy()(states).tolist() == case.optimum()[1](states).tolist()
 
 
-@pytest.mark.parametrize(("lead_time", "shortage"), [(0, 4), (1, 9), (3, 19), (4, 39)])
+@pytest.mark.parametrize(("lead_time", "shortage"), [(0, 4), (1, 9), (3, 19), (4, 4), (4, 39)])
 def test_demand_that_waits_gets_the_base_stock(lead_time, shortage):
     level = stats.poisson.ppf(shortage / (shortage + 1), 5 * (lead_time + 1))
     position = np.arange(-10, 40)
