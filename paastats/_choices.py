@@ -28,6 +28,7 @@ NumberOrValues: TypeAlias = NumberOrColumn | ArrayLike
 Levels: TypeAlias = Literal["all"] | Sequence[float] | NDArray[np.floating]
 Columns: TypeAlias = str | Sequence[str]
 Bounds: TypeAlias = Literal["narrow", "wide", "simplex"] | tuple[float, float]
+Shrink: TypeAlias = float | Literal["auto"]
 Cv: TypeAlias = Union[Literal["loo", "forward"], int, "Forward", "Blocked", SklearnSplitter]
 Engine: TypeAlias = Literal["patsy", "formulaic"]
 Backend: TypeAlias = Literal["fast", "reference"]

@@ -18,6 +18,7 @@ from paastats._choices import (
     LossFunction,
     Number,
     NumberOrValues,
+    Shrink,
 )
 from paastats._fitting.panel import fit_panel
 from paastats._formula import caller_names, quote
@@ -48,7 +49,7 @@ def average(
     gaps: Gaps | None = None,
     horizon: int = 1,
     bounds: Bounds | None = None,
-    shrink: float | None = None,
+    shrink: Shrink | None = None,
     half_life: float | None = None,
     risk: Risk | None = None,
     select: int | None = None,

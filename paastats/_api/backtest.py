@@ -19,6 +19,7 @@ from paastats._choices import (
     LossFunction,
     Number,
     NumberOrColumn,
+    Shrink,
 )
 from paastats._fitting.replay import replay
 from paastats._report.backtest import summarise_backtest
@@ -150,7 +151,7 @@ def backtest(
     censored: str | None = None,
     cv: Cv | None = None,
     bounds: Bounds | None = None,
-    shrink: float | None = None,
+    shrink: Shrink | None = None,
     half_life: float | None = None,
     risk: Risk | None = None,
     select: int | None = None,

@@ -23,6 +23,7 @@ from paastats._choices import (
     LossFunction,
     Number,
     NumberOrColumn,
+    Shrink,
 )
 from paastats._fitting.panel import fit_panel
 from paastats._frames.tables import as_frame
@@ -84,7 +85,7 @@ class PAARegressor(RegressorMixin, BaseEstimator):
         horizon: Horizon = 1,
         cv: Cv | None = None,
         bounds: Bounds | None = None,
-        shrink: float | None = None,
+        shrink: Shrink | None = None,
         half_life: float | None = None,
         risk: Risk | None = None,
         select: int | None = None,

@@ -26,6 +26,7 @@ from paastats._choices import (
     LossFunction,
     Number,
     NumberOrColumn,
+    Shrink,
 )
 from paastats._fitting.groups import fit_groups
 from paastats._fitting.panel import fit_panel
@@ -59,7 +60,7 @@ def paa(
     censored: str | None = None,
     cv: Cv | None = None,
     bounds: Bounds | None = None,
-    shrink: float | None = None,
+    shrink: Shrink | None = None,
     half_life: float | None = None,
     risk: Risk | None = None,
     select: int | None = None,
@@ -97,7 +98,7 @@ def paa(
     censored: str | None = None,
     cv: Cv | None = None,
     bounds: Bounds | None = None,
-    shrink: float | None = None,
+    shrink: Shrink | None = None,
     half_life: float | None = None,
     risk: Risk | None = None,
     select: int | None = None,
@@ -130,7 +131,7 @@ def paa(
     censored: str | None = None,
     cv: Cv | None = None,
     bounds: Bounds | None = None,
-    shrink: float | None = None,
+    shrink: Shrink | None = None,
     half_life: float | None = None,
     risk: Risk | None = None,
     select: int | None = None,
@@ -167,7 +168,7 @@ def paa(
     censored: str | None = None,
     cv: Cv | None = None,
     bounds: Bounds | None = None,
-    shrink: float | None = None,
+    shrink: Shrink | None = None,
     half_life: float | None = None,
     risk: Risk | None = None,
     select: int | None = None,
@@ -243,8 +244,10 @@ def paa(
         "reference" refits every fold with statsmodels or scipy, as a check on the fast paths.
     engine : {"patsy", "formulaic"}
         The library that reads formulas.
-    shrink : float
-        Move the weights this share of the way toward equal weights.
+    shrink : float or "auto"
+        Move the weights this share of the way toward equal weights. "auto" picks the share from
+        the held-out costs, and passes over candidates that are far worse than the best. It
+        usually pays below a few hundred rows.
     half_life : float
         Let recent rows count more when the weights are fitted: a row this many periods old counts
         half.

@@ -8,7 +8,7 @@ from typing import Any, get_args
 import numpy as np
 
 from paastats import _checks
-from paastats._choices import Backend, Bounds, Cv, Engine, Gaps, GroupWeights, LossFunction
+from paastats._choices import Backend, Bounds, Cv, Engine, Gaps, GroupWeights, LossFunction, Shrink
 from paastats._costs import Costs
 from paastats._crossval.folds import read_cv
 from paastats._frames.calendar.frequency import portable
@@ -42,7 +42,7 @@ class Options:
     censored: str | None = None
     engine: Engine = "patsy"
     backend: Backend = "fast"
-    shrink: float | None = None
+    shrink: Shrink | None = None
     half_life: float | None = None
     risk: Risk | None = None
     select: int | None = None
@@ -151,7 +151,12 @@ class Options:
             resolve_bounds(self.bounds, 2)
         if self.loss is not None:
             as_loss(self.loss)
-        if self.shrink is not None:
+        if isinstance(self.shrink, str):
+            if self.shrink != "auto":
+                raise TypeError(
+                    f"shrink must be a number from 0 to 1 or 'auto', not {self.shrink!r}"
+                )
+        elif self.shrink is not None:
             _checks.share("shrink", self.shrink, ends=True)
         if self.half_life not in (None, math.inf):
             _checks.positive("half_life", self.half_life)

@@ -134,18 +134,22 @@ def _average(fit: Record, alpha: float, figures: Figures) -> Table:
     shown = dict(zip(bounded.index, figures.intervals(bounded.lower, bounded.upper), strict=True))
     rows = [(data.label[key], figures(data.cost[key]), shown.get(key, "")) for key in lines]
     header = ["the average", "cost", f"{100 * (1 - alpha):g}% interval"]
-    remark = verdict(data.loc["gain"], float(weighing.cv_costs(fit).min()))
+    remark = verdict(data.loc["gain"], float(weighing.cv_costs(fit).min()), fit.setup)
     return Table("average", "", data.drop(columns="label"), header, rows, "lrr", remark)
 
 
-def verdict(gain: pd.Series, best_cost: float) -> str:
+def verdict(gain: pd.Series, best_cost: float, setup: Setup) -> str:
     noise = 1e-9 * abs(best_cost)
     if gain.lower > noise:
         share = f" {gain.cost / best_cost:.1%}" if best_cost > 0 else ""
         return f"Averaging costs{share} less than the best candidate."
     if gain.upper < -noise:
-        return "Averaging shows no gain: it costs more than the best candidate."
-    return "Averaging shows no gain over the best candidate: the interval includes zero."
+        found = "Averaging shows no gain: it costs more than the best candidate."
+    else:
+        found = "Averaging shows no gain over the best candidate: the interval includes zero."
+    if setup.options.shrink is None and setup.options.select != 1:
+        found += " Try shrink='auto': fitted weights are noisy, and it steadies them."
+    return found
 
 
 def _groups(fit: Record) -> Table:

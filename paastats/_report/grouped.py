@@ -47,6 +47,8 @@ def summarise_groups(groups: Groups, alpha: float) -> Summary:
             "The average's cost has its weights cross-fitted. A gain here is an estimate, and may "
             "be chance: each group's own summary() has its interval.",
         ]
+        if setup.options.shrink is None and setup.options.select != 1 and gaining < len(table):
+            notes.append("Where the gain is in doubt, try shrink='auto', which steadies weights.")
     else:
         overview += [
             *cost_facts(setup)[-1:],
@@ -128,7 +130,9 @@ def _total(record: Record, alpha: float) -> Table:
         _PER_100.intervals(100 * data.lower, 100 * data.upper),
     ]
     header = ["the average, over all series", "cost", f"{100 * (1 - alpha):g}% interval"]
-    remark = verdict(data.loc["gain"], float(inference.costs[:, inference.best].mean()))
+    remark = verdict(
+        data.loc["gain"], float(inference.costs[:, inference.best].mean()), record.setup
+    )
     return Table("average", "", data, header, list(zip(*columns, strict=True)), "lrr", remark)
 
 

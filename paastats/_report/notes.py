@@ -149,6 +149,7 @@ def _weights(fit: Record) -> Iterator[str]:
         and problem.basis is None
         and problem.shrink < 1
         and not problem.prior
+        and not problem.auto_shrink
     ):
         even = problem.shrink / len(names)
         limits = (1 - problem.shrink) * np.array(problem.bounds) + even

@@ -7,6 +7,8 @@
     strategies/   constant weights; a subset of the candidates; weights that vary with covariates
     optimisers/   one algorithm a file
 
+`shrinkage` then moves the best weights toward equal ones, if that is asked for.
+
 The last two strategies call the first, which picks the optimiser:
 
     problem                                    optimiser

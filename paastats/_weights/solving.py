@@ -9,6 +9,7 @@ from paastats._solvers.program import robust_scale
 from paastats._weights.reduction.duplicates import DistinctColumns
 from paastats._weights.reduction.reduced import Effort, Optimum, ReducedProblem
 from paastats._weights.reduction.region import Region
+from paastats._weights.shrinkage import automatic, even_by_merit, merits
 from paastats._weights.solution import Solution
 from paastats._weights.statement.losses import LossFunction
 from paastats._weights.statement.options import check_options
@@ -18,10 +19,10 @@ from paastats._weights.strategies.constant import best_constants
 from paastats._weights.strategies.subsets import best_subsets
 from paastats._weights.strategies.varying import fit_rule
 
-_SOUND = 0.05  # how much dearer than the best a candidate may be and keep its whole share
-_RUINED = 0.25  # and where it has none left
-_CLEARLY_RUINED = 0.1  # the same, beyond a standard error
-_LARGEST_COST = 20  # times the median, at which a row counts toward the best cost
+_AUTO_NOTE = (
+    "shrink='auto' moved the weights {:.0%} of the way toward equal weights for the candidates "
+    "whose held-out costs are near the best."
+)
 
 
 def solve(problem: Problem) -> Solution:
@@ -80,29 +81,46 @@ def _solutions(
         optima = best_constants(reduced, shares, effort, nearby)
 
     solutions = []
-    even = reduced.region.even()
+    is_automatic = problem.auto_shrink and problem.prior is None
     toward_even = problem.shrink if prior is None else 0.0
     judged = problem.guarded if toward_even else None
-    candidate_costs = None if judged is None else reduced.loss(reduced.orders, reduced.demand)
-    for (weights, caveat), share in zip(optima, shares, strict=True):
+    by_candidate = np.empty((0, 0))
+    if is_automatic or judged is not None:
+        by_candidate = reduced.loss(reduced.orders, reduced.demand)
+    even = reduced.region.even()
+    for (weights, caveat), share, count in zip(optima, shares, counts, strict=True):
         resampled, allowed = replace(reduced, shares=share), region
         if select is not None:  # shrinking and covariates keep to the subset
             chosen = np.abs(weights) > 1e-12
             resampled = replace(resampled, region=reduced.region.only(chosen))
             even = resampled.region.even() if problem.shrink else even
             allowed = region.only(chosen[columns.place])
-        if judged is not None and candidate_costs is not None:
+        if is_automatic:
+            toward_even, even = automatic(resampled, weights, by_candidate, _worth(problem, count))
+        elif judged is not None:
             rows = None if problem.overlap is None else len(problem.demand) / problem.overlap
-            merit = merits(candidate_costs, share, judged[columns.first], rows)
-            even = _even_among_sound(resampled, merit, weights)
+            merit = merits(by_candidate, share, judged[columns.first], rows)
+            even = even_by_merit(resampled, merit, weights)
+
         if problem.basis is None:
             shrunk = (1 - toward_even) * weights + toward_even * even
-            solutions.append(
-                _constant(problem, resampled, Optimum(shrunk, caveat), columns, allowed)
-            )
+            solution = _constant(problem, resampled, Optimum(shrunk, caveat), columns, allowed)
         else:
-            solutions.append(_varying(problem, resampled, weights, even, columns, allowed, start))
+            settled = replace(problem, shrink=toward_even) if is_automatic else problem
+            solution = _varying(settled, resampled, weights, even, columns, allowed, start)
+        if is_automatic and len(weights) > 1:
+            solution = replace(solution, notes=(_AUTO_NOTE.format(toward_even), *solution.notes))
+        solutions.append(solution)
     return solutions
+
+
+def _worth(problem: Problem, counts: Vector) -> float:
+    """How many rows of equal weight would tell as much as these (Kish's effective size)."""
+    if problem.row_weights is None:
+        return float(counts.sum())
+    weights = problem.row_weights + 1e-200
+    weights = weights * (counts > 0) / weights[counts > 0].max()
+    return float((counts @ weights) ** 2 / (counts @ weights**2))
 
 
 def _reduce(
@@ -126,11 +144,6 @@ def _reduce(
     distinct = orders[:, columns.first]
     reduced = ReducedProblem(distinct, problem.demand, problem.loss, shares, risk, merged)
     return reduced, columns, region, select
-
-
-def _even_among_sound(reduced: ReducedProblem, merit: Vector, optimum: Vector) -> Vector:
-    target = reduced.region.even() * merit
-    return reduced.region.nearest(target[None] / target.sum())[0] if target.sum() > 0 else optimum
 
 
 def _check_prior(problem: Problem, prior: Solution) -> None:
@@ -197,24 +210,3 @@ def _varying(
     objective = reduced.criterion(_costs(problem, weights))
     note = f"Cross-validation kept {rule.strength:.0%} of the weights' variation with covariates."
     return Solution(weights.mean(axis=0), objective, True, (note,), rule)
-
-
-def merits(costs: Matrix, shares: Vector, guarded: Mask, rows: float | None = None) -> Vector:
-    """From 0 to 1 for each column of `costs`, whose rows count by `shares`.
-
-    Shrinkage aims at equal weights for the sound candidates, as one may be ruined. Only the
-    `guarded` candidates can fall below 1. If the costs are worth so many independent `rows`, an
-    excess counts only beyond its standard error.
-    """
-    means = shares @ costs
-    best = costs[:, means.argmin()]
-    paid = best[(best > 0) & (shares > 0)]
-    # An outlier that all candidates miss alike must not make their differences look small.
-    usual = shares @ np.minimum(best, _LARGEST_COST * np.median(paid)) if len(paid) else 0.0
-    excess = means - means.min()
-    limits = [_SOUND, _RUINED]
-    if rows is not None:
-        variance = shares @ (costs - best[:, None] - excess) ** 2
-        excess, limits = excess - np.sqrt(variance / rows), [0, _CLEARLY_RUINED]
-    merit = np.interp(excess / usual, limits, [1, 0]) if usual > 0 else excess <= 0
-    return np.where(guarded, merit, 1.0)

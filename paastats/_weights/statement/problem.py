@@ -32,6 +32,7 @@ class Problem:
     `select` is the most candidates that may get weight; duplicates count as one. The
     candidates that are `guarded` lose their share of the even weights if they cost far too much.
     With `overlap`, the number of rows that share an error, they lose it sooner if that is clear.
+    With `auto_shrink` and no `prior`, the costs decide the share and where it leads.
 
     `prior` is a solution for the same candidates and options on other rows, such as those of all
     series. `shrink` then moves toward it, and at 1 nothing is solved. If `select` is given too,
@@ -51,3 +52,4 @@ class Problem:
     prior: Solution | None = None
     guarded: Mask | None = None
     overlap: int | None = None
+    auto_shrink: bool = False
