@@ -46,6 +46,7 @@ FitPlot: TypeAlias = Literal[
     "backtest",
     "calibration",
     "future",
+    "explain",
 ]
-GroupedPlot: TypeAlias = Literal["weights", "gains", "calibration"]
+GroupedPlot: TypeAlias = Literal["weights", "gains", "calibration", "explain"]
 LossFunction: TypeAlias = Union["Piecewise", Callable[[Any, Any], Any]]

@@ -17,6 +17,7 @@ from paastats._report.plots import plot_fit
 from paastats._report.summary import Summary
 from paastats._results import predictions, weighing
 from paastats._results.distribution import ONE_LEVEL
+from paastats._results.explanation import explain
 from paastats._results.new_rows import future, new_rows_of, scores_on
 from paastats._results.record import Records, at_horizon
 from paastats._results.scores import performance
@@ -206,6 +207,31 @@ class Fit:
             table = predictions.predict(self._records, rows, confidence, stock)
         return table if interval else table["order"]
 
+    def explain(
+        self, newdata: Any = None, *, on_hand: NumberOrValues | None = None
+    ) -> pd.DataFrame:
+        """Split each order into a base and the part that each term adds.
+
+        Parameters
+        ----------
+        newdata, on_hand : optional
+            As in `predict`.
+
+        Returns
+        -------
+        DataFrame
+            Its columns add up to the order. ``base`` is the order with every term at its usual
+            value. Each term that you wrote has a column. ``stock``, ``cap`` and ``pack`` have
+            what `on_hand` and those options changed, where they are in use.
+
+        Notes
+        -----
+        Usually a number is at its series' median in the training data, a flag is off, and there
+        is no holiday. A factor is at the level that most rows have, or else at its average effect.
+        The parts describe the fitted policy. They are causal only as far as the data makes them so.
+        """
+        return explain(self._records, newdata, on_hand)
+
     def predict_candidates(self, newdata: Any = None) -> pd.DataFrame:
         """Each candidate's own orders, before any packs or cap.
 
@@ -387,6 +413,7 @@ class Fit:
             "frontier": mean cost against risk. "backtest": the cumulative cost in a backtest of
             this call on its training data. "calibration": the achieved service level against the
             target, overall and over time. "future": recent demand and the coming orders.
+            "explain": the parts of each order, as in `explain`.
         ax : Axes, optional
             Where to draw. The default is a new figure.
 
@@ -396,7 +423,10 @@ class Fit:
             For "weights": one minus the confidence level.
         data : DataFrame
             For "costs", "orders" and "calibration": rows as in `evaluate`, in place of the
-            held-out rows. For "future": rows as in `predict`, if the formulas need covariates.
+            held-out rows. For "future" and "explain": rows as in `predict`, if the formulas need
+            covariates.
+        on_hand : float, str or array
+            For "explain": as in `predict`.
         history : int
             For "future": how many past periods to draw.
         candidates : list of str

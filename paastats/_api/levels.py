@@ -25,6 +25,7 @@ from paastats._replenishment.terms import Stock
 from paastats._report.levels import level_table, summarise_levels
 from paastats._report.plots import plot_fan, plot_levels
 from paastats._report.summary import Summary
+from paastats._results.explanation import explain_levels
 from paastats._results.groups import Groups
 from paastats._results.levels import FittedLevels
 from paastats._results.record import Records
@@ -91,6 +92,26 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         whole = ~np.isnan(table).any(axis=1)
         table[whole] = np.sort(table[whole], axis=1)
         return pd.DataFrame(table, orders.index, pd.Index(list(self), name="service_level"))
+
+    def explain(
+        self, newdata: Any = None, *, on_hand: NumberOrValues | None = None
+    ) -> pd.DataFrame:
+        """Split each level's orders into their parts, as `Fit.explain` does.
+
+        Parameters
+        ----------
+        newdata, on_hand : optional
+            As in `Fit.predict`.
+
+        Returns
+        -------
+        DataFrame
+            ``table[0.9]`` has the parts of that level's orders. Where `predict` sorts orders that
+            would cross, the change counts in ``base``.
+        """
+        table = explain_levels(self._levels.fitted, newdata, on_hand, len(self))
+        table = table.rename(columns=dict(enumerate(self)), level=0)
+        return table.rename_axis(columns=["service_level", None])
 
     def distribution(self, newdata: Any = None) -> Distribution:
         """The demand in each new row, read from the orders at all levels.

@@ -18,6 +18,7 @@ from paastats._report.plots import plot_groups
 from paastats._report.summary import Summary
 from paastats._results import group_tables, predictions
 from paastats._results.distribution import ONE_LEVEL
+from paastats._results.explanation import explain
 from paastats._results.groups import Groups, some_of
 from paastats._results.record import at_horizon
 from paastats._storage.document import write_document
@@ -147,6 +148,22 @@ class GroupedFit(Mapping[Hashable, Fit]):
         table = group_tables.predict(self._groups, newdata, confidence, on_hand)
         return table if interval else table["order"]
 
+    def explain(
+        self, newdata: Any = None, *, on_hand: NumberOrValues | None = None
+    ) -> pd.DataFrame:
+        """Split each order into a base and the part that each term adds, as `Fit.explain` does.
+
+        Parameters
+        ----------
+        newdata, on_hand : optional
+            As in `predict`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return explain(self._groups, newdata, on_hand)
+
     def predict_candidates(self, newdata: Any) -> pd.DataFrame:
         """Each candidate's own orders, with NaN where a group does not have that candidate.
 
@@ -242,26 +259,34 @@ class GroupedFit(Mapping[Hashable, Fit]):
         return summarise_groups(self._groups, _checks.share("alpha", alpha))
 
     def plot(
-        self, kind: GroupedPlot = "weights", *, ax: "Axes | None" = None, data: Any = None
+        self,
+        kind: GroupedPlot = "weights",
+        *,
+        ax: "Axes | None" = None,
+        data: Any = None,
+        on_hand: NumberOrValues | None = None,
     ) -> "Axes":
         """Draw all groups with matplotlib.
 
         Parameters
         ----------
-        kind : {"weights", "gains", "calibration"}
-            Each candidate's weight in every group, each group's gain against its service level, or
-            the achieved service level against the target, overall and over time. The other kinds
-            of `Fit.plot` are drawn from one group's fit.
+        kind : {"weights", "gains", "calibration", "explain"}
+            Each candidate's weight in every group, each group's gain against its service level,
+            the achieved service level against the target, or the parts of each order. The other
+            kinds of `Fit.plot` are drawn from one group's fit.
         ax : Axes, optional
             Where to draw. The default is a new figure.
         data : DataFrame, optional
-            For "calibration": rows as in `evaluate`, in place of the held-out rows.
+            For "calibration": rows as in `evaluate`, in place of the held-out rows. For "explain":
+            rows as in `predict`.
+        on_hand : optional
+            For "explain": as in `predict`.
 
         Returns
         -------
         Axes
         """
-        return plot_groups(self._groups, kind, ax, data)
+        return plot_groups(self._groups, kind, ax, data, on_hand)
 
     def update(self, new_rows: Any, *, refit: bool = True, replace: bool = False) -> "GroupedFit":
         """Add new rows and new groups, and refit whatever learns from them.

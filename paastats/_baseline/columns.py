@@ -190,7 +190,7 @@ class Description:
         change = ratio(level[after] - level[before], level[after] + level[before]) * settled
         return {"year error": pick(self.surprise, same_day), "year change": change}
 
-    def covariate(self, past: Past | None) -> Columns:
+    def covariate(self, number: int, past: Past | None) -> Columns:
         """A covariate against its values in the rows that set the level, and what that has done.
 
         A missing value counts as the latest known one. The effect is that of the series' own
@@ -212,6 +212,7 @@ class Description:
         period = self.targets.period
         now = pick(past.values, past.rows.latest(self._target_series, period))
         previous = pick(past.values, past.rows.latest(self._target_series, period - 1), now)
+        now = self.targets.covariate(number, now)
         change, changes = against_usual(now, last), against_usual(values, rows.previous)
 
         largest_fall, largest_rise = settings.effect_limits

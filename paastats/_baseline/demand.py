@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Vector
+from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._baseline.subseries import Subseries, pick, ratio
 from paastats._panel.timeline import Timeline
 
@@ -35,12 +35,20 @@ class ClockedRows:
 class TargetRows(ClockedRows):
     """The rows to forecast. Each may read demand up to the period `cutoff`.
 
-    `steps` is its `horizon`, rounded so that the rows have few distinct ones.
+    `steps` is its `horizon`, rounded so that the rows have few distinct ones. `supposed` has a
+    column for each covariate only if an explanation asks what other values would give.
     """
 
     cutoff: Indices
     horizon: Indices
     steps: Indices
+    supposed: Matrix
+
+    def covariate(self, number: int, recorded: Vector) -> Vector:
+        """Its supposed values, or else the `recorded` ones."""
+        if not self.supposed.shape[1]:
+            return recorded
+        return np.where(np.isnan(self.supposed[:, number]), recorded, self.supposed[:, number])
 
 
 @dataclass

@@ -31,7 +31,8 @@ class Features:
 
     If they hold a base forecast, `base_columns` says which are the fields of a `BaseForecast`.
     With stock-outs, `in_hindsight` is each known row's expected demand, given the other series'
-    sales in its own period. It is no column, since no order may read it.
+    sales in its own period. It is no column, since no order may read it. `season` is the seasonal
+    index within the scale.
     """
 
     x: Matrix
@@ -39,6 +40,7 @@ class Features:
     scale: Vector | None = None
     base_columns: tuple[int, ...] | None = None
     in_hindsight: Vector | None = None
+    season: Vector | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ class Baseline:
         """The wanted rows, each of which may read demand up to its `cutoff`."""
         horizon = self.calendar.count_open(wanted.period) - self.calendar.count_open(cutoff + 1) + 1
         rows = vars(self._clocked(Timeline(wanted.series, wanted.period)))
-        return TargetRows(**rows, cutoff=cutoff, horizon=horizon, steps=self._rounded(horizon))
+        steps, supposed = self._rounded(horizon), np.empty((len(cutoff), 0))
+        return TargetRows(**rows, cutoff=cutoff, horizon=horizon, steps=steps, supposed=supposed)
 
     def features(
         self,
@@ -83,26 +86,23 @@ class Baseline:
         names = (*self._names(len(covariates)), *others)
         # Single precision halves the memory of what may be the largest array of a fit.
         x = np.zeros((len(last), len(names)), np.float32)
-        scale = np.full(len(last), np.nan)
+        scale, season = np.full(len(last), np.nan), targets.shared_index.copy()
         for some, which in _blocks(known.rows.series, targets.series, last >= 0):
             opens = None if known.opens is None else known.opens[some]
             block = KnownDemand(known.rows.take(some), known.demand[some], self._seasons, opens)
-            columns, scale[which] = self._describe(block, targets.take(which), covariates)
+            described = self._describe(block, targets.take(which), covariates)
+            columns, scale[which], season[which] = described
             x[which, : len(columns)] = np.clip(np.array([*columns.values()]), -1e30, 1e30).T
         for place, values in enumerate(others.values(), len(names) - len(others)):
             x[:, place] = values
 
         volatility = volatility_name(self.settings.volatility_half_lives[1])
         base = ["forecast", volatility, "median", "zeros", "missed"]  # as in `BaseForecast`
-        if outlook is None:
-            return Features(x, names, scale, tuple(map(names.index, base)))
-        features = Features(
-            x,
-            names,
-            scale,
-            tuple(map(names.index, [*base, "error ahead", "bias ahead", "in play", "new"])),
-        )
-        self._complete(features, outlook)
+        if outlook is not None:
+            base += ["error ahead", "bias ahead", "in play", "new"]
+        features = Features(x, names, scale, tuple(map(names.index, base)), season=season)
+        if outlook is not None:
+            self._complete(features, outlook)
         return features
 
     def _complete(self, features: Features, outlook: Outlook) -> None:
@@ -138,8 +138,8 @@ class Baseline:
 
     def _describe(
         self, known: KnownDemand, targets: TargetRows, covariates: Sequence[Past | None]
-    ) -> tuple[Columns, Vector]:
-        """The columns and the scale of some whole series."""
+    ) -> tuple[Columns, Vector, Vector]:
+        """The columns, the scale and the seasonal index of some whole series."""
         settings = self.settings
         cleaned = clean(known, self._longest_closure, settings, self.structure)
         seen = Description(known, cleaned, targets, settings, self.structure)
@@ -152,18 +152,29 @@ class Baseline:
         if self.calendar.per_day == 1 and self.structure is None:
             columns |= seen.year_ago(self.calendar.seasons[-1])
         for number, past in enumerate(covariates, 1):
-            described = seen.covariate(past if past is not None and len(past.rows) else None)
+            described = seen.covariate(
+                number - 1, past if past is not None and len(past.rows) else None
+            )
             columns |= {f"x{number} {name}": values for name, values in described.items()}
         if not known.seasons:
-            return columns, seen.scale
+            return columns, seen.scale, seen.forecasts.index
         closed = pick(cleaned.closed, known.latest_like(targets, known.seasons[0]), False)
-        return columns, np.where(closed, 0.0, seen.scale)
+        return columns, np.where(closed, 0.0, seen.scale), seen.forecasts.index
 
     def _names(self, covariates: int) -> list[str]:
         """The names come with the columns, so a series of one row is described to learn them."""
         zeros, ones = np.zeros(1, dtype=np.int64), np.ones(1, dtype=np.int64)
         known = KnownDemand(ClockedRows(zeros, zeros, zeros, np.ones(1)), np.ones(1), self._seasons)
-        target = TargetRows(zeros, ones, ones, np.ones(1), cutoff=zeros, horizon=ones, steps=ones)
+        target = TargetRows(
+            zeros,
+            ones,
+            ones,
+            np.ones(1),
+            cutoff=zeros,
+            horizon=ones,
+            steps=ones,
+            supposed=np.empty((1, 0)),
+        )
         return list(self._describe(known, target, [None] * covariates)[0])
 
     @cached_property

@@ -22,6 +22,7 @@ from paastats._design.reading import read_clean, read_new, read_training, withou
 from paastats._design.scheme import EncoderOptions, Scheme, specification_of, used_variables
 from paastats._design.stockouts import require_outcome, require_some_demand
 from paastats._design.unusable import training_notes
+from paastats._design.what_if import WhatIf
 from paastats._formula.functions.arguments import whole_number
 from paastats._formula.syntax.names import with_formula_headers, with_row_variables
 from paastats._formula.syntax.specification import Specification, warn_of_unnamed
@@ -262,6 +263,7 @@ class Encoder:
         series: Indices | None = None,
         need_demand: bool = False,
         horizon: Indices | None = None,
+        what_if: WhatIf | None = None,
     ) -> Encoded:
         """The usable rows of `newdata`, with one warning about any others.
 
@@ -278,7 +280,7 @@ class Encoder:
         known = [rows.on(calendar) for rows in self._known]
         present = set(map(str, frame.columns))
         columns = [name for name in self.options.columns if str(name) in present]
-        return encode_new(known, panel, frame.index, horizon, need_demand, columns)
+        return encode_new(known, panel, frame.index, horizon, need_demand, columns, what_if)
 
     def shortest_horizons(
         self, newdata: Any, series: Indices | None, choices: Sequence[int]

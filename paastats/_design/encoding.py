@@ -13,6 +13,7 @@ from paastats._design.matrices import build_designs
 from paastats._design.scheme import Scheme
 from paastats._design.stockouts import added_up, estimate_stockouts
 from paastats._design.unusable import Findings, tally
+from paastats._design.what_if import WhatIf
 from paastats._formula.errors import blame
 from paastats._formula.evaluation import (
     Evaluation,
@@ -57,6 +58,7 @@ class Encoding:
         self.handed_on: Sequence[str] = scheme.options.columns
         self.unsorted = panel.unsorted
         self.passes_over_infinite = False
+        self.what_if: WhatIf | None = None
 
         require_finite(f"column {scheme.response!r}", rows.columns[scheme.response])
         self.source = Evaluation(scheme.context, rows.columns, rows.timeline, earlier)
@@ -149,6 +151,8 @@ class Encoding:
         return np.flatnonzero(reason == Reason.NONE)
 
     def _designs(self, rows: Evaluation, usable: Indices) -> dict[str, Design]:
+        if self.what_if is not None and len(usable):
+            rows = self.what_if.apply(rows)
         return {} if self.source.no_designs else build_designs(self.scheme, rows, usable)
 
     def _find_new_levels(self, rows: Evaluation, reason: Indices, findings: Findings) -> None:

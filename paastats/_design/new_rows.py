@@ -13,6 +13,7 @@ from paastats._design.encoded import Encoded
 from paastats._design.encoding import Encoding
 from paastats._design.known_rows import KnownRows
 from paastats._design.scheme import Scheme
+from paastats._design.what_if import WhatIf
 from paastats._formula.evaluation import Reason
 from paastats._frames.calendar import show_time
 from paastats._frames.tables import examples
@@ -34,6 +35,7 @@ def encode_new(
     horizon: Indices,
     need_demand: bool,
     columns: Sequence[str],
+    what_if: WhatIf | None,
 ) -> Encoded:
     """`known` has the training rows and any later ones, and `columns` are handed on as they are.
 
@@ -41,7 +43,7 @@ def encode_new(
     that gaps="zero" added to `panel` get no order.
     """
     asked = np.append(horizon, np.zeros(panel.added, dtype=np.int64))
-    encoded = _encode(known, panel, asked, need_demand, columns)
+    encoded = _encode(known, panel, asked, need_demand, columns, what_if)
     encoded = replace(encoded, index=index)
     if encoded.single is not None:  # added rows are not in the caller's frame
         position = np.where(encoded.single.position < len(index), encoded.single.position, -1)
@@ -73,6 +75,7 @@ def _encode(
     horizon: Indices,
     need_demand: bool,
     columns: Sequence[str],
+    what_if: WhatIf | None,
 ) -> Encoded:
     scheme, rows = known[0].scheme, panel.sorted()
     needed = [scheme.response] if need_demand else []
@@ -85,7 +88,7 @@ def _encode(
 
     encoding = Encoding(scheme, panel, rows, known[-1].pasts)
     encoding.needed, encoding.handed_on = needed, columns
-    encoding.passes_over_infinite = True
+    encoding.passes_over_infinite, encoding.what_if = True, what_if
     # Only rows that ask for an order can be left without one.
     encoding.unsorted = int(np.count_nonzero(horizon) - np.count_nonzero(asked))
     if scheme.cover == 1:

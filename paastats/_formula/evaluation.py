@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask, Vector
+from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._baseline.features import Features
 from paastats._baseline.settings import BaselineSettings
 from paastats._baseline.structure.pool import Pool
@@ -62,7 +62,7 @@ class Value:
     """A Series, a DataFrame or a `Labelled`, and a `Reason` for each row.
 
     `delay` is as in `Past`. `stale` marks any rows for which a rolling or weighted mean had to do
-    without the latest periods. The last four come from a look-back that gives `Features`.
+    without the latest periods. The last five come from a look-back that gives `Features`.
     """
 
     data: Any
@@ -73,6 +73,7 @@ class Value:
     scale: Vector | None = None
     base_columns: tuple[int, ...] | None = None
     in_hindsight: Vector | None = None
+    season: Vector | None = None
 
 
 def require_finite(text: str, values: Any) -> None:
@@ -130,7 +131,8 @@ class Evaluation:
     columns of ``history()`` are left blank, because nothing will read them and they take long.
     With `no_designs`, one blank column stands for them all, because only usable rows are sought.
     If `demand` is set, look-backs read it in place of the response, which is only sales.
-    `histories` keeps the work of each ``history()`` term, for all horizons.
+    `histories` keeps the work of each ``history()`` term, for all horizons. With `is_supposed`,
+    `values` has others than the rows' own, and ``history()`` reads its covariates from those.
     """
 
     context: Context
@@ -146,6 +148,7 @@ class Evaluation:
     demand: Vector | None = None
     histories: dict[str, History | HistoryInBatches] = field(default_factory=dict)
     no_designs: bool = False
+    is_supposed: bool = False
 
     def __call__(self, expression: Expression) -> Value:
         if expression.text not in self.values:
@@ -322,7 +325,11 @@ class _Run:
                 self._state_of(rule, first, Arguments.of(rule, past, covariates))
                 result: Any = np.zeros(self.size, dtype=np.float32)
             else:
-                result = self._history(rule, first, past, covariates).features(wanted, labels)
+                supposed = self._supposed(
+                    self.expression.inner[first + 1 : first_like - rule.events]
+                )
+                history = self._history(rule, first, past, covariates)
+                result = history.features(wanted, labels, supposed)
         else:
             result = rule(past, wanted)
         if isinstance(result, Features):
@@ -340,6 +347,11 @@ class _Run:
             self._note_stale(rule, inner, wanted, ahead & ~absent)
         self.reason = np.maximum(self.reason, reason)
         return data
+
+    def _supposed(self, numbers: tuple[Expression, ...]) -> Matrix:
+        if not (self.rows.is_supposed and numbers):
+            return np.empty((self.size, 0))
+        return np.column_stack([as_numbers(self.rows(number).data) for number in numbers])
 
     def _history(
         self, term: HistoryTerm, first: int, demand: Past, others: list[Past]

@@ -13,6 +13,7 @@ from paastats._arrays import Indices, Mask, Matrix, Vector, distinct
 from paastats._crossval.panel import with_stand_ins
 from paastats._design.encoded import Encoded
 from paastats._design.encoder import Encoder
+from paastats._design.what_if import WhatIf
 from paastats._model.grid import GridLearner
 from paastats._model.learner import Learner
 from paastats._model.levels import blend
@@ -33,12 +34,14 @@ from paastats._stock.orders import exactly_whole, weighted_average
 class NewRows:
     """Rows to order for, and the number of each one's series in the panel.
 
-    Rows outside `wanted` only lend their demand and covariates to the others.
+    Rows outside `wanted` only lend their demand and covariates to the others. `what_if` gives some
+    terms their usual values, for an explanation.
     """
 
     frame: pd.DataFrame
     series: Indices
     wanted: Mask | None = None
+    what_if: WhatIf | None = None
 
     @classmethod
     def of_one_series(cls, frame: pd.DataFrame) -> "NewRows":
@@ -71,7 +74,11 @@ def _encode_for_each(
     def encode_for(setup: Setup, horizons: Sequence[int]) -> Encoded:
         own = horizon * np.isin(horizon, horizons)
         return setup.encoder.encode(
-            rows.frame, series=rows.series, need_demand=need_demand, horizon=own
+            rows.frame,
+            series=rows.series,
+            need_demand=need_demand,
+            horizon=own,
+            what_if=rows.what_if,
         )
 
     def part_for(setup: Setup, every: Encoded) -> Encoded:

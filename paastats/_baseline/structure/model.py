@@ -176,7 +176,8 @@ class Structure:
         last, closed = self.known.latest_row(targets), self.settings.closed_effect
         effect, opening, columns = np.ones(len(last)), np.zeros(len(last)), {}
         for at, number in enumerate(self._numbers):
-            effect *= number.effect(self.covariates.number_in(at, targets), last, targets.cutoff)
+            values = targets.covariate(at, self.covariates.number_in(at, targets))
+            effect *= number.effect(values, last, targets.cutoff)
         for at, event in enumerate(self._events):
             label = self.covariates.labels(at, events[at])
             factor, opens = event.effect(targets.series, label, targets.cutoff)

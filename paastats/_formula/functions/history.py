@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Mask, Vector
+from paastats._arrays import Mask, Matrix, Vector
 from paastats._baseline.features import Baseline, Features
 from paastats._baseline.settings import BaselineSettings
 from paastats._baseline.structure.covariates import Covariates, ordinary_level
@@ -99,6 +99,7 @@ class History:
         self._in_hindsight: Vector | None = None
         if (settings := baseline.structure) is None or state is None:
             return
+        self._graded = np.array(state["graded"], dtype=bool)
         graded = list(compress(arguments.numbers, state["graded"]))
         covariates = Covariates(series, arguments.like, graded, arguments.events, state["ordinary"])
         if arguments.stockouts is not None:
@@ -114,12 +115,18 @@ class History:
         if self.structure is not None:
             self.structure.peers.add_up_all()
 
-    def features(self, wanted: Wanted, events: Sequence[pd.Series]) -> Features:
-        """`events` has their values in the wanted rows, of which several may share a period."""
-        targets = self.baseline.targets(wanted, self.term.newest(wanted))
+    def features(self, wanted: Wanted, events: Sequence[pd.Series], supposed: Matrix) -> Features:
+        """`events` has their values in the wanted rows, of which several may share a period.
+
+        `supposed` is as in `TargetRows`.
+        """
+        targets = replace(
+            self.baseline.targets(wanted, self.term.newest(wanted)), supposed=supposed
+        )
         if self.structure is None:
             return self.baseline.features(self.known, targets, self.numbers)
-        outlook = self.structure.outlook(targets, events)
+        graded = supposed[:, self._graded] if supposed.shape[1] else supposed
+        outlook = self.structure.outlook(replace(targets, supposed=graded), events)
         features = self.baseline.features(self.structure.net, targets, self.numbers, outlook)
         if self._in_hindsight is None:
             return features
@@ -146,7 +153,7 @@ class HistoryInBatches:
     def add_up_all(self) -> None:
         """The pool has had every sum from the start."""
 
-    def features(self, wanted: Wanted, events: Sequence[pd.Series]) -> Features:
+    def features(self, wanted: Wanted, events: Sequence[pd.Series], supposed: Matrix) -> Features:
         firsts = np.unique(self._arguments.demand.rows.series[_BATCH::_BATCH])
         edges = np.unique([0, *np.searchsorted(wanted.series, firsts), len(wanted.series)])
         parts = []
@@ -155,7 +162,8 @@ class HistoryInBatches:
             arguments = self._arguments.between(series[0], series[-1])
             history = self._history_of(arguments, FixedPool(self.pool.made))
             some = Wanted(series, wanted.period[rows], wanted.horizon[rows], wanted.calendar)
-            parts.append(history.features(some, [event.iloc[rows] for event in events]))
+            own_events = [event.iloc[rows] for event in events]
+            parts.append(history.features(some, own_events, supposed[rows]))
         arrays = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
         joined: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays

@@ -8,6 +8,7 @@ from paastats._frames.tables import as_frame
 from paastats._messages import did_you_mean, meant_option
 from paastats._report.plots import style
 from paastats._report.plots.coming import plot_future
+from paastats._report.plots.explanation import plot_explanation
 from paastats._report.plots.policies import plot_policies
 from paastats._report.plots.rows import plot_backtest, plot_costs, plot_orders
 from paastats._report.plots.service import draw_calibration, draw_gains
@@ -41,8 +42,9 @@ _KINDS: dict[str, Callable[..., "Axes"]] = {
     "backtest": plot_backtest,
     "calibration": _plot_calibration,
     "future": plot_future,
+    "explain": plot_explanation,
 }
-_OF_ALL_HORIZONS = ("calibration", "future")  # the others draw the shortest
+_OF_ALL_HORIZONS = ("calibration", "future", "explain")  # the others draw the shortest
 _REPLAY_OPTIONS = ("start", "step", "window")
 
 
@@ -71,20 +73,26 @@ def plot_fit(
     return draw(record, ax, **{name: options[name] for name in own if name in options})
 
 
-def plot_groups(groups: Groups, kind: str, ax: "Axes | None", data: Any) -> "Axes":
+def plot_groups(groups: Groups, kind: str, ax: "Axes | None", data: Any, on_hand: Any) -> "Axes":
+    if kind == "explain":
+        return plot_explanation(groups, ax, data=data, on_hand=on_hand)
+    if on_hand is not None:
+        raise TypeError(f"on_hand= goes with the plot 'explain', and not with {kind!r}")
     if kind == "calibration":
         scores = groups.held_out_scores() if data is None else groups.scores(as_frame(data))[0]
         return draw_calibration(scores, ax, held_out=data is None)
     if data is not None:
-        raise TypeError(f"across groups, only 'calibration' takes data, and not {kind!r}")
+        raise TypeError(
+            f"across groups, only 'calibration' takes data, besides 'explain', and not {kind!r}"
+        )
     if kind == "gains":
         return draw_gains(
             group_tables.overview(groups), groups.panels[0][0].setup.encoder.horizons, ax
         )
     if _drawer(kind) is not plot_weights:
         raise ValueError(
-            f"only 'weights', 'gains' and 'calibration' are drawn across groups. For {kind!r}, "
-            f"pick one: fits[{next(iter(groups.fitted))!r}].plot({kind!r})"
+            f"only 'explain', 'weights', 'gains' and 'calibration' are drawn across groups. For "
+            f"{kind!r}, pick one: fits[{next(iter(groups.fitted))!r}].plot({kind!r})"
         )
     return plot_group_weights(groups, ax)
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Okabe and Ito's palette for colour-blind readers, without the yellow, which is faint on white.
-BLUE, ORANGE, GREEN, RED, PINK, SKY = _COLOURS = (
+BLUE, ORANGE, GREEN, RED, PINK, SKY = COLOURS = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9",
 )  # fmt: skip
 GREY = "#8C8C8C"
@@ -74,7 +74,7 @@ def candidate_line(place: int, points: int) -> dict[str, Any]:
     """The look of a fit's candidate number `place`, on a line through so many points."""
     every = max(1, points // 8)
     return {
-        "color": _COLOURS[place % len(_COLOURS)],
+        "color": COLOURS[place % len(COLOURS)],
         "linestyle": (0, _DASHES[place % len(_DASHES)]),
         "linewidth": 1.3,
         "marker": _MARKERS[place % len(_MARKERS)],
@@ -111,9 +111,9 @@ def labels(names: Iterable[object]) -> list[str]:
     ]
 
 
-def legend(ax: "Axes", title: str | None = None) -> None:
+def legend(ax: "Axes", title: str | None = None, outside: bool = False) -> None:
     options: dict[str, Any] = {"fontsize": "small", "title_fontsize": "small", "handlelength": 3.2}
-    if len(ax.get_legend_handles_labels()[0]) > _LEGEND_INSIDE:
+    if outside or len(ax.get_legend_handles_labels()[0]) > _LEGEND_INSIDE:
         options.update(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, borderaxespad=0)
     else:
         options.update(loc="best")

@@ -1,0 +1,149 @@
+"""Orders split into a base, a part for each term, and what stock, caps and packs changed.
+
+Any method can be explained, because only its orders are needed. The base is the order with every
+factor at its usual value. The factors then get their own values one by one, once in alphabetical
+order and once in reverse, and each is credited with the mean of its two steps. That is the Shapley
+value if no three factors interact, and it takes two passes over the rows for each factor.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Matrix, Vector, distinct
+from paastats._design.encoded import Encoded
+from paastats._parallel import recorded_warnings
+from paastats._plan.setup import Setup
+from paastats._results import group_tables, ordering, predictions
+from paastats._results.groups import Groups
+from paastats._results.levels import averages, encode_by_horizon
+from paastats._results.new_rows import new_rows_of
+from paastats._results.ordering import NewRows
+from paastats._results.placing import finish
+from paastats._results.record import Record, Records
+from paastats._results.terms import Switches, Terms, written_terms
+from paastats._row_warnings import one_warning_a_cause
+from paastats._stock.orders import net_of_stock
+
+_Target = Callable[[frozenset[str]], Matrix]
+"""The orders before stock, caps and packs, by row and level, if only these factors are on."""
+
+
+def explain(fitted: Records | Groups, newdata: Any, on_hand: Any) -> pd.DataFrame:
+    """For a fit at one service level."""
+    return explain_levels(fitted, newdata, on_hand, 1).droplevel(0, axis=1)
+
+
+def explain_levels(
+    fitted: Records | Groups, newdata: Any, on_hand: Any, levels: int
+) -> pd.DataFrame:
+    """The columns are pairs of a level's place and a part."""
+    setup = (fitted.panels[0] if isinstance(fitted, Groups) else fitted)[0].setup
+    changes = _changes(setup, on_hand is not None)
+    terms = {
+        f"I({name})" if name in ("base", *changes) else name: factors
+        for name, factors in written_terms(setup).items()
+    }
+    columns = pd.MultiIndex.from_product([range(levels), ["base", *terms, *changes]])
+
+    def work(records: Records, rows: NewRows, stock: Vector | None) -> pd.DataFrame:
+        parts = _parts(records, rows, stock, terms, levels)
+        return pd.DataFrame(np.stack(parts, axis=2).reshape(len(rows.frame), len(columns)))
+
+    if isinstance(fitted, Groups):
+        table = group_tables.table_of(fitted, newdata, on_hand, list(range(len(columns))), work)
+        return table.set_axis(columns, axis=1)
+    with new_rows_of(setup, newdata) as rows:
+        table = work(fitted, rows, predictions.read_on_hand(on_hand, rows.frame))
+    return table.set_axis(rows.frame.index).set_axis(columns, axis=1)
+
+
+def _changes(setup: Setup, has_stock: bool) -> list[str]:
+    options = setup.options
+    given = {"stock": has_stock, "cap": options.cap is not None, "pack": options.pack is not None}
+    return [name for name, is_given in given.items() if is_given]
+
+
+def _parts(
+    records: Records, rows: NewRows, on_hand: Vector | None, terms: Terms, levels: int
+) -> list[Matrix]:
+    """Each by row and level, in the order of the columns."""
+    setup = records[0].setup
+    rows = predictions.with_stock_known(rows, setup, on_hand)
+    stages = _stages(records, rows, on_hand, levels)
+    switches = Switches.of(setup, terms, distinct(rows.series))
+
+    @cache
+    def target(switched_on: frozenset[str]) -> Matrix:
+        if switched_on == switches.usual.keys():
+            return stages[0]
+        with recorded_warnings():  # the real rows have given theirs
+            supposed = replace(rows, what_if=switches.only(switched_on))
+            return _stages(records, supposed, on_hand, levels)[0]
+
+    changes = dict(zip(("stock", "cap", "pack"), np.diff(stages, axis=0), strict=True))
+    parts = [
+        target(frozenset()),
+        *_by_term(terms, list(switches.usual), target),
+        *(changes[name] for name in _changes(setup, on_hand is not None)),
+    ]
+    if levels > 1:  # `predict` sorts the orders of levels that cross
+        is_whole = ~np.isnan(stages[-1]).any(axis=1, keepdims=True)
+        parts[0] = parts[0] + np.where(is_whole, np.sort(stages[-1], axis=1) - stages[-1], 0)
+    return parts
+
+
+def _stages(records: Records, rows: NewRows, on_hand: Vector | None, levels: int) -> Matrix:
+    """By stage, row and level: the target, net of stock, within the cap, and as it is placed."""
+    stages = np.full((4, len(rows.frame), levels), np.nan)
+    with one_warning_a_cause(len(rows.frame)):
+        for by_level, new in encode_by_horizon(records, rows):
+            new = ordering.orderable(by_level[0], new, on_hand=on_hand)
+            for level, average in enumerate(averages(by_level, new)):
+                stages[:, new.position, level] = _placing(by_level[level], new, average, on_hand)
+    return stages
+
+
+def _placing(record: Record, new: Encoded, average: Vector, on_hand: Vector | None) -> list[Vector]:
+    target = np.maximum(average, record.floor_of(new.series))
+    net = target if on_hand is None else net_of_stock(target, on_hand[new.position])
+    cap = record.setup.options.cap
+    within_cap = net if cap is None else np.minimum(net, record.setup.by_row(new, cap))
+    return [target, net, within_cap, finish(record, new, average, on_hand)]
+
+
+def _by_term(terms: Terms, factors: list[str], target: _Target) -> list[Matrix]:
+    """`factors` are the terms', in alphabetical order."""
+    credit = {}
+    for place, factor in enumerate(factors):
+        steps = [
+            target(frozenset([*others, factor])) - target(frozenset(others))
+            for others in (factors[:place], factors[place + 1 :])
+        ]
+        credit[factor] = (steps[0] + steps[1]) / 2
+
+    members = {name: sorted(factor.text for factor in term) for name, term in terms.items()}
+    parts = {}
+    for name, own in members.items():
+        parts[name] = _joint_effect(own, target) if own[1:] else 0 * target(frozenset())
+        # The two passes gave this to whichever of the factors came on last.
+        credit[own[0]] = credit[own[0]] - parts[name] / 2
+        credit[own[-1]] = credit[own[-1]] - parts[name] / 2
+    for factor, amount in credit.items():  # to its own term, or else to the simplest that has it
+        _, _, name = min((len(own), own, name) for name, own in members.items() if factor in own)
+        parts[name] = parts[name] + amount
+    return list(parts.values())
+
+
+def _joint_effect(factors: list[str], target: _Target) -> Matrix:
+    """What they add together beyond all that fewer of them add, by inclusion and exclusion."""
+    subsets: Iterable[tuple[str, ...]] = (
+        subset for size in range(len(factors) + 1) for subset in combinations(factors, size)
+    )
+    signed = [(-1) ** (len(factors) - len(some)) * target(frozenset(some)) for some in subsets]
+    return np.sum(signed, axis=0)
