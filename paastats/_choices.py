@@ -1,5 +1,6 @@
 """The type of each option, for signatures and for the checks on them. `paa` documents each."""
 
+import datetime
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, Union
 
@@ -35,6 +36,7 @@ Backend: TypeAlias = Literal["fast", "reference"]
 Frequency: TypeAlias = Union[str, int, "pd.offsets.BaseOffset"]
 Gaps: TypeAlias = Literal["missing", "zero"]
 Horizon: TypeAlias = int | Sequence[int]
+Start: TypeAlias = Union[float, str, datetime.date, np.datetime64, "pd.Period"]
 GroupWeights: TypeAlias = Mapping[str, float | tuple[float, float]]
 FitPlot: TypeAlias = Literal[
     "weights",

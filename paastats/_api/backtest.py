@@ -20,6 +20,7 @@ from paastats._choices import (
     Number,
     NumberOrColumn,
     Shrink,
+    Start,
 )
 from paastats._fitting.replay import replay
 from paastats._report.backtest import summarise_backtest
@@ -39,7 +40,8 @@ class Backtest:
     ----------
     orders, costs : DataFrame
         A row for each order, in time order. The columns are ``average``, ``equal weights``,
-        ``selection`` and the candidates. With several horizons, a period has an order at each.
+        ``selection``, the candidates and any baseline. With several horizons, a period has an
+        order at each.
     demand, time, horizon : Series
         Those rows' demand, their time (or position, without ``time=``), and their horizon. Where
         a row sold out, its demand and costs are estimates.
@@ -96,13 +98,20 @@ class Backtest:
         Returns
         -------
         Summary
+            With a baseline, its table ``saving`` has the money saved in all, and ``groups`` that
+            in each group.
         """
         return summarise_backtest(self._replay, alpha)
 
     def plot(
-        self, ax: "Axes | None" = None, *, candidates: Any = None, relative: bool = False
+        self,
+        ax: "Axes | None" = None,
+        *,
+        against: str | None = None,
+        candidates: Any = None,
+        relative: bool | None = None,
     ) -> "Axes":
-        """Draw each policy's cumulative cost with matplotlib.
+        """Draw the running total of what the average saves on one rival, with matplotlib.
 
         With several horizons, each row counts once, at the mean of its costs.
 
@@ -110,17 +119,22 @@ class Backtest:
         ----------
         ax : Axes, optional
             Where to draw. The default is a new figure.
+        against : str, optional
+            The rival: a column of `costs`. The default is the baseline, or else "selection".
         candidates : list of str, optional
-            Those to draw beside the average, equal weights and selection. The default is all.
-            One that some refits lack is left out, and the legend says so.
-        relative : bool
-            Subtract the average's cumulative cost, so that small differences show.
+            Draw the cumulative costs instead: those of these candidates, of the average, of equal
+            weights and of selection. One that some refits lack is left out, as the legend says.
+        relative : bool, optional
+            Draw the cumulative costs too, by default of all candidates. If True, the average's
+            is subtracted from each.
 
         Returns
         -------
         Axes
         """
-        return plot_backtest(self._replay, ax, candidates=candidates, relative=relative)
+        return plot_backtest(
+            self._replay, ax, against=against, candidates=candidates, relative=relative
+        )
 
     def __repr__(self) -> str:
         costs = self.costs.mean().to_string(float_format="%.4g")
@@ -131,9 +145,10 @@ def backtest(
     candidates: Candidates,
     data: Any,
     *,
-    start: float = 0.5,
+    start: Start = 0.5,
     step: int | None = None,
     window: int | None = None,
+    baseline: str | None = None,
     cu: NumberOrColumn | None = None,
     co: NumberOrColumn | None = None,
     service_level: Number | None = None,
@@ -174,12 +189,16 @@ def backtest(
     ----------
     candidates, data
         As in `paa`, and so are the costs, `time`, `by` and the other options not listed here.
-    start : float or int
-        The share, or the number, of usable periods that come before the first order.
+    start : float, int or date
+        The share, or the number, of usable periods that come before the first order. Or the date
+        of the first order, such as ``"2024-06-30"``.
     step : int, optional
         Periods between refits. The default makes ten refits.
     window : int, optional
         Train on at most so many of the latest periods, including those that lags use up.
+    baseline : str, optional
+        A column of `data` with the orders that were really placed. The summary then opens with the
+        money that the average saves on them, in all and by group.
 
     Returns
     -------
@@ -192,5 +211,5 @@ def backtest(
     at the same dates. The average is compared with each candidate, with their plain mean, and with
     the candidate that cross-validation selects at each refit.
     """
-    call, frame = read_call(**arguments_of(locals(), "start", "step", "window"))
-    return Backtest(replay(call, frame, start, step, window))
+    call, frame = read_call(**arguments_of(locals(), "start", "step", "window", "baseline"))
+    return Backtest(replay(call, frame, start, step, window, baseline))

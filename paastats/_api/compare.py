@@ -11,8 +11,10 @@ import pandas as pd
 from paastats import _checks
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
+from paastats._api.policy import FittedPolicy
 from paastats._api.scoring import scores_of, setup_of
 from paastats._arrays import Mask, Matrix, Vector
+from paastats._candidates import Candidate
 from paastats._choices import Number, NumberOrColumn
 from paastats._costs import Costs
 from paastats._design.stockouts import require_some_demand
@@ -53,7 +55,8 @@ def compare(
     Parameters
     ----------
     fits : dict or list
-        By name, or in a list: fits, names of columns of orders in `data`, or arrays of orders.
+        By name, or in a list: fits, single candidates such as ``fit.policies["linear"]``, names of
+        columns of orders in `data`, or arrays of orders. A candidate keeps its fit's packs and cap.
     data : DataFrame
         Rows with known demand, from outside the training data of every fit. Rows that one of them
         was trained on are left out, with a warning.
@@ -143,18 +146,25 @@ class _ScoredFit:
 
 def _scored_fits(named: dict[Any, Any], frame: pd.DataFrame) -> dict[Any, _ScoredFit]:
     fits = {name: given for name, given in named.items() if isinstance(given, Fit | GroupedFit)}
+    single = {name: given for name, given in named.items() if isinstance(given, FittedPolicy)}
+    fits |= {name: Fit(policy._records) for name, policy in single.items()}
     setups = {name: setup_of(fit) for name, fit in fits.items()}
     if len({(setup.encoder.response, setup.options.cover) for setup in setups.values()}) > 1:
         raise ValueError("the fits order for different demand: their responses or covers differ")
     with recorded_warnings() as caught:
-        scored = {name: _scored(fit, frame) for name, fit in fits.items()}
+        scored = {
+            name: _scored(fits[name], frame, single[name].name if name in single else None)
+            for name in named
+            if name in fits
+        }
     for message in first_of_each_cause(messages_in(caught)):
         if cause_of(message) != TRAINING_ROWS:  # here those are left out
             warn(message)
     return scored
 
 
-def _scored(fit: Fit | GroupedFit, frame: pd.DataFrame) -> _ScoredFit:
+def _scored(fit: Fit | GroupedFit, frame: pd.DataFrame, policy: str | None = None) -> _ScoredFit:
+    """With the orders of the candidate `policy`, or else of the average."""
     scores = scores_of(fit, frame)
     if not (in_data := scores.rows["position"].to_numpy() >= 0).all():
         scores = scores.take(in_data)
@@ -162,7 +172,7 @@ def _scored(fit: Fit | GroupedFit, frame: pd.DataFrame) -> _ScoredFit:
             "compare uses only the rows of data, and not the periods of no demand that gaps='zero' "
             "reads between them. That favours large orders: add those rows to data"
         )
-    view = scores.rows.assign(order=scores.orders[scores.average]).set_index("position")
+    view = scores.rows.assign(order=scores.orders[policy or scores.average]).set_index("position")
     return _ScoredFit(fit, setup_of(fit), scores, view.reindex(range(len(frame))))
 
 
@@ -253,6 +263,9 @@ def _named(fits: Any) -> dict[Any, Any]:
         raise TypeError("fits must be a dict or a list of two or more fits or columns of orders")
     if not isinstance(fits, Mapping):
         names = [given if isinstance(given, str) else f"fit_{n}" for n, given in enumerate(fits, 1)]
+        for place, given in enumerate(fits):
+            if isinstance(given, FittedPolicy) and given.name not in names:
+                names[place] = given.name
         fits = dict(zip(names, fits, strict=True))
     if len(fits) < 2:
         raise ValueError("compare needs two or more different fits or columns of orders")
@@ -279,6 +292,8 @@ def _sold_out(frame: pd.DataFrame, flag: str | None, sales: Vector, cover: int) 
 def _orders(given: Any, name: str, frame: pd.DataFrame) -> Vector:
     if isinstance(given, str):
         return _column(frame, given)
+    if isinstance(given, Candidate):
+        raise TypeError(f"{name!r} is not fitted yet. Fit it with paa, and pass fit.policies[name]")
     if np.shape(given) != (len(frame),):
         raise ValueError(
             f"{name!r} must be a fit, a column's name, or have one order for each of the "

@@ -15,7 +15,7 @@ from paastats._frames.tables import as_frame
 from paastats._report.fit import summarise_fit
 from paastats._report.plots import plot_fit
 from paastats._report.summary import Summary
-from paastats._results import predictions, weighing
+from paastats._results import predictions, savings, weighing
 from paastats._results.distribution import ONE_LEVEL
 from paastats._results.explanation import explain
 from paastats._results.new_rows import future, new_rows_of, scores_on
@@ -311,13 +311,19 @@ class Fit:
         """
         return Fit(at_horizon(self._records, horizon))
 
-    def evaluate(self, testdata: Any) -> pd.DataFrame:
+    def evaluate(
+        self, testdata: Any, *, baseline: str | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
         """Score the candidates and the average on rows with known demand.
 
         Parameters
         ----------
         testdata : DataFrame
             Covariates and demand, from outside the training data.
+        baseline : str, optional
+            A column of `testdata` with the orders that were really placed.
+        alpha : float
+            One minus the confidence level, for the money saved on `baseline`.
 
         Returns
         -------
@@ -327,8 +333,16 @@ class Fit:
             whose demand was met, and ``fill_rate`` the share of demand. Packs and a cap apply to
             every row alike. Costs are per order, in the units of `cu` and `co`, and each row is
             ordered for at the shortest horizon that the known demand allows.
+
+            A `baseline` gets the last row. Each policy then has its ``total`` cost and the money
+            that it ``saved``, from ``lower`` to ``upper``, on the rows that the baseline has.
         """
-        return performance(scores_on(self._records, testdata))
+        if baseline is None:
+            return performance(scores_on(self._records, testdata))
+        frame, options = as_frame(testdata), self._record.setup.options
+        placed, alpha = savings.read_baseline(baseline, frame), _checks.share("alpha", alpha)
+        scores = savings.with_baseline(scores_on(self._records, frame), baseline, placed, options)
+        return savings.performance_against(savings.with_an_order(scores), alpha, options.cover)
 
     def conf_int(
         self, alpha: float = 0.05, what: Literal["weights", "costs", "gain"] = "weights"
@@ -410,7 +424,7 @@ class Fit:
         kind : str
             "weights": with their intervals. "costs": their distributions. "distances": a map.
             "orders": against demand over time. "policies": orders against a covariate.
-            "frontier": mean cost against risk. "backtest": the cumulative cost in a backtest of
+            "frontier": mean cost against risk. "backtest": the saving in a backtest of
             this call on its training data. "calibration": the achieved service level against the
             target, overall and over time. "future": recent demand and the coming orders.
             "explain": the parts of each order, as in `explain`.
@@ -428,7 +442,7 @@ class Fit:
         on_hand : float, str or array
             For "explain": as in `predict`.
         history : int
-            For "future": how many past periods to draw.
+            For "orders" and "future": how many of the latest periods to draw.
         candidates : list of str
             For "costs", "orders", "policies" and "backtest": those to draw beside the average.
             The default is all, but for "orders" the one of least held-out cost.
@@ -439,7 +453,7 @@ class Fit:
             most frequent level. Time and lags are those of the period after the training data.
         risk, points
             For "frontier": as in `frontier`.
-        start, step, window, relative
+        start, step, window, against, relative
             For "backtest": as in `backtest` and `Backtest.plot`.
 
         Returns

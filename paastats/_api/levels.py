@@ -25,10 +25,12 @@ from paastats._replenishment.terms import Stock
 from paastats._report.levels import level_table, summarise_levels
 from paastats._report.plots import plot_fan, plot_levels
 from paastats._report.summary import Summary
+from paastats._results import savings
 from paastats._results.explanation import explain_levels
 from paastats._results.groups import Groups
 from paastats._results.levels import FittedLevels
 from paastats._results.record import Records
+from paastats._results.scores import Scores
 from paastats._storage.document import write_document
 from paastats._storage.fits import groups_to_plain, levels_to_plain, series_to_plain
 
@@ -206,21 +208,44 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         """
         return next(iter(self._fits.values())).future(periods)
 
-    def evaluate(self, testdata: Any = None) -> pd.DataFrame:
+    def evaluate(
+        self, testdata: Any = None, *, baseline: str | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
         """What each level achieves, and the stock that it takes.
 
         Parameters
         ----------
         testdata : DataFrame, optional
             Rows with known demand. The default is the held-out training rows.
+        baseline : str, optional
+            A column of `testdata` with the orders that were really placed.
+        alpha : float
+            One minus the confidence level, for the money saved on `baseline`.
 
         Returns
         -------
         DataFrame
             By target level: the achieved ``service_level`` and ``fill_rate``, the means of the
-            ``order`` and of what is ``left_over``, and the mean ``cost``.
+            ``order`` and of what is ``left_over``, and the mean ``cost``. A `baseline` adds
+            the money columns of `Fit.evaluate`, over all groups and at each level's own costs.
         """
-        return level_table(each_level(lambda level: scores_of(self[level], testdata), self))
+        if baseline is None:
+            return level_table(each_level(lambda level: scores_of(self[level], testdata), self))
+        if testdata is None:
+            raise TypeError("baseline= names a column of testdata, so pass those rows too")
+        frame, options = as_frame(testdata), self._options
+        placed, alpha = savings.read_baseline(baseline, frame), _checks.share("alpha", alpha)
+
+        def beside_baseline(level: float) -> Scores:
+            scores = savings.with_baseline(scores_of(self[level], frame), baseline, placed, options)
+            return savings.with_an_order(scores)
+
+        by_level = each_level(beside_baseline, self)
+        money = {
+            level: savings.performance_against(scores, alpha, options.cover).loc[scores.average]
+            for level, scores in by_level.items()
+        }
+        return level_table(by_level).join(pd.DataFrame(money).T.loc[:, "total":])
 
     def summary(self) -> Summary:
         """Report the stock and the service of each level on the held-out rows.

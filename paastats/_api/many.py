@@ -228,20 +228,31 @@ class GroupedFit(Mapping[Hashable, Fit]):
             dataclasses.replace(self._groups, call=panels[0][0].setup.call, panels=panels)
         )
 
-    def evaluate(self, testdata: Any) -> pd.DataFrame:
+    def evaluate(
+        self, testdata: Any, *, baseline: str | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
         """Score each group's candidates and average.
 
         Parameters
         ----------
         testdata : DataFrame
             With the group columns and demand.
+        baseline : str, optional
+            A column of `testdata` with the orders that were really placed.
+        alpha : float
+            One minus the confidence level, for the money saved on `baseline`.
 
         Returns
         -------
         DataFrame
-            A row for each group and ``policy``, with the columns of `Fit.evaluate`.
+            A row for each group and ``policy``, with the columns of `Fit.evaluate`. With a
+            `baseline`, the last rows are for all groups together, and their group is ``"All"``.
         """
-        return group_tables.evaluate(self._groups, as_frame(testdata))
+        frame = as_frame(testdata)
+        if baseline is None:
+            return group_tables.evaluate(self._groups, frame)
+        alpha = _checks.share("alpha", alpha)
+        return group_tables.evaluate_against(self._groups, frame, baseline, alpha)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Report the weights across the groups, the gain, and the groups that need a look.

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Vector
+from paastats._choices import Start
 from paastats._design.encoded import Encoded
 from paastats._fitting.groups import fit_groups
 from paastats._fitting.panel import fit_panel
@@ -22,6 +23,7 @@ from paastats._results.new_rows import key_columns
 from paastats._results.ordering import NewRows
 from paastats._results.placing import finish
 from paastats._results.record import Record, Records, at_horizon
+from paastats._results.savings import read_baseline, with_baseline
 from paastats._results.scores import Scores
 from paastats._row_warnings import (
     Message,
@@ -43,10 +45,12 @@ class _Stage:
 def replay(
     call: Call,
     frame: pd.DataFrame,
-    start: float = 0.5,
+    start: Start = 0.5,
     step: int | None = None,
     window: int | None = None,
+    baseline: str | None = None,
 ) -> Replay:
+    placed = None if baseline is None else read_baseline(baseline, frame)
     options, plan = call.options, schedule(call, frame, start, step, window)
     rows_alone = replace(plan, windows=[])  # a worker needs only its own
     jobs = [(call.in_a_worker(), rows_alone, span) for span in plan.windows]
@@ -64,10 +68,13 @@ def replay(
     position = scores.rows["position"].to_numpy()
     rows = scores.rows.assign(time=plan.times[position], series=plan.series[position])
     scores = replace(scores, rows=rows).in_time_order()
+    if baseline is not None and placed is not None:
+        scores = with_baseline(scores, baseline, np.append(placed, np.nan)[plan.position], options)
+        baseline = scores.orders.columns[-1]
     index = plan.frame.index[scores.rows["position"]]
     groups = key_columns(call.by, plan.keys, scores.rows["series"].to_numpy()).set_axis(index)
     weights = pd.DataFrame([stage.weights for stage in stages], plan.refitted_at)
-    return Replay(plan.response, scores, index, groups, weights, options, notes)
+    return Replay(plan.response, scores, index, groups, weights, options, notes, baseline)
 
 
 def _stage(call: Call, plan: Schedule, window: Window) -> _Stage:

@@ -4,6 +4,7 @@ All groups are refitted at the same dates. But horizons and covers count open pe
 refit may know is worked out for each panel on its own calendar.
 """
 
+import datetime
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -14,10 +15,11 @@ import pandas as pd
 
 from paastats import _checks
 from paastats._arrays import Indices, Mask, distinct
+from paastats._choices import Start
 from paastats._design.encoder import Encoder
 from paastats._design.reading import with_times_read
 from paastats._fitting.groups import dataset_of, read_together, rows_by_group
-from paastats._frames.calendar import Calendar
+from paastats._frames.calendar import Calendar, show_time
 from paastats._frames.calendar.steps import with_opening
 from paastats._panel.panel import Panel, time_index
 from paastats._parallel import recorded_warnings
@@ -42,14 +44,15 @@ class Window:
 class Schedule:
     """`frame` has the user's rows, and any that gaps="zero" stands for.
 
-    `times` and `series` are those of its rows, and `keys` has each series' group. `calendar` is
-    for the refits of a single series.
+    `times` and `series` are those of its rows, and `position` has their places among the user's,
+    or -1. `keys` has each series' group. `calendar` is for the refits of a single series.
     """
 
     response: str
     frame: pd.DataFrame
     times: pd.Index
     series: Indices
+    position: Indices
     keys: tuple[Hashable, ...]
     calendar: Calendar | None
     windows: list[Window]
@@ -76,7 +79,7 @@ class _Part:
 
 
 def schedule(
-    call: Call, frame: pd.DataFrame, start: float, step: int | None, window: int | None
+    call: Call, frame: pd.DataFrame, start: Start, step: int | None, window: int | None
 ) -> Schedule:
     if window is not None:
         window = _checks.whole("window", window, 3)
@@ -86,7 +89,7 @@ def schedule(
         parts = [_with_zeros_until(part, dates[-1]) for part in parts]
     usable = [part.calendar.times_of(part.encoder.training.period) for part in parts]
     usable_dates = _union(usable)
-    origins = usable_dates[_origins(len(usable_dates), start, step)]
+    origins = usable_dates[_origins(usable_dates, start, step)]
 
     each = [_windows(call, part, origins, dates, window) for part in parts]
     first_rows = np.cumsum([0, *(len(part.panel.index) for part in parts)])[:-1]
@@ -105,6 +108,12 @@ def schedule(
         times=times,
         series=np.concatenate(
             [first + part.panel.series for first, part in zip(first_series, parts, strict=True)]
+        ),
+        position=np.concatenate(
+            [
+                np.append(part.position, np.full(len(part.panel.index) - len(part.position), -1))
+                for part in parts
+            ]
         ),
         keys=tuple(key for part in parts for key in part.keys),
         calendar=None if call.by else parts[0].encoder.calendar_for_refit,
@@ -195,17 +204,43 @@ def _end_to_end(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return rows
 
 
-def _origins(rows: int, start: float, step: int | None) -> Indices:
-    """The usable dates at which each refit takes over."""
-    first = int(start if _checks.is_whole(start) else _checks.share("start", start) * rows)
+def _origins(dates: pd.Index, start: Any, step: int | None) -> Indices:
+    """The places among the usable `dates` at which each refit takes over."""
+    rows = len(dates)
+    if isinstance(start, str | datetime.date | np.datetime64 | pd.Period):
+        first = int(dates.searchsorted(_as_date(start, dates)))
+    else:
+        first = int(start if _checks.is_whole(start) else _checks.share("start", start) * rows)
     if not 3 <= first <= rows - 2:
         raise ValueError(
             f"start={start!r} must leave at least 3 of the {rows} usable rows to train on, and 2 "
             "to order for"
+            + (
+                f". They run from {show_time(dates[0])} to {show_time(dates[-1])}"
+                if isinstance(dates, pd.DatetimeIndex)
+                else ""
+            )
         )
     if step is None:
         return np.unique(np.linspace(first, rows, _REFITS, endpoint=False).astype(int))
     return np.arange(first, rows, _checks.whole("step", step, 1))
+
+
+def _as_date(start: Any, dates: pd.Index) -> pd.Timestamp:
+    """`start` on the clock of the `dates`."""
+    if not isinstance(dates, pd.DatetimeIndex):
+        raise TypeError(
+            f"start={start!r} needs a column of dates in time=. Or give a share of the periods, or "
+            "their number"
+        )
+    start = start.start_time if isinstance(start, pd.Period) else start
+    # Other text could be read with the day or the month first.
+    date = pd.to_datetime(start, format="ISO8601", errors="coerce")
+    if pd.isna(date):
+        raise ValueError(f"start={start!r} is no date. Write the year first, as in '2024-06-30'")
+    if date.tz is not None and dates.tz is not None:
+        return date.tz_convert(dates.tz)
+    return date.tz_localize(None).tz_localize(dates.tz, ambiguous=True, nonexistent="shift_forward")
 
 
 def _windows(

@@ -33,8 +33,8 @@ _HABITS = {
     ("minimum", "min_order", "moq"): f"pack= rounds to whole packs. {_TERMS}",
     ("on_hand", "on_order", "stock", "inventory"): "Stock goes to predict or plan, as on_hand=.",
     ("baseline", "benchmark"): (
-        "To score against orders that were really placed, give their column to compare, or to "
-        "simulate as baseline=."
+        "To score against orders that were really placed, give their column as baseline= to "
+        "evaluate, backtest or simulate."
     ),
     ("start", "step", "window"): "That is an option of backtest.",
 }

@@ -1,11 +1,13 @@
 """The summary of a backtest."""
 
+from paastats._inference.paired import PairedTest
 from paastats._report.ahead import horizon_table
+from paastats._report.savings import saving_table, savings_by_group
 from paastats._report.stockouts import scored_notes
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
 from paastats._report.units import cost_note
-from paastats._results.backtest import Replay, compare_rivals
+from paastats._results.backtest import Replay, compare_rivals, saving_by_group, saving_in_all
 
 
 def summarise_backtest(record: Replay, alpha: float) -> Summary:
@@ -38,15 +40,38 @@ def summarise_backtest(record: Replay, alpha: float) -> Summary:
     tables = [facts(overview), table]
     if record.scores.rows["horizon"].max() > 1:
         tables.append(horizon_table(record.scores))
+    why = {record.baseline: "lacks some orders"}
     notes = [
         cost_note(record.options, record.scores.rows["horizon"].unique()),
         f"{data.index[2]!r} is the candidate of least held-out cost at each refit.",
         "The tests are paired, allow for autocorrelation, and are not adjusted for their number.",
         *(
-            f"{name!r} was in some refits only, and is compared on its {rows:,} rows."
+            f"{name!r} {why.get(name, 'was in some refits only')}, and is compared on its "
+            f"{rows:,} rows."
             for name, rows in data.rows[data.rows < record.scores.distinct_rows].items()
         ),
+        *([] if record.baseline is None else [_money_note(record)]),
         *scored_notes(record.scores),
         *record.notes,
     ]
-    return Summary(f"Backtest for {record.response}", tables, notes)
+    return Summary(f"Backtest for {record.response}", tables, notes, _savings(record, alpha))
+
+
+def _savings(record: Replay, alpha: float) -> list[Table]:
+    if record.baseline is None:
+        return []
+    total, *test = saving_in_all(record, alpha).iloc[0]
+    before = total + test[0]
+    tables = [saving_table("The average", record.baseline, PairedTest(*test), before, alpha)]
+    if len(record.groups.columns):
+        tables.append(savings_by_group(saving_by_group(record, alpha), alpha))
+    return tables
+
+
+def _money_note(record: Replay) -> str:
+    note = "The money saved is the total over all rows, each of which counts once."
+    if record.options.service_level is not None:
+        note += " It is in units of demand: for a currency, give cu= and co=."
+    if record.options.cover > 1:
+        note += f" Every period has an order for {record.options.cover}, so the rows overlap."
+    return note

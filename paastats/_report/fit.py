@@ -10,6 +10,7 @@ from paastats._crossval.folds import LeaveOneOut
 from paastats._plan.setup import Setup
 from paastats._report.ahead import horizon_table, period_facts
 from paastats._report.notes import notes_on
+from paastats._report.simple_rule import opening_tables
 from paastats._report.stockouts import stockout_facts
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
@@ -41,7 +42,7 @@ def summarise_fit(records: Records, alpha: float, gain_bounds: bool) -> Summary:
         )
         if gain_bounds:
             tables.append(_gain_bounds(fit))
-    return Summary(title, tables, notes_on(fit))
+    return Summary(title, tables, notes_on(fit), opening_tables([fit], alpha, relative=False))
 
 
 def _span(values: Any) -> str:
@@ -143,6 +144,9 @@ def verdict(gain: pd.Series, best_cost: float, setup: Setup) -> str:
     if gain.lower > noise:
         share = f" {gain.cost / best_cost:.1%}" if best_cost > 0 else ""
         return f"Averaging costs{share} less than the best candidate."
+    if isinstance(setup.call.candidates, str):  # its user did not ask which candidate is best
+        how = "more than" if gain.upper < -noise else "about as much as"
+        return f"The average costs {how} the candidate that was best in hindsight."
     if gain.upper < -noise:
         found = "Averaging shows no gain: it costs more than the best candidate."
     else:

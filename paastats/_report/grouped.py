@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from paastats._messages import count
 from paastats._report.ahead import calendar_facts, horizon_table, period_facts
 from paastats._report.fit import cost_facts, verdict
+from paastats._report.simple_rule import opening_tables
 from paastats._report.stockouts import stockout_facts, stockout_notes
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
@@ -72,7 +73,8 @@ def summarise_groups(groups: Groups, alpha: float) -> Summary:
     tables.append(_every_group(table, by) if few else _flagged_groups(table, by))
     notes = stockout_notes(firsts, name_groups=True) + notes
     title = f"Policy averages for {setup.encoder.response}, by {by}"
-    return Summary(title, tables, notes + _failures(groups, _ALL_SHOWN if few else _MOST_REASONS))
+    notes += _failures(groups, _ALL_SHOWN if few else _MOST_REASONS)
+    return Summary(title, tables, notes, opening_tables(firsts, alpha, relative=True))
 
 
 def _weights_across(groups: Groups, table: pd.DataFrame) -> pd.DataFrame:

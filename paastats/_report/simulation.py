@@ -5,6 +5,7 @@ import pandas as pd
 
 from paastats._frames.calendar import show_time
 from paastats._messages import count
+from paastats._report.savings import saving_table
 from paastats._report.summary import Summary
 from paastats._report.table import Figures, Table, facts
 from paastats._results.simulation import Simulated, performance
@@ -31,7 +32,8 @@ def summarise_simulation(record: Simulated, alpha: float) -> Summary:
     ]
     tables = [facts(overview), _totals(record)]
     if record.baseline is not None:
-        tables.append(_saving(record, alpha))
+        name, before = str(record.baseline_name), record.baseline.cost.sum()
+        tables.append(saving_table("The plan", name, record.saving(alpha), before, alpha))
     if len(by_series) > 1:
         tables.append(_worst(record, by_series))
     return Summary(f"Simulated stock for {record.response}", tables, _notes(record))
@@ -42,29 +44,6 @@ def _totals(record: Simulated) -> Table:
     runs = [(name, table) for name, table in runs if table is not None]
     data = pd.concat([performance(table, (), record.time) for _, table in runs])
     return _table("totals", "", data.set_axis([name for name, _ in runs]), "orders")
-
-
-def _saving(record: Simulated, alpha: float) -> Table:
-    assert record.baseline is not None
-    test, before = record.saving(alpha), record.baseline.cost.sum()
-    data = pd.DataFrame([test], [record.baseline_name], ["saved", "lower", "upper", "p_value"])
-    money = _amounts([test.mean, before])
-    share = f" ({abs(test.mean) / before:.1%})" if before > 0 else ""
-    verb = (
-        f"saves {money(test.mean)}{share}"
-        if test.mean >= 0
-        else f"loses {money(-test.mean)}{share}"
-    )
-    remark = f"The plan {verb} against {record.baseline_name!r}."
-    if not (test.lower > 0 or test.upper < 0):
-        remark += " The periods are too few, or the gap too small, to rule out chance."
-    header = ["against", "money saved", f"{100 * (1 - alpha):g}% interval"]
-    row = [
-        str(record.baseline_name),
-        money(test.mean),
-        *money.intervals([test.lower], [test.upper]),
-    ]
-    return Table("saving", "", data, header, [row], "lrr", remark)
 
 
 def _worst(record: Simulated, by_series: pd.DataFrame) -> Table:
@@ -84,18 +63,11 @@ def _table(name: str, caption: str, data: pd.DataFrame, label: str) -> Table:
     ]
     for column in shown:
         is_share = column in ("service_level", "fill_rate")
-        style = _SHARES if is_share else _amounts(data[column])
+        style = _SHARES if is_share else Figures.for_totals(data[column])
         columns.append([style(value) for value in data[column]])
     header = [label, *map(_HEADERS.__getitem__, shown)]
     rows = list(zip(*columns, strict=True))
     return Table(name, caption, data, header, rows, "l" + "r" * len(shown))
-
-
-def _amounts(values: "pd.Series | list[float]") -> Figures:
-    """Three digits of the largest, and thousands apart."""
-    largest = np.abs(values).max()
-    decimals = 2 - int(np.floor(np.log10(largest))) if largest > 0 else 0
-    return Figures(f",.{np.clip(decimals, 0, 8)}f")
 
 
 def _notes(record: Simulated) -> list[str]:

@@ -39,9 +39,16 @@ class Summary:
     notes : list of str
     """
 
-    def __init__(self, title: str, tables: Sequence[Table], notes: Sequence[str]) -> None:
-        self._title, self._shown = title, tuple(tables)
-        self.tables = Tables({table.name: table.data for table in tables})
+    def __init__(
+        self,
+        title: str,
+        tables: Sequence[Table],
+        notes: Sequence[str],
+        opening: Sequence[Table] = (),
+    ) -> None:
+        # The `opening` tables are shown first but listed last, so the others keep their positions.
+        self._title, self._shown = title, (*opening, *tables)
+        self.tables = Tables({table.name: table.data for table in (*tables, *opening)})
         self.notes = list(notes)
 
     def __str__(self) -> str:

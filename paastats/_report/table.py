@@ -38,6 +38,13 @@ class Figures:
         power = int(np.floor(np.log10(smallest)))
         return cls(f".{max(0, 3 - power)}f" if -3 <= power <= 6 else ".2e")
 
+    @classmethod
+    def for_totals(cls, values: Iterable[float]) -> "Figures":
+        """Three digits of the largest, and thousands apart."""
+        largest = max((abs(value) for value in values if np.isfinite(value)), default=0)
+        decimals = 2 - int(np.floor(np.log10(largest))) if largest > 0 else 0
+        return cls(f",.{np.clip(decimals, 0, 8)}f")
+
     def __call__(self, value: float) -> str:
         if np.isnan(value):
             return "-"

@@ -1,6 +1,6 @@
 """The record of a backtest, and the comparisons drawn from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from paastats import _checks
 from paastats._arrays import Vector
 from paastats._inference.paired import PairedTest, by_date, paired_test, without_rounding
 from paastats._plan.options import Options
+from paastats._results.savings import money_saved
 from paastats._results.scores import Scores
 
 RIVALS = ("average", "equal weights", "selection")
@@ -19,7 +20,8 @@ RIVALS = ("average", "equal weights", "selection")
 class Replay:
     """`scores` is in time order, and `index` labels its rows as the data does.
 
-    `groups` has those rows' columns of ``by=``, and `weights` a row for each refit.
+    `groups` has those rows' columns of ``by=``, and `weights` a row for each refit. If the orders
+    that were really placed are given, they are the last policy, and `baseline` is its name.
     """
 
     response: str
@@ -29,6 +31,7 @@ class Replay:
     weights: pd.DataFrame
     options: Options
     notes: tuple[str, ...]
+    baseline: str | None = None
 
 
 def compare_costs(
@@ -55,3 +58,20 @@ def compare_rivals(replay: Replay, alpha: float) -> pd.DataFrame:
     rows = costs.notna().groupby(replay.scores.row_numbers).any().sum()
     table = pd.DataFrame({"rows": rows, "cost": costs.mean()})
     return table.join(gains.rename(columns={"mean": "gain"}))
+
+
+def saving_in_all(replay: Replay, alpha: float) -> pd.DataFrame:
+    """One row of `money_saved`: the average's, on the baseline."""
+    scores = replay.scores
+    return money_saved(scores, [scores.average], alpha, replay.options.gap)
+
+
+def saving_by_group(replay: Replay, alpha: float) -> pd.DataFrame:
+    """The same for each group in which the baseline has an order."""
+    scores, has_order = replay.scores, replay.scores.orders.iloc[:, -1].notna().to_numpy()
+    parts = [rows for rows in scores.rows_by_series.values() if has_order[rows].any()]
+    table = pd.concat(
+        [saving_in_all(replace(replay, scores=scores.take(rows)), alpha) for rows in parts]
+    )
+    keys = replay.groups.iloc[[rows[0] for rows in parts]]
+    return table.set_axis(keys.set_index(list(keys.columns)).index)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from paastats._arrays import Indices, Mask, Vector
 from paastats._frames.tables import as_frame
-from paastats._results import predictions
+from paastats._results import predictions, savings
 from paastats._results.doubts import warn_of_ended_series
 from paastats._results.groups import Groups
 from paastats._results.new_rows import future, needing_data
@@ -127,10 +127,25 @@ def evaluate(groups: Groups, frame: pd.DataFrame) -> pd.DataFrame:
         for keys, _, scores in groups.each_panel(
             frame, lambda records, new, _: new_scores(records, new)
         )
-        for series, rows in scores.rows.groupby("series").indices.items()
+        for series, rows in scores.rows_by_series.items()
     }
     if not tables:
         raise ValueError("the test data has no usable row of a fitted group")
+    return tidy(groups, tables, "policy")
+
+
+def evaluate_against(
+    groups: Groups, frame: pd.DataFrame, baseline: Any, alpha: float
+) -> pd.DataFrame:
+    """With the money saved on the column `baseline`, in each group and then in all."""
+    options, placed = groups.call.options, savings.read_baseline(baseline, frame)
+    scores, keys = groups.scores(frame)
+    scores = savings.with_an_order(savings.with_baseline(scores, baseline, placed, options))
+    parts = {keys[series]: scores.take(rows) for series, rows in scores.rows_by_series.items()}
+    parts[savings.key_of_all(groups.call.by, keys)] = scores
+    tables = {
+        key: savings.performance_against(part, alpha, options.cover) for key, part in parts.items()
+    }
     return tidy(groups, tables, "policy")
 
 

@@ -118,6 +118,10 @@ class Scores:
         return self.rows.groupby(["series", "time"], sort=False).ngroup().to_numpy()
 
     @property
+    def rows_by_series(self) -> dict[int, Indices]:
+        return self.rows.groupby("series").indices
+
+    @property
     def distinct_rows(self) -> int:
         return int(self.row_numbers.max(initial=-1)) + 1
 

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 from paastats._frames.tables import as_frame
 from paastats._messages import did_you_mean, meant_option
 from paastats._report.plots import style
+from paastats._report.plots.backtest import plot_backtest
 from paastats._report.plots.coming import plot_future
 from paastats._report.plots.explanation import plot_explanation
 from paastats._report.plots.policies import plot_policies
-from paastats._report.plots.rows import plot_backtest, plot_costs, plot_orders
+from paastats._report.plots.rows import plot_costs, plot_orders
 from paastats._report.plots.service import draw_calibration, draw_gains
 from paastats._report.plots.weights import (
     plot_distances,

@@ -1,16 +1,16 @@
-"""Plots of what happened row by row: costs, orders, and a backtest's running total."""
+"""Plots of what happened row by row: costs and orders."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from paastats import _checks
 from paastats._design.encoded import Encoded
 from paastats._messages import count
 from paastats._report.plots import style
-from paastats._report.units import at_horizons, cost_label, cost_unit, one_order
+from paastats._report.units import at_horizons, cost_label, one_order
 from paastats._results import ordering
-from paastats._results.backtest import RIVALS, Replay
 from paastats._results.new_rows import new_rows_of
 from paastats._results.placing import held_out_as_placed
 from paastats._results.record import Record
@@ -20,7 +20,7 @@ from paastats._row_warnings import one_warning_a_cause
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BACKTEST_RIVALS = len(RIVALS)
+_HISTORY = 120  # rows, beyond which single orders cannot be told apart
 
 
 def plot_costs(
@@ -55,8 +55,14 @@ def plot_costs(
 
 
 def plot_orders(
-    fit: Record, ax: "Axes | None", *, data: Any = None, candidates: Any = None
+    fit: Record,
+    ax: "Axes | None",
+    *,
+    data: Any = None,
+    candidates: Any = None,
+    history: int = _HISTORY,
 ) -> "Axes":
+    shown = _checks.whole("history", history, 1)
     places = style.chosen(candidates, fit.names, [fit.inference.best])
     if data is None:
         rows, kept = fit.setup.training, fit.held_out.rows
@@ -65,6 +71,8 @@ def plot_orders(
     else:
         rows = usable_rows(fit, data)
         orders, kept = ordering.final_orders(fit, rows), np.arange(len(rows.demand))
+    source = f"{f'the last {shown:,} of ' * (len(kept) > shown)}{_source(len(kept), data)}"
+    orders, kept = orders[-shown:], kept[-shown:]
     demand, encoder = rows.demand[kept], fit.setup.encoder
     *texts, average = style.labels([*fit.names, fit.unused("average")])
 
@@ -88,49 +96,9 @@ def plot_orders(
     when = at_horizons(_horizons(fit, data))
     ax.set(
         ylabel=style.plain(f"{encoder.response} per {one_order(fit.setup.options)}\n({when})"),
-        title=f"Orders on {_source(len(x), data)}",
+        title=f"Orders on {source}",
     )
     style.legend(ax)
-    return ax
-
-
-def plot_backtest(
-    record: Replay, ax: "Axes | None", *, candidates: Any = None, relative: bool = False
-) -> "Axes":
-    # A row is ordered for at each horizon, but its cost arises once.
-    rows, options = record.scores.rows, record.options
-    by_row = record.scores.costs.groupby([rows["time"], rows["series"]]).mean()
-    by_time = by_row.groupby(level="time").sum()
-    names, costs, time = list(by_time.columns), by_time.to_numpy(), by_time.index
-    own, whole = names[_BACKTEST_RIVALS:], record.scores.costs.notna().all().to_numpy()
-    wanted = [place + _BACKTEST_RIVALS for place in style.chosen(candidates, own)]
-    # A total over fewer rows would look cheap.
-    places = [*range(1, _BACKTEST_RIVALS), *(place for place in wanted if whole[place])]
-    lacking = sum(not whole[place] for place in wanted)
-    totals, texts = (
-        np.cumsum(costs - (costs[:, :1] if relative else 0), axis=0),
-        style.labels(names),
-    )
-
-    ax = style.line_axes(ax, [names[0], *(names[place] for place in places)])
-    dated = pd.api.types.is_datetime64_any_dtype(time)
-    x = style.time_axis(ax, time, "Date" if dated else "Period")
-    ax.plot(x, totals[:, 0], label=texts[0], **style.average_line())
-    for place in places:
-        look = style.candidate_line(place - _BACKTEST_RIVALS, len(x))
-        if place < _BACKTEST_RIVALS:
-            look.update(color=style.GREY, linewidth=2, marker="D" if place == 1 else "<")
-        ax.plot(x, totals[:, place], label=texts[place], **look)
-    ax.grid(alpha=0.3)
-    what = "Cumulative cost, less the average's" if relative else "Cumulative cost"
-    every = f" of an {one_order(options)} in each" if options.cover > 1 else ""
-    when = at_horizons(rows["horizon"].unique())
-    ax.set_ylabel(f"{what}{every},\nin {cost_unit(options)}\n({when})")
-    ax.set_title(
-        style.plain(f"Backtest for {record.response}, {count(len(record.weights), 'refit')}")
-    )
-    note = f"Not shown: {count(lacking, 'candidate')}\nthat some refits lack"
-    style.legend(ax, note if lacking else None)
     return ax
 
 
