@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from paastats._api.call import arguments_of
+from paastats._api.call import arguments_of, plain_signature
 from paastats._api.fit import Fit
 from paastats._candidates import all_formulas, candidate
 from paastats._choices import (
@@ -168,3 +168,6 @@ def _aligned(values: Any, index: pd.Index | None, rows: int, role: str) -> Any:
             "the rows by position."
         )
     return values.array
+
+
+plain_signature(average)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
-from paastats._api.call import arguments_of, read_call
+from paastats._api.call import arguments_of, plain_signature, read_call
 from paastats._choices import (
     Backend,
     Bounds,
@@ -213,3 +213,6 @@ def backtest(
     """
     call, frame = read_call(**arguments_of(locals(), "start", "step", "window", "baseline"))
     return Backtest(replay(call, frame, start, step, window, baseline))
+
+
+plain_signature(backtest)

@@ -1,6 +1,7 @@
 """Reads the arguments that `paa`, `backtest` and their kin share."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -48,3 +49,15 @@ def _read_by(by: Any) -> tuple[Any, ...]:
     if not isinstance(names, list | tuple) or not names or len(set(names)) < len(names):
         raise TypeError(f"by must be a column's name or a list of distinct names, not {by!r}")
     return tuple(names)
+
+
+def plain_signature(function: Callable[..., Any]) -> None:
+    """Make `help` show names and defaults alone. Spelt out, the types would fill two screens.
+
+    Editors and type checkers read the source, and `typing.get_type_hints` still has them.
+    """
+    shown = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in inspect.signature(function).parameters.values()
+    ]
+    function.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]

@@ -7,7 +7,7 @@ signature names. Their types are in `_choices`, and a test holds every signature
 from dataclasses import replace
 from typing import Any, NoReturn, overload
 
-from paastats._api.call import arguments_of, read_call
+from paastats._api.call import arguments_of, plain_signature, read_call
 from paastats._api.fit import Fit
 from paastats._api.levels import FitsByLevel, as_fit, read_levels
 from paastats._api.many import GroupedFit
@@ -187,6 +187,14 @@ def paa(
 ) -> Fit | GroupedFit | FitsByLevel:
     """Cross-validate candidate policies, and find their weighted average of least cost.
 
+    A call needs candidates, data, and either both unit costs or a service level::
+
+        paa({"line": ("y ~ x", "quantreg"), "kernel": ("y ~ x", "ko")}, data, cu=3, co=1)
+        paa("y ~ x", data, service_level=0.9, time="date", by="item")
+
+    The first weighs your own candidates, and `methods` lists their tags. The second lets the
+    default library choose them. Read the result's ``summary()``, and order with ``predict``.
+
     Parameters
     ----------
     candidates : dict, list or str
@@ -311,3 +319,6 @@ def paa(
         fitted = fit_panel(call, Dataset(frame))
         doubt_new_fit([fitted])
     return FitsByLevel._together(FittedLevels(call, fitted)) if levels else as_fit(fitted)
+
+
+plain_signature(paa)

@@ -65,6 +65,16 @@ class FittedPolicy:
         """Two-sided p-values for each coefficient being 0."""
         return self._model.tests()["p_value"]
 
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of `params`, whose diagonal is the square of `bse`.
+
+        Returns
+        -------
+        DataFrame
+            With NaN for coefficients that the data leave open.
+        """
+        return self._model.covariance()
+
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals for `params`.
 

@@ -22,6 +22,7 @@ from paastats._baseline.structure.settings import StructureSettings
 from paastats._censoring.filter import FilterSettings
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions.arguments import Labelled, as_numbers, repeat_columns
+from paastats._formula.functions.factors import Cut, Relevel
 from paastats._formula.functions.history import (
     Arguments,
     History,
@@ -271,6 +272,8 @@ class _Run:
     def call(self, number: int, function: Any, /, *arguments: Any, **options: Any) -> Any:
         if function is Holidays:
             return self._holidays(number, Holidays(*arguments, **options))
+        if function is Cut or function is Relevel:
+            return self._factor(number, function(*arguments, **options))
         if is_stateful(function):
             return self._transform(number, TransformCall(function, arguments, options))
         if isinstance(function, np.ufunc) or function is np.where or function is np.clip:
@@ -293,6 +296,14 @@ class _Run:
             )
         if call.infinite:
             raise ValueError("its argument is infinite in some rows. Correct or drop them")
+        if self.rows.learn is not None and key not in states:
+            states[key] = call.learn(self.rows.learn)
+        return call.apply(states[key])
+
+    def _factor(self, number: int, call: Cut | Relevel) -> Any:
+        key, states = (self.expression.text, number), self.context.states
+        if self.context.response in self.expression.now:
+            raise ValueError("put the look-back inside it, as in cut(lag(demand, 1), 3)")
         if self.rows.learn is not None and key not in states:
             states[key] = call.learn(self.rows.learn)
         return call.apply(states[key])

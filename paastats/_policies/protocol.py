@@ -200,16 +200,27 @@ class Rule(Protocol):
 
 @dataclass(frozen=True)
 class StandardErrors:
-    """`values` has one error for each of a rule's `params`, and NaN where the data leave one open.
+    """The `covariance` of a rule's `params`, with NaN for those that the data leave open.
 
     Tests use a t distribution with `df` degrees of freedom, which are infinite for a z test. `note`
     says what the errors assume, and `estimates` has errors for the rule's other numbers.
     """
 
-    values: Vector
+    covariance: Matrix
     df: float
     note: str
     estimates: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def values(self) -> Vector:
+        return np.sqrt(self.covariance.diagonal())
+
+
+def among_all(covariance: Matrix, places: Indices, columns: int) -> Matrix:
+    """The `covariance` of the coefficients at these `places`, with NaN for the others."""
+    whole = np.full((columns, columns), np.nan)
+    whole[np.ix_(places, places)] = covariance
+    return whole
 
 
 class Labeller(Protocol):

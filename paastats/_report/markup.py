@@ -1,4 +1,4 @@
-"""Summaries as HTML, Markdown and LaTeX. Every piece of text is escaped here."""
+"""Summaries as HTML and Markdown. Every piece of text is escaped here."""
 
 import html
 import re
@@ -6,20 +6,18 @@ from collections.abc import Sequence
 
 from paastats._report.table import Table
 
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # After a row's end or an \item, these would be read as arguments.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
+# Styles stand in each tag, since notebooks drop <style> from output that they do not trust. They
+# set no colour but a grey, so they suit light and dark pages alike.
+_RULE = "1px solid #888"
+_TABLE = (
+    "color: inherit; font: inherit; "  # which a page without a doctype would not give a table
+    f"border-collapse: collapse; border-top: {_RULE}; border-bottom: {_RULE}; table-layout: auto; "
+    "margin: 1.2em 0 0.5em; font-variant-numeric: tabular-nums"
+)
+_CELLS = {
+    "l": "text-align: left; padding: 0.2em 0.7em; vertical-align: top",
+    "r": "text-align: right; padding: 0.2em 0.7em; vertical-align: top; white-space: nowrap",
 }
-_LATEX_WRAPS_AT = 45
 
 
 def as_html(title: str, tables: Sequence[Table], notes: Sequence[str]) -> str:
@@ -28,21 +26,21 @@ def as_html(title: str, tables: Sequence[Table], notes: Sequence[str]) -> str:
         return html.escape(_one_line(text)).replace("$", "<span>$</span>")
 
     def row(cells: Sequence[str], tag: str, align: str) -> str:
-        sides = ("left" if letter == "l" else "right" for letter in align)
+        rule = f"; border-bottom: {_RULE}" * (tag == "th")
         return "".join(
-            f'<{tag} style="text-align: {side}">{escape(cell)}</{tag}>'
-            for cell, side in zip(cells, sides, strict=True)
+            f'<{tag} style="{_CELLS[letter]}{rule}">{escape(cell)}</{tag}>'
+            for cell, letter in zip(cells, align, strict=True)
         )
 
-    lines = ['<div class="paastats-summary">', f"<h3>{escape(title)}</h3>"]
+    lines = ['<div class="paastats-summary" style="max-width: 60em">', f"<h3>{escape(title)}</h3>"]
     for table in tables:
         if table.caption:
             lines.append(f"<h4>{escape(table.caption)}</h4>")
-        lines.append("<table>")
+        lines += ['<div style="overflow-x: auto">', f'<table style="{_TABLE}">']
         if table.header:
             lines.append(f"<thead><tr>{row(table.header, 'th', table.align)}</tr></thead>")
         body = [f"<tr>{row(cells, 'td', table.align)}</tr>" for cells in table.rows]
-        lines += ["<tbody>", *body, "</tbody>", "</table>"]
+        lines += ["<tbody>", *body, "</tbody>", "</table>", "</div>"]
         if table.remark:
             lines.append(f"<p>{escape(table.remark)}</p>")
     if notes:
@@ -70,35 +68,6 @@ def as_markdown(title: str, tables: Sequence[Table], notes: Sequence[str]) -> st
     if notes:
         parts += ["**Notes**", "\n".join(f"- {escape(note)}" for note in notes)]
     return "\n\n".join(parts) + "\n"
-
-
-def as_latex(title: str, tables: Sequence[Table], notes: Sequence[str]) -> str:
-    def escape(text: str) -> str:
-        return "".join(_LATEX.get(character, character) for character in _one_line(text))
-
-    def row(cells: Sequence[str]) -> str:
-        return " & ".join(map(escape, cells)) + r" \\"
-
-    def paragraph(text: str) -> str:
-        return rf"\par\medskip\noindent {text}"
-
-    lines = [paragraph(rf"\textbf{{{escape(title)}}}")]
-    for table in tables:
-        if table.caption:
-            lines.append(paragraph(rf"\textit{{{escape(table.caption)}}}"))
-        columns = "".join(
-            r"p{0.5\linewidth}" if max(map(len, cells)) > _LATEX_WRAPS_AT else letter
-            for letter, cells in zip(table.align, zip(*table.rows, strict=True), strict=True)
-        )
-        lines += [paragraph(rf"\begin{{tabular}}{{{columns}}}"), r"\hline"]
-        if table.header:
-            lines += [row(table.header), r"\hline"]
-        lines += [*map(row, table.rows), r"\hline", r"\end{tabular}"]
-        if table.remark:
-            lines.append(paragraph(escape(table.remark)))
-    if notes:
-        lines += [r"\begin{itemize}", *(rf"\item {escape(n)}" for n in notes), r"\end{itemize}"]
-    return "\n".join(lines) + "\n"
 
 
 def _one_line(text: str) -> str:

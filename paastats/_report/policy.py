@@ -1,12 +1,14 @@
 """The summary of one fitted candidate."""
 
 import numpy as np
+import pandas as pd
 
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
 from paastats._results.model import FittedModel
 
 _GENERAL = Figures(".5g")
+_MOST_DIGITS = 9
 
 
 def summarise_policy(policy: FittedModel, alpha: float) -> Summary:
@@ -39,18 +41,31 @@ def summarise_policy(policy: FittedModel, alpha: float) -> Summary:
 
 def _coefficients(policy: FittedModel, alpha: float) -> Table:
     data = policy.coefficients(alpha)
-    header, columns = ["term", "coef"], [data.index, map(_GENERAL, data.coef)]
+    figures = _even_decimals(data)
+    header, columns = ["term", "coef"], [data.index, map(figures, data.coef)]
     if policy.errors is not None:
         statistic = "z" if np.isinf(policy.errors.df) else "t"
         header += ["std err", statistic, f"P>|{statistic}|", f"{100 * (1 - alpha):g}% interval"]
         columns += [
-            map(_GENERAL, data.std_err),
+            map(figures, data.std_err),
             map(Figures(".2f"), data.t),
             map(WEIGHTS, data.p_value),
-            Figures(".4g").intervals(data.lower, data.upper),
+            figures.intervals(data.lower, data.upper),
         ]
     rows = list(zip(*columns, strict=True))
     return Table("coefficients", "", data, header, rows, "l".ljust(len(header), "r"))
+
+
+def _even_decimals(data: pd.DataFrame) -> Figures:
+    """Two digits of the smallest error, or else coefficient. Exponents, if that is too wide."""
+    errors = data.get("std_err", data.coef)
+    sizes = errors.abs().where(errors > 0, data.coef.abs())
+    largest = data.coef.abs().max()
+    sizes = sizes[sizes > 1e-12 * largest]  # the others are 0 but for rounding
+    decimals = max(1 - int(np.floor(np.log10(sizes.min()))), 0) if len(sizes) else 0
+    whole_digits = len(f"{largest:.0f}")
+    decimals = max(decimals, min(3, 5 - whole_digits))
+    return Figures(f".{decimals}f" if whole_digits + decimals <= _MOST_DIGITS else ".3e")
 
 
 def _estimates(policy: FittedModel) -> Table:

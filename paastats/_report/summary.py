@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from paastats._messages import did_you_mean
-from paastats._report import markup, text
+from paastats._report import latex, markup, text
 from paastats._report.table import Table
 
 
@@ -68,4 +68,4 @@ class Summary:
 
     def as_latex(self) -> str:
         """The summary as a LaTeX fragment that needs no package."""
-        return markup.as_latex(self._title, self._shown, self.notes)
+        return latex.as_latex(self._title, self._shown, self.notes)

@@ -25,9 +25,9 @@ def as_text(title: str, tables: Sequence[Table], notes: Sequence[str]) -> str:
 
 
 def _lines(rows: Sequence[Sequence[str]], table: Table) -> list[str]:
-    widths = _widths(rows, table.align)
+    widths = column_widths(rows, table.align)
     lines: list[str] = []
-    for panel in _panels(widths):
+    for panel in panels(widths):
         lines += [""] * bool(lines)
         for place, row in enumerate(rows):
             cells = [_wrapped(row[c], widths[c], table.align[c]) for c in panel]
@@ -39,7 +39,7 @@ def _lines(rows: Sequence[Sequence[str]], table: Table) -> list[str]:
     return lines
 
 
-def _widths(rows: Sequence[Sequence[str]], align: str) -> list[int]:
+def column_widths(rows: Sequence[Sequence[str]], align: str) -> list[int]:
     """Natural widths, with the widest text squeezed for as long as the table does not fit."""
     widths = [max(1, *map(len, column)) for column in zip(*rows, strict=True)]
     text = [c for c, letter in enumerate(align) if letter == "l"]
@@ -52,7 +52,7 @@ def _widths(rows: Sequence[Sequence[str]], align: str) -> list[int]:
     return squeezed
 
 
-def _panels(widths: list[int]) -> list[list[int]]:
+def panels(widths: list[int]) -> list[list[int]]:
     """Groups of columns that fit side by side. Each repeats the first column."""
     panels = [[0]]
     for column in range(1, len(widths)):
@@ -65,6 +65,8 @@ def _panels(widths: list[int]) -> list[list[int]]:
 def _wrapped(cell: str, width: int, align: str) -> list[str]:
     fits = len(cell) <= width and cell.isprintable()
     parts = [cell] if fits else textwrap.wrap(cell, width, break_on_hyphens=False)
+    if not fits and cell.isidentifier():  # a long name breaks between its words
+        parts = [part.replace(" ", "") for part in textwrap.wrap(cell.replace("_", "_ "), width)]
     return [part.ljust(width) if align == "l" else part.rjust(width) for part in parts]
 
 

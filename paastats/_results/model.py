@@ -120,6 +120,11 @@ class FittedModel:
             raise AttributeError(f"candidate {self.name!r} has no standard errors. {self.why_not}")
         return table
 
+    def covariance(self) -> pd.DataFrame:
+        terms = self.tests().index  # which raises if there is none
+        assert self.errors is not None
+        return pd.DataFrame(self.errors.covariance, terms, terms, copy=True)
+
     @property
     def why_not(self) -> str:
         """Why coefficients come without standard errors."""

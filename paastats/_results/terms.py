@@ -12,11 +12,13 @@ import pandas as pd
 
 from paastats._arrays import Indices
 from paastats._design.what_if import Usual, WhatIf
-from paastats._formula.evaluation import Evaluation
+from paastats._formula.evaluation import Evaluation, Reason
 from paastats._formula.functions.arguments import labels_of
 from paastats._formula.syntax.expression import Expression
 from paastats._formula.syntax.specification import read_formulas
 from paastats._plan.setup import Setup
+
+_AGREEING = 0.95  # of the rows, as a holiday may be labelled as a Saturday
 
 Terms = dict[str, tuple[Expression, ...]]
 """The factors of each term, by its text."""
@@ -76,13 +78,18 @@ class Switches:
                 if inner not in history.listed.get("like", ()):
                     changing.setdefault(inner.text, (inner, history.text))
 
+        def is_seasonal(expression: Expression) -> bool:
+            return bool(histories) and _is_seasonal(expression, training, setup)
+
+        seasonal = next((text for text in sorted(factors) if is_seasonal(factors[text])), None)
         usual: dict[str, list[Usual]] = {text: [] for text in sorted(factors)}
         for expression, within in changing.values():
             owner = _followed(expression, factors, setup) or within
+            if owner is None and is_seasonal(expression):
+                owner = seasonal
             if owner in usual:
                 usual[owner].append(Usual.learn(expression, training, series))
-        plain = [factors[text] for text in usual if not factors[text].inner]
-        return cls(usual, histories, _seasonal(plain, training, setup) if histories else None)
+        return cls(usual, histories, seasonal)
 
     def only(self, switched_on: Collection[str]) -> WhatIf:
         """With all other factors at their usual values."""
@@ -106,19 +113,17 @@ def _followed(expression: Expression, factors: dict[str, Expression], setup: Set
     return min(alike)[2] if alike else None
 
 
-def _seasonal(factors: list[Expression], training: Evaluation, setup: Setup) -> str | None:
-    """The first with one value for each place in the season, as the weekday has in daily data."""
-    calendar = setup.encoder.calendar
-    if calendar is None or not calendar.seasons:
-        return None
-    phase = calendar.clock_periods(training.timeline.period) % calendar.season
-    if len(np.unique(training.timeline.period)) <= len(np.unique(phase)):
-        return None  # no place has come twice
-    for factor in factors:
-        value = training(factor)
-        if isinstance(labels := labels_of(value.data), pd.Series):
-            pairs = pd.DataFrame({"phase": phase, "label": labels})[value.reason == 0]
-            pairs = pairs.drop_duplicates()
-            if pairs["phase"].is_unique and pairs["label"].is_unique:
-                return factor.text
-    return None
+def _is_seasonal(expression: Expression, training: Evaluation, setup: Setup) -> bool:
+    """Whether it has one value for each place in the season, as the weekday has in daily data."""
+    calendar, period = setup.encoder.calendar, training.timeline.period
+    if expression.inner or calendar is None or not calendar.seasons:
+        return False
+    value, phase = training(expression), calendar.clock_periods(period) % calendar.season
+    labels, known = labels_of(value.data), value.reason == Reason.NONE
+    if not isinstance(labels, pd.Series) or labels.nunique() > calendar.season:
+        return False
+    if len(np.unique(period)) <= len(np.unique(phase)):  # no place has come twice
+        return False
+    counts = pd.crosstab(phase[known], pd.factorize(labels[known])[0])
+    all_differ = counts.idxmax(axis=1).is_unique
+    return bool(all_differ and counts.max(axis=1).sum() >= _AGREEING * known.sum())

@@ -70,6 +70,7 @@ def test_a_kernel_gets_the_shapley_values_of_its_own_orders():
 
 def test_the_default_library_recovers_a_promotion_a_holiday_and_the_week():
     data, term = shop(3 * 365), "holidays(date, 'DE')"
+    data.loc[2, "weekday"] = "Saturday"  # one odd label must not hide that this is the weekday
     fit = ps.paa(f"demand ~ weekday + promo + price + {term}", data[:730], time="date", **COSTS)
     new = data[730:]
     parts = assert_adds_up(fit, new)

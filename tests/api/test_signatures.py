@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import pydoc
 from dataclasses import fields
 from pathlib import Path
 
@@ -34,7 +35,9 @@ def test_completion_offers_every_option(name):
 @pytest.mark.parametrize("name", TAKES)
 def test_options_have_the_same_types_and_defaults_everywhere(name):
     own = inspect.signature(getattr(ps, name)).parameters
-    model = inspect.signature(ps.backtest).parameters
+    types = (
+        ps.PAARegressor.__init__ if name == "PAARegressor" else getattr(ps, name)
+    ).__annotations__
     special = {
         "service_level",
         "cu",
@@ -47,8 +50,16 @@ def test_options_have_the_same_types_and_defaults_everywhere(name):
         "horizon",
     }
     for option in TAKES[name] - special:
-        assert own[option] == model[option]
+        assert types[option] == ps.backtest.__annotations__[option]
         assert own[option].default == getattr(Options, option, None)
+
+
+def test_help_opens_with_a_short_signature_and_an_example():
+    lines = pydoc.plain(pydoc.render_doc(ps.paa)).splitlines()
+    top = "\n".join(lines[: lines.index("    Parameters")])
+    assert "cu=None" in top
+    assert "service_level=0.9" in top
+    assert len(top) < 1600
 
 
 def test_each_overload_of_paa_names_its_options():

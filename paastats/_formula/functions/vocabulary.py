@@ -9,6 +9,7 @@ import patsy
 
 from paastats._formula.functions import elementwise
 from paastats._formula.functions.arguments import countable
+from paastats._formula.functions.factors import Cut, Relevel
 from paastats._formula.functions.holidays import Holidays
 from paastats._formula.functions.labels import categorical, factor
 from paastats._formula.functions.polynomial import Polynomial
@@ -53,9 +54,13 @@ FROM_R = frozenset(FUNCTIONS) - {"C", "center", "standardize", "cr", "cc", "te"}
 """The functions whose arguments are matched as in R. The others are patsy's."""
 
 CONSTANTS: dict[str, Any] = {"np": np, "TRUE": True, "FALSE": False}
-FALLBACKS: dict[str, Any] = {"pi": np.pi, "pd": pd}
+FALLBACKS: dict[str, Any] = {"pi": np.pi, "Inf": np.inf, "pd": pd}
 """Unlike constants, these give way to the caller's variables."""
 
 
-LATER_FUNCTIONS: dict[str, Callable[..., Any]] = {"holidays": Holidays}
+LATER_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "holidays": Holidays,
+    "cut": Cut,
+    "relevel": Relevel,
+}
 """Scripts from before these were built in may have their own, which come first."""

@@ -23,7 +23,7 @@ from paastats._formula.syntax.scanner import is_expression
 
 _LONGEST = 100_000
 _CALLABLE = frozenset({*FUNCTIONS, *LATER_FUNCTIONS, *LOOKBACKS, *CONTRASTS, "Q"})
-_CONSTANTS = frozenset({*CONTRASTS, "TRUE", "FALSE", "pi"})
+_CONSTANTS = frozenset({*CONTRASTS, "TRUE", "FALSE", "pi", "Inf"})
 # With the most arguments that each takes: one more would be an array to overwrite.
 _NUMPY = {
     **dict.fromkeys([*MATHS, "log", "ceil", "square", "cbrt", "arcsinh", "arctan"], 1),

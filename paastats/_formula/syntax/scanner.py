@@ -18,7 +18,10 @@ _PIECE = re.compile(
 )
 _NUMBER = re.compile(r"\d+\.?\d*|\.\d+")
 # T and F are true and false only after these arguments, since a column may have either name.
-_FLAG = re.compile(r"[(,]\s*(raw|simple|intercept|center|scale|ordered|na_rm|warn_outside)\s*=\s*$")
+_FLAG = re.compile(
+    r"[(,]\s*(raw|simple|intercept|center|scale|ordered|na_rm|warn_outside|right|include_lowest)"
+    r"\s*=\s*$"
+)
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 

@@ -39,6 +39,17 @@ def allow_for_dependence(
     return long_run + covariance * np.outer(share, share), cosines
 
 
+def note_on_degrees(df: float, usual: float) -> str:
+    """Why tests have other degrees of freedom than the `usual` ones, if they do."""
+    if df >= usual:
+        return ""
+    theirs = f"{usual:,.0f}, the rows less the coefficients" if usual < np.inf else "a z test"
+    return (
+        f"That correlation is estimated from {df:.0f} slow waves in the errors, so the tests have "
+        f"{df:.0f} degrees of freedom. statsmodels assumes independent rows, and has {theirs}."
+    )
+
+
 def _overlap(rows: Rows, task: Task) -> int:
     """How many periods of unknown demand enter one row's error."""
     return task.cover + (0 if rows.horizon is None else int(rows.horizon.max()) - 1)

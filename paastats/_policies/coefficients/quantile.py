@@ -12,7 +12,7 @@ import numpy as np
 from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies.coefficients import dependence
 from paastats._policies.parts.quantiles import normal_quantile
-from paastats._policies.protocol import Rows, StandardErrors, Task
+from paastats._policies.protocol import Rows, StandardErrors, Task, among_all
 from paastats._solvers.orthogonal import orthogonal
 from paastats._solvers.quantile import fit_quantile
 
@@ -31,9 +31,7 @@ class Sandwich:
     mean_density: float
 
     def errors(self, columns: int) -> StandardErrors:
-        values = np.full(columns, np.nan)
-        values[self.keep] = np.sqrt(self.covariance.diagonal())
-        return StandardErrors(values, self.df, self.note)
+        return StandardErrors(among_all(self.covariance, self.keep, columns), self.df, self.note)
 
 
 def sandwich(
@@ -72,6 +70,7 @@ def sandwich(
         covariance, cosines = dependence.allow_for_dependence(covariance, influence, rows, task)
         df = min(df, cosines)
         notes.append("They also allow for correlation over time.")
+        notes.append(dependence.note_on_degrees(df, len(z) - len(keep)))
     else:
         notes.append("They assume independent rows.")
     # A coefficient that rests on few rows has fewer still beyond the quantile.
@@ -82,7 +81,9 @@ def sandwich(
             f"For some coefficients fewer than {_ENOUGH_BEYOND} rows lie beyond the quantile, so "
             "their intervals may be too narrow."
         )
-    return Sandwich(keep, covariance, df, " ".join(notes), bandwidth, float(density.mean()))
+    return Sandwich(
+        keep, covariance, df, " ".join(filter(None, notes)), bandwidth, float(density.mean())
+    )
 
 
 def _hall_sheather(rows: int, level: float) -> float:

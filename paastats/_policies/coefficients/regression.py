@@ -5,7 +5,7 @@ import numpy as np
 from paastats._arrays import Vector
 from paastats._policies.coefficients import dependence
 from paastats._policies.parts import least_squares as ls
-from paastats._policies.protocol import Rows, StandardErrors, Task
+from paastats._policies.protocol import Rows, StandardErrors, Task, among_all
 
 
 def regression_errors(
@@ -25,23 +25,23 @@ def regression_errors(
         sd, df = regression.sd, float(regression.rows - regression.rank)
     else:  # `regress` scales the weights to mean 1
         sd, df = np.sqrt(dispersion / (1.0 if weights is None else weights.mean())), np.inf
-    errors = sd * ls.unit_errors(regression, task, columns)
-    if sd <= 1e-13 * np.abs(response).mean():
-        return StandardErrors(errors, df, "The fit is exact, so its errors and tests mean nothing.")
-    if not dependence.overlapping(rows, task):
-        return StandardErrors(errors, df, "The standard errors assume independent rows.")
-    z = ls.standardise(rows.x, task)
     root = ls.standardiser(task, columns) @ regression.root
-    scores = response - z @ regression.coefficients
-    if weights is not None:
-        scores *= weights / weights.mean()
-    influence = scores[:, None] * (z @ regression.root) @ root.T
-    covariance, cosines = dependence.allow_for_dependence(
-        sd**2 * root @ root.T, influence, rows, task
-    )
-    errors = np.where(np.isnan(errors), np.nan, np.sqrt(covariance.diagonal()))
-    note = "The standard errors allow for correlation over time, as neighbouring orders overlap."
-    return StandardErrors(errors, min(df, cosines), note)
+    covariance, note = sd**2 * root @ root.T, "The standard errors assume independent rows."
+    if sd <= 1e-13 * np.abs(response).mean():
+        note = "The fit is exact, so its errors and tests mean nothing."
+    elif dependence.overlapping(rows, task):
+        z = ls.standardise(rows.x, task)
+        scores = response - z @ regression.coefficients
+        if weights is not None:
+            scores *= weights / weights.mean()
+        influence = scores[:, None] * (z @ regression.root) @ root.T
+        covariance, cosines = dependence.allow_for_dependence(covariance, influence, rows, task)
+        note = (
+            "The standard errors allow for correlation over time, as neighbouring orders overlap."
+        )
+        note, df = f"{note} {dependence.note_on_degrees(cosines, df)}".strip(), min(df, cosines)
+    known = np.flatnonzero(~np.isnan(ls.unit_errors(regression, task, columns)))
+    return StandardErrors(among_all(covariance[np.ix_(known, known)], known, columns), df, note)
 
 
 def log_link_errors(

@@ -10,7 +10,7 @@ import numpy as np
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._policies.parts import state_space as ss
-from paastats._policies.protocol import Labeller, Rows, StandardErrors
+from paastats._policies.protocol import Labeller, Rows, StandardErrors, among_all
 from paastats._solvers.orthogonal import orthogonal
 
 _NOTE = (
@@ -78,13 +78,14 @@ class AsSarimax:
         scaled = self._smooth(
             self.demand / sd, self.regressors / sizes, self.slopes * sizes / sd, 1
         )
-        of_slopes, of_others = np.split(scaled.bse[:-1], [len(self.keep)])
-        errors = np.full(self.columns + 2, np.nan)
-        errors[self.keep[self.determined]] = (of_slopes * sd / sizes)[self.determined]
+        slopes, known = len(self.keep), self.determined
+        of_slopes = scaled.cov_params()[:slopes, :slopes] * np.outer(sd / sizes, sd / sizes)
+        covariance = among_all(of_slopes[np.ix_(known, known)], self.keep[known], self.columns + 2)
+        of_others = scaled.bse[slopes:-1]
         others = dict(zip(list(self.estimates)[:-1], of_others.tolist(), strict=True))
         others["sd"] = float(scaled.bse[-1] * sd / 2)  # from the variance's, by the delta method
-        others["trend"] = float(errors[-1])
-        return StandardErrors(errors[:-2], np.inf, _NOTE, others)
+        others["trend"] = float(np.sqrt(covariance[-1, -1]))
+        return StandardErrors(covariance[:-2, :-2], np.inf, _NOTE, others)
 
     def _smooth(self, demand: Any, regressors: Any, slopes: Vector, sd: float) -> Any:
         from statsmodels.tsa.statespace.sarimax import SARIMAX

@@ -11,7 +11,7 @@ import numpy as np
 from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies.parts.model_options import BY_ROW, by_row, split_options
 from paastats._policies.parts.quantiles import quantile_by_weight
-from paastats._policies.protocol import Labeller, Policy, Rows, StandardErrors, Task
+from paastats._policies.protocol import Labeller, Policy, Rows, StandardErrors, Task, among_all
 from paastats._solvers.orthogonal import orthogonal
 from paastats._stored import stored
 
@@ -234,12 +234,13 @@ class Statsmodels(Policy):
     ) -> StandardErrors | None:
         results, names = rule.results, _names(rule.results)
         places, errors = _coefficient_places(names, len(rule.keep)), np.ravel(results.bse)
-        values = np.full(rows.x.shape[1], np.nan)
+        covariance = np.full((rows.x.shape[1],) * 2, np.nan)
         if places is not None:
-            values[rule.keep] = errors[places]
+            own = np.asarray(results.cov_params())[np.ix_(places, places)]
+            covariance = among_all(own, rule.keep, rows.x.shape[1])
         df = getattr(results, "df_resid_inference", results.df_resid) if results.use_t else np.inf
         note = f"The standard errors are those of statsmodels' {self.model.__name__}."
-        return StandardErrors(values, df, note, dict(zip(names, errors.tolist(), strict=True)))
+        return StandardErrors(covariance, df, note, dict(zip(names, errors.tolist(), strict=True)))
 
     def _results(
         self, rule: Any, rows: Rows, demand: Vector, task: Task, serial: bool, label: Labeller

@@ -61,7 +61,8 @@ def _waterfall(parts: pd.Series, ax: "Axes | None") -> "Axes":
     ax = style.row_axes(ax, [*parts.index, "order"])
     bars = ax.barh(range(len(steps)), steps, height=0.6, left=starts, color=colours)
     figures = Figures.suited_to([10 * np.abs(steps).max()])
-    signed = [f"+{figures(step)}" if step > 0 else figures(step) for step in steps[1:-1]]
+    signed = [figures(step) for step in steps[1:-1]]
+    signed = [f"+{text}" if float(text) > 0 else text for text in signed]
     ax.bar_label(bars, [figures(steps[0]), *signed, figures(steps[-1])], padding=3)
     ax.use_sticky_edges = False  # which leaves room for the labels
     ax.margins(x=0.1)

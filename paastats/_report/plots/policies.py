@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 _POINTS = 200
 _POINTS_ONE_BY_ONE = 40
 _FEW_VALUES = 12  # a covariate with no more is drawn at those values alone
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
 
 
 def plot_policies(
@@ -111,12 +116,24 @@ def _typical(column: pd.Series) -> Any:
 
 def _grid(column: pd.Series, is_label: bool, points: int) -> pd.Series:
     values = column.dropna().drop_duplicates().sort_values().reset_index(drop=True)
-    if _is_factor(column) or len(values) <= _FEW_VALUES:
+    if _is_factor(column):
+        return _in_calendar_order(values)
+    if len(values) <= _FEW_VALUES:
         return values
     if is_label or values.dtype != float or (values % 1 == 0).all():
         spaced = np.unique(np.linspace(0, len(values) - 1, points).round().astype(int))
         return values.iloc[spaced].reset_index(drop=True)
     return pd.Series(np.linspace(values.min(), values.max(), points))
+
+
+def _in_calendar_order(levels: pd.Series) -> pd.Series:
+    """If they are all weekdays or all months, by their English names or the start of those."""
+    texts = [str(level).strip(" .").lower() for level in levels]
+    for names in (_WEEKDAYS, _MONTHS):
+        found = [[at for at, name in enumerate(names) if name.startswith(text)] for text in texts]
+        if all(len(places) == 1 for places in found) and min(map(len, texts)) > 1:
+            return levels.iloc[np.argsort([places[0] for places in found])].reset_index(drop=True)
+    return levels
 
 
 def _orders(fit: Record, frame: pd.DataFrame, alone: bool) -> Matrix:

@@ -163,6 +163,8 @@ _TRANSFORM_TYPES: dict[str, Any] = {
     "last_year": int,
     "tables": dict[str, tuple[list[str], Indices]],
     "columns": list[str],
+    # relevel()
+    "reference": str,
     # history()
     "ordinary": list[int],
     "graded": list[bool],
