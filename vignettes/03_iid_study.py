@@ -2,17 +2,27 @@
 # # The i.i.d. study
 #
 # Section 4.1 of the paper draws demand from N(60, 10²), with cu = 3 and co = 1, so the optimal order
-# is 66.745. Five candidates each assume a distribution, and pairs of them are averaged. The paper does
-# not say how it fits the distributions, so we fit them both by maximum likelihood and by moments.
+# is 66.745. Five candidates each assume a distribution, and pairs of them are averaged:
+#
+# | candidate | it assumes that demand is | and orders |
+# |---|---|---|
+# | Q1 | inverse gamma | the fitted distribution's 75% quantile |
+# | Q2 | Student's t | the same |
+# | Q3 | exponential | the same |
+# | Q4 | chi-square | the same |
+# | Q5 | normal, which is right | the quantity of least cost in the sample |
+#
+# The paper does not say how it fits the distributions, so we fit them both by maximum likelihood and by moments.
 #
 # <!-- findings -->
 #
-# In short, the average gains where the paper says it does, if the distributions are fitted by moments. By likelihood, the best
-# candidate is already so good that the first two pairs gain nothing on it.
+# In short, the average gains where the paper says it does, if the distributions are fitted by moments. By likelihood, Q1
+# is already so good that averaging it with Q2 or Q3 gains nothing. The average of Q1 and Q2 does not reach the optimal order.
 #
 # A gain is the candidate's expected cost less the average's, ± its standard error. A difference counts (✓) if it
-# exceeds two standard errors, and a number agrees with the paper's if it is within 5% of it. Figures 3 and 4 are
-# judged at 200 rows, since the paper claims a gain only once there are enough rows. Figure 5 is judged by the mean over all sizes.
+# exceeds two standard errors, and a number agrees with the paper's if it is within 5% of it. A bias is the mean order less
+# the optimal one, and counts as 0 below 0.1. Figures 3 and 4 are judged at 200 rows, where the paper's figures end.
+# Figure 5 is judged by the mean over all sizes. Point A is the size at which Q1's weight passes 1.
 #
 # ## The candidates
 #
@@ -141,8 +151,22 @@ print(iid.gain_table(results, "Q4+Q5", over="Q5"))
 iid.draw_distances(results)
 
 # %% [markdown]
-# The pairs with Q3 account for most of the slope. A pair with one very bad member shows a large improvement, even if the
+# The pairs with Q3 account for the slope: without them, by likelihood, distance explains nothing. A pair with one very bad member shows a large improvement, even if the
 # average only matches the good member. That is why `summary()` reports the gain over the best candidate.
+
+# %% [markdown]
+# ## Beyond the paper: `shrink="auto"`
+#
+# This section is no reproduction. `shrink="auto"` moves the fitted weights toward equal ones, and passes over a candidate
+# that is far worse, such as Q3. The table has the share of expected cost that it saves on the paper's weights, in the same
+# samples. A negative number is a loss.
+
+# %% tags=["hidden"]
+print(iid.shrinkage_table(results))
+
+# %% [markdown]
+# It gains most where two candidates are about equally good and rows are few. It loses where the paper's negative weight
+# on Q2 does real work, since it moves that weight toward 0.
 
 # %% tags=["findings"]
 print(iid.findings_table(results, limits, free.predict().iloc[0]))

@@ -139,5 +139,19 @@ print(f"the paper, new rows\n{features.PAPER}")
 # %% tags=["hidden"]
 print(features.pair_table(results))
 
+# %% [markdown]
+# ## Beyond the paper: `shrink="auto"`
+#
+# This section is no reproduction. `shrink="auto"` moves the fitted weights toward equal ones, and passes over a candidate
+# that is far worse, such as the line in the printed model. The table has the share of the cost on new rows that it saves on the
+# paper's weights, in the same samples, ± its standard error. A negative number is a loss.
+
+# %% tags=["hidden"]
+print(features.shrinkage_table(results, variants))
+
+# %% [markdown]
+# The paper's wide bounds let the weights chase noise in small samples, which is where shrinking pays. In the printed model
+# the network is clearly the best once there are some rows, and a little weight on the others then costs a little.
+
 # %% tags=["findings"]
 print(features.findings_table(results, variants))

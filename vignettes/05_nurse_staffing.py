@@ -6,6 +6,15 @@
 # rows from 183 days, which suggests that the window includes the day being staffed, whose demand is not yet known.
 # We run the study both ways: **with the day** in the window, and with the **past only**.
 #
+# | candidate | method | | candidate | method |
+# |---|---|---|---|---|
+# | Q1 | linear regression with normal errors | | Q7 | kernel-weighted quantile |
+# | Q2 | the same, with squares of the features | | Q8 | linear rule of least training cost |
+# | Q3 | ARIMA with the features | | Q9 | the same, with squares |
+# | Q4 | sample quantile, without features | | Q10 | Q9 with a lasso (ℓ1) penalty |
+# | Q5 | sample quantile within clusters of like days | | Q11 | Q9 with a ridge (ℓ2) penalty |
+# | Q6 | linear quantile regression | | | |
+#
 # <!-- findings -->
 #
 # In short, we cannot reproduce the paper's gain. Our ARIMA model, Q3, is much cheaper than the paper's, and the average
@@ -158,6 +167,23 @@ subsets = {
     for window, fit in fits.items()
 }
 print(nurses.subset_table(subsets))
+
+# %% [markdown]
+# ## Beyond the paper: `shrink="auto"`
+#
+# This section is no reproduction. `shrink="auto"` moves the fitted weights toward equal ones, and passes over candidates that
+# are far worse, as Q4, Q5 and Q7 are. `shrink=0.5` does not pass over them, and shows why that matters. These are the
+# mean costs on the test days.
+
+# %%
+for window, fit in fits.items():
+    orders = fit.predict_candidates(tests[window]).assign(beds=tests[window].beds)
+    for shrink in (None, "auto", 0.5):
+        weighted = ps.average(fit.cv_orders, trains[window].beds, shrink=shrink, **costs)
+        print(f"{window}, shrink={shrink}: {weighted.evaluate(orders)['mean']['average']:.2f}")
+
+# %% [markdown]
+# With the past only, `"auto"` costs a little more than the paper's weights, whose negative weights happen to suit the test days.
 
 # %% tags=["findings"]
 print(nurses.findings_table(fits, tests, scores, subsets, other_scores))

@@ -1,5 +1,7 @@
 """The loop, figures and findings of the feature study."""
 
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -53,11 +55,17 @@ def costs(fit, train, new):
 
     # The line and the SVM alone, weighted from the held-out orders that the fit already has.
     pair = ps.average(fit.cv_orders[["line", "svm"]], train.demand, cu=3, co=1, bounds="wide")
+    shrunk = ps.average(fit.cv_orders, train.demand, cu=3, co=1, bounds="wide", shrink="auto")
+    orders = fit.predict_candidates(new)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the fit was trained on")  # Table 3 asks for these costs
+        on_training = fit.evaluate(train)["mean"]
     return {
         **fit.evaluate(new)["mean"],
         "optimum": cost(new.optimum),
-        "line and svm": cost(pair.predict(fit.predict_candidates(new))),
-        **fit.evaluate(train)["mean"].add_prefix("training "),
+        "line and svm": cost(pair.predict(orders)),
+        "shrunk": cost(shrunk.predict(orders).clip(lower=0)),
+        **on_training.add_prefix("training "),
         **fit.cv_costs.add_prefix("held-out "),
         "held-out average": fit.objective,
     }
@@ -134,6 +142,17 @@ def pair_table(results):
         saved = findings.clearly_positive(savings(rows, "line and svm", ["line", "svm"]), 1)
         table[size] = {**means, "saving, %": saved.figure}
     return pd.DataFrame(table).T.rename(columns={"line and svm": "their average"}).to_string()
+
+
+def shrinkage_table(results, variants):
+    """What shrink="auto" saves on the paper's weights, by size and variant."""
+
+    def saving(variant, size):
+        saved = savings(results.loc[variant, size], "shrunk", ["average"])
+        return findings.clearly_positive(saved, 1).figure
+
+    table = {variant: {size: saving(variant, size) for size in SIZES} for variant in variants}
+    return f"Saving, %\n{pd.DataFrame(table).rename_axis(columns='rows')}"
 
 
 def findings_table(results, variants):

@@ -34,16 +34,19 @@ def run(fit_pair):
         for estimator in ESTIMATORS:
             for size in SIZES:
                 for pair in ALL_PAIRS if size == FIGURE_6_SIZE else PAIRS:
-                    row = describe(fit_pair(path[:size], pair, estimator), path[size : size + 10])
+                    fit = fit_pair(path[:size], pair, estimator)
+                    row = describe(fit, path[:size], path[size : size + 10])
                     yield {"estimator": estimator, "size": size, "pair": "+".join(pair), **row}
 
     return simulate("iid", repetition, REPETITIONS)
 
 
-def describe(fit, next_demands):
+def describe(fit, demands, next_demands):
     """The orders of a fitted pair, and their mean costs on the demands that followed."""
     orders, weights = fit.predict_candidates().to_numpy()[0], fit.weights.to_numpy()
     row = {"weight": weights[0], "distance": fit.distances.iloc[0, 1]}
+    shrunk = ps.average(fit.cv_orders, demands, cu=3, co=1, shrink="auto")
+    row["shrunk"] = orders @ shrunk.weights.to_numpy()
     for role, order in zip(ROLES, [*orders, orders @ weights], strict=True):
         shortage = next_demands - order
         row[role] = order
@@ -117,6 +120,19 @@ def gain_table(results, pair, over):
         columns[estimator] = gains.apply(lambda one: findings.clearly_positive(one).figure)
     table = pd.DataFrame(columns).rename_axis(index=None, columns="rows")
     return f"The average's gain over {over}, ± its standard error\n{table}"
+
+
+def shrinkage_table(results):
+    """What shrink="auto" saves on the paper's weights, by size, pair and estimator."""
+    costs = results.assign(paper=expected_cost(results.average), auto=expected_cost(results.shrunk))
+    means = costs.groupby(["estimator", "pair", "size"])[["paper", "auto"]].mean()
+    saved = (100 * (1 - means.auto / means.paper)).unstack("size").rename_axis(columns="rows")
+    in_figures = saved.notna().all(axis=1)
+    others = saved[FIGURE_6_SIZE][~in_figures]
+    return (
+        f"Saving, %\n{saved[in_figures].round(2)}\n"
+        f"Figure 6's other pairs: {others.min():+.2f} to {others.max():+.2f}"
+    )
 
 
 def improvements(results, estimator):
@@ -196,6 +212,14 @@ def findings_table(results, limits, free_t_order):
 
         return test
 
+    def converges(pair):
+        def test(estimator):
+            bias = select(results, estimator, pair).average.groupby("size").mean() - OPTIMAL_ORDER
+            figure = f"{bias[min(SIZES)]:+.2f} to {bias[largest]:+.2f}"
+            return Result(abs(bias[largest]) < NO_BIAS, figure)
+
+        return test
+
     def beats_q5(estimator):
         # The paper names no size here, so each repetition's gain is averaged over the sizes.
         rows = select(results, estimator, "Q4+Q5")
@@ -208,22 +232,31 @@ def findings_table(results, limits, free_t_order):
         saved = 100 * (squares.Q5 - squares.average) / squares.Q5.groupby("size").transform("mean")
         return findings.clearly_positive(saved.groupby(rows.repetition.to_numpy()).mean(), 1)
 
+    def line_of(estimator, with_q3):
+        points = improvements(results, estimator)
+        return regression(points if with_q3 else points[~points.with_q3])
+
     def slope(estimator):
-        line = regression(improvements(results, estimator))
+        line = line_of(estimator, with_q3=True)
         return Result(line.slope > 0 and line.pvalue < 1e-60, f"p = {line.pvalue:.0e}")
 
     def r_squared(estimator):
-        value = regression(improvements(results, estimator)).rvalue ** 2
-        return Result(findings.agrees(value, 0.74), f"{value:.2f}")
+        every, without = (line_of(estimator, with_q3).rvalue ** 2 for with_q3 in (True, False))
+        return [
+            Result(findings.agrees(every, 0.74), f"{every:.2f}"),
+            Result(None, f"{without:.2f} without Q3"),
+        ]
 
     claims = [
         ("Table 1: the biases of Q1, Q3, Q4 and Q5", "−, +, +, 0", other_biases),
         ("Table 1: the bias of Q2", "−", student_bias),
         ("Figure 3: Q1's weight passes 1", "at Point A", point_a),
         ("Figure 3: the average then beats Q1", "gain > 0", gain("Q1+Q2", "Q1")),
-        ("Figure 3: it has less bias than Q1", "tends to 0", nearer("Q1+Q2")),
+        ("Figure 3: it has less bias than Q1", "less", nearer("Q1+Q2")),
+        ("Figure 3: its bias, from 20 to 200 rows", "tends to 0", converges("Q1+Q2")),
         ("Figure 4: the average beats Q1", "gain > 0", gain("Q1+Q3", "Q1")),
-        ("Figure 4: it has less bias than Q1", "tends to 0", nearer("Q1+Q3")),
+        ("Figure 4: it has less bias than Q1", "less", nearer("Q1+Q3")),
+        ("Figure 4: its bias, from 20 to 200 rows", "tends to 0", converges("Q1+Q3")),
         ("Figure 5: the average beats Q5", "gain > 0", beats_q5),
         ("Figure 5: it has less variance than Q5, %", "> 0", steadier),
         ("Figure 6: improvement grows with distance", "p < 1e-60", slope),
