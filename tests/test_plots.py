@@ -59,7 +59,7 @@ def test_the_numbers_are_the_fits(fit):
 def test_backtests_and_groups():
     result = ps.backtest(TWO, daily(40), cu=3, co=1, step=10)
     np.testing.assert_allclose(
-        line(result.plot(), "sample").get_ydata(), result.costs["sample"].cumsum()
+        line(result.plot(relative=False), "sample").get_ydata(), result.costs["sample"].cumsum()
     )
     fits = ps.paa(TWO, daily(60).assign(shop=[1, 2] * 30), cu=3, co=1, by="shop")
     assert sorted(line(fits.plot(), "one group").get_xdata()) == sorted(fits.weights.weight)

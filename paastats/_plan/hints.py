@@ -34,7 +34,7 @@ _HABITS = {
     ("on_hand", "on_order", "stock", "inventory"): "Stock goes to predict or plan, as on_hand=.",
     ("baseline", "benchmark"): (
         "To score against orders that were really placed, give their column as baseline= to "
-        "evaluate, backtest or simulate."
+        "evaluate, backtest or simulate, or pass it to compare."
     ),
     ("start", "step", "window"): "That is an option of backtest.",
 }

@@ -7,12 +7,11 @@ from collections.abc import Sequence
 from paastats._report import text
 from paastats._report.table import Table
 
-_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _SYMBOLS = {
     **{character: "\\" + character for character in "&%$#{}"},
     "_": r"\_\allowbreak{}",
     "\\": r"\textbackslash{}",
-    "~": r"$\sim$",
+    "~": r"\ensuremath{\sim}",
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
@@ -22,10 +21,13 @@ _SYMBOLS = {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
-    "\N{MINUS SIGN}": "$-$",
 }
-_IN_EVERY_FONT = "ßæÆøØœŒłŁ€£°±×µ²³"  # beside ASCII and its letters with these accents
-_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_IN_EVERY_FONT = "ßæÆøØœŒ€£°±×µ²³"  # beside ASCII, and its letters with the next accents
+_ACCENT = re.compile(
+    "COMBINING (GRAVE|ACUTE|CIRCUMFLEX|TILDE|DIAERESIS|RING ABOVE|CARON|CEDILLA)( ACCENT)?"
+)
+_GREEK = re.compile("GREEK SMALL LETTER (?!OMICRON)([A-Z]+)")
+_SMALL = r"{\footnotesize\setlength{\tabcolsep}{3.5pt}"
 
 
 def as_latex(title: str, tables: Sequence[Table], notes: Sequence[str]) -> str:
@@ -59,8 +61,8 @@ def _tabulars(table: Table) -> list[str]:
         if table.header:
             body.insert(1, r"\hline")
         align = "".join(table.align[column] for column in panel)
-        lines.append(_paragraph(r"{\footnotesize\setlength{\tabcolsep}{3.5pt}%"))
-        lines += [rf"\begin{{tabular}}{{{align}}}", r"\hline", *body, r"\hline", r"\end{tabular}}"]
+        start = _SMALL + r"\begin{tabular}{@{}" + align + "@{}}"
+        lines += [_paragraph(start), r"\hline", *body, r"\hline", r"\end{tabular}}"]
     return lines
 
 
@@ -70,19 +72,18 @@ def _paragraph(content: str) -> str:
 
 def _escape(plain: str) -> str:
     plain = unicodedata.normalize("NFC", " ".join(plain.split()))
-    plain = re.sub(r"(?<![\w.-])-(?=\d)", "\N{MINUS SIGN}", plain)
-    return re.sub(r"(?<![\w.,')}])'(?=\S)", "`", "".join(map(_character, plain)))
+    escaped = re.sub(r"(?<![\w.-])-(?=\d)", r"\\ensuremath{-}", "".join(map(_character, plain)))
+    return re.sub(r"(?<![\w.,')}])'(?=\S)", "`", escaped)  # an opening quote
 
 
 def _character(character: str) -> str:
     if character in _SYMBOLS:
         return _SYMBOLS[character]
-    if character in _GREEK:
-        name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
-        return f"$\\{name.title() if character.isupper() else name}$"
+    if greek := _GREEK.fullmatch(unicodedata.name(character, "")):
+        return rf"\ensuremath{{\{greek[1].lower().replace('lamda', 'lambda')}}}"
     parts = unicodedata.normalize("NFD", character)
-    letter, accents = parts[0], parts[1:]
-    if character in _IN_EVERY_FONT or (letter.isascii() and all(a in _ACCENTS for a in accents)):
+    are_usual = all(_ACCENT.fullmatch(unicodedata.name(accent, "")) for accent in parts[1:])
+    if character in _IN_EVERY_FONT or (parts[0].isascii() and are_usual):
         return character
     # pdfLaTeX would stop at it, so there its code stands in. XeLaTeX and LuaLaTeX read it.
     return rf"{{\ifdefined\Umathcode {character}\else U+{ord(character):04X}\fi}}"

@@ -64,7 +64,7 @@ def test_markdown_is_escaped(odd):
 
 def test_latex_is_escaped(odd):
     text = odd.as_latex()
-    assert r"50\% \& \$x\_1\$ \textbackslash{}\{" in text
+    assert r"50\% \& \$x\_\allowbreak{}1\$ \textbackslash{}\{" in text
     assert not re.search(r"(?<!\\)[%$_~^<>|]", text)
 
 

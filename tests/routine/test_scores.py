@@ -66,7 +66,9 @@ def ahead():
 
 
 def test_a_backtests_plot_counts_each_day_once(ahead):
-    ax = ahead.plot()
+    saved = (ahead.costs.selection - ahead.costs.average).sum() / 3
+    assert ahead.plot().lines[0].get_ydata()[-1] == pytest.approx(saved)
+    ax = ahead.plot(relative=False)
     totals = ahead.costs.average.groupby(ahead.horizon.to_numpy()).sum()
     assert ax.lines[0].get_ydata()[-1] == pytest.approx(totals.mean())
     assert "mean of horizons 1 to 3" in ax.get_ylabel()

@@ -16,9 +16,13 @@ from releases import ROOT, run_under, source_of
 
 HERE = Path(__file__).parent
 CALLS = 300 if LONG else 2
-# The notes that summaries have gained or reworded: on the calendar, units and packs.
-NOTES = "Calendar: |.*lags count business days|Costs are |Orders are (rounded|capped)"
+# The notes that summaries have gained or reworded: on the calendar, units, packs and shrinkage.
+NOTES = (
+    "Calendar: |.*lags count business days|Costs are |Orders are (rounded|capped)"
+    "|Where the gain is in doubt"
+)
 REWORDED = re.compile(rf"^- ({NOTES}).*\n(  .*\n)*", re.MULTILINE)
+POINTER = re.compile(r"\sTry\sshrink='auto'[^.]*\.")
 # The releases scored held-out service before packs and caps, and took 0.9999999999999999 for less
 # than 1. The text of a summary that shows it is left out too, but not its other numbers.
 CORRECTED = re.compile(r"/tables/(groups/(service_level|concern)|horizons/(service_level|cost))$")
@@ -35,7 +39,21 @@ def results_under(root, script, path):
 def lines_of(text):
     if SHOWS_SERVICE.search(text):
         return []
-    return REWORDED.sub("", text).replace("\n\nNotes\n=", "\n=").splitlines()
+    text = POINTER.sub("", REWORDED.sub("", text))
+    return with_whole_names(text.replace("\n\nNotes\n=", "\n=").splitlines())
+
+
+def with_whole_names(lines):
+    """A name that is too long for its cell goes on in the next line, and may break anywhere."""
+    whole = []
+    for line in lines:
+        if whole and "[" in whole[-1] and re.fullmatch(r"[\w ]+", line):
+            for rest in reversed(list(re.finditer(r"\w+", line))):
+                end = whole[-1].find(" ", rest.start())
+                whole[-1] = whole[-1][:end] + rest[0] + whole[-1][end:]
+        else:
+            whole.append(line)
+    return [" ".join(line.split()) for line in whole]
 
 
 def differences(old, new, where):
