@@ -107,7 +107,7 @@ def test_the_site(tmp_path):
     assert names - reference_entries(site) == set()
 
     sidebar = (site / "search.html").read_text(encoding="utf-8")
-    pages = [*ROOT.glob("docs/*.md"), *ROOT.glob("vignettes/*.md")]
+    pages = [*ROOT.glob("docs/**/*.md"), *ROOT.glob("vignettes/*.md")]
     links = [page.relative_to(ROOT).with_suffix(".html").as_posix() for page in pages]
     assert [link for link in links if f'href="{link}"' not in sidebar] == []
     assert remote_resources(site) == []

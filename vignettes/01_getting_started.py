@@ -77,6 +77,12 @@ tomorrow = test.head(1).drop(columns="steak")
 print(fit.predict(tomorrow, interval="confidence").round(1))
 
 # %% [markdown]
+# `explain` splits that order into a base, which is the order for a usual day, and what each term adds to it.
+
+# %%
+print(fit.explain(tomorrow).round(1).T)
+
+# %% [markdown]
 # ## Check on later days
 #
 # `evaluate` scores the orders on days that the fit has not seen. The coefficients and weights stay fixed, but
@@ -103,9 +109,10 @@ print(default.evaluate(test).round(2))
 # %% [markdown]
 # A single test period can mislead. A backtest replays the history: it fits to the past, orders for the next
 # 28 days, and fits again. Its summary tests whether the average's cost differs from that of each alternative.
+# The plot adds up what the average saves on picking the best candidate at each refit.
 
 # %%
 replay = ps.backtest(formula, yaz, cu=3, co=1, time="date", step=28)
 print(replay.summary())
-replay.plot(relative=True)
+replay.plot()
 plt.show()

@@ -30,12 +30,12 @@ def linked_files(page: Path) -> list[Path]:
 
 def guide_pages() -> list[Path]:
     """The pages of docs/ in the order of the README's table, and then any that it leaves out."""
-    pages = sorted((ROOT / "docs").glob("*.md"))
+    pages = sorted((ROOT / "docs").rglob("*.md"))
     lines = README.read_text(encoding="utf-8").splitlines()
     table = "\n".join(line for line in lines if line.startswith("|"))
 
     def place(page: Path) -> int:
-        found = table.find(f"docs/{page.name}")
+        found = table.find(page.relative_to(ROOT).as_posix())
         return found if found >= 0 else len(table)
 
     return sorted(pages, key=place)
@@ -68,9 +68,10 @@ def gather(source: Path) -> None:
 
     write_reference(source / "reference")
     sections = {
+        "Guide": names([page for page in guide if page.parent.name != "internals"]),
         "Vignettes": ["Overview <vignettes/README.md>", *names(vignettes[1:])],
-        "Guide": names(guide),
         "Reference": ["reference/index"],
+        "For contributors": names([page for page in guide if page.parent.name == "internals"]),
     }
     front_page = f"{README.read_text(encoding='utf-8')}\n{navigation(sections)}\n"
     (source / "index.md").write_text(front_page, encoding="utf-8")

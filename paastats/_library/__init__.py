@@ -1,4 +1,4 @@
-"""Chooses candidates for a call that gives one formula. docs/default-library.md says why."""
+"""Chooses candidates for a call with one formula. docs/internals/default-library.md says why."""
 
 from paastats._library.rule import Library, choose
 

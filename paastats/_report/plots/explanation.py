@@ -65,7 +65,7 @@ def _waterfall(parts: pd.Series, ax: "Axes | None") -> "Axes":
     signed = [f"+{text}" if float(text) > 0 else text for text in signed]
     ax.bar_label(bars, [figures(steps[0]), *signed, figures(steps[-1])], padding=3)
     ax.use_sticky_edges = False  # which leaves room for the labels
-    ax.margins(x=0.1)
+    ax.margins(x=0.18)
     return ax
 
 
