@@ -189,7 +189,14 @@ def made_elsewhere():
     return ps.average(orders[:56], DAYS.steak, cu=3, co=1, select=2), NEXT[[*orders, "steak"]]
 
 
+def factors():
+    formula = "steak ~ relevel(weekday, 'SAT') + cut(temperature, 2) + cut(rain, c(-Inf, 0, Inf))"
+    candidates = [(formula, "eto_normal"), ("steak ~ 1", "saa")]
+    return ps.paa(candidates, DAYS, **ON_DATES, shrink="auto"), NEXT
+
+
 FITS = (
+    factors,
     *(model_based, data_driven, transforms, options, default_library),
     structural,
     all_levels,
