@@ -1,15 +1,16 @@
 """How often nominal 95% intervals cover what they estimate.
 
-    python benchmarks/intervals.py [--part regular|no-gain|order] [--samples N] [--jobs -1]
+    python benchmarks/intervals.py [--part regular|no-gain|order] [--samples N] [--jobs -1] [--auto]
 
 Demand is normal given the covariates, so the expected cost of any order has a closed form. It is
 averaged over 4,000 new rows. The targets are the expected cost of each candidate as fitted, the
 weights that are best for those candidates, the fitted average's gain over the candidate that looked
-best, and the mean order over all samples.
+best, and the mean order over all samples. --auto fits with shrink="auto", whose weights aim at no
+fixed target and so are not checked.
 """
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -30,6 +31,7 @@ class Scenario:
     candidates: list
     slope: float = 0.0
     rho: float = 0.0
+    shrink: str | None = None
 
     def draw(self, random, rows):
         shocks = random.normal(size=(3, rows + 100)) * np.sqrt(1 - self.rho**2)
@@ -40,7 +42,9 @@ class Scenario:
     def fit(self, rows, sample):
         data = self.draw(np.random.default_rng([rows, sample]), rows)
         time = "t" if self.rho else None
-        return ps.paa(self.candidates, data, cu=CU, co=CO, time=time, seed=sample)
+        return ps.paa(
+            self.candidates, data, cu=CU, co=CO, time=time, seed=sample, shrink=self.shrink
+        )
 
 
 NORMAL, SAMPLE = ("demand ~ 1", "eto_normal"), ("demand ~ 1", "saa")
@@ -104,7 +108,7 @@ def held_out_intervals(scenario, rows, sample, new):
         "claims a gain": float(interval.lower.item() > 1e-9),
         "true gain, %": 100 * gain / costs.min(),
     }
-    if len(costs) == 2:
+    if len(costs) == 2 and not scenario.shrink:
         result["weights"] = inside(best_weights(orders, mean, rows), fit.conf_int())
     return result
 
@@ -137,13 +141,15 @@ def main():
     parser.add_argument("--part", choices=PARTS)
     parser.add_argument("--samples", type=int)
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--auto", action="store_true")
     args = parser.parse_args()
     with Parallel(args.jobs) as run:
         for part in [args.part] if args.part else PARTS:
             measure, scenarios, samples = PARTS[part]
             print(f"{part}, {args.samples or samples} samples each")
             for (name, scenario), rows in product(scenarios.items(), SIZES):
-                figures = measure(scenario, rows, args.samples or samples, run)
+                fitted = replace(scenario, shrink="auto") if args.auto else scenario
+                figures = measure(fitted, rows, args.samples or samples, run)
                 text = "  ".join(f"{label} {value:.3f}" for label, value in figures.items())
                 print(f"{name:32}{rows:5}  {text}", flush=True)
 

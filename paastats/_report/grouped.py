@@ -66,6 +66,7 @@ def summarise_groups(groups: Groups, alpha: float) -> Summary:
             "Intervals resample dates across all series together.",
             *(f"{label}: {value}." for label, value in calendar_facts(setup)),
             *setup.notes,
+            *(shared.pooled.notes if shared.pooled and setup.options.shrink == "auto" else ()),
         ]
     if len(setup.options.horizon) > 1:
         tables.append(horizon_table(groups.held_out_scores(), relative=True))

@@ -109,6 +109,7 @@ def test_pooled_weights_are_shrunk_and_survive_saving(tmp_path):
         for shrink in (None, "auto")
     )
     assert fits.pooled_weights.std() < plain.pooled_weights.std()
+    assert any("moved the weights" in note for note in fits.summary().notes)
     fits.save(tmp_path / "fit.paa")
     assert ps.load(tmp_path / "fit.paa").update(long[:0]).weights.equals(fits.weights)
 

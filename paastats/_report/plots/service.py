@@ -116,7 +116,9 @@ def plot_levels(
         ax.plot(achieved, table["order"], "o-", color=style.ink(), label="ordered")
         ax.plot(achieved, table["left_over"], "s--", color=style.ORANGE, label="left over")
         for target, at in zip(table.index, zip(achieved, table["order"], strict=True), strict=True):
-            text = f"{target:g}" if len(table) > 5 else f"target {target:g}"  # or they would collide
+            text = (
+                f"{target:g}" if len(table) > 5 else f"target {target:g}"
+            )  # or they would collide
             ax.annotate(text, at, (0, 7), textcoords="offset points", size="small", ha="center")
         ax.margins(0.12)
         ax.set(
