@@ -18,7 +18,7 @@ from paastats._candidates import Candidate
 from paastats._choices import Number, NumberOrColumn
 from paastats._costs import Costs
 from paastats._design.stockouts import require_some_demand
-from paastats._frames.columns import clean_column
+from paastats._frames.columns import clean_column, numbers_in
 from paastats._frames.tables import as_frame, take_column, with_headers
 from paastats._frames.times import read_times
 from paastats._messages import count, listed, warn
@@ -96,9 +96,7 @@ def compare(
     frame, named, alpha = as_frame(data), _named(fits), _checks.share("alpha", alpha)
     scored = _scored_fits(named, frame)
     orders = {
-        name: scored[name].view["order"].to_numpy()
-        if name in scored
-        else _orders(given, name, frame)
+        name: scored[name].orders_of(given) if name in scored else _orders(given, name, frame)
         for name, given in named.items()
     }
     fitted = list(scored.values())
@@ -130,12 +128,18 @@ def compare(
 
 @dataclass(frozen=True, eq=False)
 class _ScoredFit:
-    """A fit's `scores` on the data. `view` has them with its order, for each row of the data."""
+    """A fit's `scores` on the data. `view` has their `rows`, for each row of the data."""
 
     fit: Fit | GroupedFit
     setup: Setup
     scores: Scores
     view: pd.DataFrame
+
+    def orders_of(self, given: Fit | GroupedFit | FittedPolicy) -> Vector:
+        """The average's, or those of the candidate `given`, for each row of the data."""
+        policy = given.name if isinstance(given, FittedPolicy) else self.scores.average
+        orders = self.scores.orders[policy].set_axis(self.scores.rows["position"])
+        return orders.reindex(self.view.index).to_numpy()
 
     def allows_for_stockouts(self, demand: str | None, censored: str | None) -> bool:
         """Whether it was fitted with ``censored=``, and to the columns asked for."""
@@ -145,26 +149,26 @@ class _ScoredFit:
 
 
 def _scored_fits(named: dict[Any, Any], frame: pd.DataFrame) -> dict[Any, _ScoredFit]:
-    fits = {name: given for name, given in named.items() if isinstance(given, Fit | GroupedFit)}
-    single = {name: given for name, given in named.items() if isinstance(given, FittedPolicy)}
-    fits |= {name: Fit(policy._records) for name, policy in single.items()}
+    # A fit and its candidates share their records, and one pass gives the orders of them all.
+    owners = {id(given._records): given for given in named.values() if isinstance(given, Fit)}
+    fits: dict[Any, Fit | GroupedFit] = {}
+    for name, given in named.items():
+        if isinstance(given, FittedPolicy):
+            fits[name] = owners.setdefault(id(given._records), Fit(given._records))
+        elif isinstance(given, Fit | GroupedFit):
+            fits[name] = given
     setups = {name: setup_of(fit) for name, fit in fits.items()}
     if len({(setup.encoder.response, setup.options.cover) for setup in setups.values()}) > 1:
         raise ValueError("the fits order for different demand: their responses or covers differ")
     with recorded_warnings() as caught:
-        scored = {
-            name: _scored(fits[name], frame, single[name].name if name in single else None)
-            for name in named
-            if name in fits
-        }
+        scored = {fit: _scored(fit, frame) for fit in dict.fromkeys(fits.values())}
     for message in first_of_each_cause(messages_in(caught)):
         if cause_of(message) != TRAINING_ROWS:  # here those are left out
             warn(message)
-    return scored
+    return {name: scored[fit] for name, fit in fits.items()}
 
 
-def _scored(fit: Fit | GroupedFit, frame: pd.DataFrame, policy: str | None = None) -> _ScoredFit:
-    """With the orders of the candidate `policy`, or else of the average."""
+def _scored(fit: Fit | GroupedFit, frame: pd.DataFrame) -> _ScoredFit:
     scores = scores_of(fit, frame)
     if not (in_data := scores.rows["position"].to_numpy() >= 0).all():
         scores = scores.take(in_data)
@@ -172,7 +176,7 @@ def _scored(fit: Fit | GroupedFit, frame: pd.DataFrame, policy: str | None = Non
             "compare uses only the rows of data, and not the periods of no demand that gaps='zero' "
             "reads between them. That favours large orders: add those rows to data"
         )
-    view = scores.rows.assign(order=scores.orders[policy or scores.average]).set_index("position")
+    view = scores.rows.set_index("position")
     return _ScoredFit(fit, setup_of(fit), scores, view.reindex(range(len(frame))))
 
 
@@ -206,7 +210,7 @@ def _sales(
     if aware:
         return aware[0].view["sales"].to_numpy(), aware[0].view["sold_out"].eq(True).to_numpy()
     if demand is not None and _cover(fitted) == 1:
-        sales = _column(frame, demand)
+        sales = numbers_in(frame, demand)
     elif fitted:
         first = fitted[0] if demand is None else _scored_on(fitted[0], frame, demand)
         sales = first.view.get("sales", first.view["demand"]).to_numpy()
@@ -218,7 +222,7 @@ def _sales(
 def _scored_on(first: _ScoredFit, frame: pd.DataFrame, demand: str) -> _ScoredFit:
     """With another column as its response. Only a fit knows the periods that an order covers."""
     response = first.setup.encoder.response
-    other = with_headers(frame, [response]).assign(**{response: _column(frame, demand)})
+    other = with_headers(frame, [response]).assign(**{response: numbers_in(frame, demand)})
     with recorded_warnings():
         return _scored(first.fit, other)
 
@@ -272,10 +276,6 @@ def _named(fits: Any) -> dict[Any, Any]:
     return dict(fits)
 
 
-def _column(frame: pd.DataFrame, name: str) -> Vector:
-    return clean_column(take_column(with_headers(frame, [name]), name), name, "number")
-
-
 def _sold_out(frame: pd.DataFrame, flag: str | None, sales: Vector, cover: int) -> Mask:
     if flag is None:
         return np.zeros(len(frame), dtype=bool)
@@ -284,14 +284,14 @@ def _sold_out(frame: pd.DataFrame, flag: str | None, sales: Vector, cover: int) 
             f"with cover=, demand is estimated period by period, which takes a fit with "
             f"censored={flag!r}. Make one of those that are compared so"
         )
-    columns = {"demand": sales, flag: _column(frame, flag)}
+    columns = {"demand": sales, flag: numbers_in(frame, flag)}
     require_some_demand(columns, "demand", flag)
     return columns[flag] == 1
 
 
 def _orders(given: Any, name: str, frame: pd.DataFrame) -> Vector:
     if isinstance(given, str):
-        return _column(frame, given)
+        return numbers_in(frame, given)
     if isinstance(given, Candidate):
         raise TypeError(f"{name!r} is not fitted yet. Fit it with paa, and pass fit.policies[name]")
     if np.shape(given) != (len(frame),):
@@ -308,7 +308,7 @@ def _loss(stated: Costs, frame: pd.DataFrame, fitted: list[_ScoredFit], usable: 
     """That of the `stated` costs, or else the one that all fits share."""
     if stated.given or not fitted:
         stated.check()
-        columns = {name: _column(frame, name)[usable] for name in stated.columns}
+        columns = {name: numbers_in(frame, name)[usable] for name in stated.columns}
         return Newsvendor(*stated.resolve(columns))
     costs = [fit.view[["cu", "co"]].to_numpy()[usable] for fit in fitted]
     losses = [fit.setup.options.loss for fit in fitted]

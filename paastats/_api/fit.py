@@ -341,8 +341,9 @@ class Fit:
             return performance(scores_on(self._records, testdata))
         frame, options = as_frame(testdata), self._record.setup.options
         placed, alpha = savings.read_baseline(baseline, frame), _checks.share("alpha", alpha)
-        scores = savings.with_baseline(scores_on(self._records, frame), baseline, placed, options)
-        return savings.performance_against(savings.with_an_order(scores), alpha, options.cover)
+        scores = scores_on(self._records, frame)
+        scores = savings.rows_with_baseline(scores, baseline, placed, options)
+        return savings.performance_against(scores, alpha, options.cover)
 
     def conf_int(
         self, alpha: float = 0.05, what: Literal["weights", "costs", "gain"] = "weights"

@@ -28,7 +28,7 @@ from paastats._report.summary import Summary
 from paastats._results import savings
 from paastats._results.explanation import explain_levels
 from paastats._results.groups import Groups
-from paastats._results.levels import FittedLevels
+from paastats._results.levels import FittedLevels, uncrossed
 from paastats._results.record import Records
 from paastats._results.scores import Scores
 from paastats._storage.document import write_document
@@ -90,9 +90,7 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         else:
             each = each_level(lambda level: self[level].predict(newdata, on_hand=on_hand), self)
             orders = pd.DataFrame(np.column_stack([*each.values()]), each[min(self)].index)
-        table = orders.to_numpy(copy=True)
-        whole = ~np.isnan(table).any(axis=1)
-        table[whole] = np.sort(table[whole], axis=1)
+        table = uncrossed(orders.to_numpy())
         return pd.DataFrame(table, orders.index, pd.Index(list(self), name="service_level"))
 
     def explain(
@@ -237,8 +235,8 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         placed, alpha = savings.read_baseline(baseline, frame), _checks.share("alpha", alpha)
 
         def beside_baseline(level: float) -> Scores:
-            scores = savings.with_baseline(scores_of(self[level], frame), baseline, placed, options)
-            return savings.with_an_order(scores)
+            scores = scores_of(self[level], frame)
+            return savings.rows_with_baseline(scores, baseline, placed, options)
 
         by_level = each_level(beside_baseline, self)
         money = {

@@ -56,11 +56,11 @@ class Baseline:
     def known(self, demand: Past) -> KnownDemand:
         return KnownDemand(self._clocked(demand.rows), demand.values, self._seasons)
 
-    def targets(self, wanted: Wanted, cutoff: Indices) -> TargetRows:
+    def targets(self, wanted: Wanted, cutoff: Indices, supposed: Matrix) -> TargetRows:
         """The wanted rows, each of which may read demand up to its `cutoff`."""
         horizon = self.calendar.count_open(wanted.period) - self.calendar.count_open(cutoff + 1) + 1
         rows = vars(self._clocked(Timeline(wanted.series, wanted.period)))
-        steps, supposed = self._rounded(horizon), np.empty((len(cutoff), 0))
+        steps = self._rounded(horizon)
         return TargetRows(**rows, cutoff=cutoff, horizon=horizon, steps=steps, supposed=supposed)
 
     def features(

@@ -288,7 +288,6 @@ class _Run:
         return result
 
     def _transform(self, number: int, call: TransformCall) -> Any:
-        key, states = (self.expression.text, number), self.context.states
         if (response := self.context.response) in self.expression.now:
             raise FormulaError(
                 f"{self.expression.text} would learn from every row's {response}, held-out "
@@ -296,24 +295,24 @@ class _Run:
             )
         if call.infinite:
             raise ValueError("its argument is infinite in some rows. Correct or drop them")
-        if self.rows.learn is not None and key not in states:
-            states[key] = call.learn(self.rows.learn)
-        return call.apply(states[key])
+        return call.apply(self._learnt(number, call.learn))
 
     def _factor(self, number: int, call: Cut | Relevel) -> Any:
-        key, states = (self.expression.text, number), self.context.states
         if self.context.response in self.expression.now:
             raise ValueError("put the look-back inside it, as in cut(lag(demand, 1), 3)")
-        if self.rows.learn is not None and key not in states:
-            states[key] = call.learn(self.rows.learn)
-        return call.apply(states[key])
+        return call.apply(self._learnt(number, call.learn))
 
     def _holidays(self, number: int, call: Holidays) -> pd.DataFrame:
+        state = self._learnt(number, lambda rows: call.learn(rows, self.context.calendar))
+        self.features = call.apply(state, is_new=self.rows.earlier is not None)
+        return pd.DataFrame(self.features.x, copy=False)
+
+    def _learnt(self, number: int, learn: Callable[[Mask], Any]) -> Any:
+        """The state of the expression's call `number`, which training learns once."""
         key, states = (self.expression.text, number), self.context.states
         if self.rows.learn is not None and key not in states:
-            states[key] = call.learn(self.rows.learn, self.context.calendar)
-        self.features = call.apply(states[key], is_new=self.rows.earlier is not None)
-        return pd.DataFrame(self.features.x, copy=False)
+            states[key] = learn(self.rows.learn)
+        return states[key]
 
     def look_back(
         self, first: int, read: int, name: str, /, *arguments: Any, **options: Any

@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from paastats._arrays import Vector
 from paastats._frames.cells import (
     Cells,
     categorical,
@@ -21,7 +22,7 @@ from paastats._frames.cells import (
 )
 from paastats._frames.dates import mostly_dates, read_dates
 from paastats._frames.numbers import is_plain_number, mostly_numbers, read_numbers
-from paastats._frames.tables import examples
+from paastats._frames.tables import examples, take_column, with_headers
 from paastats._frames.times import conform_times
 from paastats._messages import warn
 
@@ -157,3 +158,8 @@ def _conform_labels(column: pd.Series, name: str, like: pd.Categorical) -> pd.Ca
     return categorical(
         cells.codes, labels, list(dict.fromkeys([*levels, *labels])), bool(like.ordered)
     )
+
+
+def numbers_in(frame: pd.DataFrame, name: str, role: str = "") -> Vector:
+    """The column `name`, however its header is spelt. `role` is the option that names it."""
+    return clean_column(take_column(with_headers(frame, [name]), name, role), name, "number")

@@ -58,3 +58,11 @@ def paired_test(difference: Vector, alpha: float, gap: int = 0) -> PairedTest:
     half = float(-stdtrit(degrees, alpha / 2)) * error
     p_value = float(2 * stdtr(degrees, -abs(mean) / error))
     return PairedTest(mean, mean - half, mean + half, p_value)
+
+
+def total_test(difference: Vector, date: Indices, alpha: float, gap: int) -> PairedTest:
+    """The same for the sum of all rows. `date` is as in `by_date`: a date's rows count as one."""
+    totals = np.bincount(date, difference)
+    test = paired_test(totals, alpha, gap)
+    total, lower, upper = len(totals) * np.array(test[:3])
+    return PairedTest(total, lower, upper, test.p_value)

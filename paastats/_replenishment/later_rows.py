@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._frames.columns import clean_column
-from paastats._frames.tables import examples, take_column, with_headers
+from paastats._frames.columns import numbers_in
+from paastats._frames.tables import examples, with_headers
 from paastats._messages import count, warn
 from paastats._panel.guesses import guess_covariates
 from paastats._panel.timeline import Timeline
@@ -110,7 +110,7 @@ class LaterRows:
 
         Demand on a day that the calendar has closed counts for the next open one.
         """
-        sales = self._numbers(self.chain.setup.encoder.response, "").clip(0)
+        sales = numbers_in(self.rows.frame, self.chain.setup.encoder.response, "").clip(0)
         known = np.isfinite(sales)
         lost = np.where(known, self._beyond(sales), 0.0)
         demand = self._summed(np.where(known, sales, 0.0) + lost)
@@ -123,7 +123,7 @@ class LaterRows:
         """By step and series, the orders that were really placed."""
         if not isinstance(column, str):
             raise TypeError(f"baseline must name a column of data, not be {type(column).__name__}")
-        orders, labels = self._numbers(column, "baseline"), self.rows.frame.index
+        orders, labels = numbers_in(self.rows.frame, column, "baseline"), self.rows.frame.index
         for row in np.flatnonzero((orders < 0) | np.isinf(orders)).tolist():
             fault = f"row {labels[row]} of data has the order {orders[row]:g} in {column!r}"
             problems.add(self.rows.series[row], fault)
@@ -144,10 +144,6 @@ class LaterRows:
         table = np.zeros(self.date_of.shape)
         np.add.at(table, self._places, values)
         return table
-
-    def _numbers(self, name: str, role: str) -> Vector:
-        column = take_column(with_headers(self.rows.frame, [name]), name, role)
-        return np.asarray(clean_column(column, name, "number"), dtype=float)
 
     def _beyond(self, sales: Vector) -> Vector:
         """One draw of each row's demand beyond its sales, from the model that `evaluate` uses."""

@@ -151,9 +151,14 @@ def verdict(gain: pd.Series, best_cost: float, setup: Setup) -> str:
         found = "Averaging shows no gain: it costs more than the best candidate."
     else:
         found = "Averaging shows no gain over the best candidate: the interval includes zero."
-    if setup.options.shrink is None and setup.options.select != 1:
+    if could_shrink(setup):
         found += " Try shrink='auto': fitted weights are noisy, and it steadies them."
     return found
+
+
+def could_shrink(setup: Setup) -> bool:
+    """Whether shrink="auto" is worth suggesting."""
+    return setup.options.shrink is None and setup.options.select != 1
 
 
 def _groups(fit: Record) -> Table:

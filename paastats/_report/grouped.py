@@ -8,11 +8,11 @@ from scipy.special import ndtri
 
 from paastats._messages import count
 from paastats._report.ahead import calendar_facts, horizon_table, period_facts
-from paastats._report.fit import cost_facts, verdict
+from paastats._report.fit import cost_facts, could_shrink, verdict
 from paastats._report.simple_rule import opening_tables
 from paastats._report.stockouts import stockout_facts, stockout_notes
 from paastats._report.summary import Summary
-from paastats._report.table import WEIGHTS, Figures, Table, facts
+from paastats._report.table import WEIGHTS, Figures, Table, facts, label_of
 from paastats._report.units import cost_note
 from paastats._results import group_tables
 from paastats._results.groups import Groups, some_of
@@ -48,7 +48,7 @@ def summarise_groups(groups: Groups, alpha: float) -> Summary:
             "The average's cost has its weights cross-fitted. A gain here is an estimate, and may "
             "be chance: each group's own summary() has its interval.",
         ]
-        if setup.options.shrink is None and setup.options.select != 1 and gaining < len(table):
+        if could_shrink(setup) and gaining < len(table):
             notes.append("Where the gain is in doubt, try shrink='auto', which steadies weights.")
     else:
         overview += [
@@ -199,7 +199,3 @@ def _failures(groups: Groups, most: int) -> list[str]:
         others = count(len(lines) - most, "other reason")
         return [*lines[:most], f"See `failures`, here and in each group, for {others}."]
     return lines
-
-
-def label_of(key: Hashable) -> str:
-    return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)

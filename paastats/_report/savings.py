@@ -3,7 +3,7 @@
 import pandas as pd
 
 from paastats._inference.paired import PairedTest
-from paastats._report.table import Figures, Table
+from paastats._report.table import Figures, Table, label_of
 
 _ALL_SHOWN = 12  # groups
 _EXTREMES = 3  # of more, those that save most and those that save least
@@ -34,7 +34,7 @@ def savings_by_group(data: pd.DataFrame, alpha: float) -> Table:
         )
     money = Figures.for_totals([*shown.total, *shown.saved])
     columns = [
-        [", ".join(map(str, key if isinstance(key, tuple) else [key])) for key in shown.index],
+        map(label_of, shown.index),
         map(money, shown.total + shown.saved),
         map(money, shown.total),
         map(money, shown.saved),

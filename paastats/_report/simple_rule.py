@@ -5,12 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from paastats._report.table import Figures, Table
+from paastats._report.table import SHARES, Figures, Table
 from paastats._results.backtest import compare_costs
 from paastats._results.record import Record
 from paastats._results.simple_rules import against_simple_rule
-
-_SHARES = Figures(".1%")
 
 
 def opening_tables(records: Sequence[Record], alpha: float, relative: bool) -> list[Table]:
@@ -34,7 +32,7 @@ def opening_tables(records: Sequence[Record], alpha: float, relative: bool) -> l
 
     figures = Figures.suited_to(data.cost)
     rows = [
-        (name, figures(line.cost), _SHARES(line.service_level), _SHARES(line.target))
+        (name, figures(line.cost), SHARES(line.service_level), SHARES(line.target))
         for name, line in zip(("this fit", "a simple rule"), data.itertuples(), strict=True)
     ]
     header = ["held-out orders", "cost" + " per 100 units" * relative, "service", "target"]
@@ -50,6 +48,6 @@ def _verdict(data: pd.DataFrame, alpha: float) -> str:
     side = "less"
     if saved < 0:
         saved, lower, upper, side = -saved, -upper, -lower, "more"
-    interval = f"{100 * (1 - alpha):g}% interval {_SHARES(lower)} to {_SHARES(upper)}"
+    interval = f"{100 * (1 - alpha):g}% interval {SHARES(lower)} to {SHARES(upper)}"
     doubt = "" if lower > 0 else ", which may be chance"
     return f"This fit costs {saved:.1%} {side} than the rule ({interval}){doubt}."

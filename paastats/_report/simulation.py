@@ -7,11 +7,10 @@ from paastats._frames.calendar import show_time
 from paastats._messages import count
 from paastats._report.savings import saving_table
 from paastats._report.summary import Summary
-from paastats._report.table import Figures, Table, facts
+from paastats._report.table import SHARES, Figures, Table, facts, label_of
 from paastats._results.simulation import Simulated, performance
 
 _WORST = 5
-_SHARES = Figures(".1%")
 _HEADERS = {
     "cost": "cost",
     "saved": "saved",
@@ -58,12 +57,10 @@ def _worst(record: Simulated, by_series: pd.DataFrame) -> Table:
 
 def _table(name: str, caption: str, data: pd.DataFrame, label: str) -> Table:
     shown = [column for column in _HEADERS if column in data]
-    columns = [
-        [", ".join(map(str, key if isinstance(key, tuple) else [key])) for key in data.index]
-    ]
+    columns = [[label_of(key) for key in data.index]]
     for column in shown:
         is_share = column in ("service_level", "fill_rate")
-        style = _SHARES if is_share else Figures.for_totals(data[column])
+        style = SHARES if is_share else Figures.for_totals(data[column])
         columns.append([style(value) for value in data[column]])
     header = [label, *map(_HEADERS.__getitem__, shown)]
     rows = list(zip(*columns, strict=True))

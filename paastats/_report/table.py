@@ -1,6 +1,6 @@
 """A table as it is shown: text cells, ready for any of the output formats."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +58,12 @@ class Figures:
 
 
 WEIGHTS = Figures(".3f")
+SHARES = Figures(".1%")
+
+
+def label_of(key: Hashable) -> str:
+    """A group's key as text."""
+    return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
 
 def facts(pairs: Sequence[tuple[str, object]]) -> Table:

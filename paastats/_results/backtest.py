@@ -1,6 +1,6 @@
 """The record of a backtest, and the comparisons drawn from it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -70,8 +70,7 @@ def saving_by_group(replay: Replay, alpha: float) -> pd.DataFrame:
     """The same for each group in which the baseline has an order."""
     scores, has_order = replay.scores, replay.scores.orders.iloc[:, -1].notna().to_numpy()
     parts = [rows for rows in scores.rows_by_series.values() if has_order[rows].any()]
-    table = pd.concat(
-        [saving_in_all(replace(replay, scores=scores.take(rows)), alpha) for rows in parts]
-    )
+    policies, gap = [scores.average], replay.options.gap
+    table = pd.concat([money_saved(scores.take(rows), policies, alpha, gap) for rows in parts])
     keys = replay.groups.iloc[[rows[0] for rows in parts]]
     return table.set_axis(keys.set_index(list(keys.columns)).index)

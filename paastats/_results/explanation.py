@@ -19,10 +19,9 @@ from paastats._arrays import Matrix, Vector, distinct
 from paastats._design.encoded import Encoded
 from paastats._parallel import recorded_warnings
 from paastats._plan.setup import Setup
-from paastats._results import group_tables, ordering, predictions
+from paastats._results import ordering, predictions
 from paastats._results.groups import Groups
-from paastats._results.levels import averages, encode_by_horizon
-from paastats._results.new_rows import new_rows_of
+from paastats._results.levels import averages, encode_by_horizon, table_for, uncrossed
 from paastats._results.ordering import NewRows
 from paastats._results.placing import finish
 from paastats._results.record import Record, Records
@@ -55,12 +54,8 @@ def explain_levels(
         parts = _parts(records, rows, stock, terms, levels)
         return pd.DataFrame(np.stack(parts, axis=2).reshape(len(rows.frame), len(columns)))
 
-    if isinstance(fitted, Groups):
-        table = group_tables.table_of(fitted, newdata, on_hand, list(range(len(columns))), work)
-        return table.set_axis(columns, axis=1)
-    with new_rows_of(setup, newdata) as rows:
-        table = work(fitted, rows, predictions.read_on_hand(on_hand, rows.frame))
-    return table.set_axis(rows.frame.index).set_axis(columns, axis=1)
+    table = table_for(fitted, newdata, on_hand, list(range(len(columns))), work)
+    return table.set_axis(columns, axis=1)
 
 
 def _changes(setup: Setup, has_stock: bool) -> list[str]:
@@ -92,9 +87,7 @@ def _parts(
         *_by_term(terms, list(switches.usual), target),
         *(changes[name] for name in _changes(setup, on_hand is not None)),
     ]
-    if levels > 1:  # `predict` sorts the orders of levels that cross
-        is_whole = ~np.isnan(stages[-1]).any(axis=1, keepdims=True)
-        parts[0] = parts[0] + np.where(is_whole, np.sort(stages[-1], axis=1) - stages[-1], 0)
+    parts[0] = parts[0] + (uncrossed(stages[-1]) - stages[-1])  # as `predict` sorts the levels
     return parts
 
 

@@ -140,7 +140,7 @@ def evaluate_against(
     """With the money saved on the column `baseline`, in each group and then in all."""
     options, placed = groups.call.options, savings.read_baseline(baseline, frame)
     scores, keys = groups.scores(frame)
-    scores = savings.with_an_order(savings.with_baseline(scores, baseline, placed, options))
+    scores = savings.rows_with_baseline(scores, baseline, placed, options)
     parts = {keys[series]: scores.take(rows) for series, rows in scores.rows_by_series.items()}
     parts[savings.key_of_all(groups.call.by, keys)] = scores
     tables = {

@@ -1,5 +1,6 @@
 """The record of a call for several service levels, and their orders from one pass over the rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -60,16 +61,33 @@ class FittedLevels:
 
     def predict(self, newdata: Any, on_hand: Any) -> pd.DataFrame:
         """A column of final orders for each level."""
-        fitted, grid = self.fitted, list(self.call.levels)
+        grid = list(self.call.levels)
 
         def orders(records: Records, rows: NewRows, stock: Vector | None) -> pd.DataFrame:
             return pd.DataFrame(_final_orders(records, rows, stock, len(grid)), columns=grid)
 
-        if isinstance(fitted, Groups):
-            return group_tables.table_of(fitted, newdata, on_hand, grid, orders)
-        with new_rows_of(fitted[0].setup, newdata) as rows:
-            stock = predictions.read_on_hand(on_hand, rows.frame)
-            return orders(fitted, rows, stock).set_axis(rows.frame.index)
+        return table_for(self.fitted, newdata, on_hand, grid, orders)
+
+
+def table_for(
+    fitted: Records | Groups,
+    newdata: Any,
+    on_hand: Any,
+    columns: list[Any],
+    work: Callable[[Records, NewRows, Vector | None], pd.DataFrame],
+) -> pd.DataFrame:
+    """As `group_tables.table_of`, for the fit of one series too."""
+    if isinstance(fitted, Groups):
+        return group_tables.table_of(fitted, newdata, on_hand, columns, work)
+    with new_rows_of(fitted[0].setup, newdata) as rows:
+        stock = predictions.read_on_hand(on_hand, rows.frame)
+        return work(fitted, rows, stock).set_axis(rows.frame.index)
+
+
+def uncrossed(orders: Matrix) -> Matrix:
+    """With each row's levels in rising order, unless it lacks one."""
+    is_whole = ~np.isnan(orders).any(axis=1, keepdims=True)
+    return np.where(is_whole, np.sort(orders, axis=1), orders)
 
 
 def encode_by_horizon(records: Records, rows: NewRows) -> list[tuple[list[Record], Encoded]]:

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Vector
-from paastats._frames.columns import clean_column
-from paastats._frames.tables import take_column, with_headers
-from paastats._inference.paired import paired_test, without_rounding
+from paastats._frames.columns import numbers_in
+from paastats._inference.paired import total_test, without_rounding
 from paastats._messages import count, warn
 from paastats._plan.options import Options
 from paastats._results.scores import Scores, performance
@@ -28,8 +27,7 @@ def read_baseline(name: Any, frame: pd.DataFrame) -> Vector:
             "baseline must be the name of the column with the orders that were really placed, not "
             f"a {type(name).__name__}"
         )
-    column = take_column(with_headers(frame, [name]), name, "baseline")
-    orders = clean_column(column, name, "number")
+    orders = numbers_in(frame, name, "baseline")
     if np.isinf(orders).any():
         raise ValueError(f"the baseline {name!r} has infinite orders. Correct or blank them")
     if np.isnan(orders).all():
@@ -83,9 +81,8 @@ def money_saved(scores: Scores, policies: Sequence[str], alpha: float, gap: int)
         known = ~np.isnan(costs + baseline)
         share = 1 / np.bincount(row[known])[row[known]]
         saved = share * without_rounding((baseline - costs)[known], costs[known])
-        by_date = np.bincount(np.unique(date[known], return_inverse=True)[1], saved)
-        test = paired_test(by_date, alpha, gap)
-        lines.append((share @ costs[known], *(len(by_date) * np.array(test[:3])), test.p_value))
+        test = total_test(saved, np.unique(date[known], return_inverse=True)[1], alpha, gap)
+        lines.append((share @ costs[known], *test))
     columns = ["total", "saved", "lower", "upper", "p_value"]
     return pd.DataFrame(lines, pd.Index(policies), columns)
 
@@ -98,8 +95,9 @@ def performance_against(scores: Scores, alpha: float, cover: int) -> pd.DataFram
     return table.loc[names].join(money_saved(scores, names, alpha, gap).drop(columns="p_value"))
 
 
-def with_an_order(scores: Scores) -> Scores:
-    """The rows in which the baseline has one."""
+def rows_with_baseline(scores: Scores, name: str, by_position: Vector, options: Options) -> Scores:
+    """As `with_baseline`, but only the rows in which the baseline has an order."""
+    scores = with_baseline(scores, name, by_position, options)
     return scores.take(scores.orders.iloc[:, -1].notna().to_numpy())
 
 

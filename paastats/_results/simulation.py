@@ -9,7 +9,7 @@ import pandas as pd
 
 from paastats import _checks
 from paastats._arrays import Vector
-from paastats._inference.paired import PairedTest, paired_test, without_rounding
+from paastats._inference.paired import PairedTest, total_test, without_rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +45,8 @@ class Simulated:
         difference = without_rounding(
             (self.baseline.cost - self.table.cost).to_numpy(), self.table.cost.to_numpy()
         )
-        dates = np.bincount(pd.factorize(self.table[self.time])[0], difference)
-        test = paired_test(dates, _checks.share("alpha", alpha), self.covered - 1)
-        mean, lower, upper = len(dates) * np.array(test[:3])
-        return PairedTest(mean, lower, upper, test.p_value)
+        date = pd.factorize(self.table[self.time])[0]
+        return total_test(difference, date, _checks.share("alpha", alpha), self.covered - 1)
 
 
 def performance(table: pd.DataFrame, by: Sequence[Any], time: str) -> pd.DataFrame:

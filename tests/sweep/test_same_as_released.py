@@ -51,9 +51,10 @@ def with_whole_names(lines):
             for rest in reversed(list(re.finditer(r"\w+", line))):
                 end = whole[-1].find(" ", rest.start())
                 whole[-1] = whole[-1][:end] + rest[0] + whole[-1][end:]
+            whole[-1] = " ".join(whole[-1].split())
         else:
             whole.append(line)
-    return [" ".join(line.split()) for line in whole]
+    return whole
 
 
 def differences(old, new, where):

@@ -120,9 +120,7 @@ class History:
 
         `supposed` is as in `TargetRows`.
         """
-        targets = replace(
-            self.baseline.targets(wanted, self.term.newest(wanted)), supposed=supposed
-        )
+        targets = self.baseline.targets(wanted, self.term.newest(wanted), supposed)
         if self.structure is None:
             return self.baseline.features(self.known, targets, self.numbers)
         graded = supposed[:, self._graded] if supposed.shape[1] else supposed

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Matrix
+from paastats._frames.calendar.wording import WEEKDAYS
 from paastats._messages import did_you_mean, warn
 from paastats._parallel import recorded_warnings
 from paastats._report.plots import style
@@ -20,10 +21,9 @@ if TYPE_CHECKING:
 _POINTS = 200
 _POINTS_ONE_BY_ONE = 40
 _FEW_VALUES = 12  # a covariate with no more is drawn at those values alone
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
 )
 
 
@@ -128,8 +128,8 @@ def _grid(column: pd.Series, is_label: bool, points: int) -> pd.Series:
 
 def _in_calendar_order(levels: pd.Series) -> pd.Series:
     """If they are all weekdays or all months, by their English names or the start of those."""
-    texts = [str(level).strip(" .").lower() for level in levels]
-    for names in (_WEEKDAYS, _MONTHS):
+    texts = [str(level).strip(" .").capitalize() for level in levels]
+    for names in (WEEKDAYS, _MONTHS):
         found = [[at for at, name in enumerate(names) if name.startswith(text)] for text in texts]
         if all(len(places) == 1 for places in found) and min(map(len, texts)) > 1:
             return levels.iloc[np.argsort([places[0] for places in found])].reset_index(drop=True)

@@ -8,8 +8,9 @@ import pandas as pd
 
 from paastats._messages import count, did_you_mean
 from paastats._plan.options import Options
-from paastats._report.grouped import concerns, label_of
+from paastats._report.grouped import concerns
 from paastats._report.plots import style
+from paastats._report.table import label_of
 from paastats._report.units import at_horizons, one_order
 from paastats._results.scores import Scores
 
@@ -116,9 +117,8 @@ def plot_levels(
         ax.plot(achieved, table["order"], "o-", color=style.ink(), label="ordered")
         ax.plot(achieved, table["left_over"], "s--", color=style.ORANGE, label="left over")
         for target, at in zip(table.index, zip(achieved, table["order"], strict=True), strict=True):
-            text = (
-                f"{target:g}" if len(table) > 5 else f"target {target:g}"
-            )  # or they would collide
+            # Many long labels would collide.
+            text = f"{target:g}" if len(table) > 5 else f"target {target:g}"
             ax.annotate(text, at, (0, 7), textcoords="offset points", size="small", ha="center")
         ax.margins(0.12)
         ax.set(
