@@ -11,7 +11,7 @@ from paastats._baseline.settings import BaselineSettings
 from paastats._baseline.smoothers import Smoothers
 from paastats._baseline.structure.settings import StructureSettings
 from paastats._baseline.subseries import pick, ratio
-from paastats._panel.timeline import Past
+from paastats._panel.past import Past
 
 Columns = dict[str, Vector]
 _INDEX_NAMES = ("no season", "season 1", "season 2", "shared season")

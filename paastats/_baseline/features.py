@@ -19,7 +19,8 @@ from paastats._baseline.structure.model import Outlook
 from paastats._baseline.structure.settings import StructureSettings
 from paastats._baseline.subseries import pick
 from paastats._frames.calendar import Calendar
-from paastats._panel.timeline import Past, Timeline, Wanted
+from paastats._panel.past import Past
+from paastats._panel.timeline import Timeline, Wanted
 
 _BLOCK = 2**15  # known rows at a time, so that the many temporary arrays stay small
 _DAYS_A_MONTH, _DAYS_A_YEAR = 30.5, 365.25

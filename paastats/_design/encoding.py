@@ -25,7 +25,7 @@ from paastats._formula.functions.arguments import labels_of
 from paastats._memory import require
 from paastats._panel.cover import first_missing, next_rows
 from paastats._panel.panel import Panel, SortedRows, time_index
-from paastats._panel.timeline import Past
+from paastats._panel.past import Past
 
 
 class Encoding:

@@ -18,7 +18,8 @@ from paastats._frames.calendar import Calendar
 from paastats._panel.doubts import Ranges
 from paastats._panel.horizons import assign_horizons
 from paastats._panel.panel import Panel
-from paastats._panel.timeline import Past, Timeline, rows_of
+from paastats._panel.past import Past
+from paastats._panel.timeline import Timeline, rows_of
 from paastats._panel.updates import with_dependents
 
 EncodedRows = tuple[Encoded, list[Findings]]
@@ -98,7 +99,8 @@ class KnownRows:
         panel, earlier = self.encoded_panel, None
         if self.before is not None:  # a row that is now unknown must not keep its old value
             earlier = {
-                text: past.without(panel.timeline) for text, past in self.before.pasts.items()
+                text: past.revisable().without(panel.timeline)
+                for text, past in self.before.pasts.items()
             }
         pasts = vars(self).get("pasts")  # only if they have been computed
         encoding = Encoding(self.scheme, panel, panel.sorted(), earlier, pasts)

@@ -15,7 +15,8 @@ from paastats._frames.calendar import Calendar
 from paastats._frames.columns import clean_column
 from paastats._frames.tables import examples, take_column
 from paastats._messages import count
-from paastats._panel.timeline import Past, Timeline
+from paastats._panel.past import Past
+from paastats._panel.timeline import Timeline
 
 
 def require_outcome(

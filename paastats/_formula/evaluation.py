@@ -37,7 +37,8 @@ from paastats._formula.syntax.expression import HOOK, Expression
 from paastats._frames.calendar import Calendar
 from paastats._messages import count
 from paastats._panel.horizons import after_closure, horizon_around
-from paastats._panel.timeline import NEVER, Past, Timeline, Wanted
+from paastats._panel.past import Past
+from paastats._panel.timeline import NEVER, Timeline, Wanted
 
 STOCKOUTS = "<stockouts>"
 """Among the look-backs' pasts, where no expression has this text: the records of stock-outs."""
@@ -183,7 +184,7 @@ class Evaluation:
         if expression.text not in self.pasts:
             own = self._own_past(expression)
             before = (self.earlier or {}).get(expression.text)
-            self.pasts[expression.text] = own if before is None else before.updated(own)
+            self.pasts[expression.text] = own if before is None else before.revisable().updated(own)
         return self.pasts[expression.text]
 
     def _own_past(self, expression: Expression) -> Past:
@@ -348,8 +349,8 @@ class _Run:
         else:
             data, absent = pd.Series(result, copy=False), np.asarray(pd.isna(result))
         reason: Indices = np.where(absent, np.int8(Reason.GAP), np.int8(Reason.NONE))
-        if absent.any() and len(past.rows):
-            early = rule.oldest(wanted) < past.rows.first_period(wanted.series)
+        if absent.any() and len(firsts := past.first_rows.rows):
+            early = rule.oldest(wanted) < firsts.first_period(wanted.series)
             reason[absent & early] = Reason.START
         if self.rows.earlier is not None:
             ahead = self._ahead(rule, past, wanted)
@@ -372,7 +373,7 @@ class _Run:
         if key in source.histories:
             return source.histories[key]
         if source.skip_base_forecast:  # one row gives the columns their names
-            demand, *others = (past.take(slice(1)) for past in (demand, *others))
+            demand, *others = (past.first_rows.take(slice(1)) for past in (demand, *others))
         arguments = Arguments.of(term, demand, others)
         if (
             self.expression.inner[first].column == context.response
@@ -381,7 +382,8 @@ class _Run:
             arguments = replace(arguments, stockouts=source.pasts.get(STOCKOUTS))
         state = self._state_of(term, first, arguments)
         baseline = baseline_for(term, context.calendar, context.baseline, context.structure)
-        series = 1 + max(int(rows.series.max(initial=0)) for rows in (source.timeline, demand.rows))
+        timelines = source.timeline, demand.last_rows.rows
+        series = 1 + max(int(rows.series.max(initial=0)) for rows in timelines)
 
         def history_of(arguments: Arguments, pool: Pool) -> History:
             return History(term, baseline, arguments, state, series, pool, context.stockout_filter)
@@ -413,7 +415,7 @@ class _Run:
 
     def _ahead(self, rule: LookBack, past: Past, wanted: Wanted) -> Mask:
         """The rows that would read an open period after their series' last known value."""
-        last, newest = past.rows.last_period(wanted.series), rule.newest(wanted)
+        last, newest = past.last_rows.rows.last_period(wanted.series), rule.newest(wanted)
         ahead = (last > NEVER) & (newest > last)
         ahead[ahead] = wanted.calendar.shift(last[ahead], 1) <= newest[ahead]
         return ahead
@@ -421,7 +423,7 @@ class _Run:
     def _note_stale(self, rule: LookBack, inner: Expression, wanted: Wanted, stale: Mask) -> None:
         before = (self.rows.earlier or {}).get(inner.text)
         if before is not None and stale.any():
-            last = self.rows.past(inner).rows.last_period(wanted.series)
+            last = self.rows.past(inner).last_rows.rows.last_period(wanted.series)
             stale = stale & ~after_closure(wanted, last, before.rows)
         source = self.rows.source or self.rows
         if (inherited := source(inner).stale) is not None:

@@ -1,6 +1,7 @@
 """Series, periods, horizons and covers. Nothing here knows a formula.
 
 timeline.py   rows sorted by series and period, which can be searched in all series at once
+past.py       the known values that a look-back reads
 panel.py      a frame's cleaned columns, and the order of its rows
 dating.py     puts rows on a calendar, and says what is wrong with their times
 zeros.py      the rows that gaps="zero" adds

@@ -1,13 +1,12 @@
-"""Rows by series and period: what a look-back is given, and what it is asked for."""
+"""Rows by series and period, and those that a look-back is asked for."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from paastats._arrays import Indices, Mask
+from paastats._arrays import Indices
 from paastats._frames.calendar import Calendar
 
 ALL_SERIES = -1
@@ -103,47 +102,6 @@ class Timeline:
             distinct = np.unique(self.period)
             width, offset = len(distinct) + 1, np.searchsorted(distinct, period)
         return np.minimum(series, beyond) * width + offset
-
-
-@dataclass(frozen=True)
-class Past:
-    """The known values of what a look-back reads: floats, or a pandas array of labels or dates.
-
-    `delay` is the fewest periods by which a value follows the demand that it is made from: 0 for
-    ``y``, 7 for ``lag(y, 7)``, and None if it is not made from demand.
-    """
-
-    rows: Timeline
-    values: Any
-    delay: int | None
-
-    def without(self, rows: Timeline) -> "Past":
-        if not len(same := self.rows.places_of(rows)):
-            return self
-        kept = np.delete(np.arange(len(self.rows)), same)
-        return Past(self.rows[kept], self.values[kept], self.delay)
-
-    def take(self, which: Mask | slice) -> "Past":
-        return Past(self.rows[which], self.values[which], self.delay)
-
-    def updated(self, new: "Past") -> "Past":
-        """These values with `new` among them, which take the place of any in the same periods."""
-        if not len(new.rows) or not len(self.rows):
-            return new if len(new.rows) else self
-        others = self.without(new.rows)
-        rows, values = others.rows, others.values
-        place = rows.search(new.rows.series, new.rows.period)
-        merged = Timeline(
-            np.insert(rows.series, place, new.rows.series),
-            np.insert(rows.period, place, new.rows.period),
-        )
-        if isinstance(values, np.ndarray) and values.dtype == new.values.dtype:
-            return Past(merged, np.insert(values, place, new.values), self.delay)
-        old = pd.Series(values)
-        if isinstance(new.values, pd.Categorical):
-            old = old.astype(new.values.dtype)  # new data may have added levels
-        order = np.insert(np.arange(len(rows)), place, len(rows) + np.arange(len(place)))
-        return Past(merged, pd.concat([old, pd.Series(new.values)]).array[order], self.delay)
 
 
 @dataclass(frozen=True)

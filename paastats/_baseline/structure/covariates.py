@@ -1,7 +1,7 @@
 """The columns that a term of ``history()`` was given beside demand."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from paastats._arrays import Indices, Vector
 from paastats._baseline.demand import ClockedRows, latest
 from paastats._baseline.structure.pool import NO_LABEL, labels_of
 from paastats._baseline.subseries import pick
-from paastats._panel.timeline import Past
+from paastats._panel.past import Past
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,8 @@ class Covariates:
 
     def event_in(self, event: int, rows: ClockedRows) -> Indices:
         past = self.events[event]
-        return _values_in(replace(past, values=self.labels(event, past.values)), rows, NO_LABEL)
+        labels = Past(past.rows, self.labels(event, past.values), past.delay)
+        return _values_in(labels, rows, NO_LABEL)
 
     def number_in(self, number: int, rows: ClockedRows) -> Vector:
         return _values_in(self.numbers[number], rows, np.nan)

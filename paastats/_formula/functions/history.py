@@ -20,7 +20,8 @@ from paastats._censoring.filter import FilterSettings
 from paastats._formula.functions.arguments import as_numbers
 from paastats._formula.functions.lookback import HistoryTerm
 from paastats._frames.calendar.calendar import Calendar
-from paastats._panel.timeline import Past, Wanted
+from paastats._panel.past import Past
+from paastats._panel.timeline import Wanted
 
 _BATCH = 2**18  # known rows
 
@@ -170,6 +171,6 @@ class HistoryInBatches:
 
 
 def in_numbers(past: Past) -> Past:
-    if isinstance(past.values, np.ndarray):
+    if past.is_numeric:
         return past
     return Past(past.rows, as_numbers(pd.Series(past.values)), past.delay)

@@ -15,7 +15,8 @@ from paastats._formula.functions.arguments import whole_number
 from paastats._formula.functions.windows import statistic
 from paastats._frames.calendar.calendar import Calendar
 from paastats._messages import did_you_mean
-from paastats._panel.timeline import Past, Timeline, Wanted
+from paastats._panel.past import Past
+from paastats._panel.timeline import Timeline, Wanted
 from paastats._smoothing import discounted_sums_by_doubling
 
 _STATISTICS = ("mean", "min", "max", "range", "sd", "median")

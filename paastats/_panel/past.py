@@ -1,0 +1,177 @@
+"""The known values that a look-back reads, with a way to their latest rows that skips the rest."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paastats._arrays import Indices, Mask, runs
+from paastats._panel.timeline import NEVER, Timeline
+
+
+class Past:
+    """The `values` in some `rows`: floats, or a pandas array of labels or dates. It never changes.
+
+    `delay` is the fewest periods by which a value follows the demand that it is made from: 0 for
+    ``y``, 7 for ``lag(y, 7)``, and None if it is not made from demand.
+
+    An argument `start` has a period for each series' number. Its last stands for all later ones.
+    """
+
+    def __init__(self, rows: Timeline, values: Any, delay: int | None) -> None:
+        self.rows, self.values, self.delay = rows, values, delay
+
+    @property
+    def is_numeric(self) -> bool:
+        return isinstance(self.values, np.ndarray)
+
+    @cached_property
+    def first_rows(self) -> Past:
+        """Each series' first."""
+        begin, end = self._bounds
+        return self.take(begin[end > begin])
+
+    @cached_property
+    def last_rows(self) -> Past:
+        """Each series' last."""
+        begin, end = self._bounds
+        return self.take(end[end > begin] - 1)
+
+    def take(self, which: Indices | Mask | slice) -> Past:
+        return Past(self.rows[which], self.values[which], self.delay)
+
+    def since(self, start: Indices) -> Past:
+        """Each series' rows from its `start` on, and at least the one before if there is one."""
+        return self.take(self._places_since(start))
+
+    def without(self, rows: Timeline) -> Past:
+        return self._without_places(self.rows.places_of(rows))
+
+    def updated(self, new: Past) -> Past:
+        """These values with `new` among them, which take the place of any in the same periods."""
+        if not len(new.rows) or not len(self.rows):
+            return new if len(new.rows) else self
+        others = self.without(new.rows)
+        rows, values = others.rows, others.values
+        place = rows.search(new.rows.series, new.rows.period)
+        merged = Timeline(
+            np.insert(rows.series, place, new.rows.series),
+            np.insert(rows.period, place, new.rows.period),
+        )
+        if isinstance(values, np.ndarray) and values.dtype == new.values.dtype:
+            return Past(merged, np.insert(values, place, new.values), self.delay)
+        old = pd.Series(values)
+        if isinstance(new.values, pd.Categorical):
+            old = old.astype(new.values.dtype)  # new data may have added levels
+        order = np.insert(np.arange(len(rows)), place, len(rows) + np.arange(len(place)))
+        return Past(merged, pd.concat([old, pd.Series(new.values)]).array[order], self.delay)
+
+    def revisable(self) -> RevisedPast:
+        """The same values, to which `without` and `updated` only add a note of the change."""
+        return RevisedPast(self, np.empty(0, dtype=np.int64), self.take(slice(0)))
+
+    def _without_places(self, places: Indices) -> Past:
+        return self.take(np.delete(np.arange(len(self.rows)), places)) if len(places) else self
+
+    def _places_since(self, start: Indices) -> Indices:
+        begin, end = self._bounds
+        codes = np.arange(len(begin))
+        first = np.maximum(self.rows.search(codes, start.take(codes, mode="clip")) - 1, begin)
+        return runs(first, end - first)
+
+    @cached_property
+    def _bounds(self) -> tuple[Indices, Indices]:
+        """By series number, the places at which its rows begin and end."""
+        series = self.rows.series
+        edges = np.searchsorted(series, np.arange(series[-1] + 2 if len(series) else 1))
+        return edges[:-1], edges[1:]
+
+
+class RevisedPast(Past):
+    """The values of `base` without those at the places `dropped`, and with the `added` ones.
+
+    `base` is that of the training rows, which all updates of a fit share. Only `rows` and `values`
+    copy it, so whatever can do without those two takes no longer for a long history.
+    """
+
+    def __init__(self, base: Past, dropped: Indices, added: Past) -> None:
+        self.base, self.dropped, self.added, self.delay = base, dropped, added, base.delay
+
+    @cached_property
+    def rows(self) -> Timeline:  # type: ignore[override]
+        return self._whole.rows
+
+    @cached_property
+    def values(self) -> Any:
+        return self._whole.values
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.base.is_numeric and self.added.is_numeric
+
+    @cached_property
+    def first_rows(self) -> Past:
+        firsts = self.base.first_rows.without(self.base.rows[self.dropped])
+        return firsts.updated(self._changed_part).first_rows
+
+    @cached_property
+    def last_rows(self) -> Past:
+        return self._changed_part.last_rows
+
+    @cached_property
+    def changed_from(self) -> Indices:
+        """A `start`: each series' first period in which `base` may not hold."""
+        dropped, added = self.base.rows[self.dropped], self.added.rows
+        codes = np.arange(2 + max(rows.series.max(initial=0) for rows in (dropped, added)))
+        return np.minimum(dropped.first_period(codes), added.first_period(codes))
+
+    def since(self, start: Indices) -> Past:
+        places = self.base._places_since(earliest(start, self.changed_from))
+        if len(self.dropped):
+            places = np.delete(places, np.searchsorted(places, self.dropped))
+        return self.base.take(places).updated(self.added)
+
+    def without(self, rows: Timeline) -> RevisedPast:
+        return RevisedPast(self.base, self._dropped_and(rows), self.added.without(rows))
+
+    def updated(self, new: Past) -> RevisedPast:
+        if not len(new.rows):
+            return self
+        return RevisedPast(self.base, self._dropped_and(new.rows), self.added.updated(new))
+
+    def revisable(self) -> RevisedPast:
+        return self
+
+    def agrees_with(self, other: RevisedPast, until: int) -> bool:
+        """Whether both come from one `base`, and are the same up to and including a period."""
+        if other.base is not self.base:
+            return False
+        start = earliest(self.changed_from, other.changed_from)
+        recent = (past.since(start) for past in (self, other))
+        ours, theirs = (past.take(past.rows.period <= until) for past in recent)
+        return (
+            np.array_equal(ours.rows.series, theirs.rows.series)
+            and np.array_equal(ours.rows.period, theirs.rows.period)
+            and np.array_equal(np.asarray(ours.values), np.asarray(theirs.values))
+        )
+
+    def _dropped_and(self, rows: Timeline) -> Indices:
+        return np.union1d(self.dropped, self.base.rows.places_of(rows))
+
+    @cached_property
+    def _changed_part(self) -> Past:
+        """It has at least each series' last row."""
+        return self.since(np.array([-NEVER]))
+
+    @cached_property
+    def _whole(self) -> Past:
+        return self.base._without_places(self.dropped).updated(self.added)
+
+
+def earliest(first: Indices, second: Indices) -> Indices:
+    """The earlier of two arguments `start`, for each series."""
+    codes = np.arange(max(len(first), len(second)))
+    return np.minimum(first.take(codes, mode="clip"), second.take(codes, mode="clip"))

@@ -1,0 +1,54 @@
+"""A past that only notes its revisions must read like a dictionary that has had them."""
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from paastats._panel.past import Past
+from paastats._panel.timeline import Timeline
+
+CELLS = st.tuples(st.integers(0, 3), st.integers(0, 7))
+VALUES = st.dictionaries(CELLS, st.sampled_from([1.0, 2.0]), max_size=12)
+REVISIONS = st.lists(st.tuples(st.booleans(), VALUES), max_size=3)
+
+
+def past_of(values):
+    cells = np.array(sorted(values), dtype=np.int64).reshape(-1, 2)
+    return Past(Timeline(*cells.T), np.array([values[cell] for cell in sorted(values)]), 0)
+
+
+def items_of(past):
+    cells = zip(past.rows.series, past.rows.period, strict=True)
+    return list(zip(cells, past.values, strict=True))
+
+
+def revised(base, values, revisions):
+    past = base.revisable()
+    for adds, some in revisions:
+        past = past.updated(past_of(some)) if adds else past.without(past_of(some).rows)
+        values = values | some if adds else {k: v for k, v in values.items() if k not in some}
+    return past, sorted(values.items())
+
+
+@settings(max_examples=200, deadline=None, derandomize=True)
+@given(VALUES, REVISIONS, st.integers(0, 8))
+def test_parts_of_a_revised_past_are_those_of_the_whole(values, revisions, start):
+    past, expected = revised(past_of(values), values, revisions)
+    by_series = [[item for item in expected if item[0][0] == series] for series in range(4)]
+    assert items_of(past.first_rows) == [own[0] for own in by_series if own]
+    assert items_of(past.last_rows) == [own[-1] for own in by_series if own]
+    recent = items_of(past.since(np.array([start])))
+    for series, own in enumerate(by_series):
+        found = [item for item in recent if item[0][0] == series]
+        needed = min(sum(period >= start for (_, period), _ in own) + 1, len(own))
+        assert len(found) >= needed and found == own[len(own) - len(found) :]
+    assert items_of(past) == expected
+
+
+@settings(max_examples=200, deadline=None, derandomize=True)
+@given(VALUES, REVISIONS, REVISIONS, st.integers(0, 7))
+def test_two_pasts_agree_if_their_early_values_do(values, first, second, until):
+    base = past_of(values)
+    (ours, our_items), (theirs, their_items) = (revised(base, values, r) for r in (first, second))
+    early = [[item for item in items if item[0][1] <= until] for items in (our_items, their_items)]
+    assert ours.agrees_with(theirs, until) == (early[0] == early[1])
