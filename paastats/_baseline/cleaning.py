@@ -61,8 +61,9 @@ def clean(
         demand = known.demand
 
     # Both sums run over the zeros since the last sale.
-    run, chance = rows.streak(zero), _chance_of_zero(known, settings)
-    evidence, missed = rows.total([-np.log(chance) * zero, (1 - chance) * zero], np.inf, ~zero)
+    run, chance = rows.streak(zero, name="run"), _chance_of_zero(known, settings)
+    terms = [-np.log(chance) * zero, (1 - chance) * zero]
+    evidence, missed = rows.total(terms, np.inf, ~zero, name="evidence of a stop")
     stopped = evidence > settings.stop_evidence
     padded = (run == rows.count) & (run >= settings.padding_rows)
 
@@ -81,7 +82,7 @@ def clean(
     closed = reopened = launched = nowhere
     if "closed days" not in without:
         closed, reopened = _closed_and_reopened(known, settings)
-    if "launches" not in without and padded.any():
+    if "launches" not in without and (known.remembers or padded.any()):
         launched = _launched(known, opens, settings)
     return Cleaned(
         demand=demand,
@@ -100,10 +101,10 @@ def _reversals(known: KnownDemand, capped: Vector, settings: StructureSettings) 
 
     Such a row takes back a wrong booking. It says nothing of the level.
     """
-    if known.demand.min() >= 0:
+    if not known.remembers and known.demand.min() >= 0:
         return np.zeros(len(known), dtype=bool)
     rows = known.by_series
-    means = rows.mean([np.abs(capped), known.demand < 0], settings.slow_half_life)
+    means = rows.mean([np.abs(capped), known.demand < 0], settings.slow_half_life, name="returns")
     usual, negative_share = pick(means, rows.previous, np.inf)
     return (known.demand < -usual) & (negative_share < settings.seldom_negative)
 
@@ -112,12 +113,13 @@ def _chance_of_zero(known: KnownDemand, settings: BaselineSettings) -> Vector:
     """The share of zeros in the like rows before each, shrunk toward the series' share."""
     rows, like, zero = known.by_series, known.like, known.demand == 0
     half_life = settings.zero_half_life
-    overall = (rows.total(zero, half_life) + 0.5) / (rows.mass(half_life) + 1)  # Jeffreys' prior
+    zeros = rows.total(zero, half_life, name="zeros")
+    overall = (zeros + 0.5) / (rows.mass(half_life) + 1)  # Jeffreys' prior
     overall = pick(overall, rows.previous, 0.5)
     if not known.seasons:
         return overall
     half_life = settings.like_zero_half_life
-    totals = np.stack([like.total(zero, half_life), like.mass(half_life)])
+    totals = np.stack([like.total(zero, half_life, name="like zeros"), like.mass(half_life)])
     zeros, count = pick(totals, like.previous)
     return (zeros + overall) / (count + 1)
 
@@ -129,11 +131,11 @@ def _with_spikes_capped(
     rows, size, half_life = known.by_series, np.abs(known.demand), settings.typical_half_life
     some = size > 0
     logs = np.log(np.where(some, size, 1))
-    count, total = rows.total([some, logs], half_life)
+    count, total = rows.total([some, logs], half_life, name="typical")
     mean_log = ratio(total, count)
     typical = np.exp(mean_log) * (count > 0)
 
-    deviations = rows.total(np.abs(logs - mean_log) * some, half_life)
+    deviations = rows.total(np.abs(logs - mean_log) * some, half_life, name="deviation")
     prior_rows = settings.prior_deviation_rows * 0.5 ** (rows.count / half_life)
     deviation = ratio(deviations + settings.prior_deviation * prior_rows, count + prior_rows)
     times_typical = np.minimum(
@@ -153,25 +155,29 @@ def _with_spikes_capped(
 def _launched(known: KnownDemand, opens: Mask, settings: BaselineSettings) -> Mask:
     """Demand that goes on from the first sale is a launch. So is a first sale that `opens`."""
     rows, sale, needed = known.by_series, known.demand != 0, settings.launch_sales
-    first_sales_on_end = (rows.total(sale, np.inf) == needed) & (rows.streak(sale) == needed)
+    sales, on_end = rows.total(sale, np.inf, name="sales"), rows.streak(sale, name="sales on end")
+    first_sales_on_end = (sales == needed) & (on_end == needed)
     launch = first_sales_on_end & (rows.count >= settings.padding_rows + needed)
-    return rows.total(launch | opens, np.inf) > 0
+    return rows.total(launch | opens, np.inf, name="launches") > 0
 
 
 def _closed_and_reopened(known: KnownDemand, settings: BaselineSettings) -> tuple[Mask, Mask]:
     zero = known.demand == 0
-    if not known.seasons or not zero.any():
+    if not known.seasons or not (known.remembers or zero.any()):
         return np.zeros(len(known), dtype=bool), np.zeros(len(known), dtype=bool)
     season, rows = known.seasons[0], known.rows
     # Were this place like the rest of its season, it would have demand as often as they do.
-    open_share = known.window_mean(~zero * 1.0, season) * season / (season - 1)
+    open_share = known.window_mean(~zero * 1.0, season, name="open share") * season / (season - 1)
     evidence = -np.log1p(-np.minimum(open_share, settings.largest_open_share)) * zero
-    closed = known.like.total(evidence, np.inf, restart=~zero) > settings.closed_evidence
+    evidence = known.like.total(evidence, np.inf, restart=~zero, name="evidence of a closed day")
+    closed = evidence > settings.closed_evidence
     closed &= rows.period >= known.first_window_ends(rows.series, season)
-    if not closed.any():
+    if not (known.remembers or closed.any()):
         return closed, closed
 
-    was_closed, sales_since = known.like.total([closed, ~zero], np.inf, restart=closed)
+    was_closed, sales_since = known.like.total(
+        [closed, ~zero], np.inf, restart=closed, name="reopening"
+    )
     still_closed = (was_closed > 0) & (sales_since < settings.reopening_sales)
     reopened = (was_closed > 0) & (sales_since == settings.reopening_sales) & ~zero
     return still_closed, reopened

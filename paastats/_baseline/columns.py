@@ -7,6 +7,7 @@ import numpy as np
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._baseline.cleaning import Cleaned
 from paastats._baseline.demand import KnownDemand, TargetRows, latest
+from paastats._baseline.memory import Table, take
 from paastats._baseline.settings import BaselineSettings
 from paastats._baseline.smoothers import Smoothers
 from paastats._baseline.structure.settings import StructureSettings
@@ -22,14 +23,17 @@ def about_zeros(
 ) -> Columns:
     """These read every known row, closures included."""
     last, zero = known.latest_row(targets), known.demand == 0
+    share = known.by_series.mean(zero, settings.recent_zeros_half_life, name="recent zeros")
     columns = {
-        "zeros": known.by_series.mean(zero, settings.recent_zeros_half_life)[last],
+        "zeros": share[last],
         "since demand": np.log1p(cleaned.run[last]),
         "missed": np.log1p(cleaned.missed[last]),
     }
     if known.seasons:
         like = known.latest_like(targets, known.seasons[0])
-        share = known.like.mean(zero, settings.recent_like_zeros_half_life)
+        share = known.like.mean(
+            zero, settings.recent_like_zeros_half_life, name="recent like zeros"
+        )
         columns["like zeros"] = pick(share, like, columns["zeros"])
     return columns
 
@@ -50,27 +54,30 @@ class Description:
         settings: BaselineSettings,
         structure: StructureSettings | None,
     ) -> None:
-        ordinary, self.settings = cleaned.ordinary, settings
+        self.settings = settings
+        self.known, rows = _ordinary_rows(known, cleaned, settings)
         # Covariates go by these, as a launch does not start them afresh.
-        self._target_series, self._known_series = targets.series, known.rows.series[ordinary]
-        self.typical = cleaned.typical[ordinary]
-        if cleaned.launched.any():
-            known, targets = _split_at_launch(known, targets, cleaned.launched)
-        self.known, self.targets = known.with_demand(cleaned.demand, ordinary), targets
+        self._target_series, self._known_series = targets.series, rows["series"]
+        if known.remembers or cleaned.launched.any():
+            after_launch = cleaned.launched[known.latest_row(targets)]
+            targets = replace(targets, series=_segment_id(targets.series, after_launch))
+        self.typical, self.targets = rows["typical"], targets
 
         self.last = self.known.latest_row(targets)
-        self.smoothers = Smoothers(self.known, cleaned.reopened[ordinary], settings, structure)
+        self.smoothers = Smoothers(self.known, rows["reopened"], settings, structure)
         self.forecasts = self.smoothers.forecast(targets, self.last)
 
         demand, slow = self.known.demand, self.smoothers.slow
         size = slow
-        if demand.min() < 0:
-            size = self.known.by_series.mean(np.abs(demand), settings.slow_half_life)
+        if known.remembers or demand.min() < 0:
+            size = self.known.by_series.mean(np.abs(demand), settings.slow_half_life, name="size")
         # Demand of both signs can have a forecast near 0. Its scale is then the part that cancels.
         self.floor = settings.scale_floor * size + np.maximum(size - np.abs(slow), 0)
         self.scale = np.abs(self.forecasts.blend) + self.floor[self.last]
 
-        fitted, self.fitted_index = self.smoothers.fitted()
+        fitted, fitted_index = self.smoothers.fitted()
+        fitted = self.known.carried("fitted", fitted)
+        self.fitted_index = self.known.carried("fitted index", fitted_index)
         self.error = demand - fitted
         self.fitted_scale = np.abs(fitted) + self.floor
         more_floor = settings.surprise_floors * settings.scale_floor * size
@@ -85,7 +92,9 @@ class Description:
         names = [f"level {half_life:g}" for half_life in settings.level_half_lives]
         names += [f"trend {half_life:g}" for half_life in self.smoothers.trend_half_lives]
         columns |= zip(names, forecasts.by_half_life(), strict=True)
-        long_mean = self.known.by_series.mean(self.known.demand, settings.long_half_life)
+        long_mean = self.known.by_series.mean(
+            self.known.demand, settings.long_half_life, name="long mean"
+        )
         columns[f"level {settings.long_half_life:g}"] = long_mean[self.last] * forecasts.index
         if self.known.seasons:
             columns |= zip(_INDEX_NAMES, forecasts.by_index(), strict=False)
@@ -119,28 +128,24 @@ class Description:
     def errors(self) -> Columns:
         rows, settings = self.known.by_series, self.settings
 
-        def recent_share_of_scale(errors: Vector, half_life: float) -> Vector:
-            total, scale = rows.total([errors, self.fitted_scale], half_life).take(
-                self.last, axis=1
-            )
-            return ratio(total, scale)
+        def recent_share_of_scale(name: str, errors: Vector, half_life: float) -> Vector:
+            totals = rows.total([errors, self.fitted_scale], half_life, name=name)
+            return ratio(*totals.take(self.last, axis=1))
 
-        columns = {
-            volatility_name(half_life): np.sqrt(
-                recent_share_of_scale(np.abs(self.error), half_life)
-            )
-            for half_life in settings.volatility_half_lives
-        }
-        columns["bias"] = recent_share_of_scale(self.error, settings.bias_half_life)
+        columns = {}
+        for at, half_life in enumerate(settings.volatility_half_lives):
+            share = recent_share_of_scale(f"volatility {at}", np.abs(self.error), half_life)
+            columns[volatility_name(half_life)] = np.sqrt(share)
+        columns["bias"] = recent_share_of_scale("bias", self.error, settings.bias_half_life)
         above = self.error > 1e-9 * self.fitted_scale  # not by rounding
-        columns["above"] = rows.mean(above, settings.above_half_life)[self.last]
+        columns["above"] = rows.mean(above, settings.above_half_life, name="above")[self.last]
         return columns
 
     def errors_ahead(self, settings: StructureSettings) -> Columns:
         """The blend's recent errors at about each target's horizon."""
         rows, steps = self.known.by_series, self.targets.steps
         sums = np.zeros((3, len(steps)))
-        for ahead in np.unique(steps).tolist():
+        for ahead in self.known.kept_steps or np.unique(steps).tolist():
             errors = self.error
             if ahead > 1:
                 # A young series has none at a long horizon yet, so those of one period stand in.
@@ -148,7 +153,12 @@ class Description:
                 is_settled = rows.count > ahead + settings.settled_rows
                 errors = np.where(is_settled, measured, errors * ahead**0.5)
             terms = [np.abs(errors), errors, self.fitted_scale * (rows.count > 1)]
-            totals = rows.total(terms, settings.ahead_half_life, ages=self.smoothers.ages)
+            totals = rows.total(
+                terms,
+                settings.ahead_half_life,
+                ages=self.smoothers.ages,
+                name=f"error ahead {ahead}",
+            )
             sums[:, steps == ahead] = totals.take(self.last[steps == ahead], axis=1)
         error, bias, scale = sums
         # A fading row with an error of half the scale keeps a lucky start from looking exact.
@@ -163,10 +173,10 @@ class Description:
         like_rows = self.known.by_phase[season]
         demand, forecast = self.known.demand, self.forecasts.blend
         like, half_life = self.known.latest_like(self.targets, season), self.settings.like_half_life
-        places = like_rows.going_back(like, self.settings.latest_rows)
-        values = [pick(demand, place, forecast) for place in places]
+        values = self._latest_like_values(season)
         terms = [demand, self.error, np.abs(self.error), self.fitted_scale]
-        total, bias, error, scale = pick(like_rows.total(terms, half_life), like)
+        totals = like_rows.total(terms, half_life, name=f"like totals {season}")
+        total, bias, error, scale = pick(totals, like)
         columns = {
             "lag": self.relative(values[0]),
             "median": self.relative(np.sort(values, axis=0)[len(values) // 2]),
@@ -177,20 +187,28 @@ class Description:
         }
         return {f"like {name} {season}": column for name, column in columns.items()}
 
+    def _latest_like_values(self, season: int) -> list[Vector]:
+        known, targets, depth = self.known, self.targets, self.settings.latest_rows
+        rows, demand = known.reaching_back(f"like demand {season}", known.demand, depth, season)
+        places = rows.going_back(rows.latest(targets.phase(season), targets.cutoff), depth)
+        return [pick(demand, place, self.forecasts.blend) for place in places]
+
     def year_ago(self, year: int) -> Columns:
         """How the same day surprised a year earlier, and how the level moved up to its week."""
-        timeline, settings = self.known.timeline, self.settings
-        series, cutoff, then = self.targets.series, self.targets.cutoff, self.targets.period - year
-        same_day = np.where(then <= cutoff, timeline.find(series, then), -1)
-
-        before = timeline.latest(series, cutoff - year)
-        after = timeline.latest(series, np.minimum(then + settings.year_lookahead, cutoff))
+        settings = self.settings
         level = np.abs(self.smoothers.level(settings.year_half_life)) + self.floor
-        settled = pick(self.known.by_series.count, before, 0) > settings.year_settled_rows
-        change = ratio(level[after] - level[before], level[after] + level[before]) * settled
-        return {"year error": pick(self.surprise, same_day), "year change": change}
+        terms = np.array([self.surprise, level, self.known.by_series.count])
+        rows, (surprise, level, count) = self.known.reaching_back("year ago", terms, year + 1)
+        series, cutoff, then = self.targets.series, self.targets.cutoff, self.targets.period - year
+        same_day = np.where(then <= cutoff, rows.find(series, then), -1)
 
-    def covariate(self, number: int, past: Past | None) -> Columns:
+        before = rows.latest(series, cutoff - year)
+        after = rows.latest(series, np.minimum(then + settings.year_lookahead, cutoff))
+        settled = pick(count, before, 0) > settings.year_settled_rows
+        change = ratio(level[after] - level[before], level[after] + level[before]) * settled
+        return {"year error": pick(surprise, same_day), "year change": change}
+
+    def covariate(self, number: int, past: Past) -> Columns:
         """A covariate against its values in the rows that set the level, and what that has done.
 
         A missing value counts as the latest known one. The effect is that of the series' own
@@ -199,11 +217,12 @@ class Description:
             effect = change × S(changes × surprises) / (S(changes²) + prior × change²)
         """
         rows, last, settings = self.known.by_series, self.last, self.settings
-        if past is None:
-            return dict.fromkeys(("change", "before", "step", "effect"), np.zeros(len(last)))
         place = self._places_in(past)
-        values, known = pick(past.values, place), place >= 0
-        usual = ratio(*rows.total([values, known], settings.covariate_half_life))
+        values = self.known.carried(f"x{number}", pick(past.values, place))
+        known = self.known.carried(f"has x{number}", place >= 0)
+        usual = ratio(
+            *rows.total([values, known], settings.covariate_half_life, name=f"usual x{number}")
+        )
 
         def against_usual(values: Vector, place: Indices) -> Vector:
             difference = (values - usual[place]) * pick(known, place, False)
@@ -217,7 +236,8 @@ class Description:
 
         largest_fall, largest_rise = settings.effect_limits
         terms = [changes * np.clip(self.surprise, -largest_fall, largest_rise), changes**2]
-        products, squares = rows.total(terms, settings.effect_half_life).take(last, axis=1)
+        totals = rows.total(terms, settings.effect_half_life, name=f"effect of x{number}")
+        products, squares = totals.take(last, axis=1)
         return {
             "change": change,
             "before": against_usual(values[last], last),
@@ -228,27 +248,41 @@ class Description:
     def _places_in(self, past: Past) -> Indices:
         """For each ordinary row, the place of a covariate's latest value."""
         series, period = self._known_series, self.known.rows.period
-        count = self.known.by_series.count
+        if not len(past.rows):
+            return np.full(len(series), -1)
         # Mostly it has a value in each period, so only a series' first row needs a search.
-        start = np.arange(len(series)) - count + 1
-        firsts = np.flatnonzero(count == 1)
-        guess = np.zeros(len(series), dtype=np.int64)
-        guess[firsts] = past.rows.search(series[firsts], period[firsts])
-        return latest(past.rows, series, period, guess[start] + period - period[start])
+        firsts = np.flatnonzero(np.diff(series, prepend=-1))
+        offsets = past.rows.search(series[firsts], period[firsts]) - period[firsts]
+        guess = np.repeat(offsets, np.diff(firsts, append=len(series))) + period
+        return latest(past.rows, series, period, guess)
 
 
 def volatility_name(half_life: float) -> str:
     return f"volatility {half_life:g}"
 
 
-def _split_at_launch(
-    known: KnownDemand, targets: TargetRows, launched: Mask
-) -> tuple[KnownDemand, TargetRows]:
-    """From its launch on, a series counts as a new one, without the zeros before."""
-    after_launch = launched[known.latest_row(targets)]
-    targets = replace(targets, series=_segment_id(targets.series, after_launch))
-    rows = replace(known.rows, series=_segment_id(known.rows.series, launched))
-    return replace(known, rows=rows), targets
+def _ordinary_rows(
+    known: KnownDemand, cleaned: Cleaned, settings: BaselineSettings
+) -> tuple[KnownDemand, Table]:
+    """Their cleaned demand, and a table with their series and what else cleaning found.
+
+    From its launch on, a series counts as a new one, without the zeros before.
+    """
+    rows = {**vars(known.rows), "demand": cleaned.demand, "typical": cleaned.typical}
+    rows |= {"reopened": cleaned.reopened, "launched": cleaned.launched}
+    is_split = known.remembers or cleaned.launched.any()
+    if not is_split and cleaned.ordinary.all():
+        return known.with_demand(cleaned.demand), rows
+
+    rows = take(rows, cleaned.ordinary)
+    if known.carry is not None:
+        rows = known.carry.relay.joined("ordinary", rows)
+    series = _segment_id(rows["series"], rows["launched"]) if is_split else rows["series"]
+    ordinary = KnownDemand.of(rows | {"series": series}, known.seasons)
+    if known.carry is None:
+        return ordinary, rows
+    depth = max(settings.latest_rows, settings.lags, settings.error_lags, *known.kept_steps)
+    return ordinary.as_stage(known.carry.relay, "ordinary", rows, depth), rows
 
 
 def _segment_id(series: Indices, after_launch: Mask) -> Indices:

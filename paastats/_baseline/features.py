@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._baseline.cleaning import clean
 from paastats._baseline.columns import Columns, Description, about_zeros, volatility_name
 from paastats._baseline.demand import ClockedRows, KnownDemand, TargetRows
 from paastats._baseline.forecast import BaseForecast
+from paastats._baseline.memory import Relay
 from paastats._baseline.settings import BaselineSettings
 from paastats._baseline.structure.dates import days_of, week_clock
 from paastats._baseline.structure.model import Outlook
 from paastats._baseline.structure.settings import StructureSettings
+from paastats._baseline.structure.year import has_year
+from paastats._baseline.structure.year_ahead import settled_days
 from paastats._baseline.subseries import pick
 from paastats._frames.calendar import Calendar
 from paastats._panel.past import Past
@@ -42,6 +45,23 @@ class Features:
     base_columns: tuple[int, ...] | None = None
     in_hindsight: Vector | None = None
     season: Vector | None = None
+
+    @classmethod
+    def joined(cls, parts: Sequence["Features"]) -> "Features":
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(one, name) for one in parts])
+            for name in parts[0]._arrays()
+        }
+        return replace(parts[0], **arrays)
+
+    def repeated(self, times: int) -> "Features":
+        """Each row so many times."""
+        return replace(
+            self, **{name: rows.repeat(times, 0) for name, rows in self._arrays().items()}
+        )
+
+    def _arrays(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
 
 @dataclass(frozen=True)
@@ -70,11 +90,14 @@ class Baseline:
         targets: TargetRows,
         covariates: Sequence[Past],
         outlook: Outlook | None = None,
+        relay: Relay | None = None,
     ) -> Features:
         """With an `outlook`, the `known` demand is net of its effects.
 
         The scale is 0 where no demand is expected, and NaN where nothing is known of it.
         """
+        if relay is not None:
+            known = KnownDemand.of(relay.joined("telling", known.table()), self._seasons)
         # These columns need no smoothers, so they are made for all series at once.
         last, open_before = known.latest_row(targets), self.calendar.count_open
         last_period = np.where(last >= 0, known.timeline.period_at(last), targets.cutoff)
@@ -88,9 +111,12 @@ class Baseline:
         # Single precision halves the memory of what may be the largest array of a fit.
         x = np.zeros((len(last), len(names)), np.float32)
         scale, season = np.full(len(last), np.nan), targets.shared_index.copy()
-        for some, which in _blocks(known.rows.series, targets.series, last >= 0):
-            opens = None if known.opens is None else known.opens[some]
-            block = KnownDemand(known.rows.take(some), known.demand[some], self._seasons, opens)
+        for some, which in _blocks(known.rows.series, targets.series, last >= 0, relay is not None):
+            block = known.take(some)
+            if relay is not None:
+                own = relay.between(block.rows.series[0], block.rows.series[-1])
+                depth = self.structure.confirming_rows if self.structure else 1
+                block = block.as_stage(own, "telling", block.table(), depth)
             described = self._describe(block, targets.take(which), covariates)
             columns, scale[which], season[which] = described
             x[which, : len(columns)] = np.clip(np.array([*columns.values()]), -1e30, 1e30).T
@@ -105,6 +131,18 @@ class Baseline:
         if outlook is not None:
             self._complete(features, outlook)
         return features
+
+    @property
+    def from_calendar(self) -> tuple[Any, ...]:
+        """What the known rows' sums take from the calendar, which may learn from later rows."""
+        return self._seasons, self._longest_closure, self.calendar.per_day
+
+    def can_go_on(self, begun: int, newest: int) -> bool:
+        """Whether a state that was `begun` in one period serves rows up to the period `newest`."""
+        if self.structure is None or not has_year(self.calendar):
+            return True
+        last_day = settled_days(begun, self.calendar, self.structure)[1]
+        return bool(days_of(self.calendar, np.array([newest]))[0] <= last_day)
 
     def _complete(self, features: Features, outlook: Outlook) -> None:
         """Put the effects back, and forecast the rows that the smoothers know nothing of."""
@@ -138,7 +176,7 @@ class Baseline:
         return ClockedRows(rows.series, rows.period, clock, shared_index=np.ones(len(clock)))
 
     def _describe(
-        self, known: KnownDemand, targets: TargetRows, covariates: Sequence[Past | None]
+        self, known: KnownDemand, targets: TargetRows, covariates: Sequence[Past]
     ) -> tuple[Columns, Vector, Vector]:
         """The columns, the scale and the seasonal index of some whole series."""
         settings = self.settings
@@ -153,9 +191,7 @@ class Baseline:
         if self.calendar.per_day == 1 and self.structure is None:
             columns |= seen.year_ago(self.calendar.seasons[-1])
         for number, past in enumerate(covariates, 1):
-            described = seen.covariate(
-                number - 1, past if past is not None and len(past.rows) else None
-            )
+            described = seen.covariate(number - 1, past)
             columns |= {f"x{number} {name}": values for name, values in described.items()}
         if not known.seasons:
             return columns, seen.scale, seen.forecasts.index
@@ -176,7 +212,8 @@ class Baseline:
             steps=ones,
             supposed=np.empty((1, 0)),
         )
-        return list(self._describe(known, target, [None] * covariates)[0])
+        nothing = Past(Timeline(zeros[:0], zeros[:0]), np.empty(0), None)
+        return list(self._describe(known, target, [nothing] * covariates)[0])
 
     @cached_property
     def _seasons(self) -> tuple[int, ...]:
@@ -223,13 +260,19 @@ class Baseline:
         return columns
 
 
-def _blocks(known: Indices, wanted: Indices, has_past: Any) -> Iterator[tuple[slice, Indices]]:
-    """Runs of whole series: their known rows, and those of their wanted rows that have a past."""
+def _blocks(
+    known: Indices, wanted: Indices, has_past: Mask, every: bool
+) -> Iterator[tuple[slice, Indices]]:
+    """Runs of whole series: their known rows, and those of their wanted rows that have a past.
+
+    Series before and after the wanted ones are left out, unless `every` one is asked for.
+    """
     rows = np.flatnonzero(has_past)
     series = wanted[rows]
-    firsts = np.unique(known[::_BLOCK])
-    edges = np.append(np.searchsorted(series, firsts), len(series))
-    for start, stop in pairwise(edges):
-        if stop > start:
+    for first, beyond in pairwise([*np.unique(known[::_BLOCK]), np.iinfo(np.int64).max]):
+        start, stop = np.searchsorted(series, [first, beyond])
+        if every:
+            yield slice(*np.searchsorted(known, [first, beyond])), rows[start:stop]
+        elif stop > start:
             ends = np.searchsorted(known, [series[start], series[stop - 1] + 1])
             yield slice(*ends), rows[start:stop]

@@ -46,12 +46,13 @@ class SeasonalIndex:
         restart: Mask,
         half_life: float,
         prior: float,
+        name: str,
     ) -> "SeasonalIndex":
         """`mean` is that of the season which ends at each row."""
         like = known.by_phase[season]
         steady = steadiness(known, season, mean)
         terms = [steady * np.abs(known.demand), steady * mean, steady]
-        demand, level, count = like.total(terms, half_life, restart)
+        demand, level, count = like.total(terms, half_life, restart, name=name)
         return cls(season, own=ratio(demand, level, 1.0), parent_share=prior / (prior + count**2))
 
     def at(self, like: Indices, parent: Vector) -> Vector:
@@ -101,13 +102,15 @@ class Smoothers:
         self.ages = (
             known.demand != 0 if structure and "memory in sales" not in structure.without else None
         )
-        self.slow = known.by_series.mean(known.demand, settings.slow_half_life)
+        self.slow = known.by_series.mean(known.demand, settings.slow_half_life, name="slow")
         self._seasonal = _seasonal_indices(known, reopened, settings)
         like_before = [known.by_phase[index.season].previous for index in self._seasonal]
         self._indices = self._indices_after(like_before, known.rows)  # by index and row
         self._levels = self._smoothed_levels()  # by index, half-life and row
         self._heights, self._slopes = self._trends()  # the same, for those with a trend
         self._errors: dict[int, Matrix] = {}  # the same, for each horizon
+        for steps in known.kept_steps:
+            self._recent_errors(steps)
 
     def level(self, half_life: float) -> Vector:
         """The level without its season, at the nearest half-life."""
@@ -164,7 +167,8 @@ class Smoothers:
         rows, half_lives = self.known.by_series, self.settings.level_half_lives
         levels = np.empty((len(self._indices), len(half_lives), len(self.known)))
         for at, half_life in enumerate(half_lives):
-            demand, *index_sums = rows.total([self.known.demand, *self._indices[1:]], half_life)
+            terms = [self.known.demand, *self._indices[1:]]
+            demand, *index_sums = rows.total(terms, half_life, name=f"level {at}")
             levels[0, at] = demand / rows.mass(half_life)
             for which, index_sum in enumerate(index_sums, 1):
                 levels[which, at] = self.without_season(demand, index_sum)
@@ -184,7 +188,10 @@ class Smoothers:
                 errors *= errors
             errors *= rows.count > steps  # the others were forecast from another series
             totals = rows.total(
-                errors.reshape(-1, rows.size), self.settings.error_half_life, ages=self.ages
+                errors.reshape(-1, rows.size),
+                self.settings.error_half_life,
+                ages=self.ages,
+                name=f"errors {steps}",
             )
             if self._structure and "squared errors" not in self._structure.without:
                 np.sqrt(totals, out=totals)
@@ -202,8 +209,10 @@ class Smoothers:
         heights, slopes = np.empty((2, len(self._indices), len(half_lives), rows.size))
         for at, half_life in enumerate(half_lives):
             level = self._levels[:, self._nearest(half_life)]
-            centre = rows.mean(rows.count, half_life)
-            earlier_centre, *earlier_level = rows.mean([centre, *level], half_life)
+            centre = rows.mean(rows.count, half_life, name=f"centre {at}")
+            earlier_centre, *earlier_level = rows.mean(
+                [centre, *level], half_life, name=f"lag {at}"
+            )
             slopes[:, at] = (level - earlier_level) / np.maximum(centre - earlier_centre, 1)
             heights[:, at] = level + slopes[:, at] * (rows.count - centre)
         return heights, slopes
@@ -269,8 +278,11 @@ def _seasonal_indices(
             wanted = [(season, settings.quick_index), (season, settings.slow_index)]
         case _:
             wanted = []
-    means = {season: known.window_mean(np.abs(known.demand), season) for season in known.seasons}
+    means = {
+        season: known.window_mean(np.abs(known.demand), season, name=f"mean of {season}")
+        for season in known.seasons
+    }
     return [
-        SeasonalIndex.learn(known, season, means[season], reopened, half_life, prior)
-        for season, (half_life, prior) in wanted
+        SeasonalIndex.learn(known, season, means[season], reopened, half_life, prior, f"index {at}")
+        for at, (season, (half_life, prior)) in enumerate(wanted)
     ]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._baseline.memory import Carry
 from paastats._panel.timeline import Timeline
 from paastats._smoothing import discounted_sums
 
@@ -15,11 +16,14 @@ class Subseries:
 
     The rows of one `label` are in time order. Arguments and results are in the order of the rows,
     and a place of -1 means that there is no such row. Half-lives count a subseries' rows, so a
-    smoothed value stands still over a gap.
+    smoothed value stands still over a gap. With a `carry`, each sum goes on from an earlier pass,
+    which kept it under its `name`.
     """
 
-    def __init__(self, label: Indices, period: Indices) -> None:
-        self.size = len(label)
+    def __init__(
+        self, label: Indices, period: Indices, carry: Carry | None = None, name: str = "rows"
+    ) -> None:
+        self.size, self._carry, self._name = len(label), carry, name
         self._in_order = bool((label[1:] >= label[:-1]).all())
         self._order = np.arange(self.size) if self._in_order else np.argsort(label, kind="stable")
         self._rank = np.empty(self.size, dtype=np.int64)
@@ -35,11 +39,15 @@ class Subseries:
     @cached_property
     def count(self) -> Indices:
         """How many rows each subseries has had, up to and including each row."""
-        return self.streak(np.ones(self.size, dtype=bool))
+        return self.streak(np.ones(self.size, dtype=bool), name=f"count of {self._name}")
 
     def latest(self, label: Indices, period: Indices) -> Indices:
         """The place of each label's last row up to and including each period."""
         return pick(self._order, self._sorted.latest(label, period), -1)
+
+    def find(self, label: Indices, period: Indices) -> Indices:
+        """The place of each label's row in each period."""
+        return pick(self._order, self._sorted.find(label, period), -1)
 
     def going_back(self, place: Indices, rows: int) -> list[Indices]:
         """These places, then those of the rows before them, and so on for so many `rows`."""
@@ -48,14 +56,22 @@ class Subseries:
             places.append(pick(self.previous, places[-1], -1))
         return places
 
-    def streak(self, holds: Mask) -> Indices:
+    def streak(self, holds: Mask, *, name: str = "") -> Indices:
         """For how many rows on end `holds` has been true."""
+        if self._carry is not None:
+            return self.total(holds, np.inf, restart=~holds, name=name).astype(np.int64)
         rank = np.arange(self.size)
         breaks = np.where(holds[self._order], np.where(self._continues, -1, rank - 1), rank)
         return (rank - np.maximum.accumulate(breaks))[self._rank]
 
     def total(
-        self, values: Any, half_life: float, restart: Mask | None = None, ages: Mask | None = None
+        self,
+        values: Any,
+        half_life: float,
+        restart: Mask | None = None,
+        ages: Mask | None = None,
+        *,
+        name: str = "",
     ) -> Matrix:
         """The sum of each value and those before it, with halving weights, along the last axis.
 
@@ -67,6 +83,14 @@ class Subseries:
         if ages is not None:
             decay = np.where(ages[self._order], decay, 1.0)
         values = np.asarray(values, dtype=float)
+        if (carry := self._carry) is None:
+            return self._sums(values, decay, continues)
+        # An old row begins a sum with its own total, from which the new rows go on.
+        continues = continues.copy()
+        continues[self._rank[carry.old]] = False
+        return carry.keep(name, self._sums(carry.recalled(name, values), decay, continues))
+
+    def _sums(self, values: Matrix, decay: Any, continues: Mask) -> Matrix:
         if self._in_order:
             return discounted_sums(values, decay, continues)
         sums = discounted_sums(values.take(self._order, axis=-1), decay, continues)
@@ -77,8 +101,8 @@ class Subseries:
         weights = np.exp2(np.maximum(-np.arange(self.count.max(initial=0)) / half_life, -100))
         return np.append(0, np.cumsum(weights)).take(self.count)
 
-    def mean(self, values: Any, half_life: float) -> Matrix:
-        return self.total(values, half_life) / self.mass(half_life)
+    def mean(self, values: Any, half_life: float, *, name: str = "") -> Matrix:
+        return self.total(values, half_life, name=name) / self.mass(half_life)
 
 
 def pick(values: Any, place: Indices, otherwise: Any = False) -> Any:

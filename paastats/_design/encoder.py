@@ -370,6 +370,7 @@ class Encoder:
             training = training.on(calendar)
         later = KnownRows(training.scheme, panel, self.horizons, training, training.code)
         later.skip_base_forecast = skip_base_forecast
+        later.smoothing = dict(self._known[-1].smoothing)  # the fit before keeps its own
         later.result = later.encode(later.encoding())  # a mistake must not wait for an order
         return Encoder(training, later)
 
@@ -380,7 +381,7 @@ class Encoder:
         training = self.training_rows.on(other._scheme.calendar)
         later = KnownRows(training.scheme, read.panel, self.horizons, training, training.code)
         later.pasts, later.encoded_panel = read.pasts, read.encoded_panel
-        later.skip_base_forecast = read.skip_base_forecast
+        later.skip_base_forecast, later.smoothing = read.skip_base_forecast, read.smoothing
         return Encoder(training, later)
 
     def extended(

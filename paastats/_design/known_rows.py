@@ -46,6 +46,7 @@ class KnownRows:
         self.skip_base_forecast = False  # see `Evaluation`
         self.needed = scheme.plain_columns  # a row without these is unusable
         self.sums: Any = None  # of all series, once a batch has needed them
+        self.smoothing: dict[str, Any] = {}  # see `Evaluation`
 
     @property
     def in_batches(self) -> bool:
@@ -107,6 +108,7 @@ class KnownRows:
         encoding.needed = self.needed
         encoding.source.skip_base_forecast = self.skip_base_forecast
         encoding.source.no_designs = self.in_batches
+        encoding.source.smoothing = None if self.before is None else self.smoothing
         return encoding
 
     def encode(self, encoding: Encoding, evaluated: Evaluation | None = None) -> EncodedRows:
@@ -144,6 +146,7 @@ class KnownRows:
         """The same rows at other horizons."""
         other = KnownRows(self.scheme, self.panel, horizons, before, self.code)
         other.pasts, other.encoded_panel = self.pasts, self.encoded_panel
+        other.smoothing = self.smoothing
         if self.in_batches:
             other.sums = self.sums
             return other

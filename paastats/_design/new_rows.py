@@ -64,7 +64,7 @@ def _as_known(known: Sequence[KnownRows], panel: Panel, columns: Sequence[str]) 
 
     horizons = last.horizons if scheme.options.seamless else last.horizons[:1]
     later = KnownRows(scheme, panel, horizons, last, last.code)
-    later.needed = [scheme.response, *map(str, columns)]
+    later.needed, later.smoothing = [scheme.response, *map(str, columns)], last.smoothing
     with recorded_warnings():
         return later.encoded
 
@@ -89,6 +89,7 @@ def _encode(
     encoding = Encoding(scheme, panel, rows, known[-1].pasts)
     encoding.needed, encoding.handed_on = needed, columns
     encoding.passes_over_infinite, encoding.what_if = True, what_if
+    encoding.source.smoothing = known[-1].smoothing
     # Only rows that ask for an order can be left without one.
     encoding.unsorted = int(np.count_nonzero(horizon) - np.count_nonzero(asked))
     if scheme.cover == 1:

@@ -16,6 +16,7 @@ import pandas as pd
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._baseline.features import Features
+from paastats._baseline.memory import Relay
 from paastats._baseline.settings import BaselineSettings
 from paastats._baseline.structure.pool import Pool
 from paastats._baseline.structure.settings import StructureSettings
@@ -32,6 +33,7 @@ from paastats._formula.functions.history import (
 )
 from paastats._formula.functions.holidays import Holidays, first_marked
 from paastats._formula.functions.lookback import LOOKBACKS, HistoryTerm, LookBack
+from paastats._formula.functions.resumed import ResumedHistory, is_long
 from paastats._formula.functions.stateful import TransformCall, by_row, is_stateful
 from paastats._formula.syntax.expression import HOOK, Expression
 from paastats._frames.calendar import Calendar
@@ -135,6 +137,7 @@ class Evaluation:
     If `demand` is set, look-backs read it in place of the response, which is only sales.
     `histories` keeps the work of each ``history()`` term, for all horizons. With `is_supposed`,
     `values` has others than the rows' own, and ``history()`` reads its covariates from those.
+    `smoothing` keeps the states of look-backs from one call to the next, after training.
     """
 
     context: Context
@@ -151,6 +154,7 @@ class Evaluation:
     histories: dict[str, History | HistoryInBatches] = field(default_factory=dict)
     no_designs: bool = False
     is_supposed: bool = False
+    smoothing: dict[str, Any] | None = None
 
     def __call__(self, expression: Expression) -> Value:
         if expression.text not in self.values:
@@ -332,13 +336,18 @@ class _Run:
             first_like = first + read - rule.like
             events = self.expression.inner[first_like - rule.events : first_like]
             labels = [_one_column(event, self.rows(event)) for event in events]
-            if (self.rows.source or self.rows).no_designs:
+            source = self.rows.source or self.rows
+            supposed = self._supposed(self.expression.inner[first + 1 : first_like - rule.events])
+            if source.no_designs:
                 self._state_of(rule, first, Arguments.of(rule, past, covariates))
                 result: Any = np.zeros(self.size, dtype=np.float32)
+            elif source.skip_base_forecast:  # one row gives the columns their names
+                past_row, *others = (one.first_rows.take(slice(1)) for one in (past, *covariates))
+                history = self._history(rule, first, past_row, others)
+                labels = [label.iloc[:1] for label in labels]
+                result = history.features(wanted.take(slice(1)), labels, supposed[:1])
+                result = result.repeated(self.size)
             else:
-                supposed = self._supposed(
-                    self.expression.inner[first + 1 : first_like - rule.events]
-                )
                 history = self._history(rule, first, past, covariates)
                 result = history.features(wanted, labels, supposed)
         else:
@@ -366,14 +375,12 @@ class _Run:
 
     def _history(
         self, term: HistoryTerm, first: int, demand: Past, others: list[Past]
-    ) -> History | HistoryInBatches:
+    ) -> History | HistoryInBatches | ResumedHistory:
         """The term whose first argument is the inner expression `first`."""
         source, context, text = self.rows.source or self.rows, self.context, self.expression.text
         key = f"{text} {first}"
         if key in source.histories:
             return source.histories[key]
-        if source.skip_base_forecast:  # one row gives the columns their names
-            demand, *others = (past.first_rows.take(slice(1)) for past in (demand, *others))
         arguments = Arguments.of(term, demand, others)
         if (
             self.expression.inner[first].column == context.response
@@ -385,17 +392,27 @@ class _Run:
         timelines = source.timeline, demand.last_rows.rows
         series = 1 + max(int(rows.series.max(initial=0)) for rows in timelines)
 
-        def history_of(arguments: Arguments, pool: Pool) -> History:
-            return History(term, baseline, arguments, state, series, pool, context.stockout_filter)
+        def part_of(arguments: Arguments, pool: Pool, relay: Relay | None) -> History:
+            filter_settings = context.stockout_filter
+            return History(term, baseline, arguments, state, series, pool, filter_settings, relay)
 
-        if context.reports is None or state is None or source.skip_base_forecast:
-            source.histories[key] = history_of(arguments, context.pool(key))
-        else:
+        def history_of(
+            arguments: Arguments, pool: Pool, relay: Relay | None
+        ) -> History | HistoryInBatches:
+            if context.reports is None or state is None or source.skip_base_forecast:
+                return part_of(arguments, pool, relay)
             reporting = context.reports(np.arange(series))
-            source.histories[key] = HistoryInBatches(
-                history_of, arguments, reporting, context.pool(key)
-            )
-        return source.histories[key]
+            return HistoryInBatches(part_of, arguments, reporting, pool, relay)
+
+        pool, states = context.pool(key), source.smoothing
+        if states is None or not is_long(demand) or arguments.stockouts is not None:
+            source.histories[key] = history_of(arguments, pool, None)
+            return source.histories[key]
+        known = (source.earlier or {})[self.expression.inner[first].text].last_rows.rows
+        last_known = int(known.period.max(initial=0))
+        return ResumedHistory(
+            term, baseline, arguments, history_of, states, key, pool.others, last_known
+        )
 
     def _state_of(self, term: HistoryTerm, first: int, arguments: Arguments) -> Any:
         if term.model is None:

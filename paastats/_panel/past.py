@@ -44,7 +44,7 @@ class Past:
         return Past(self.rows[which], self.values[which], self.delay)
 
     def since(self, start: Indices) -> Past:
-        """Each series' rows from its `start` on, and at least the one before if there is one."""
+        """Each series' rows from its `start` on, and the one before if there is one."""
         return self.take(self._places_since(start))
 
     def without(self, rows: Timeline) -> Past:
@@ -115,11 +115,11 @@ class RevisedPast(Past):
     @cached_property
     def first_rows(self) -> Past:
         firsts = self.base.first_rows.without(self.base.rows[self.dropped])
-        return firsts.updated(self._changed_part).first_rows
+        return firsts.updated(self.since(self.changed_from)).first_rows
 
     @cached_property
     def last_rows(self) -> Past:
-        return self._changed_part.last_rows
+        return self.since(np.array([-NEVER]))
 
     @cached_property
     def changed_from(self) -> Indices:
@@ -132,7 +132,7 @@ class RevisedPast(Past):
         places = self.base._places_since(earliest(start, self.changed_from))
         if len(self.dropped):
             places = np.delete(places, np.searchsorted(places, self.dropped))
-        return self.base.take(places).updated(self.added)
+        return self.base.take(places).updated(self.added).since(start)
 
     def without(self, rows: Timeline) -> RevisedPast:
         return RevisedPast(self.base, self._dropped_and(rows), self.added.without(rows))
@@ -160,11 +160,6 @@ class RevisedPast(Past):
 
     def _dropped_and(self, rows: Timeline) -> Indices:
         return np.union1d(self.dropped, self.base.rows.places_of(rows))
-
-    @cached_property
-    def _changed_part(self) -> Past:
-        """It has at least each series' last row."""
-        return self.since(np.array([-NEVER]))
 
     @cached_property
     def _whole(self) -> Past:

@@ -116,6 +116,9 @@ class Wanted:
     horizon: Indices
     calendar: Calendar
 
+    def take(self, rows: slice) -> "Wanted":
+        return Wanted(self.series[rows], self.period[rows], self.horizon[rows], self.calendar)
+
     def last_known(self) -> Indices:
         """The latest period that each row may read."""
         return self.calendar.shift(self.period, -self.horizon)

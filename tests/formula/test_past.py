@@ -41,7 +41,7 @@ def test_parts_of_a_revised_past_are_those_of_the_whole(values, revisions, start
     for series, own in enumerate(by_series):
         found = [item for item in recent if item[0][0] == series]
         needed = min(sum(period >= start for (_, period), _ in own) + 1, len(own))
-        assert len(found) >= needed and found == own[len(own) - len(found) :]
+        assert found == own[len(own) - needed :]
     assert items_of(past) == expected
 
 

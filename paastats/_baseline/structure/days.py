@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._baseline.subseries import ratio
 from paastats._memory import require
 
@@ -19,6 +19,9 @@ class Days:
     series: Indices
     day: Indices
     known: Indices
+
+    def take(self, which: Indices | Mask | slice) -> "Days":
+        return Days(self.series[which], self.day[which], self.known[which])
 
 
 @dataclass(frozen=True)

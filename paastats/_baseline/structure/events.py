@@ -45,10 +45,15 @@ class Event:
         terms = [weight > 0, weight, weight * value, weight * value**2]
 
         self._pooled: Totals = pool.totals(name, label, period, terms)
-        self._labels = np.unique(label)
-        self._own = Subseries(self._pair(series, label), period)
-        own_terms = [*terms, is_closed, is_closed * share]
-        self._sums = self._own.total(own_terms, settings.effect_half_life)
+        own_terms = np.array([*terms, is_closed, is_closed * share], dtype=float)
+        own = {"series": series, "period": period, "label": label, "terms": own_terms}
+        relay = None if known.carry is None else known.carry.relay
+        own = own if relay is None else relay.joined(name, own)
+        self._labels = np.unique(own["label"])
+        pair = self._pair(own["series"], own["label"])
+        carry = None if relay is None else relay.carry(name, own, [(pair, 1)])
+        self._own = Subseries(pair, own["period"], carry)
+        self._sums = self._own.total(own["terms"], settings.effect_half_life, name="sums")
 
     def effect(self, series: Indices, label: Indices, cutoff: Indices) -> tuple[Vector, Vector]:
         """Each row's factor, and the share of the level that it sells on a day otherwise closed."""

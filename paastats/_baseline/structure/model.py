@@ -19,7 +19,8 @@ from paastats._baseline.structure.pool import NO_LABEL, Pool
 from paastats._baseline.structure.reference import Reference, tamed
 from paastats._baseline.structure.repeats import COLUMNS
 from paastats._baseline.structure.settings import StructureSettings
-from paastats._baseline.structure.year import Year
+from paastats._baseline.structure.year import Year, has_year
+from paastats._baseline.structure.year_ahead import YearAhead
 from paastats._baseline.subseries import pick, ratio
 from paastats._frames.calendar import Calendar
 
@@ -72,7 +73,7 @@ class Structure:
         self._tame = tame = tamed(known, settings)
         if calendar.seasons and not calendar.per_day:
             # A few years are too few for a quick index of their weeks or months.
-            self._tame = KnownDemand(known.rows, tame.demand, ())
+            self._tame = tame.without_seasons()
 
         self.effect, self.opened = np.ones(len(known)), np.zeros(len(known), dtype=bool)
         numbers = len(covariates.numbers) if "numbers" not in settings.without else 0
@@ -84,11 +85,14 @@ class Structure:
         if calendar.seasons == (52,) and "year effects" not in settings.without:
             self._easter = self._event(events, self._weeks_from_easter(known.rows), pool)
         self._year_effect = np.ones(len(known))
-        self.reference = self._reference_so_far()
+        self.reference = self._reference_so_far("year")
         self._year = self._yearly(pool)
-        if (self._year_effect != 1).any():
-            self.reference = self._reference_so_far()
+        may_change = known.remembers and self._year is not None and self._year.takes_effects
+        if may_change or (self._year_effect != 1).any():
+            self.reference = self._reference_so_far("peers")
         self.peers = Peers(tame, self.effect, self.reference, self._groups, pool, settings)
+        if known.remembers:
+            self.peers.add_up_all()
 
     # The known rows
 
@@ -104,7 +108,8 @@ class Structure:
     def _opens(self) -> Mask:
         """First sales after zeros that look like those of series which sell in most periods."""
         known, settings, sale = self.known, self.settings, self.known.demand != 0
-        opens = sale & (known.by_series.total(sale, np.inf) == 1) & (known.by_series.count > 1)
+        sales = known.by_series.total(sale, np.inf, name="sales")
+        opens = sale & (sales == 1) & (known.by_series.count > 1)
         if len(rows := np.flatnonzero(opens)):
             level, _, zeros = self.peers.typical(
                 known.rows.series[rows], known.rows.period[rows] - 1
@@ -126,7 +131,8 @@ class Structure:
     def _sold_while_closed(self) -> Mask:
         reference = self.reference
         usual = reference.level * np.maximum(reference.index, 1)
-        return self._closed & (self.known.demand > self.settings.closed_effect * usual)
+        sold = self.known.demand > self.settings.closed_effect * usual
+        return self.known.carried("sold while closed", self._closed & sold)
 
     def _weeks_from_easter(self, rows: ClockedRows) -> Indices:
         """A label for its week and those on either side. They move, so no week's number tells."""
@@ -135,9 +141,9 @@ class Structure:
         return np.where(np.abs(weeks) <= 1, weeks + 1, NO_LABEL)
 
     def _event(self, number: int, label: Indices, pool: Pool) -> Event:
-        rows = self.known.rows
-        reference = self._reference_so_far(counted=(label == NO_LABEL) & ~self.opened)
-        event = Event(f"event {number}", self._tame, label, reference, pool, self.settings)
+        rows, name = self.known.rows, f"event {number}"
+        reference = self._reference_so_far(name, counted=(label == NO_LABEL) & ~self.opened)
+        event = Event(name, self._tame, label, reference, pool, self.settings)
         # A row is read only once it is known, so its own demand may count in its effect.
         effect, opening = event.effect(rows.series, label, rows.period)
         self.effect *= effect
@@ -145,29 +151,37 @@ class Structure:
         return event
 
     def _number(self, number: int, pool: Pool) -> Number:
-        rows = self.known.rows
-        values = self.covariates.number_in(number, rows)
-        reference, name = self._reference_so_far(), f"number {number}"
+        rows, name = self.known.rows, f"number {number}"
+        values, reference = self.covariates.number_in(number, rows), self._reference_so_far(name)
         found = Number(name, self._tame, values, reference, self._half_life, pool, self.settings)
         self.effect *= found.effect(values, np.arange(len(values)), rows.period)
         return found
 
-    def _yearly(self, pool: Pool) -> Year | None:
-        if not self.calendar.per_day or self.calendar.unit == "duration":
+    def _yearly(self, pool: Pool) -> Year | YearAhead | None:
+        if not has_year(self.calendar):
             return None
         rows, reference = self.known.rows, self.reference
         day = dates.days_of(self.calendar, rows.period)
         days, exposure = Days(rows.series, day, day - 1), reference.index * self.effect
         is_open = exposure > self.settings.closed_effect
         demand, exposure = self._tame.demand * is_open, exposure * is_open
-        found = Year(days, demand, exposure, reference.precision, self._groups, pool, self.settings)
+
+        def year_of(some: Mask | slice) -> Year:
+            terms = demand[some], exposure[some], reference.precision[some]
+            return Year(days.take(some), *terms, self._groups, pool.for_the_year(), self.settings)
+
+        found: Year | YearAhead
+        if self.known.carry is None:
+            found = year_of(slice(None))
+        else:
+            found = YearAhead(year_of, rows, self.known.carry.relay, self.calendar)
         self._year_effect = found.describe(days, with_columns=False)[0]
         self.effect *= self._year_effect
         return found
 
-    def _reference_so_far(self, counted: Mask | None = None) -> Reference:
-        counted = ~self.opened if counted is None else counted
-        return Reference.of(self._tame, self.effect, self._half_life, self.settings, counted)
+    def _reference_so_far(self, purpose: str, counted: Mask | None = None) -> Reference:
+        counted, name = ~self.opened if counted is None else counted, f"reference for {purpose}"
+        return Reference.of(name, self._tame, self.effect, self._half_life, self.settings, counted)
 
     # The rows to forecast
 
@@ -193,7 +207,7 @@ class Structure:
         if self._year is not None:
             factor, last_year = self._from_earlier_years(targets, last)
             effect, columns = effect * factor, columns | last_year
-            opening = np.maximum(opening, effect * self._level_out_of_season(last))
+            opening = np.maximum(opening, effect * self._level_out_of_season(targets, last))
         if "surprises" not in self.settings.without:
             columns |= self.peers.surprises(targets, last)
         # Demand that came during an expected closure shows that there is none.
@@ -212,19 +226,28 @@ class Structure:
         floor, known = self.settings.closed_effect, self.effect
         if not self.calendar.per_day:  # the year's shape is then in the season of like series
             effect, known = effect * shared_index, known * self._known_index
-        lately = pick(self.known.by_series.mean(known, self._half_life), last, 1.0)
+        lately = pick(self.known.by_series.mean(known, self._half_life, name="effects"), last, 1.0)
         return np.abs(np.log((effect + floor) / (lately + floor)))
 
-    def _level_out_of_season(self, last: Indices) -> Vector:
+    def _level_out_of_season(self, targets: TargetRows, last: Indices) -> Vector:
         """The mean demand of the past year, where the `last` row was closed for the season."""
-        is_out = self._year_effect < self.settings.closed_effect
-        if not is_out.any():
+        known, year = self.known, 52 * self.calendar.per_week
+        is_out = known.carried("out of season", self._year_effect < self.settings.closed_effect)
+        among = None
+        if isinstance(self._year, YearAhead):  # a year of rows is kept only where it may be needed
+            series = known.rows.series
+            among = np.isin(series, np.union1d(series[is_out], self._year.closing()))
+        elif not is_out.any():
             return np.zeros(len(last))
-        mean = self.known.window_mean(self._tame.demand, 52 * self.calendar.per_week)
-        has_a_year = self.known.rows.period >= self.known.first_window_ends(
-            self.known.rows.series, 52 * self.calendar.per_week
+
+        total = known.by_series.total(self._tame.demand, np.inf, name="all demand")
+        sums, period = np.array([total, known.by_series.count]), known.timeline.period_at(last)
+        rows, earlier = known.reaching_back("a year's demand", sums, year + 1, among=among)
+        mean = ratio(
+            *(pick(sums, last) - pick(earlier, rows.latest(targets.series, period - year)))
         )
-        return pick(mean * is_out * has_a_year, last)
+        has_a_year = period >= known.first_window_ends(targets.series, year)
+        return mean * pick(is_out, last) * has_a_year
 
     def _from_earlier_years(
         self, targets: TargetRows, last: Indices
@@ -254,12 +277,14 @@ class Structure:
         toward 1 unless the foreseen one is strong.
         """
         rows, settings, floor = self.known.by_series, self.settings, self.settings.closed_effect
-        if (self._year_effect == 1).all():
+        if not self.known.remembers and (self._year_effect == 1).all():
             return effect
         others = ratio(self.effect, self._year_effect, 1.0)
         terms = [self._tame.demand, others, self.effect]
-        demand, exposure, expected = pick(rows.total(terms, self._half_life / 2), last)
-        slow_demand, _, slow_expected = pick(rows.total(terms, 52 * self._half_life), last)
+        recent = rows.total(terms, self._half_life / 2, name="recent shape")
+        slow = rows.total(terms, 52 * self._half_life, name="slow shape")
+        demand, exposure, expected = pick(recent, last)
+        slow_demand, _, slow_expected = pick(slow, last)
         lately = np.maximum(ratio(expected, exposure, 1.0), floor)
         seen = ratio(ratio(demand, exposure), ratio(slow_demand, slow_expected), 1.0)
         foreseen, seen = np.log(lately), np.log(np.maximum(seen, floor))

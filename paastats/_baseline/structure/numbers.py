@@ -32,10 +32,13 @@ class Number:
         self.settings, rows = settings, known.by_series
         present = ~np.isnan(values)
         values = np.nan_to_num(values)
-        count, total, size = rows.total([present, values, np.abs(values)], np.inf)
+        count, total, size = rows.total(
+            [present, values, np.abs(values)], np.inf, name=f"{name}: usual"
+        )
         self._usual, self._size = ratio(total, count), ratio(size, count)
 
-        recent_count, recent_total = pick(rows.total([present, values], half_life), rows.previous)
+        recent = rows.total([present, values], half_life, name=f"{name}: recent")
+        recent_count, recent_total = pick(recent, rows.previous)
         change = ratio(values - ratio(recent_total, recent_count), self._size)
         change *= present & (recent_count > 0) & (np.abs(change) > 1e-9)  # not by rounding
         floor = _STEADYING * reference.level
@@ -43,7 +46,7 @@ class Number:
         weight = reference.precision * np.minimum(ratio(reference.expected, reference.level), 1)
         terms = [weight * change**2, weight * change * surprise, change**2]
 
-        self._own = rows.total(terms, settings.effect_half_life)
+        self._own = rows.total(terms, settings.effect_half_life, name=f"{name}: effect")
         self._pooled = pool.totals(name, np.zeros_like(rows.count), known.rows.period, terms)
 
     def effect(self, values: Vector, last: Indices, cutoff: Indices) -> Vector:

@@ -8,7 +8,7 @@ import numpy as np
 from paastats._arrays import Indices, Matrix, Vector
 from paastats._baseline.demand import ClockedRows, KnownDemand, TargetRows, steadiness
 from paastats._baseline.structure.pool import NO_LABEL, Pool, Totals, with_phase
-from paastats._baseline.structure.reference import Reference, shrunk_mean
+from paastats._baseline.structure.reference import Reference, net_mean, shrunk_mean
 from paastats._baseline.structure.settings import StructureSettings
 from paastats._baseline.subseries import pick, ratio
 
@@ -62,9 +62,7 @@ class Peers:
         if not known.seasons:
             return []
         season, rows = known.seasons[-1], known.rows
-        mean = ratio(
-            known.window_mean(known.demand, season), known.window_mean(self.effect, season)
-        )
+        mean = net_mean("season", known, known.demand, self.effect)
         weight = self.reference.precision * steadiness(known, season, mean)
         share = np.minimum(ratio(known.demand, mean), self.settings.largest_ratio)
         weight, share = weight * self.effect, ratio(share, self.effect)
@@ -95,14 +93,17 @@ class Peers:
                 columns[f"peers {number} {name}"] = total / np.maximum(weight, least)
         own = self._surprise
         columns["own last"] = pick(own, last)
-        columns["own recent"] = pick(self.known.by_series.mean(own, half_life), last)
+        columns["own recent"] = pick(
+            self.known.by_series.mean(own, half_life, name="recent surprise"), last
+        )
         return columns
 
     @cached_property
     def _surprise(self) -> Vector:
         reference = self.reference
         scale = reference.expected + _STEADYING * reference.level
-        return np.minimum(ratio(self.known.demand - reference.expected, scale), _LARGEST_SURPRISE)
+        surprise = ratio(self.known.demand - reference.expected, scale)
+        return self.known.carried("surprise", np.minimum(surprise, _LARGEST_SURPRISE))
 
     @cached_property
     def _surprises(self) -> list[Totals]:
@@ -133,10 +134,9 @@ class Peers:
         """Each group's median of what the groupings before it have left, by one reweighted mean."""
         known, reference, half_life = self.known, self.reference, self.settings.slow_half_life
         rows, counts = known.by_series, reference.level > 0
-        error, expected = rows.total(
-            [np.abs(known.demand - reference.expected) * counts, reference.expected], half_life
-        )
-        zeros, open_for = rows.total([(known.demand == 0) * self.effect, self.effect], half_life)
+        terms = [np.abs(known.demand - reference.expected) * counts, reference.expected]
+        terms += [(known.demand == 0) * self.effect, self.effect]
+        error, expected, zeros, open_for = rows.total(terms, half_life, name="error and zeros")
         left = np.array(
             [
                 np.log(np.where(counts, reference.level, 1)),

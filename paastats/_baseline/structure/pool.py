@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Matrix
+from paastats._arrays import Indices, Mask, Matrix
 from paastats._baseline.subseries import Subseries, pick
 from paastats._panel.timeline import Timeline
 from paastats._stored import stored
@@ -66,10 +66,12 @@ class Totals:
             np.hstack([self.sums, sign * other.sums]),
         )
 
+    def take(self, kept: Mask) -> Totals:
+        return Totals(self.label[kept], self.period[kept], self.sums[:, kept])
+
     def of_groups(self, labels: Indices) -> Totals:
         """Only those with one of the `labels`, at any place in the season."""
-        kept = np.isin(self.label >> _SPARE_BITS, labels >> _SPARE_BITS)
-        return Totals(self.label[kept], self.period[kept], self.sums[:, kept])
+        return self.take(np.isin(self.label >> _SPARE_BITS, labels >> _SPARE_BITS))
 
     def at(self, label: Indices, period: Indices) -> Matrix:
         """The sums of each label in each period, which are 0 if it has none."""
@@ -120,6 +122,10 @@ class Pool:
         """`groups` has the only labels that these series will ask about, if that is known."""
         return self._with_others(name, Totals.of(label, period, terms), groups)
 
+    def for_the_year(self) -> Pool:
+        """The pool for `Year`, whose sums for a day still change for half a year."""
+        return self
+
     def _with_others(self, name: str, own: Totals, groups: Indices | None) -> Totals:
         self.made[name] = own.plus(self.others[name]) if name in self.others else own
         return self.made[name]
@@ -148,4 +154,24 @@ class FixedPool(Pool):
     def totals(
         self, name: str, label: Indices, period: Indices, terms: Any, groups: Indices | None = None
     ) -> Totals:
+        return self.made[name]
+
+
+class ResumedPool(Pool):
+    """For a pass that has only the latest rows. It takes the sums up to `period` from `earlier`."""
+
+    def __init__(
+        self, others: Mapping[str, Totals], earlier: Mapping[str, Totals], period: int
+    ) -> None:
+        super().__init__(others)
+        self.made, self._earlier, self._period = dict(earlier), earlier, period
+
+    def for_the_year(self) -> Pool:
+        """No day that was still to change is read before the whole past is: see `YearAhead`."""
+        return FixedPool(self._earlier)
+
+    def _with_others(self, name: str, own: Totals, groups: Indices | None) -> Totals:
+        old, new = self._earlier[name], super()._with_others(name, own, groups)
+        new = new.take(new.period > self._period)
+        self.made[name] = old.take(old.period <= self._period).plus(new)
         return self.made[name]

@@ -39,6 +39,7 @@ class Reference:
     @classmethod
     def of(
         cls,
+        name: str,
         known: KnownDemand,
         effect: Vector,
         half_life: float,
@@ -48,27 +49,27 @@ class Reference:
         """It learns from the rows that are `counted`, whose `effect` is known."""
         rows = known.by_series
         if "leading zeros" not in settings.without:  # they would make a launch look like an effect
-            counted = counted & (rows.total(known.demand > 0, np.inf) > 0)
+            counted = counted & (rows.total(known.demand > 0, np.inf, name=f"{name}: sales") > 0)
         demand, exposure = known.demand * counted, effect * counted
 
-        def before(terms: list[Vector], half_life: float) -> Matrix:
-            return pick(rows.total(terms, half_life), rows.previous)
+        def before(part: str, terms: list[Vector], half_life: float) -> Matrix:
+            return pick(rows.total(terms, half_life, name=f"{name}: {part}"), rows.previous)
 
-        slow = ratio(*before([demand, exposure], settings.slow_half_life))
-        recent_demand, recent_exposure = before([demand, exposure], half_life)
+        slow = ratio(*before("slow", [demand, exposure], settings.slow_half_life))
+        recent_demand, recent_exposure = before("recent", [demand, exposure], half_life)
         # One row of the slow level keeps a slow seller's level away from 0.
         level = (recent_demand + slow) / (recent_exposure + 1)
 
         index, missed = np.ones(len(known)), np.zeros(len(known))
         if known.seasons:
-            sold, usual = _in_like_rows(known, demand, exposure, settings.index_half_life)
+            sold, usual = _in_like_rows(name, known, demand, exposure, settings.index_half_life)
             prior = np.minimum(level, usual) / 2 + 1e-300  # half a row without a season
             index, missed = (sold + prior) / (usual + prior), usual - sold
 
         expected = level * index * effect
         counts = counted & (level > 0)
         terms = [(demand - expected) ** 2 * counts, expected * counts]
-        squares, total = before(terms, settings.slow_half_life)
+        squares, total = before("noise", terms, settings.slow_half_life)
         # As for counts, the variance is taken to be a multiple of what is expected.
         multiple = ratio(squares + settings.first_noise * level**2, total + level)
         precision = np.minimum(ratio(level, multiple), 1 / _LEAST_NOISE)
@@ -76,13 +77,25 @@ class Reference:
         return cls(level, index, expected, precision, closed)
 
 
-def _in_like_rows(known: KnownDemand, demand: Vector, exposure: Vector, half_life: float) -> Matrix:
+def _in_like_rows(
+    name: str, known: KnownDemand, demand: Vector, exposure: Vector, half_life: float
+) -> Matrix:
     """The demand in the like rows before each, and what the mean of their seasons would give."""
     season = known.seasons[-1]
     like = known.by_phase[season]
-    mean = ratio(known.window_mean(demand, season), known.window_mean(exposure, season))
+    mean = net_mean(name, known, demand, exposure)
     steady = steadiness(known, season, mean)
-    return pick(like.total([steady * demand, steady * mean * exposure], half_life), like.previous)
+    terms = [steady * demand, steady * mean * exposure]
+    return pick(like.total(terms, half_life, name=f"{name}: like rows"), like.previous)
+
+
+def net_mean(name: str, known: KnownDemand, demand: Vector, exposure: Vector) -> Vector:
+    """`demand` over `exposure`, in the longest season that ends at each row."""
+    season = known.seasons[-1]
+    return ratio(
+        known.window_mean(demand, season, name=f"{name}: demand"),
+        known.window_mean(exposure, season, name=f"{name}: exposure"),
+    )
 
 
 def tamed(known: KnownDemand, settings: StructureSettings) -> KnownDemand:
@@ -90,10 +103,11 @@ def tamed(known: KnownDemand, settings: StructureSettings) -> KnownDemand:
     rows, demand = known.by_series, np.maximum(known.demand, 0)
     sale = demand > 0
     logs = np.log(np.where(sale, demand, 1))
-    count, total = pick(rows.total([sale, logs], settings.slow_half_life), rows.previous)
+    totals = rows.total([sale, logs], settings.slow_half_life, name="usual size")
+    count, total = pick(totals, rows.previous)
     usual = np.maximum(np.exp(ratio(total, count)), pick(demand, rows.previous))
     limit = np.where(count > 0, settings.largest_ratio * usual, np.inf)
-    return known.with_demand(np.minimum(demand, limit), np.ones(len(known), dtype=bool))
+    return known.with_demand(np.minimum(demand, limit))
 
 
 def shrunk(estimate: Matrix, variance: Matrix, prior: Matrix | float, doubt: float) -> Matrix:

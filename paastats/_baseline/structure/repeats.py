@@ -125,44 +125,49 @@ class Comparison:
         mean = (differences + _WARM_UP * ratio(sizes, days)) / (pairs + _WARM_UP)
         return np.pi / 2 * mean**2
 
-    def columns(
-        self,
-        sources: Sequence[Details],
-        effects: Matrix,
-        cell: tuple[Indices, Indices],
-        known: Indices,
-    ) -> Matrix:
-        """What the nearest year shows beyond the `effects`.
+    def shown(self, sources: Sequence[Details], effects: Matrix, first: int) -> Matrix:
+        """What the nearest year shows beyond the `effects`, by series and day from a place on.
 
-        That is the day's detail by date and by weekday, and how the level moved from the last
-        `known` day to this one.
+        `columns_from` reads it. The first layer is the effect of the season's shape. Each source
+        adds four: the day's detail by date and by weekday, and the level of the week around the
+        day and of the fortnight up to it.
         """
-        (line, day), near = cell, self.settings.near_days
-        by_date = dates.same_date(self.days, self.nearest)
-        by_weekday = self.days - 7 * round(self.nearest * 365.25 / 7)
-        moved = dates.same_day_from_easter(self.days, self.nearest)
-        near_easter = np.abs(self.days - dates.easter_of(self.days)) <= near
-        by_weekday = np.where(near_easter, moved, by_weekday)
+        days, effects = self.days[first:], effects[..., first:]
+        by_date = dates.same_date(days, self.nearest)
+        by_weekday = days - 7 * round(self.nearest * 365.25 / 7)
+        near_easter = np.abs(days - dates.easter_of(days)) <= self.settings.near_days
+        by_weekday = np.where(
+            near_easter, dates.same_day_from_easter(days, self.nearest), by_weekday
+        )
 
-        shape = effects[1:].prod(axis=0)
-        expected_change = _log_ratio(shape[cell], shape[line, known])
-        columns = []
+        layers = [effects[1:].prod(axis=0)]
         for source in sources:
-            own = source.line[line]
             for paired in (by_date, by_weekday):
-                detail = self._earlier(source.details[0], paired)[own, day]
-                gap = (detail + _STEADYING) / (effects[0][cell] + _STEADYING) - 1
-                columns.append(np.minimum(gap, _LARGEST_GAP))
-            # The week around the day, against the fortnight up to the last known one
-            then = self._earlier(source.mean(3), by_date)[own, day]
-            before = self._earlier(source.mean(13, 0), by_date)[own, known]
-            columns.append(_log_ratio(then, before) - expected_change)
-        return np.nan_to_num(np.array(columns))
+                detail = self._earlier(source.details[0], paired)[source.line]
+                gap = (detail + _STEADYING) / (effects[0] + _STEADYING) - 1
+                layers.append(np.minimum(gap, _LARGEST_GAP))
+            for level in (source.mean(3), source.mean(13, 0)):
+                layers.append(self._earlier(level, by_date)[source.line])
+        return np.array(layers)
 
     def _earlier(self, values: Matrix, days: Indices) -> Matrix:
         """The values on those days, and NaN before the first."""
         place = days - self.days[0]
         return np.where(place >= 0, values[:, np.maximum(place, 0)], np.nan)
+
+
+def columns_from(on_the_day: Matrix, last_known: Matrix) -> Matrix:
+    """Each source's `COLUMNS`, from the layers of `Comparison.shown` on those two days.
+
+    The third is how the level moved from the last known day to this one, beyond what is expected.
+    """
+    expected_change = _log_ratio(on_the_day[0], last_known[0])
+    columns = []
+    for first in range(1, len(on_the_day), 4):
+        by_date, by_weekday, week = on_the_day[first : first + 3]
+        change = _log_ratio(week, last_known[first + 3]) - expected_change
+        columns += [by_date, by_weekday, change]
+    return np.nan_to_num(np.array(columns))
 
 
 def _beyond(estimate: Matrix, prior: Matrix, doubt: Matrix) -> Matrix:

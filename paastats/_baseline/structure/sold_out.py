@@ -39,7 +39,7 @@ def with_lost_demand(
     """
     # An empty shelf before a series' first sale says nothing of its demand, so it counts as new.
     telling = ~records["sold_out"] | (known.by_series.total(records["sales"] != 0, np.inf) > 0)
-    known, records = known.with_demand(known.demand, telling), records[telling]
+    known, records = known.take(telling), records[telling]
     if "sold out" in settings.without or not len(known):
         return known, known.demand * np.nan
 

@@ -9,6 +9,7 @@ One earlier year cannot agree with another. What it shows goes into columns, for
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -16,11 +17,21 @@ from paastats._arrays import Indices, Matrix, Vector
 from paastats._baseline.structure import dates
 from paastats._baseline.structure.days import Days, DayTable, day_tables, sum_around
 from paastats._baseline.structure.pool import NO_LABEL, Pool, Totals
-from paastats._baseline.structure.repeats import COLUMNS, YEAR, Comparison, Details
+from paastats._baseline.structure.repeats import COLUMNS, YEAR, Comparison, Details, columns_from
 from paastats._baseline.structure.settings import StructureSettings
 from paastats._baseline.subseries import ratio
+from paastats._frames.calendar import Calendar
 
 _HALF_YEAR = 182
+
+
+def has_year(calendar: Calendar) -> bool:
+    return bool(calendar.per_day) and calendar.unit != "duration"
+
+
+def days_ahead(settings: StructureSettings) -> int:
+    """How far beyond the last known day the year before can be read: its windows have passed."""
+    return YEAR - (_HALF_YEAR + 2 * settings.far_days + settings.near_days)
 
 
 class Year:
@@ -64,31 +75,64 @@ class Year:
         """Each target's effect, and the `COLUMNS` of each group and then of its own series."""
         effect = np.ones(len(targets.day))
         columns = np.zeros((len(COLUMNS) * (len(self.groups) + 1), len(targets.day)), np.float32)
-        days = [totals.period for totals in self._pooled if len(totals.period)]
-        if not days or not (with_columns or self.takes_effects):
+        if self._span is None or not (with_columns or self.takes_effects):
             return effect, columns
-        first, last = min(map(np.min, days)), max(map(np.max, days))
+        first, last = self._span
 
         # The windows around a day must have passed, so far horizons skip the latest years.
-        delay = _HALF_YEAR + 2 * self.settings.far_days + self.settings.near_days
-        nearest = -((targets.known - targets.day - delay) // YEAR)
+        nearest = 1 - (targets.known - targets.day + days_ahead(self.settings)) // YEAR
         # A column needs one earlier year, and an effect two.
         reaches = targets.day - first >= YEAR * (nearest + (not with_columns)) - dates.EASTER_MOVES
         reaches &= targets.day - last <= YEAR * self.settings.years
         for years_back in np.unique(nearest[reaches]).tolist():
             asked = np.flatnonzero(reaches & (nearest == years_back))
-            some_targets = Days(targets.series[asked], targets.day[asked], targets.known[asked])
-            for some, table in day_tables(some_targets, first):
-                at = asked[some]
-                comparison = Comparison(table.days, years_back, self.settings)
-                sources = self._sources(table)
-                heeded = sources if self.takes_effects else []
-                effects = comparison.effects(heeded, len(table.series))
-                effect[at] = effects.prod(axis=0)[table.cell]
+            for some, table in day_tables(targets.take(asked), first):
+                at, (line, day) = asked[some], table.cell
+                comparison, sources, effects = self._compared(table, years_back)
+                effect[at] = effects.prod(axis=0)[line, day]
                 if with_columns:
                     known = np.clip(targets.known[at] - first, 0, len(table.days) - 1)
-                    columns[:, at] = comparison.columns(sources, effects, table.cell, known)
+                    start = min(known.min(), day.min())
+                    shown = comparison.shown(sources, effects, start)
+                    on_the_day, last_known = (
+                        shown[:, line, day - start],
+                        shown[:, line, known - start],
+                    )
+                    columns[:, at] = columns_from(on_the_day, last_known)
         return effect, columns
+
+    def ahead(self, series: Indices, known: int) -> Matrix:
+        """For the day `known` and the `days_ahead` after it, by layer, day and series.
+
+        The first layer is the effect, and the others are those of `Comparison.shown`.
+        """
+        width = days_ahead(self.settings) + 1
+        layers = np.full((2 + 4 * (len(self.groups) + 1), width, len(series)), np.nan)
+        layers[0] = 1
+        end = np.full(len(series), known + width - 1)
+        if self._span is None or known + width - self._span[0] <= YEAR - dates.EASTER_MOVES:
+            return layers
+        for some, table in day_tables(Days(series, end, end), self._span[0]):
+            comparison, sources, effects = self._compared(table, years_back=1)
+            layers[0, :, some] = effects[..., -width:].prod(axis=0).T
+            layers[1:, :, some] = comparison.shown(sources, effects, -width).transpose(0, 2, 1)
+        return layers
+
+    @cached_property
+    def _span(self) -> tuple[int, int] | None:
+        """The first and the last day of the pooled sums."""
+        days = [totals.period for totals in self._pooled if len(totals.period)]
+        return (min(map(np.min, days)), max(map(np.max, days))) if days else None
+
+    def _compared(
+        self, table: DayTable, years_back: int
+    ) -> tuple[Comparison, list[Details], Matrix]:
+        comparison, sources = (
+            Comparison(table.days, years_back, self.settings),
+            self._sources(table),
+        )
+        effects = comparison.effects(sources if self.takes_effects else [], len(table.series))
+        return comparison, sources, effects
 
     def _sources(self, table: DayTable) -> list[Details]:
         sources = [

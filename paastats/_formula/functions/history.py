@@ -1,6 +1,6 @@
 """One ``history()`` term on the known rows: its columns sorted out, and handed to `_baseline`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, pairwise
 from typing import Any
@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Mask, Matrix, Vector
+from paastats._arrays import Indices, Mask, Matrix, Vector, distinct
+from paastats._baseline.demand import KnownDemand
 from paastats._baseline.features import Baseline, Features
+from paastats._baseline.memory import Memory, Relay
 from paastats._baseline.settings import BaselineSettings
 from paastats._baseline.structure.covariates import Covariates, ordinary_level
 from paastats._baseline.structure.model import Structure
@@ -21,7 +23,7 @@ from paastats._formula.functions.arguments import as_numbers
 from paastats._formula.functions.lookback import HistoryTerm
 from paastats._frames.calendar.calendar import Calendar
 from paastats._panel.past import Past
-from paastats._panel.timeline import Wanted
+from paastats._panel.timeline import NEVER, Wanted
 
 _BATCH = 2**18  # known rows
 
@@ -55,6 +57,14 @@ class Arguments:
         """Those of the series `chosen`, by their numbers. All series keep their groups."""
         return self._changed(lambda past: past.take(chosen[past.rows.series]), self.like)
 
+    def beyond(self, memory: Memory) -> "Arguments":
+        """Those that `memory` has not taken in, and each series' row before them."""
+        start = np.full(memory.forgotten.max(initial=0) + 2, memory.period + 1)
+        start[memory.forgotten] = NEVER
+        return self._changed(
+            lambda past: past.since(start), [past.first_rows for past in self.like]
+        )
+
     def _changed(self, change: Callable[[Past], Past], like: Sequence[Past]) -> "Arguments":
         numbers, events = [*map(change, self.numbers)], [*map(change, self.events)]
         stockouts = None if self.stockouts is None else change(self.stockouts)
@@ -82,7 +92,10 @@ def baseline_for(
 
 
 class History:
-    """It serves every horizon. `state` is from `Arguments.learn`, and only a model needs it."""
+    """It serves every horizon. `state` is from `Arguments.learn`, and only a model needs it.
+
+    With a `relay`, it goes on from a memory, and serves one call of `features`.
+    """
 
     def __init__(
         self,
@@ -93,7 +106,9 @@ class History:
         series: int,
         pool: Pool,
         filter_settings: FilterSettings,
+        relay: Relay | None = None,
     ) -> None:
+        self._relay = relay
         self.term, self.baseline, self.numbers = term, baseline, arguments.numbers
         self.known, self.pool = baseline.known(arguments.demand), pool
         self.structure: Structure | None = None
@@ -109,6 +124,9 @@ class History:
             )
         if term.model == "smoothed":  # it takes no effect out of demand
             covariates = Covariates(series, arguments.like)
+        if relay is not None:
+            rows = relay.joined("known", self.known.table())
+            self.known = KnownDemand.of(rows, self.known.seasons).as_stage(relay, "known", rows)
         self.structure = Structure(self.known, covariates, baseline.calendar, pool, settings)
 
     def add_up_all(self) -> None:
@@ -123,51 +141,59 @@ class History:
         """
         targets = self.baseline.targets(wanted, self.term.newest(wanted), supposed)
         if self.structure is None:
-            return self.baseline.features(self.known, targets, self.numbers)
+            return self.baseline.features(self.known, targets, self.numbers, None, self._relay)
         graded = supposed[:, self._graded] if supposed.shape[1] else supposed
         outlook = self.structure.outlook(replace(targets, supposed=graded), events)
-        features = self.baseline.features(self.structure.net, targets, self.numbers, outlook)
+        features = self.baseline.features(
+            self.structure.net, targets, self.numbers, outlook, self._relay
+        )
         if self._in_hindsight is None:
             return features
         place = self.known.timeline.find(wanted.series, wanted.period)
         return replace(features, in_hindsight=np.append(self._in_hindsight, np.nan)[place])
 
 
-class HistoryInBatches:
-    """For a panel too large to work through at once. Only the `reporting` series add to the pool.
+HistoryOf = Callable[[Arguments, Pool, Relay | None], History]
+"""Makes a term from some series' arguments."""
 
-    `history_of` makes the term from some series' arguments and a pool.
-    """
+
+class HistoryInBatches:
+    """For a panel too large to take at once. Only the `reporting` series add to the pool."""
 
     def __init__(
         self,
-        history_of: Callable[[Arguments, Pool], History],
+        history_of: HistoryOf,
         arguments: Arguments,
         reporting: Mask,
         pool: Pool,
+        relay: Relay | None = None,
     ) -> None:
         self._history_of, self._arguments, self.pool = history_of, arguments, pool
-        history_of(arguments.of_series(reporting), pool).add_up_all()
+        self._relay = relay
+        aside = None if relay is None else relay.aside(np.flatnonzero(~reporting))
+        history_of(arguments.of_series(reporting), pool, aside).add_up_all()
 
     def add_up_all(self) -> None:
         """The pool has had every sum from the start."""
 
     def features(self, wanted: Wanted, events: Sequence[pd.Series], supposed: Matrix) -> Features:
-        firsts = np.unique(self._arguments.demand.rows.series[_BATCH::_BATCH])
-        edges = np.unique([0, *np.searchsorted(wanted.series, firsts), len(wanted.series)])
         parts = []
-        for start, stop in pairwise(edges):
-            rows, series = slice(start, stop), wanted.series[start:stop]
-            arguments = self._arguments.between(series[0], series[-1])
-            history = self._history_of(arguments, FixedPool(self.pool.made))
-            some = Wanted(series, wanted.period[rows], wanted.horizon[rows], wanted.calendar)
+        for first, last in self._batches(wanted.series):
+            rows = slice(*np.searchsorted(wanted.series, [first, last + 1]))
+            arguments = self._arguments.between(first, last)
+            relay = None if self._relay is None else self._relay.between(first, last)
+            history = self._history_of(arguments, FixedPool(self.pool.made), relay)
             own_events = [event.iloc[rows] for event in events]
-            parts.append(history.features(some, own_events, supposed[rows]))
-        arrays = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
-        joined: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays
-        }
-        return replace(parts[0], **joined)
+            parts.append(history.features(wanted.take(rows), own_events, supposed[rows]))
+        return Features.joined(parts)
+
+    def _batches(self, wanted: Indices) -> Iterator[tuple[int, int]]:
+        """The first and last series of each. A memory needs all series, and not only the wanted."""
+        known = self._arguments.demand.rows.series
+        series = wanted if self._relay is None else np.union1d(wanted, distinct(known))
+        edges = np.unique([0, *np.searchsorted(series, known[_BATCH::_BATCH]), len(series)])
+        for start, stop in pairwise(edges):
+            yield series[start], series[stop - 1]
 
 
 def in_numbers(past: Past) -> Past:

@@ -1,0 +1,236 @@
+"""A history() term that goes on from its state must give the columns of the whole past."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from encoders import make_encoder
+from long_mode import LONG
+from numpy.testing import assert_allclose, assert_array_equal
+
+import paastats as ps
+from paastats._baseline import features
+from paastats._formula.functions import history, resumed
+
+TERMS = (
+    "history(y, price)",
+    "history(y, price, like=[kind], model='smoothed')",
+    "history(y, price, events=[event], like=[kind], model='structural')",
+)
+SERIES = 12
+
+
+def troubled(seed, freq, periods, trained):
+    """Series that each call on other rules, both in the first so many periods and after them."""
+    random, shape = np.random.default_rng(seed), (SERIES, periods)
+    t = pd.date_range("2021-10-04", periods=periods, freq=freq)
+    price = random.uniform(1, 2, shape).round(1)
+    event = random.choice(["none", "sale", "shut"], shape, p=[0.85, 0.1, 0.05])
+    event[:, trained + 9 :: 11] = "fair"
+    mean = random.lognormal(3, 1, (SERIES, 1)) * (1 + t.day_of_week.to_numpy() / 7) / price
+    y = random.poisson(mean * np.select([event == "sale", event == "shut"], [2, 0], 1)) * 1.0
+
+    def soon():
+        return trained + int(random.integers(-12, 12))
+
+    y[0] = random.poisson(0.3, periods)
+    y[1, : soon()] = 0  # a launch
+    y[2, soon() : trained + 25] = 0  # a closure
+    y[3, soon()], y[3, soon()] = 5000, -400
+    y[4] *= (t.day_of_week != 6) | (np.arange(periods) > soon())  # Sundays open
+    y[5] *= (t.day_of_year - t[trained + 8].day_of_year) % 365 > 100  # a season ends
+    y[6] *= (t.day_of_year - t[trained + 8].day_of_year) % 365 < 200  # and one begins
+    price[7, soon() : trained + 20], price[8, : trained + 5] = np.nan, np.nan
+    present = random.random(shape) > np.array([0] * 7 + [0.3, 0, 0, 0, 0.6])[:, None]
+    present[9, soon() :], present[10, : soon()] = False, False
+    columns = {"y": y, "price": price, "event": event}
+    frame = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    frame["s"], frame["place"] = np.divmod(np.arange(len(frame)), periods)
+    frame["t"], frame["kind"] = t[frame.place], (frame.s % 3).astype(str)
+    return frame[present.ravel()].reset_index(drop=True)
+
+
+@pytest.fixture
+def rows_read(monkeypatch):
+    """For each `History` that is made, the known rows that it is given."""
+    counts, make = [], history.History.__init__
+
+    def counting(self, term, baseline, arguments, *others):
+        counts.append(len(arguments.demand.rows))
+        make(self, term, baseline, arguments, *others)
+
+    monkeypatch.setattr(history.History, "__init__", counting)
+    return counts
+
+
+def designs(encoder, rows, monkeypatch, remembers, horizon=None):
+    monkeypatch.setattr(resumed, "FEWEST_ROWS", 0 if remembers else np.inf)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return encoder.encode(rows, series=rows.s.to_numpy(), horizon=horizon).designs
+
+
+def assert_same_as_from_the_whole_past(encoder, rows, monkeypatch, horizon=None):
+    expected = designs(encoder, rows, monkeypatch, False, horizon)
+    for formula, found in designs(encoder, rows, monkeypatch, True, horizon).items():
+        assert len(found.x) == len(expected[formula].x) > 0
+        assert_array_equal(found.scale, expected[formula].scale)
+        for name, ours, theirs in zip(found.names, found.x.T, expected[formula].x.T, strict=True):
+            assert_array_equal(ours, theirs, err_msg=f"{name} in {formula}")
+
+
+def learnt(frame, trained, **arguments):
+    rows, formulas = frame[frame.place < trained], [f"y ~ {term}" for term in TERMS]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return make_encoder(formulas, rows, time="t", series=rows.s.to_numpy(), **arguments)
+
+
+def updated(encoder, rows):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return encoder.with_later_rows(rows, rows.s.to_numpy(), True, corrections=True)
+
+
+def coming(frame, first, periods=1):
+    return frame[frame.place.between(first, first + periods - 1)].drop(columns="y")
+
+
+@pytest.mark.parametrize("seed", range(10 if LONG else 1))
+@pytest.mark.parametrize(
+    ("freq", "trained", "horizon", "step"),
+    [
+        ("D", 800, 1, 2),
+        ("D", 40, 7, 3),
+        ("B", 400, 3, 4),
+        ("6h", 150, 2, 9),
+        ("7D", 110, 4, 5),
+        ("MS", 40, 1, 4),
+    ],
+)
+def test_period_by_period_equals_the_whole_past(
+    seed, freq, trained, horizon, step, monkeypatch, rows_read
+):
+    frame = troubled(seed, freq, trained + 12 * step + 40, trained)
+    encoder = learnt(frame, trained, horizons=range(1, horizon + 1))
+    for first in range(trained, trained + 12 * step, step):
+        rows = coming(frame, first, horizon)
+        assert_same_as_from_the_whole_past(encoder, rows, monkeypatch, rows.place - first + 1)
+        last_read = rows_read[-1]
+        encoder = updated(encoder, frame[frame.place.between(first, first + step - 1)])
+    assert last_read < (frame.place < trained).sum() / 2
+
+
+@pytest.fixture
+def started(monkeypatch):
+    """Rows, and an encoder that has ordered for the day after its first 760 and has a state."""
+    frame = troubled(0, "D", 900, 760)
+    encoder = learnt(frame, 760)
+    designs(encoder, coming(frame, 760), monkeypatch, True)
+    return frame, encoder
+
+
+def days(frame, first, last):
+    return frame[frame.place.between(first, last)]
+
+
+def test_a_day_reads_as_few_rows_after_ten_years_as_after_one(monkeypatch, rows_read):
+    counts = []
+    for trained in (365, 3650):
+        frame = troubled(0, "D", trained + 30, trained).query("s in (0, 3, 8)")
+        encoder = learnt(frame, trained)
+        designs(encoder, coming(frame, trained), monkeypatch, True)
+        encoder = updated(encoder, days(frame, trained, trained))
+        designs(encoder, coming(frame, trained + 1), monkeypatch, True)
+        counts.append(rows_read[-3:])
+    assert counts == [[3 * 5] * 3] * 2  # the new day, three open ones and the one before
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "day", "goes_on"),
+    [
+        ("y", 99.0, 758, True),
+        ("y", 99.0, 740, False),
+        ("y", np.nan, 740, False),
+        ("price", 9.0, 740, False),
+        ("event", "fair", 740, False),
+        ("kind", "2", 0, False),
+    ],
+)
+def test_a_correction_reaches_every_series(
+    started, column, value, day, goes_on, monkeypatch, rows_read
+):
+    frame, encoder = started
+    encoder = updated(encoder, days(frame, day, day).query("s == 3").assign(**{column: value}))
+    assert_same_as_from_the_whole_past(encoder, coming(frame, 760), monkeypatch)
+    assert (rows_read[-1] < 2000) == goes_on
+
+
+def test_a_label_that_comes_late_holds_for_all_rows(monkeypatch):
+    frame = troubled(0, "D", 140, 100)
+    frame.loc[(frame.s == 3) & (frame.place < 102), "kind"] = None
+    encoder = learnt(frame, 100)
+    for day in range(100, 105):
+        assert_same_as_from_the_whole_past(encoder, coming(frame, day), monkeypatch)
+        encoder = updated(encoder, days(frame, day, day))
+
+
+def test_the_whole_past_is_read_again_when_the_year_ahead_runs_out(started, monkeypatch, rows_read):
+    (frame, encoder), read_all, last = started, [], 759
+    for day in (800, 839, 840, 841):
+        encoder, last = updated(encoder, days(frame, last + 1, day - 1)), day - 1
+        assert_same_as_from_the_whole_past(encoder, coming(frame, day), monkeypatch)
+        read_all.append(rows_read[-1] > 4000)
+    assert read_all == [False, False, True, False]
+
+
+def test_one_call_leaves_nothing_that_misleads_the_next(started, monkeypatch):
+    frame, before = started
+    after = updated(before, days(frame, 760, 775))
+    supposed = days(frame, 776, 790).assign(y=7.0)
+    newcomer = days(frame, 770, 776).query("s == 3").assign(s=SERIES, kind="new")
+    for encoder, rows, horizon in [
+        (after, coming(frame, 776).query("s == 4"), None),
+        (after, supposed, None),
+        (after, days(frame, 300, 302).query("s < 3"), None),
+        (after, newcomer, None),
+        (after, newcomer.assign(kind="1"), None),
+        (after, coming(frame, 790), 15),
+        (after, coming(frame, 880), 105),
+        (after, coming(frame, 776), None),
+        (before, coming(frame, 760), None),
+        (after.only(5), coming(frame, 776).query("s == 5").assign(s=0), None),
+    ]:
+        for _ in range(2):
+            assert_same_as_from_the_whole_past(encoder, rows, monkeypatch, horizon)
+
+
+@pytest.mark.parametrize("arguments", [{"reporting": 0.6}, {"cover": 3}, {"gaps": "zero"}], ids=str)
+def test_blocks_batches_and_covers_go_on_alike(arguments, monkeypatch):
+    monkeypatch.setattr(features, "_BLOCK", 100)
+    monkeypatch.setattr(history, "_BATCH", 2000 if arguments.get("reporting") else 30)
+    frame = troubled(1, "D", 460, 400).query("s != 7 and s != 11")
+    encoder = learnt(frame, 400, **arguments)
+    for day in range(400, 416, 4):
+        rows = coming(frame, day, 3).query("s in (1, 2, 5)")
+        assert_same_as_from_the_whole_past(encoder, rows, monkeypatch)
+        encoder = updated(encoder, days(frame, day, day + 3))
+        monkeypatch.setattr(history, "_BATCH", 30)
+
+
+def test_the_default_library_orders_the_same_with_its_state(monkeypatch):
+    frame = troubled(2, "D", 200, 150).dropna().query("s < 7")
+    options = {"service_level": 0.9, "time": "t", "by": "s", "horizon": [1, 2]}
+    orders = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        first = ps.paa("y ~ price + event", days(frame, 0, 149), **options)
+        for fewest in (0, np.inf):
+            monkeypatch.setattr(resumed, "FEWEST_ROWS", fewest)
+            fits, orders[fewest] = first, []
+            for day in range(150, 154):
+                fits = fits.update(days(frame, day, day), refit=False)
+                orders[fewest].append(fits.predict(coming(frame, day + 1, 2)))
+    assert np.isfinite(orders[0]).all()
+    assert_allclose(orders[0], orders[np.inf], rtol=1e-12)
