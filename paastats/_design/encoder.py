@@ -371,7 +371,11 @@ class Encoder:
         later = KnownRows(training.scheme, panel, self.horizons, training, training.code)
         later.skip_base_forecast = skip_base_forecast
         later.smoothing = dict(self._known[-1].smoothing)  # the fit before keeps its own
-        later.result = later.encode(later.encoding())  # a mistake must not wait for an order
+        # A mistake must not wait for an order. Rows before the new ones have been checked already.
+        if self._later_rows is None or scheme.dating is None or self.options.censored is not None:
+            later.result = later.encode(later.encoding())
+        else:
+            later.check_from(fresh)
         return Encoder(training, later)
 
     def with_later_rows_of(self, other: "Encoder") -> "Encoder":

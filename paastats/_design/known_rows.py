@@ -19,7 +19,7 @@ from paastats._panel.doubts import Ranges
 from paastats._panel.horizons import assign_horizons
 from paastats._panel.panel import Panel
 from paastats._panel.past import Past
-from paastats._panel.timeline import Timeline, rows_of
+from paastats._panel.timeline import NEVER, Timeline, rows_of
 from paastats._panel.updates import with_dependents
 
 EncodedRows = tuple[Encoded, list[Findings]]
@@ -119,6 +119,15 @@ class KnownRows:
             return self._deferring(single), [findings]
         totals, on_totals = encoding.totals(horizon, single)
         return self._deferring(totals), [on_totals, findings]
+
+    def check_from(self, fresh: Indices) -> None:
+        """Encode the rows from the earliest of the panel's rows `fresh` on, for their errors."""
+        panel, period = self.panel, self.panel.timeline.period
+        is_due = period >= period[np.isin(panel.order, fresh)].min(initial=-NEVER)
+        due = replace(panel, order=panel.order[is_due], timeline=panel.timeline[is_due])
+        part = KnownRows(self.scheme, due, self.horizons, self, self.code)
+        part.skip_base_forecast, part.smoothing = self.skip_base_forecast, self.smoothing
+        part.encode(part.encoding())
 
     def _deferring(self, encoded: Encoded) -> Encoded:
         """In batches, `encoded` has no designs yet. Whoever does read them gets them built."""

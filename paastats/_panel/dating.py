@@ -9,7 +9,7 @@ import pandas as pd
 
 from paastats._arrays import Indices, distinct
 from paastats._frames.calendar import Calendar, checks, find_calendar
-from paastats._frames.calendar.choice import continued
+from paastats._frames.calendar.choice import continued, may_move_weeks
 from paastats._frames.codes import code_format
 from paastats._frames.columns import joined
 from paastats._frames.formats import DateFormat
@@ -60,8 +60,13 @@ class Dating:
         self, rows: Unsorted, calendar: Calendar, training: Panel, fresh: Indices
     ) -> tuple[Panel, Calendar]:
         """The rows that came after `training`, of which those at `fresh` have just come."""
-        times = joined([training.arrays[self.time][training.order], rows.arrays[self.time]])
-        codes = np.append(training.timeline.series, rows.series)
+        some = slice(None) if may_move_weeks(calendar) else training.one_row_a_time(self.time)
+        known, known_times = (
+            training.timeline[some],
+            training.arrays[self.time][training.order[some]],
+        )
+        times = joined([known_times, rows.arrays[self.time]])
+        codes = np.append(known.series, rows.series)
         dated = pd.notna(times) & (codes >= 0)
         if not self.fixed_calendar:
             calendar = continued(calendar, times[dated], codes[dated])
@@ -70,11 +75,13 @@ class Dating:
         panel = self.place(rows, calendar, order)
         odd = self._odd(rows, calendar, order)[2]
         odd_times = rows.arrays[self.time][np.intersect1d(odd, fresh)]
-        checks.report_odd_rows(calendar, odd_times, self.time, len(times))
+        checks.report_odd_rows(
+            calendar, odd_times, self.time, len(training.order) + len(rows.series)
+        )
         self._require_new_periods(training, panel)
 
-        period = np.append(training.timeline.period, panel.timeline.period)
-        times = joined([part.arrays[self.time][part.order] for part in (training, panel)])
+        period = np.append(known.period, panel.timeline.period)
+        times = joined([known_times, panel.arrays[self.time][panel.order]])
         self._check_far(calendar, times, period, len(panel.order))
         calendar = self.knowing(calendar, panel, training)
         return self.with_zeros(panel, calendar, [training], all_series=True), calendar

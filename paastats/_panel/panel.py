@@ -103,6 +103,17 @@ class Panel(Unsorted):
         columns = {name: values[self.order] for name, values in self.arrays.items()}
         return SortedRows(columns, self.timeline, self.order)
 
+    def one_row_a_time(self, time: str) -> Indices:
+        """The places in `order` of one row for each distinct time. They are found once."""
+        if time not in self._rows_by_time:
+            is_repeat = pd.Series(self.arrays[time][self.order]).duplicated().to_numpy()
+            self._rows_by_time[time] = np.flatnonzero(~is_repeat)
+        return self._rows_by_time[time]
+
+    @cached_property
+    def _rows_by_time(self) -> dict[str, Indices]:
+        return {}
+
     def known(self, name: str) -> Timeline:
         """The rows in which a column of numbers has a value."""
         missing = np.isnan(self.arrays[name][self.order])

@@ -127,3 +127,16 @@ def test_a_group_of_a_pooled_fit_that_sold_out_orders_as_in_the_fit():
     pooled = [ps.candidate("y ~ 1", "eto_normal", pool=True)]
     fits, _ = told(fit_to, data, pooled, by="shop", censored="out", cover=2)
     assert_allclose([fits[name].predict().item() for name in "abc"], fits.predict())
+
+
+@pytest.mark.parametrize("term", ["log(x)", "lag(log(x))"])
+def test_a_mistake_shows_in_the_update_that_brings_it(term):
+    random = np.random.default_rng(0)
+    rows = pd.DataFrame({"t": range(40), "x": random.uniform(1, 2, 40), "y": random.random(40)})
+    fit = ps.paa(
+        {"a": ps.candidate(f"y ~ {term}", "quantreg")}, rows[:30], service_level=0.5, time="t"
+    )
+    fit = fit.update(rows[30:35], refit=False)
+    for late in (rows[35:36], rows[32:33], rows[10:11]):
+        with pytest.raises(ValueError, match="infinite in 1 row"):
+            fit.update(late.assign(x=0.0), refit=False, replace=True)

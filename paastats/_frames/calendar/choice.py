@@ -63,11 +63,16 @@ def continued(calendar: Calendar, times: Any, series: Indices) -> Calendar:
         moved = clock_difference(wall_clock(times).max(keepdims=True), calendar.clock)
         calendar = replace(calendar, clock=calendar.clock + int((moved * is_drift(moved))[0]))
     days = calendar.day_numbers(times)
-    if calendar.unit == "day" and calendar.step % 7 == 0 and np.ptp(days % 7):
+    if may_move_weeks(calendar) and np.ptp(days % 7):
         return _with_moved_weeks(calendar, days, series)
     if calendar.unit == "fiscal period":
         return _with_seen_leaps(calendar, distinct(days))
     return calendar
+
+
+def may_move_weeks(calendar: Calendar) -> bool:
+    """Only then does `continued` need each series' times, and not each time once."""
+    return calendar.unit == "day" and calendar.step % 7 == 0
 
 
 def _with_moved_weeks(calendar: Calendar, days: Indices, series: Indices) -> Calendar:
