@@ -32,8 +32,9 @@ from paastats._formula.functions.history import (
     in_numbers,
 )
 from paastats._formula.functions.holidays import Holidays, first_marked
-from paastats._formula.functions.lookback import LOOKBACKS, HistoryTerm, LookBack
+from paastats._formula.functions.lookback import LOOKBACKS, Ewm, HistoryTerm, LookBack
 from paastats._formula.functions.resumed import ResumedHistory, is_long
+from paastats._formula.functions.resumed_ewm import is_plain, resumed_ewm
 from paastats._formula.functions.stateful import TransformCall, by_row, is_stateful
 from paastats._formula.syntax.expression import HOOK, Expression
 from paastats._frames.calendar import Calendar
@@ -351,7 +352,7 @@ class _Run:
                 history = self._history(rule, first, past, covariates)
                 result = history.features(wanted, labels, supposed)
         else:
-            result = rule(past, wanted)
+            result = self._values(rule, past, wanted)
         if isinstance(result, Features):
             self.features, data = result, pd.DataFrame(result.x, copy=False)
             absent = np.isnan(result.x).any(axis=1)
@@ -367,6 +368,14 @@ class _Run:
             self._note_stale(rule, inner, wanted, ahead & ~absent)
         self.reason = np.maximum(self.reason, reason)
         return data
+
+    def _values(self, rule: LookBack, past: Past, wanted: Wanted) -> Any:
+        source, text = self.rows.source or self.rows, self.expression.text
+        if isinstance(rule, Ewm) and rule.season == 1 and is_long(past):
+            is_read_by_others = text in (source.earlier or {})
+            if source.smoothing is not None and is_plain(self.expression) and not is_read_by_others:
+                return resumed_ewm(rule, past.revisable(), wanted, source.smoothing, text)
+        return rule(past, wanted)
 
     def _supposed(self, numbers: tuple[Expression, ...]) -> Matrix:
         if not (self.rows.is_supposed and numbers):

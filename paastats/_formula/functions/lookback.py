@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Vector
+from paastats._arrays import Indices, Matrix, Vector
 from paastats._formula.functions.arguments import whole_number
 from paastats._formula.functions.windows import statistic
 from paastats._frames.calendar.calendar import Calendar
@@ -149,11 +149,12 @@ class Ewm(LookBack):
                 wanted.series * self.season
                 + self._clock(wanted.calendar, wanted.period) % self.season
             )
-        means = _smooth(values, rows.series, cycle, self.halflife)
-        # The weights of all earlier values shrink alike, so the mean stands still over a gap.
-        until = np.minimum(wanted.last_known(), wanted.period - self.certain_delay(wanted))
-        place = rows.latest(subseries, until)
-        return np.where(place >= 0, means[place], np.nan)
+        sums = smoothed_sums(with_weights(values), rows.series, cycle, self.halflife)
+        return mean_at(sums, rows.latest(subseries, self.until(wanted)))
+
+    def until(self, wanted: Wanted) -> Indices:
+        """The weights of all earlier values shrink alike, so the mean stands still over a gap."""
+        return np.minimum(wanted.last_known(), wanted.period - self.certain_delay(wanted))
 
 
 class HistoryTerm(LookBack):
@@ -188,23 +189,30 @@ class HistoryTerm(LookBack):
         self.year, self.model, self.events, self.like = bool(year), model, events, like
 
 
-def _smooth(values: Vector, subseries: Indices, cycle: Indices, halflife: float) -> Vector:
-    """The weighted mean of each value and those before it in its subseries.
+def with_weights(values: Vector) -> Matrix:
+    return np.stack([values, np.ones(len(values))])
+
+
+def smoothed_sums(terms: Matrix, subseries: Indices, cycle: Indices, halflife: float) -> Matrix:
+    """In place, the weighted sums of each of the `terms` and those before it in its subseries.
 
     pandas can do this only one subseries at a time when there are gaps.
     """
-    means = np.empty(len(values))
     one_step = 0.5 ** (np.ones(1) / halflife)  # nearly every step is 1, and powers are slow
-    edges = np.unique(np.append(np.searchsorted(subseries, subseries[::_BLOCK]), len(values)))
+    edges = np.unique(np.append(np.searchsorted(subseries, subseries[::_BLOCK]), len(cycle)))
     for block in map(slice, edges[:-1], edges[1:]):
         steps = np.diff(cycle[block])
         decay = np.full(len(steps), one_step)
         decay[steps != 1] = 0.5 ** (np.abs(steps[steps != 1]) / halflife)
         decay = np.append(0, decay * (np.diff(subseries[block]) == 0))
-        terms = np.stack([values[block], np.ones(len(decay))])
-        total, weight = discounted_sums_by_doubling(terms, decay)
-        means[block] = total / weight
-    return means
+        discounted_sums_by_doubling(terms[:, block], decay)
+    return terms
+
+
+def mean_at(sums: Matrix, place: Indices) -> Vector:
+    """From the `smoothed_sums` of values `with_weights`. It is NaN for the place -1."""
+    total, weight = sums[:, place]
+    return np.where(place >= 0, total / weight, np.nan)
 
 
 LOOKBACKS: dict[str, type[LookBack]] = {
