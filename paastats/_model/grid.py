@@ -43,7 +43,10 @@ class GridLearner(Learner):
     def order(self, train: Sample, new: Sample, rules: dict[float, Rule] | None = None) -> Matrix:
         by_level = self.fits(train) if rules is None else rules
         new, each = self._scaled_like(train, new), list(by_level.values())
-        predictions, levels = self._all_predictions(each, new), np.array(list(by_level))[:, None]
+        predictions, levels = (
+            self.all_predictions(each, new.rows),
+            np.array(list(by_level))[:, None],
+        )
         if _have_one_guard(each):
             return self._as_orders(predictions, train, replace(new, level=levels), each[0]).T
         orders = [
@@ -62,18 +65,6 @@ class GridLearner(Learner):
                 return None
             columns.append(column)
         return np.column_stack(columns)
-
-    def _all_predictions(self, rules: list[Rule], new: Sample) -> Matrix:
-        """A row for each rule."""
-        plain = [rule.rule if isinstance(rule, GuardedRule) else rule for rule in rules]
-        in_one_pass = getattr(plain[0], "_orders_of", None)
-        if in_one_pass is None or len({type(rule) for rule in plain}) > 1:
-            each = (self._predictions(rule, new.rows) for rule in rules)
-            return np.array([np.broadcast_to(own, len(new)) for own in each])
-        rows = new.rows
-        if self.safeguards is not None and isinstance(rules[0], GuardedRule):
-            rows = self.safeguards.within_range(rules[0].guard, rows)
-        return in_one_pass(plain, rows)
 
 
 def _have_one_guard(rules: list[Rule]) -> bool:

@@ -16,10 +16,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Vector
+from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._candidates import Candidate, new_policy
 from paastats._model.completion import completed, sizes_of_demand
 from paastats._model.guard import Guard, GuardedRule
+from paastats._model.guard.by_row import RowGuards
 from paastats._model.guard.guard import Safeguards
 from paastats._model.levels import blend
 from paastats._model.sample import Sample
@@ -149,7 +150,7 @@ class Learner:
         for level, share in blend(new.level, self.exact).items():
             if level not in rules:
                 rules[level] = self.fit(train, level)
-            predictions += share * self._predictions(rules[level], new.rows)
+            predictions += share * self.predictions(rules[level], new.rows)
         return self._as_orders(predictions, train, new, next(iter(rules.values()), None))
 
     def held_out(self, train: Sample) -> Vector | None:
@@ -174,13 +175,25 @@ class Learner:
         """In units of demand, and as the guard of `rule` leaves them."""
         if train.sizes is None:
             return self._clipped(self.restore(predictions, new), train.demand.min() >= 0)
+        guard = rule.guard.for_rows(new.series) if isinstance(rule, GuardedRule) else None
+        sizes = train.sizes.of(new.series), train.sizes.never_negative(new.series)
+        return self.finished(predictions, new, *sizes, guard)
+
+    def finished(
+        self,
+        predictions: Vector,
+        new: Sample,
+        size: Vector,
+        never_negative: Mask,
+        guard: RowGuards | None,
+    ) -> Vector:
+        """As `_as_orders`, given what training showed of each row's series."""
         if new.scale is not None:  # a series without a past is taken to be of the usual size
-            scale = np.where(np.isnan(new.scale), train.sizes.of(new.series), new.scale)
-            new = replace(new, scale=scale)
+            new = replace(new, scale=np.where(np.isnan(new.scale), size, new.scale))
         orders = self.restore(predictions, new)
-        if self.safeguards is not None and isinstance(rule, GuardedRule):
-            orders = self.safeguards.apply(rule.guard, orders, new)
-        return self._clipped(orders, train.sizes.never_negative(new.series))
+        if self.safeguards is not None and guard is not None:
+            orders = self.safeguards.apply(guard, orders, new)
+        return self._clipped(orders, never_negative)
 
     def _guarded(self, rule: Rule, guard: Guard | None, train: Sample, level: float) -> Rule:
         if guard is None:
@@ -207,10 +220,22 @@ class Learner:
         assert self.safeguards is not None
         latest = train.take(np.arange(len(train))[-self.safeguards.settings.judged_rows :])
         latest = replace(latest, level=np.full(len(latest), level))
-        orders = self.restore(self._predictions(rule, latest.rows), latest)
+        orders = self.restore(self.predictions(rule, latest.rows), latest)
         return self.safeguards.judged(guard, orders, latest)
 
-    def _predictions(self, rule: Rule, rows: Rows) -> Vector:
+    def all_predictions(self, rules: Sequence[Rule], rows: Rows) -> Matrix:
+        """A row for each of some rules, which were fitted together for their service levels."""
+        plain = [rule.rule if isinstance(rule, GuardedRule) else rule for rule in rules]
+        in_one_pass = getattr(plain[0], "_orders_of", None)
+        if in_one_pass is None or len({type(rule) for rule in plain}) > 1:
+            return np.array(
+                [np.broadcast_to(self.predictions(rule, rows), len(rows)) for rule in rules]
+            )
+        if self.safeguards is not None and isinstance(rules[0], GuardedRule):
+            rows = self.safeguards.within_range(rules[0].guard, rows)
+        return in_one_pass(plain, rows)
+
+    def predictions(self, rule: Rule, rows: Rows) -> Vector:
         if self.safeguards is not None and isinstance(rule, GuardedRule):
             rows = self.safeguards.within_range(rule.guard, rows)
         return _one_a_row(rule.order(rows), len(rows))

@@ -115,7 +115,7 @@ class Samples:
         """The rows of `series` in `encoded`. `level` is the critical ratio of all its rows."""
         sample = self._plain(learner, encoded, level, series)
         method = learner.spec._class
-        if method._sequential and (learner.spec.pool or new_policy(learner.spec)._has_state()):
+        if follows_demand(learner.spec):
             observed = self._observed_demand(learner, encoded, series)
             sample = replace(sample, rows=replace(sample.rows, history=observed))
         by_period = method._per_period or sample.sold_out is not None
@@ -256,6 +256,11 @@ class Samples:
         return ObservedDemand(
             period[keep], x[keep], target[keep], number[keep] if learner.spec.pool else None
         )
+
+
+def follows_demand(spec: Candidate) -> bool:
+    """Whether its rules are given the demand that is known, and not only the rows to order for."""
+    return spec._class._sequential and (spec.pool or new_policy(spec)._has_state())
 
 
 def _sold_out(encoded: Encoded, at: slice) -> Mask | None:

@@ -14,12 +14,14 @@ from paastats._crossval.panel import with_stand_ins
 from paastats._design.encoded import Encoded
 from paastats._design.encoder import Encoder
 from paastats._design.what_if import WhatIf
+from paastats._model.by_series import SeriesModel, orders_by_series
 from paastats._model.grid import GridLearner
 from paastats._model.learner import Learner
 from paastats._model.levels import blend
 from paastats._model.sample import Sample
 from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._parallel import one_thread
+from paastats._plan.samples import follows_demand
 from paastats._plan.setup import Setup
 from paastats._policies.protocol import Rule
 from paastats._results.extrapolation import warn_of_extrapolation
@@ -117,22 +119,60 @@ def candidate_orders_by_level(records: Sequence[Record], new: Encoded) -> list[M
     tables = [np.full((len(new.period), len(record.names)), np.nan) for record in records]
     if not len(new.period):
         return tables
-    levels, present = [record.setup.level(new) for record in records], distinct(new.series).tolist()
     one_call = len({record.setup.encoder for record in records}) == 1
     with one_thread():
         for name, spec in records[0].setup.specs.items():
             working = [at for at, record in enumerate(records) if name in record.names]
-            for series in [ALL_SERIES] if spec.pool else present:
-                has = [at for at in working if series in records[at].outcomes[name].rules]
-                if spec.share_levels and one_call and len(has) == len(records) > 1:
-                    found = list(_shared_orders(records, name, series, new, levels[0]).T)
-                else:
-                    found = [model_orders(records[at], name, series, new, levels[at]) for at in has]
-                rows = rows_of(new.series, series)
-                for at, orders in zip(has, found, strict=True):
-                    tables[at][rows, records[at].names.index(name)] = orders
+            is_shared = spec.share_levels and one_call and len(working) == len(records)
+            for some in [working] if is_shared else [[at] for at in working]:
+                found = _orders_of([records[at] for at in some], name, new)
+                for at, orders in zip(some, found, strict=True):
+                    tables[at][:, records[at].names.index(name)] = orders
     warn_of_extrapolation(records[-1], new, tables[-1])
     return [with_stand_ins(exactly_whole(orders, orders)) for orders in tables]
+
+
+def _orders_of(records: Sequence[Record], name: str, new: Encoded) -> Matrix:
+    """One candidate's, with a row for each record. If several, their levels share a fit."""
+    orders = np.full((len(records), len(new.period)), np.nan)
+    levels = [record.setup.level(new) for record in records]
+    fitted = [record.outcomes[name].rules for record in records]
+    present = [ALL_SERIES] if records[0].setup.specs[name].pool else distinct(new.series).tolist()
+
+    models = _models_to_take_at_once(records, name, new, present)
+    if models:
+        rows = np.isin(new.series, list(models))
+        learner = records[0].samples.outline(name, next(iter(models)))[0]
+        sample = records[0].samples.of(learner, new, levels[0], ALL_SERIES)
+        with _blaming(name):
+            orders[:, rows] = orders_by_series(learner, list(models.values()), sample.take(rows))
+
+    for series in (series for series in present if series not in models):
+        has = [at for at, rules in enumerate(fitted) if series in rules]
+        own = rows_of(new.series, series)
+        if len(has) == len(records) > 1:
+            orders[:, own] = _shared_orders(records, name, series, new, levels[0]).T
+            continue
+        for at in has:
+            orders[at, own] = model_orders(records[at], name, series, new, levels[at])
+    return orders
+
+
+def _models_to_take_at_once(
+    records: Sequence[Record], name: str, new: Encoded, present: list[int]
+) -> dict[int, SeriesModel]:
+    """Those of the series `present` that have their rules ready, and that follow no state."""
+    setup = records[0].setup
+    if len(present) == 1 or follows_demand(setup.specs[name]) or setup.options.costs.columns:
+        return {}
+    fitted, models = [record.outcomes[name].rules for record in records], {}
+    for series, rows in zip(present, np.bincount(new.series)[present].tolist(), strict=True):
+        rules = {level: rule for one in fitted for level, rule in one.get(series, {}).items()}
+        if len(rules) == len(records):
+            sizes = records[0].samples.outline(name, series)[1].sizes
+            assert sizes is not None
+            models[series] = SeriesModel(rules, sizes, rows)
+    return models
 
 
 def _shared_orders(

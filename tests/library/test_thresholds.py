@@ -49,7 +49,9 @@ def test_a_model_is_replaced_from_a_quarter_dearer_on(order, trusted):
 
 def test_a_lag_a_whole_range_beyond_training_gets_the_plain_order():
     safeguards, guard = learnt(sample(np.linspace(50, 150, 500), lag=np.linspace(10, 20, 500)))
-    orders = safeguards.apply(guard, np.full(4, 120.0), sample([0] * 4, lag=[-1, 1, 29, 31]))
+    orders = safeguards.apply(
+        guard.for_rows(np.zeros(4, int)), np.full(4, 120.0), sample([0] * 4, lag=[-1, 1, 29, 31])
+    )
     assert_allclose(orders, [100, 120, 120, 100], atol=0.01)
 
 
@@ -60,13 +62,15 @@ def test_the_plain_order_of_a_cover_is_zero_if_no_demand_is_likelier(zeros, medi
     """0.72² is above one half, and 0.70² below. The base forecast is a sum over two periods."""
     safeguards, guard = learnt(sample([100] * 40, forecast=2), cover=2)
     new = sample([0], forecast=2, zeros=2 * zeros, median=2 * median)
-    assert safeguards.apply(guard, np.array([100.0]), new) == order
+    assert safeguards.apply(guard.for_rows(new.series), np.array([100.0]), new) == order
 
 
 def test_a_series_that_training_never_saw_takes_the_guards_last_row():
     safeguards, guard = learnt(sample([1, 2, 1.5, 2.5], series=np.array([0, 0, 1, 1])))
     new = replace(sample([0] * 3, series=np.array([0, 1, 9])), base_forecast=None)
-    assert_array_equal(safeguards.apply(guard, np.full(3, 2.2), new), [2, 2.2, 2.2])
+    assert_array_equal(
+        safeguards.apply(guard.for_rows(new.series), np.full(3, 2.2), new), [2, 2.2, 2.2]
+    )
     assert [guard.only(series).whole[0] for series in (0, 1, 9)] == [True, False, False]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._baseline.forecast import BaseForecast
 from paastats._baseline.subseries import ratio
+from paastats._model.guard.by_row import RowGuards, nearest_step
 from paastats._model.guard.closures import closed_conditions, conditions
 from paastats._model.guard.settings import GuardSettings
 from paastats._model.sample import Sample
@@ -60,6 +61,9 @@ class Guard:
         length = max(int(series.max(initial=0)) + 2, len(self.whole))
         closed = self.closed.take(np.arange(length), axis=0, mode="clip")
         return replace(self, closed=closed, whole=in_whole_numbers(demand, series, length))
+
+    def for_rows(self, series: Indices) -> RowGuards:
+        return RowGuards([self], np.zeros(len(series), dtype=np.int64), series)
 
     def only(self, series: int) -> Guard:
         """For one series of a panel, which becomes series 0."""
@@ -145,30 +149,30 @@ class Safeguards:
         )
         return guard, left
 
-    def apply(self, guard: Guard, orders: Vector, new: Sample) -> Vector:
+    def apply(self, guard: RowGuards, orders: Vector, new: Sample) -> Vector:
         """All that comes after the model, whose `orders` are in units of demand.
 
         They may have a row for each of several service levels, which are a column in `new.level`.
         """
-        series = np.minimum(new.series, len(guard.whole) - 1)
         if (base := new.base_forecast) is not None:
             trusted = self._as_far_as_trusted(guard, orders, new, base)
             horizon = 1 if new.rows.horizon is None else new.rows.horizon
             trusted[self._has_stopped(base, new.level, horizon)] = 0.0
             if (no_past := np.isnan(base.scale)).any():
-                trusted = np.where(no_past, _without_a_past(guard, orders, new), trusted)
+                # Then there is no base forecast to correct, and all demand stands in.
+                if new.relative_to_base:
+                    orders = guard.demand_quantiles(new.level, no_past)
+                trusted = np.where(no_past, orders, trusted)
             orders = trusted
             if base.new is not None:  # two candidates that order next to nothing must be equal
                 orders[np.abs(orders) < _NEGLIGIBLE * base.scale] = 0.0
 
-        if guard.closed.any():
-            holds = conditions(new.rows.x[:, guard.columns], guard.factor)
-            orders = np.where((holds & guard.closed[series]).any(axis=1), 0.0, orders)
+        orders = np.where(guard.is_closed(new.rows.x), 0.0, orders)
 
         # The best order is a value that demand can take, and between small ones that matters.
         if "counts" in self.without:
             return orders
-        small = guard.whole[series] & (np.abs(orders) < self.settings.small_count)
+        small = guard.is_whole() & (np.abs(orders) < self.settings.small_count)
         return np.where(small, np.round(orders) + 0.0, orders)  # + 0.0 turns -0.0 into 0.0
 
     # Range
@@ -252,14 +256,14 @@ class Safeguards:
         return guard
 
     def _as_far_as_trusted(
-        self, guard: Guard, orders: Vector, new: Sample, base: BaseForecast
+        self, guard: RowGuards, orders: Vector, new: Sample, base: BaseForecast
     ) -> Vector:
         """Trust is n² / (n² + prior²), where n training rows had about as many recent zeros."""
         plain = self._plain_orders(base, new.level)
-        similar = guard.similar[self._step(base.zeros, len(guard.similar))]
+        similar = guard.similar_rows(base.zeros / self.cover)
         trust = similar**2 / (similar**2 + self.settings.prior_rows**2)
         if "rare rows" in self.without:
-            trust = np.full(len(new), 1.0 * guard.similar.any())
+            trust = 1.0 * guard.is_trusted()
         if not new.relative_to_base and "far lags" not in self.without:
             trust[self._has_far_lags(guard, new.rows.x)] = 0.0
         if not new.relative_to_base and "shifts" not in self.without:
@@ -285,20 +289,21 @@ class Safeguards:
         return is_strong * np.interp(gap, self.settings.far_errors, [0, 1])
 
     def _signs_of_a_shift(
-        self, guard: Guard, orders: Vector, limited: Vector, base: BaseForecast
+        self, guard: RowGuards, orders: Vector, limited: Vector, base: BaseForecast
     ) -> Vector:
         """From 0 to 1. If a usual order is far from the level, it is the level that has moved.
 
         Chance and promotions also take an order a little too far, so this rises by degrees.
         """
-        usual = (orders >= guard.quantiles[0]) & (orders <= guard.quantiles[-1])
+        low, high = guard.demand_range()
+        usual = (orders >= low) & (orders <= high)
         slack = self.settings.slack * (guard.most - guard.least) * base.scale
         beyond = np.abs(orders - limited)
         share_of_slack = np.divide(beyond, slack, out=(beyond > 0) * 1.0, where=beyond < slack)
         return np.where(usual, share_of_slack, 0.0)
 
-    def _has_far_lags(self, guard: Guard, x: Matrix) -> Mask:
-        (low, high), values = guard.lag_range, x[:, guard.lags]
+    def _has_far_lags(self, guard: RowGuards, x: Matrix) -> Mask:
+        values, low, high = guard.lags(x)
         margin = self.settings.lag_margin * (high - low)
         return ((values < low - margin) | (values > high + margin)).any(axis=1)
 
@@ -311,12 +316,8 @@ class Safeguards:
 
     def _similar_rows(self, zeros: Vector) -> Vector:
         steps = self.settings.zero_share_steps
-        counts = np.bincount(self._step(zeros, steps), minlength=steps)
+        counts = np.bincount(nearest_step(zeros / self.cover, steps), minlength=steps)
         return np.convolve(counts, self.settings.similarity, mode="same")
-
-    def _step(self, zeros: Vector, steps: int) -> Indices:
-        """The nearest of so many `steps` from 0 to 1, for each share of recent zeros."""
-        return np.round(np.clip(zeros / self.cover, 0, 1) * (steps - 1)).astype(np.int64)
 
     def _ratio_limits(self, ratios: Vector) -> tuple[float, float]:
         """The least and the most that demand usually is, over its row's scale."""
@@ -339,13 +340,6 @@ class Safeguards:
         low, high = ranked[outer], ranked[-1 - outer]
         reach = self.settings.gross_ranges * (high - low)
         return np.clip(values, low - reach, high + reach) if reach else values
-
-
-def _without_a_past(guard: Guard, orders: Vector, new: Sample) -> Vector:
-    """A model that corrects the base forecast has nothing to go on, so all demand stands in."""
-    if not new.relative_to_base:
-        return orders
-    return np.interp(new.level, np.linspace(0, 1, len(guard.quantiles)), guard.quantiles)
 
 
 def in_whole_numbers(demand: Vector, series: Indices, length: int) -> Mask:
