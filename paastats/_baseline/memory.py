@@ -49,6 +49,17 @@ class Memory:
     tables: Mapping[str, Table] = field(default_factory=dict)
     forgotten: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
+    @classmethod
+    def end_to_end(cls, parts: Sequence[Memory], absent: Indices) -> Memory:
+        """From those of some runs of series, in order. The series `absent` were in none."""
+        stages = {stage for part in parts for stage in part.tables}
+        tables = {
+            stage: _end_to_end([part.tables[stage] for part in parts if stage in part.tables])
+            for stage in stages
+        }
+        forgotten = np.concatenate([absent, *(part.forgotten for part in parts)])
+        return cls(parts[0].period, tables, np.unique(forgotten))
+
     def has(self, series: Indices, period: Indices) -> Mask:
         """Whether it has taken in each of these rows."""
         return (period <= self.period) & ~np.isin(series, self.forgotten)

@@ -5,8 +5,9 @@ designs are deferred. A batch has the panel's scheme and the sums by which serie
 other, so its matrices are exactly its rows of the whole ones.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from paastats._arrays import Indices, distinct
 from paastats._design.encoded import Encoded
 from paastats._design.known_rows import KnownRows
 from paastats._design.peers import pooled_sums
+from paastats._formula.functions.resumed import from_batches
 from paastats._formula.syntax.specification import Specification
+from paastats._panel.timeline import Wanted
 
 _BATCH_ROWS = 100_000
 
@@ -47,6 +50,20 @@ def codes_by_batch(training: KnownRows) -> list[Indices]:
     series = training.encoded.series
     codes, firsts = distinct(series), np.unique(series[::_BATCH_ROWS])
     return np.split(codes, np.searchsorted(codes, firsts[1:]))
+
+
+def coming_rows(training: KnownRows, horizons: Sequence[int]) -> Wanted:
+    """The period after training at each horizon. A batch that is told them leaves its states."""
+    calendar, offsets = training.scheme.calendar, np.arange(training.scheme.cover)
+    ahead = np.unique(np.add.outer(horizons, offsets))
+    period = calendar.shift(training.demand.period.max(keepdims=True), 1)
+    return Wanted(0 * ahead, period.repeat(len(ahead)), ahead, calendar)
+
+
+def take_states(training: KnownRows, batches: Sequence[Indices], states: Sequence[Any]) -> None:
+    """Those that the batches with these codes left. The first order then reads no whole past."""
+    absent = np.setdiff1d(distinct(training.panel.timeline.series), np.concatenate(batches))
+    training.smoothing.update(from_batches(states, training.sums, absent))
 
 
 def with_covariates(training: KnownRows) -> Iterator[Encoded]:

@@ -19,7 +19,7 @@ from paastats._panel.doubts import Ranges
 from paastats._panel.horizons import assign_horizons
 from paastats._panel.panel import Panel
 from paastats._panel.past import Past
-from paastats._panel.timeline import NEVER, Timeline, rows_of
+from paastats._panel.timeline import NEVER, Timeline, Wanted, rows_of
 from paastats._panel.updates import with_dependents
 
 EncodedRows = tuple[Encoded, list[Findings]]
@@ -46,7 +46,8 @@ class KnownRows:
         self.skip_base_forecast = False  # see `Evaluation`
         self.needed = scheme.plain_columns  # a row without these is unusable
         self.sums: Any = None  # of all series, once a batch has needed them
-        self.smoothing: dict[str, Any] = {}  # see `Evaluation`
+        self.smoothing: dict[str, Any] = {}  # see `Evaluation`, also for the next
+        self.coming: Wanted | None = None
 
     @property
     def in_batches(self) -> bool:
@@ -108,7 +109,7 @@ class KnownRows:
         encoding.needed = self.needed
         encoding.source.skip_base_forecast = self.skip_base_forecast
         encoding.source.no_designs = self.in_batches
-        encoding.source.smoothing = None if self.before is None else self.smoothing
+        encoding.source.smoothing, encoding.source.coming = self.smoothing, self.coming
         return encoding
 
     def encode(self, encoding: Encoding, evaluated: Evaluation | None = None) -> EncodedRows:

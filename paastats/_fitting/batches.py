@@ -6,6 +6,7 @@ gets their rules, makes their held-out orders, and fits the candidates that each
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +14,13 @@ from paastats._arrays import Indices, Matrix, Vector
 from paastats._crossval.folds import Validation
 from paastats._crossval.orders import Trial, attempt, gather
 from paastats._crossval.panel import Outcome, outcomes_of, try_each_series
-from paastats._design.batches import codes_by_batch
+from paastats._design.batches import codes_by_batch, coming_rows, take_states
 from paastats._model.guard import GuardedRule
 from paastats._model.learner import Learner
 from paastats._model.sample import Sample
 from paastats._model.scales import SeriesSizes
 from paastats._panel.horizons import lottery
-from paastats._panel.timeline import ALL_SERIES
+from paastats._panel.timeline import ALL_SERIES, Wanted
 from paastats._parallel import recorded_warnings, stream_jobs
 from paastats._plan.samples import Samples
 from paastats._plan.setup import Setup
@@ -28,16 +29,21 @@ from paastats._policies.protocol import Rule
 _SAMPLED_ROWS = 300_000  # from which each pooled fit draws its own
 
 _Rules = dict[float, Rule]
+_Attempt = tuple[Matrix, list[str], str | None]  # orders, warnings and any failure
 
 
 @dataclass(frozen=True)
 class _Work:
-    """What every batch is asked. `folds` has each pooled candidate's rules in each fold."""
+    """What every batch is asked. `folds` has each pooled candidate's rules in each fold.
+
+    With `coming`, it also leaves the smoothing states from which those rows can be ordered for.
+    """
 
     validation: Validation
     local: list[str]
     folds: Mapping[str, list[_Rules]]
     grid: tuple[float, ...]
+    coming: Wanted | None
 
 
 def cross_validate_in_batches(
@@ -50,21 +56,25 @@ def cross_validate_in_batches(
     shape = (len(series), len(grid)) if grid else (len(series),)
     held_out = {name: np.full(shape, np.nan) for name in folds}
 
-    work = _Work(setup.validation, local, folds, grid)
-    batches = codes_by_batch(setup.encoder.training_rows)
+    training = setup.encoder.training_rows  # the fits for all horizons share its states
+    coming = None if training.smoothing else coming_rows(training, options.horizon)
+    work = _Work(setup.validation, local, folds, grid, coming)
+    batches, states = codes_by_batch(training), []
     jobs = ((_batch(setup, codes), work) for codes in batches)
     results = stream_jobs(
         _try_batch, jobs, len(batches), "series", options.n_jobs, options.progress
     )
     trials: dict[int, dict[str, Trial]] = {ALL_SERIES: pooled}
-    for (own, shared), codes in zip(results, batches, strict=True):
+    for (own, shared, left), codes in zip(results, batches, strict=True):
         trials |= own
+        states.append(left)
         rows = slice(*np.searchsorted(series, [codes[0], codes[-1] + 1]))
         for name, (orders, warned, failure) in shared.items():
             _note(pooled[name], warned, failure)
             if failure is None:
                 held_out[name][rows] = orders
 
+    take_states(training, batches, states)
     for name, orders in held_out.items():
         pooled[name].orders = orders
     return outcomes_of(trials, series)
@@ -142,8 +152,9 @@ def _for_series(rules: _Rules, demand: Vector, series: Indices) -> _Rules:
 
 def _try_batch(
     batch: Setup, work: _Work
-) -> tuple[dict[int, dict[str, Trial]], dict[str, tuple[Matrix, list[str], str | None]]]:
-    """Each series' own trials, and an `attempt` at each pooled candidate's held-out orders."""
+) -> tuple[dict[int, dict[str, Trial]], dict[str, _Attempt], dict[str, Any]]:
+    """Each series' own trials, each pooled candidate's held-out orders, and any states."""
+    batch.encoder.training_rows.coming = work.coming
     with recorded_warnings():  # the whole panel has given them
         models = Samples(batch).models_of([*work.folds, *work.local], work.grid)
     splits = _fold_rows(work.validation, batch.training.period)
@@ -151,7 +162,8 @@ def _try_batch(
         name: attempt(_held_out, *models[ALL_SERIES][name], splits, rules)
         for name, rules in work.folds.items()
     }
-    return try_each_series(models, work.validation, 1, False), shared
+    trials = try_each_series(models, work.validation, 1, False)
+    return trials, shared, batch.encoder.training_rows.smoothing
 
 
 def _held_out(

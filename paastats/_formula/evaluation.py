@@ -138,7 +138,8 @@ class Evaluation:
     If `demand` is set, look-backs read it in place of the response, which is only sales.
     `histories` keeps the work of each ``history()`` term, for all horizons. With `is_supposed`,
     `values` has others than the rows' own, and ``history()`` reads its covariates from those.
-    `smoothing` keeps the states of look-backs from one call to the next, after training.
+    `smoothing` keeps the states of look-backs from one call to the next. Training rows leave one
+    only if they are told what is `coming`: rows like those that will be ordered for first.
     """
 
     context: Context
@@ -155,7 +156,8 @@ class Evaluation:
     histories: dict[str, History | HistoryInBatches] = field(default_factory=dict)
     no_designs: bool = False
     is_supposed: bool = False
-    smoothing: dict[str, Any] | None = None
+    smoothing: dict[str, Any] = field(default_factory=dict)
+    coming: Wanted | None = None
 
     def __call__(self, expression: Expression) -> Value:
         if expression.text not in self.values:
@@ -373,7 +375,7 @@ class _Run:
         source, text = self.rows.source or self.rows, self.expression.text
         if isinstance(rule, Ewm) and rule.season == 1 and is_long(past):
             is_read_by_others = text in (source.earlier or {})
-            if source.smoothing is not None and is_plain(self.expression) and not is_read_by_others:
+            if is_plain(self.expression) and not is_read_by_others:
                 return resumed_ewm(rule, past.revisable(), wanted, source.smoothing, text)
         return rule(past, wanted)
 
@@ -413,15 +415,27 @@ class _Run:
             reporting = context.reports(np.arange(series))
             return HistoryInBatches(part_of, arguments, reporting, pool, relay)
 
-        pool, states = context.pool(key), source.smoothing
-        if states is None or not is_long(demand) or arguments.stockouts is not None:
+        pool, last_known = context.pool(key), self._last_known(key, first, arguments)
+        if last_known is None:
             source.histories[key] = history_of(arguments, pool, None)
             return source.histories[key]
-        known = (source.earlier or {})[self.expression.inner[first].text].last_rows.rows
-        last_known = int(known.period.max(initial=0))
+        states, coming = source.smoothing, source.coming
         return ResumedHistory(
-            term, baseline, arguments, history_of, states, key, pool.others, last_known
+            term, baseline, arguments, history_of, pool, states, key, last_known, coming
         )
+
+    def _last_known(self, key: str, first: int, arguments: Arguments) -> int | None:
+        """The fit's last period with the term's demand, or None if the term keeps no state here."""
+        source = self.rows.source or self.rows
+        if arguments.stockouts is not None:  # the filter for lost demand reads the whole past
+            return None
+        if source.coming is not None:
+            return None if key in source.smoothing else int(source.coming.period.min()) - 1
+        covariates = *arguments.numbers, *arguments.events, *arguments.like
+        if source.earlier is None or not is_long(arguments.demand, *covariates):
+            return None
+        known = source.earlier[self.expression.inner[first].text].last_rows.rows
+        return int(known.period.max()) if len(known) else None
 
     def _state_of(self, term: HistoryTerm, first: int, arguments: Arguments) -> Any:
         if term.model is None:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from encoders import make_encoder
 from long_mode import LONG
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import paastats as ps
 from paastats._baseline import features
@@ -219,18 +219,27 @@ def test_blocks_batches_and_covers_go_on_alike(arguments, monkeypatch):
         monkeypatch.setattr(history, "_BATCH", 30)
 
 
-def test_the_default_library_orders_the_same_with_its_state(monkeypatch):
-    frame = troubled(2, "D", 200, 150).dropna().query("s < 7")
-    options = {"service_level": 0.9, "time": "t", "by": "s", "horizon": [1, 2]}
-    orders = {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        first = ps.paa("y ~ price + event", days(frame, 0, 149), **options)
-        for fewest in (0, np.inf):
-            monkeypatch.setattr(resumed, "FEWEST_ROWS", fewest)
-            fits, orders[fewest] = first, []
-            for day in range(150, 154):
-                fits = fits.update(days(frame, day, day), refit=False)
-                orders[fewest].append(fits.predict(coming(frame, day + 1, 2)))
-    assert np.isfinite(orders[0]).all()
-    assert_allclose(orders[0], orders[np.inf], rtol=1e-12)
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("options", [{"horizon": [1, 3]}, {"cover": 2}], ids=str)
+def test_a_fit_in_batches_leaves_the_state_for_its_first_order(options, monkeypatch, rows_read):
+    monkeypatch.setattr("paastats._plan.large._MOST_ROWS_AT_ONCE", 0)
+    monkeypatch.setattr("paastats._plan.large._MOST_REPORTING_ROWS", 1500)
+    monkeypatch.setattr("paastats._plan.large._FEWEST_SAMPLED", 0)
+    monkeypatch.setattr("paastats._design.batches._BATCH_ROWS", 700)
+    frame = troubled(2, "D", 400, 350).query("s in (0, 1, 2, 3, 4, 5, 8)")
+    candidates = {
+        "pooled": ps.candidate(f"y ~ price + {TERMS[2]}", "structural", pool=True),
+        "own": ps.candidate(f"y ~ price + {TERMS[0]}", "quantile_ridge"),
+    }
+    options |= {"service_level": 0.9, "time": "t", "by": "s", "cv": ps.forward(1)}
+    first, orders = ps.paa(candidates, days(frame, 0, 349), **options), {}
+    for fewest in (np.inf, 0):
+        monkeypatch.setattr(resumed, "FEWEST_ROWS", fewest)
+        fits, orders[fewest] = first, []
+        rows_read.clear()
+        for day in (350, 351):
+            fits = fits.update(days(frame, day, day), refit=False)
+            orders[fewest].append(fits.predict(coming(frame, day + 1, 3)))
+    assert max(rows_read) < 3 * 350  # of 7 series, one has just launched and one had no usable row
+    assert np.isfinite(orders[0]).sum() >= 24
+    assert_array_equal(orders[0], orders[np.inf])

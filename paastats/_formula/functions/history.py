@@ -65,6 +65,11 @@ class Arguments:
             lambda past: past.since(start), [past.first_rows for past in self.like]
         )
 
+    def in_training(self) -> "Arguments":
+        """Without the rows that came later."""
+        like = [past.revisable().base for past in self.like]
+        return self._changed(lambda past: past.revisable().base, like)
+
     def _changed(self, change: Callable[[Past], Past], like: Sequence[Past]) -> "Arguments":
         numbers, events = [*map(change, self.numbers)], [*map(change, self.events)]
         stockouts = None if self.stockouts is None else change(self.stockouts)

@@ -5,7 +5,7 @@ longer holds. `_baseline/memory.py` has how it is carried.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,65 +28,95 @@ FEWEST_ROWS = 20_000
 _OPEN_DAYS = 3  # or longer periods: rows so late may still come or change, at no extra cost
 
 
-def is_long(past: Past) -> bool:
-    """Whether it has rows beyond those of training, and those are many."""
-    return isinstance(past, RevisedPast) and len(past.base.rows) >= FEWEST_ROWS
+def is_long(past: Past, *others: Past) -> bool:
+    """Whether all are the training rows' values with their revisions, and the first has many."""
+    is_revised = all(isinstance(one, RevisedPast) for one in (past, *others))
+    return is_revised and len(past.revisable().base.rows) >= FEWEST_ROWS
 
 
 @dataclass(frozen=True)
-class _State:
-    """What a pass left and the sums of its pool, with the `arguments` and `rules` that it had."""
+class State:
+    """What a pass left, and the `sums` of its pool.
+
+    `rules` are those of `Baseline.from_calendar`. `arguments` are what the pass read, and None if
+    that was the training rows.
+    """
 
     memory: Memory
     begun: int
     steps: tuple[int, ...]
-    sums: Mapping[str, Totals]
-    arguments: Arguments
     rules: tuple[Any, ...]
+    sums: Mapping[str, Totals]
+    arguments: Arguments | None
+
+
+def from_batches(
+    parts: Sequence[Mapping[str, State]], sums: Mapping[str, Mapping[str, Totals]], absent: Indices
+) -> dict[str, State]:
+    """Each term's state, from those that batches of training rows left, and the panel's `sums`."""
+    states = {}
+    for key, first in parts[0].items():
+        if all(key in part and part[key].steps == first.steps for part in parts):
+            memory = Memory.end_to_end([part[key].memory for part in parts], absent)
+            states[key] = replace(first, memory=memory, sums=sums.get(key, {}))
+    return states
 
 
 @dataclass(frozen=True)
 class ResumedHistory:
-    """Takes the place of a `History`, which `history_of` makes for each call.
+    """Takes the place of a `History` in one call, and has `history_of` make one of the latest rows.
 
     Attributes
     ----------
+    pool
+        A new one, as a pass over the whole past would take.
     states, key
         Where the term's state is kept between calls.
-    others
-        The sums of the series that these were once fitted with, as in `Pool`.
     last_known
         The last period with demand that the fit has. New rows' own demand is gone after the call.
+    coming
+        In training, rows like those that will be ordered for first.
     """
 
     term: HistoryTerm
     baseline: Baseline
     arguments: Arguments
     history_of: Callable[[Arguments, Pool, Relay], History | HistoryInBatches]
+    pool: Pool
     states: dict[str, Any]
     key: str
-    others: Mapping[str, Totals]
     last_known: int
+    coming: Wanted | None
 
     def features(self, wanted: Wanted, events: Sequence[pd.Series], supposed: Matrix) -> Features:
-        targets = self.baseline.targets(wanted, self.term.newest(wanted), supposed)
-        state: _State | None = self.states.get(self.key)
-        until = self._until(targets)
-        steps = tuple(np.union1d(targets.steps, state.steps if state else []).astype(int).tolist())
+        targets = self._targets(wanted)
+        coming = targets if self.coming is None else self._targets(self.coming)
+        state: State | None = self.states.get(self.key)
+        until, pool = self._until(coming), self.pool
+        steps = {*distinct(targets.steps).tolist(), *distinct(coming.steps).tolist()}
 
-        if state is not None and steps == state.steps and self._holds(state, targets):
+        if state is not None and steps <= set(state.steps) and self._holds(state, targets):
             period = state.memory.period
             memory = state.memory.without(distinct(targets.series[targets.cutoff < period]))
-            relay = Relay(memory, max(until, period), state.begun, steps)
-            pool: Pool = ResumedPool(self.others, state.sums, period)
+            relay = Relay(memory, max(until, period), state.begun, state.steps)
+            pool = ResumedPool(pool.others, state.sums, period)
         else:
-            relay, pool = Relay(Memory(), until, until, steps), Pool(self.others)
+            steps.update(state.steps if state else ())
+            relay = Relay(Memory(), until, until, tuple(sorted(steps)))
 
         history = self.history_of(self.arguments.beyond(relay.before), pool, relay)
         features = history.features(wanted, events, supposed)
-        left = relay.memory(), relay.begun, steps, pool.made
-        self.states[self.key] = _State(*left, self.arguments, self.baseline.from_calendar)
+        left = State(
+            relay.memory(), relay.begun, relay.steps, self.baseline.from_calendar, {}, None
+        )
+        if self.coming is None:
+            left = replace(left, sums=pool.made, arguments=self.arguments)
+        self.states[self.key] = left
         return features
+
+    def _targets(self, wanted: Wanted) -> TargetRows:
+        nothing_supposed = np.empty((len(wanted.period), 0))
+        return self.baseline.targets(wanted, self.term.newest(wanted), nothing_supposed)
 
     def _until(self, targets: TargetRows) -> int:
         """The period after which the state is kept. Tomorrow's orders will read at least so far."""
@@ -94,9 +124,10 @@ class ResumedHistory:
         open_periods = _OPEN_DAYS * max(self.baseline.calendar.per_day, 1)
         return int(coming.min(initial=self.last_known)) - open_periods
 
-    def _holds(self, state: _State, targets: TargetRows) -> bool:
+    def _holds(self, state: State, targets: TargetRows) -> bool:
         """Whether all that the state has taken in still stands, and it reaches far enough."""
-        ours, theirs, period = self.arguments, state.arguments, state.memory.period
+        ours, period = self.arguments, state.memory.period
+        theirs = state.arguments or ours.in_training()
         newest = max(targets.period.max(), ours.demand.last_rows.rows.period.max(initial=period))
         pairs = zip(_pasts(ours), _pasts(theirs), strict=True)
         return (
