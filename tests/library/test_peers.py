@@ -201,3 +201,20 @@ def test_an_event_in_the_first_weeks_is_not_taken_for_the_launch():
     data = shops_and_a_late_one(dates, "2015-03-22")  # two weeks before Easter
     fits = ps.paa("y ~ 1", data[data.item == "late"], **CALL, horizon=4)
     assert_allclose(fits.predict(fits.future(4)), 1000, rtol=0.15)
+
+
+@pytest.mark.parametrize("early", [0, 6])
+def test_a_series_outside_the_sample_may_begin_before_all_in_it(early):
+    """Its early days must be neither an error nor another series' demand."""
+    dates = pd.date_range("2022-01-03", periods=800)
+    data = panel(dates, dict.fromkeys(range(8), 20))
+    columns = []
+    for first in (399, 0):
+        rows = data[data.date >= np.where(data.item == early, dates[first], dates[399])]
+        options, series = EncoderOptions(time="date", reporting=0.6), rows.item.to_numpy()
+        encoded = Encoder.learn(
+            ["y ~ history(y, model='smoothed')"], rows, options, series=series
+        ).training
+        [design] = encoded.designs.values()
+        columns.append(design.x[encoded.series != early])
+    assert_allclose(*columns)

@@ -141,7 +141,9 @@ class Year:
         ]
         rows = self.rows
         some = slice(*np.searchsorted(rows.series, [table.series[0], table.series[-1] + 1]))
-        inside = np.isin(rows.series[some], table.series) & (rows.day[some] <= table.days[-1])
+        # A series that adds nothing to the pool may have begun before the table.
+        inside = (rows.day[some] >= table.days[0]) & (rows.day[some] <= table.days[-1])
+        inside &= np.isin(rows.series[some], table.series)
         line = np.searchsorted(table.series, rows.series[some][inside])
         own = DayTable(table.series, table.days, (line, rows.day[some][inside] - table.days[0]))
         sold, exposure = (own.spread(term[some][inside]) for term in (self._sold, self._exposure))
