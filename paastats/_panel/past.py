@@ -11,6 +11,8 @@ import pandas as pd
 from paastats._arrays import Indices, Mask, runs
 from paastats._panel.timeline import NEVER, Timeline
 
+_AFTER_ALL = np.array([-NEVER])
+
 
 class Past:
     """The `values` in some `rows`: floats, or a pandas array of labels or dates. It never changes.
@@ -115,24 +117,22 @@ class RevisedPast(Past):
     @cached_property
     def first_rows(self) -> Past:
         firsts = self.base.first_rows.without(self.base.rows[self.dropped])
-        return firsts.updated(self.since(self.changed_from)).first_rows
+        firsts = firsts.updated(self._kept_since(_AFTER_ALL))  # in place of any that were dropped
+        return firsts.updated(self.added.first_rows).first_rows
 
     @cached_property
     def last_rows(self) -> Past:
-        return self.since(np.array([-NEVER]))
+        return self.since(_AFTER_ALL)
 
     @cached_property
     def changed_from(self) -> Indices:
         """A `start`: each series' first period in which `base` may not hold."""
-        dropped, added = self.base.rows[self.dropped], self.added.rows
-        codes = np.arange(2 + max(rows.series.max(initial=0) for rows in (dropped, added)))
-        return np.minimum(dropped.first_period(codes), added.first_period(codes))
+        return _earliest(
+            _first_periods(self.base.rows[self.dropped]), _first_periods(self.added.rows)
+        )
 
     def since(self, start: Indices) -> Past:
-        places = self.base._places_since(earliest(start, self.changed_from))
-        if len(self.dropped):
-            places = np.delete(places, np.searchsorted(places, self.dropped))
-        return self.base.take(places).updated(self.added).since(start)
+        return self._kept_since(start).updated(self.added.since(start)).since(start)
 
     def without(self, rows: Timeline) -> RevisedPast:
         return RevisedPast(self.base, self._dropped_and(rows), self.added.without(rows))
@@ -149,14 +149,17 @@ class RevisedPast(Past):
         """Whether both come from one `base`, and are the same up to and including a period."""
         if other.base is not self.base:
             return False
-        start = earliest(self.changed_from, other.changed_from)
-        recent = (past.since(start) for past in (self, other))
-        ours, theirs = (past.take(past.rows.period <= until) for past in recent)
-        return (
-            np.array_equal(ours.rows.series, theirs.rows.series)
-            and np.array_equal(ours.rows.period, theirs.rows.period)
-            and np.array_equal(np.asarray(ours.values), np.asarray(theirs.values))
+        if np.array_equal(self.dropped, other.dropped) and _agree(self.added, other.added, until):
+            return True  # the usual case, which is quick to see
+        start = _earliest(self.changed_from, other.changed_from)
+        return _agree(self.since(start), other.since(start), until)
+
+    def _kept_since(self, start: Indices) -> Past:
+        """The rows of `base` that hold: from `start` or an earlier drop on, and one before."""
+        places = self.base._places_since(
+            _earliest(start, _first_periods(self.base.rows[self.dropped]))
         )
+        return self.base.take(np.delete(places, np.searchsorted(places, self.dropped)))
 
     def _dropped_and(self, rows: Timeline) -> Indices:
         return np.union1d(self.dropped, self.base.rows.places_of(rows))
@@ -166,7 +169,21 @@ class RevisedPast(Past):
         return self.base._without_places(self.dropped).updated(self.added)
 
 
-def earliest(first: Indices, second: Indices) -> Indices:
+def _earliest(first: Indices, second: Indices) -> Indices:
     """The earlier of two arguments `start`, for each series."""
     codes = np.arange(max(len(first), len(second)))
     return np.minimum(first.take(codes, mode="clip"), second.take(codes, mode="clip"))
+
+
+def _first_periods(rows: Timeline) -> Indices:
+    """As a `start`."""
+    return rows.first_period(np.arange(rows.series.max(initial=0) + 2))
+
+
+def _agree(first: Past, second: Past, until: int) -> bool:
+    ours, theirs = (past.take(past.rows.period <= until) for past in (first, second))
+    return (
+        np.array_equal(ours.rows.series, theirs.rows.series)
+        and np.array_equal(ours.rows.period, theirs.rows.period)
+        and np.array_equal(np.asarray(ours.values), np.asarray(theirs.values))
+    )
