@@ -1,6 +1,6 @@
 """Time and memory of the default library on many daily series of two years.
 
-    python benchmarks/many_series.py [--series 3000] [--jobs 2] [--days 3] [--years 2] [--dask]
+    python benchmarks/many_series.py [--series 3000] [--jobs 2] [--days 7] [--years 2] [--dask]
 
 It fits once, and then takes the daily routine: ``update(refit=False)`` with a day's sales, and
 ``predict`` for the next day. The fit's memory is the peak of this process and its workers
@@ -73,7 +73,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--series", type=int, default=3000)
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--days", type=int, default=3)
+    parser.add_argument("--days", type=int, default=7)
     parser.add_argument("--years", type=int, default=2)
     parser.add_argument("--dask", action="store_true")
     given = parser.parse_args()
@@ -91,13 +91,16 @@ def main():
         with cluster, Client(cluster), parallel_backend("dask"):
             other = measure("fit on Dask", lambda: ps.paa(formula, rows, **options))
         print("the same orders:", other.predict(days[0]).equals(fits.predict(days[0])))
+    seconds = []
     for day in range(given.days):
         # Reading the memory slows the work, so the days are only timed.
         start = time.perf_counter()
         fits = fits.update(days[day], refit=False)
         orders = fits.predict(days[day + 1].drop(columns="demand"))
-        print(f"day {day + 1}: {time.perf_counter() - start:.1f} s")
+        seconds.append(time.perf_counter() - start)
+        print(f"day {day + 1}: {seconds[-1]:.1f} s")
         assert orders.notna().all()
+    print(f"a day: median {np.median(seconds):.1f} s, mean {np.mean(seconds):.1f} s")
 
 
 if __name__ == "__main__":
