@@ -177,7 +177,7 @@ class Carry:
 
 def _last_of_each(label: Indices, depth: int) -> Indices:
     """The places of the last so many entries with each label."""
-    order = np.argsort(label, kind="stable")
+    order, depth = np.argsort(label, kind="stable"), min(depth, len(label))
     ranked = np.append(label[order], np.full(depth, -1))
     return order[ranked[:-depth] != ranked[depth:]]
 

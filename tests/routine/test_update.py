@@ -1,5 +1,7 @@
 """Feeds repeat and correct themselves."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -140,3 +142,13 @@ def test_a_mistake_shows_in_the_update_that_brings_it(term):
     for late in (rows[35:36], rows[32:33], rows[10:11]):
         with pytest.raises(ValueError, match="infinite in 1 row"):
             fit.update(late.assign(x=0.0), refit=False, replace=True)
+
+
+def test_an_update_whose_rows_have_no_time_changes_no_order():
+    rows = pd.DataFrame({"t": range(40), "y": np.random.default_rng(0).random(40)})
+    lagged = {"a": ps.candidate("y ~ lag(y)", "quantreg")}
+    fit = ps.paa(lagged, rows[:30], service_level=0.5, time="t").update(rows[30:], refit=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        other = fit.update(pd.DataFrame({"t": [np.nan], "y": [1.0]}), refit=False)
+    assert other.predict().equals(fit.predict())
