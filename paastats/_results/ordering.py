@@ -71,7 +71,7 @@ def encode(records: Records, rows: NewRows, need_demand: bool) -> list[tuple[Rec
 def _encode_for_each(
     setups: list[Setup], rows: NewRows, horizon: Indices, need_demand: bool
 ) -> dict[Encoder, Encoded]:
-    """Each setup's rows, from one pass over the past. That pass takes most of an order's time."""
+    """Each setup's rows, from one pass over the past, which takes much of an order's time."""
 
     def encode_for(setup: Setup, horizons: Sequence[int]) -> Encoded:
         own = horizon * np.isin(horizon, horizons)

@@ -12,6 +12,7 @@ columns on other series and last year. `model.Structure` puts the parts together
     numbers.py     the effect of a covariate such as the price
     year.py        what has repeated from year to year: `days.py` lays the rows out, `dates.py`
                    pairs up the days, and `repeats.py` compares them
+    year_ahead.py  the same for the coming weeks, for a pass that has only the latest rows
     peers.py       the season, recent surprise and size that like series share
     sold_out.py    demand where the stock ran out, before all of the above
     pool.py        the sums by which series learn from each other
