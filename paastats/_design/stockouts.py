@@ -9,7 +9,8 @@ import pandas as pd
 from paastats._arrays import Mask, Vector
 from paastats._censoring.filter import FilterSettings, Stockouts, as_recorded, estimate_demand
 from paastats._formula.errors import FormulaError
-from paastats._formula.evaluation import STOCKOUTS, Evaluation
+from paastats._formula.evaluation import Evaluation
+from paastats._formula.history_call import STOCKOUTS
 from paastats._formula.syntax.specification import Specification
 from paastats._frames.calendar import Calendar
 from paastats._frames.columns import clean_column

@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._arrays import Indices, Mask, Vector
 from paastats._baseline.features import Features
-from paastats._baseline.memory import Relay
 from paastats._baseline.settings import BaselineSettings
 from paastats._baseline.structure.pool import Pool
 from paastats._baseline.structure.settings import StructureSettings
@@ -25,26 +24,22 @@ from paastats._formula.errors import FormulaError
 from paastats._formula.functions.arguments import Labelled, as_numbers, repeat_columns
 from paastats._formula.functions.factors import Cut, Relevel
 from paastats._formula.functions.history import (
-    Arguments,
     History,
     HistoryInBatches,
-    baseline_for,
     in_numbers,
 )
 from paastats._formula.functions.holidays import Holidays, first_marked
 from paastats._formula.functions.lookback import LOOKBACKS, Ewm, HistoryTerm, LookBack
-from paastats._formula.functions.resumed import ResumedHistory, is_long
+from paastats._formula.functions.resumed import is_long
 from paastats._formula.functions.resumed_ewm import is_plain, resumed_ewm
 from paastats._formula.functions.stateful import TransformCall, by_row, is_stateful
+from paastats._formula.history_call import HistoryCall
 from paastats._formula.syntax.expression import HOOK, Expression
 from paastats._frames.calendar import Calendar
 from paastats._messages import count
 from paastats._panel.horizons import after_closure, horizon_around
 from paastats._panel.past import Past
 from paastats._panel.timeline import NEVER, Timeline, Wanted
-
-STOCKOUTS = "<stockouts>"
-"""Among the look-backs' pasts, where no expression has this text: the records of stock-outs."""
 
 
 class Reason(IntEnum):
@@ -335,24 +330,11 @@ class _Run:
         wanted = self._wanted(past.delay)
         if past.delay is not None:
             self.delays.append(past.delay + rule.certain_delay(wanted))
+        result: Any
         if isinstance(rule, HistoryTerm):
-            first_like = first + read - rule.like
-            events = self.expression.inner[first_like - rule.events : first_like]
-            labels = [_one_column(event, self.rows(event)) for event in events]
-            source = self.rows.source or self.rows
-            supposed = self._supposed(self.expression.inner[first + 1 : first_like - rule.events])
-            if source.no_designs:
-                self._state_of(rule, first, Arguments.of(rule, past, covariates))
-                result: Any = np.zeros(self.size, dtype=np.float32)
-            elif source.skip_base_forecast:  # one row gives the columns their names
-                past_row, *others = (one.first_rows.take(slice(1)) for one in (past, *covariates))
-                history = self._history(rule, first, past_row, others)
-                labels = [label.iloc[:1] for label in labels]
-                result = history.features(wanted.take(slice(1)), labels, supposed[:1])
-                result = result.repeated(self.size)
-            else:
-                history = self._history(rule, first, past, covariates)
-                result = history.features(wanted, labels, supposed)
+            call = HistoryCall(self.rows, self.expression, rule, first, [past, *covariates])
+            labels = [_one_column(event, self.rows(event)) for event in call.events]
+            result = call.result(wanted, labels)
         else:
             result = self._values(rule, past, wanted)
         if isinstance(result, Features):
@@ -378,72 +360,6 @@ class _Run:
             if is_plain(self.expression) and not is_read_by_others:
                 return resumed_ewm(rule, past.revisable(), wanted, source.smoothing, text)
         return rule(past, wanted)
-
-    def _supposed(self, numbers: tuple[Expression, ...]) -> Matrix:
-        if not (self.rows.is_supposed and numbers):
-            return np.empty((self.size, 0))
-        return np.column_stack([as_numbers(self.rows(number).data) for number in numbers])
-
-    def _history(
-        self, term: HistoryTerm, first: int, demand: Past, others: list[Past]
-    ) -> History | HistoryInBatches | ResumedHistory:
-        """The term whose first argument is the inner expression `first`."""
-        source, context, text = self.rows.source or self.rows, self.context, self.expression.text
-        key = f"{text} {first}"
-        if key in source.histories:
-            return source.histories[key]
-        arguments = Arguments.of(term, demand, others)
-        if (
-            self.expression.inner[first].column == context.response
-            and not source.skip_base_forecast
-        ):
-            arguments = replace(arguments, stockouts=source.pasts.get(STOCKOUTS))
-        state = self._state_of(term, first, arguments)
-        baseline = baseline_for(term, context.calendar, context.baseline, context.structure)
-        timelines = source.timeline, demand.last_rows.rows
-        series = 1 + max(int(rows.series.max(initial=0)) for rows in timelines)
-
-        def part_of(arguments: Arguments, pool: Pool, relay: Relay | None) -> History:
-            filter_settings = context.stockout_filter
-            return History(term, baseline, arguments, state, series, pool, filter_settings, relay)
-
-        def history_of(
-            arguments: Arguments, pool: Pool, relay: Relay | None
-        ) -> History | HistoryInBatches:
-            if context.reports is None or state is None or source.skip_base_forecast:
-                return part_of(arguments, pool, relay)
-            reporting = context.reports(np.arange(series))
-            return HistoryInBatches(part_of, arguments, reporting, pool, relay)
-
-        pool, last_known = context.pool(key), self._last_known(key, first, arguments)
-        if last_known is None:
-            source.histories[key] = history_of(arguments, pool, None)
-            return source.histories[key]
-        states, coming = source.smoothing, source.coming
-        return ResumedHistory(
-            term, baseline, arguments, history_of, pool, states, key, last_known, coming
-        )
-
-    def _last_known(self, key: str, first: int, arguments: Arguments) -> int | None:
-        """The fit's last period with the term's demand, or None if the term keeps no state here."""
-        source = self.rows.source or self.rows
-        if arguments.stockouts is not None:  # the filter for lost demand reads the whole past
-            return None
-        if source.coming is not None:
-            return None if key in source.smoothing else int(source.coming.period.min()) - 1
-        covariates = *arguments.numbers, *arguments.events, *arguments.like
-        if source.earlier is None or not is_long(arguments.demand, *covariates):
-            return None
-        known = source.earlier[self.expression.inner[first].text].last_rows.rows
-        return int(known.period.max()) if len(known) else None
-
-    def _state_of(self, term: HistoryTerm, first: int, arguments: Arguments) -> Any:
-        if term.model is None:
-            return None
-        key, states = (self.expression.text, -1 - first), self.context.states
-        if key not in states:  # transforms have positive numbers
-            states[key] = arguments.learn()
-        return states[key]
 
     def _wanted(self, delay: int | None) -> Wanted:
         rows, calendar = self.rows.timeline, self.context.calendar
