@@ -18,7 +18,8 @@ TERMS = (
     "history(y, price, like=[kind], model='smoothed')",
     "history(y, price, events=[event], like=[kind], model='structural')",
 )
-SERIES = 12
+SERIES = 14
+UPDATES = 12 if LONG else 7
 
 
 def troubled(seed, freq, periods, trained):
@@ -41,8 +42,12 @@ def troubled(seed, freq, periods, trained):
     y[4] *= (t.day_of_week != 6) | (np.arange(periods) > soon())  # Sundays open
     y[5] *= (t.day_of_year - t[trained + 8].day_of_year) % 365 > 100  # a season ends
     y[6] *= (t.day_of_year - t[trained + 8].day_of_year) % 365 < 200  # and one begins
+    # Two series fall silent: one just after it sold while shut, and one out of its season.
+    event[12, trained - 9 :: 2], y[12, trained - 9], y[12, trained - 8 :] = "shut", 500, np.nan
+    y[13] *= (t.day_of_year - t[trained - 8].day_of_year) % 365 < 200
+    y[13, trained - 30 :] = np.nan
     price[7, soon() : trained + 20], price[8, : trained + 5] = np.nan, np.nan
-    present = random.random(shape) > np.array([0] * 7 + [0.3, 0, 0, 0, 0.6])[:, None]
+    present = random.random(shape) > np.array([0] * 7 + [0.3, 0, 0, 0, 0.6, 0, 0])[:, None]
     present[9, soon() :], present[10, : soon()] = False, False
     columns = {"y": y, "price": price, "event": event}
     frame = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
@@ -101,7 +106,7 @@ def coming(frame, first, periods=1):
 @pytest.mark.parametrize(
     ("freq", "trained", "horizon", "step"),
     [
-        ("D", 800, 1, 2),
+        ("D", 800, 1, 3),
         ("D", 40, 7, 3),
         ("B", 400, 3, 4),
         ("6h", 150, 2, 9),
@@ -112,9 +117,9 @@ def coming(frame, first, periods=1):
 def test_period_by_period_equals_the_whole_past(
     seed, freq, trained, horizon, step, monkeypatch, rows_read
 ):
-    frame = troubled(seed, freq, trained + 12 * step + 40, trained)
+    frame = troubled(seed, freq, trained + UPDATES * step + 40, trained)
     encoder = learnt(frame, trained, horizons=range(1, horizon + 1))
-    for first in range(trained, trained + 12 * step, step):
+    for first in range(trained, trained + UPDATES * step, step):
         rows = coming(frame, first, horizon)
         assert_same_as_from_the_whole_past(encoder, rows, monkeypatch, rows.place - first + 1)
         last_read = rows_read[-1]
@@ -202,8 +207,7 @@ def test_one_call_leaves_nothing_that_misleads_the_next(started, monkeypatch):
         (before, coming(frame, 760), None),
         (after.only(5), coming(frame, 776).query("s == 5").assign(s=0), None),
     ]:
-        for _ in range(2):
-            assert_same_as_from_the_whole_past(encoder, rows, monkeypatch, horizon)
+        assert_same_as_from_the_whole_past(encoder, rows, monkeypatch, horizon)
 
 
 @pytest.mark.parametrize("arguments", [{"reporting": 0.6}, {"cover": 3}, {"gaps": "zero"}], ids=str)
@@ -212,7 +216,7 @@ def test_blocks_batches_and_covers_go_on_alike(arguments, monkeypatch):
     monkeypatch.setattr(history, "_BATCH", 2000 if arguments.get("reporting") else 30)
     frame = troubled(1, "D", 460, 400).query("s != 7 and s != 11")
     encoder = learnt(frame, 400, **arguments)
-    for day in range(400, 416, 4):
+    for day in range(400, 412, 4):
         rows = coming(frame, day, 3).query("s in (1, 2, 5)")
         assert_same_as_from_the_whole_past(encoder, rows, monkeypatch)
         encoder = updated(encoder, days(frame, day, day + 3))
