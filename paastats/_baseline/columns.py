@@ -55,10 +55,11 @@ class Description:
         structure: StructureSettings | None,
     ) -> None:
         self.settings = settings
-        self.known, rows = _ordinary_rows(known, cleaned, settings)
+        is_split = known.remembers or bool(cleaned.launched.any())
+        self.known, rows = _ordinary_rows(known, cleaned, is_split, settings)
         # Covariates go by these, as a launch does not start them afresh.
         self._target_series, self._known_series = targets.series, rows["series"]
-        if known.remembers or cleaned.launched.any():
+        if is_split:
             after_launch = cleaned.launched[known.latest_row(targets)]
             targets = replace(targets, series=_segment_id(targets.series, after_launch))
         self.typical, self.targets = rows["typical"], targets
@@ -262,15 +263,14 @@ def volatility_name(half_life: float) -> str:
 
 
 def _ordinary_rows(
-    known: KnownDemand, cleaned: Cleaned, settings: BaselineSettings
+    known: KnownDemand, cleaned: Cleaned, is_split: bool, settings: BaselineSettings
 ) -> tuple[KnownDemand, Table]:
     """Their cleaned demand, and a table with their series and what else cleaning found.
 
-    From its launch on, a series counts as a new one, without the zeros before.
+    With `is_split`, a series counts as a new one from its launch on, without the zeros before.
     """
     rows = {**vars(known.rows), "demand": cleaned.demand, "typical": cleaned.typical}
     rows |= {"reopened": cleaned.reopened, "launched": cleaned.launched}
-    is_split = known.remembers or cleaned.launched.any()
     if not is_split and cleaned.ordinary.all():
         return known.with_demand(cleaned.demand), rows
 

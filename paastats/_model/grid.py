@@ -43,10 +43,8 @@ class GridLearner(Learner):
     def order(self, train: Sample, new: Sample, rules: dict[float, Rule] | None = None) -> Matrix:
         by_level = self.fits(train) if rules is None else rules
         new, each = self._scaled_like(train, new), list(by_level.values())
-        predictions, levels = (
-            self.all_predictions(each, new.rows),
-            np.array(list(by_level))[:, None],
-        )
+        predictions = self.all_predictions(each, new.rows)
+        levels = np.array(list(by_level))[:, None]
         if _have_one_guard(each):
             return self._as_orders(predictions, train, replace(new, level=levels), each[0]).T
         orders = [

@@ -61,10 +61,8 @@ class Dating:
     ) -> tuple[Panel, Calendar]:
         """The rows that came after `training`, of which those at `fresh` have just come."""
         some = slice(None) if may_move_weeks(calendar) else training.one_row_a_time(self.time)
-        known, known_times = (
-            training.timeline[some],
-            training.arrays[self.time][training.order[some]],
-        )
+        known = training.timeline[some]
+        known_times = training.arrays[self.time][training.order[some]]
         times = joined([known_times, rows.arrays[self.time]])
         codes = np.append(known.series, rows.series)
         dated = pd.notna(times) & (codes >= 0)

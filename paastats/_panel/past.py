@@ -33,13 +33,13 @@ class Past:
     @cached_property
     def first_rows(self) -> Past:
         """Each series' first."""
-        begin, end = self._bounds
+        begin, end = self.rows.bounds
         return self.take(begin[end > begin])
 
     @cached_property
     def last_rows(self) -> Past:
         """Each series' last."""
-        begin, end = self._bounds
+        begin, end = self.rows.bounds
         return self.take(end[end > begin] - 1)
 
     def take(self, which: Indices | Mask | slice) -> Past:
@@ -79,17 +79,10 @@ class Past:
         return self.take(np.delete(np.arange(len(self.rows)), places)) if len(places) else self
 
     def _places_since(self, start: Indices) -> Indices:
-        begin, end = self._bounds
+        begin, end = self.rows.bounds
         codes = np.arange(len(begin))
         first = np.maximum(self.rows.search(codes, start.take(codes, mode="clip")) - 1, begin)
         return runs(first, end - first)
-
-    @cached_property
-    def _bounds(self) -> tuple[Indices, Indices]:
-        """By series number, the places at which its rows begin and end."""
-        series = self.rows.series
-        edges = np.searchsorted(series, np.arange(series[-1] + 2 if len(series) else 1))
-        return edges[:-1], edges[1:]
 
 
 class RevisedPast(Past):
@@ -127,9 +120,7 @@ class RevisedPast(Past):
     @cached_property
     def changed_from(self) -> Indices:
         """A `start`: each series' first period in which `base` may not hold."""
-        return _earliest(
-            _first_periods(self.base.rows[self.dropped]), _first_periods(self.added.rows)
-        )
+        return _earliest(self._dropped_from, _first_periods(self.added.rows))
 
     def since(self, start: Indices) -> Past:
         return self._kept_since(start).updated(self.added.since(start)).since(start)
@@ -156,13 +147,15 @@ class RevisedPast(Past):
 
     def _kept_since(self, start: Indices) -> Past:
         """The rows of `base` that hold: from `start` or an earlier drop on, and one before."""
-        places = self.base._places_since(
-            _earliest(start, _first_periods(self.base.rows[self.dropped]))
-        )
+        places = self.base._places_since(_earliest(start, self._dropped_from))
         return self.base.take(np.delete(places, np.searchsorted(places, self.dropped)))
 
     def _dropped_and(self, rows: Timeline) -> Indices:
         return np.union1d(self.dropped, self.base.rows.places_of(rows))
+
+    @cached_property
+    def _dropped_from(self) -> Indices:
+        return _first_periods(self.base.rows[self.dropped])
 
     @cached_property
     def _whole(self) -> Past:

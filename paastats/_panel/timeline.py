@@ -77,10 +77,14 @@ class Timeline:
         return rows_of(self.series, code)
 
     @cached_property
-    def _ends(self) -> tuple[Indices, Indices]:
-        # The extra entry stands for all later codes.
+    def bounds(self) -> tuple[Indices, Indices]:
+        """By series, where its rows begin and end. An extra entry stands for all later codes."""
         codes = np.arange(self.series[-1] + 2 if len(self) else 1)
-        start, stop = np.searchsorted(self.series, codes), np.searchsorted(self.series, codes + 1)
+        return np.searchsorted(self.series, codes), np.searchsorted(self.series, codes + 1)
+
+    @cached_property
+    def _ends(self) -> tuple[Indices, Indices]:
+        start, stop = self.bounds
         first = np.where(stop > start, self.period_at(np.minimum(start, stop - 1)), -NEVER)
         return first, self.period_at(np.where(stop > start, stop - 1, -1))
 

@@ -94,10 +94,8 @@ class Year:
                     known = np.clip(targets.known[at] - first, 0, len(table.days) - 1)
                     start = min(known.min(), day.min())
                     shown = comparison.shown(sources, effects, start)
-                    on_the_day, last_known = (
-                        shown[:, line, day - start],
-                        shown[:, line, known - start],
-                    )
+                    on_the_day = shown[:, line, day - start]
+                    last_known = shown[:, line, known - start]
                     columns[:, at] = columns_from(on_the_day, last_known)
         return effect, columns
 
@@ -127,10 +125,8 @@ class Year:
     def _compared(
         self, table: DayTable, years_back: int
     ) -> tuple[Comparison, list[Details], Matrix]:
-        comparison, sources = (
-            Comparison(table.days, years_back, self.settings),
-            self._sources(table),
-        )
+        comparison = Comparison(table.days, years_back, self.settings)
+        sources = self._sources(table)
         effects = comparison.effects(sources if self.takes_effects else [], len(table.series))
         return comparison, sources, effects
 
