@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-RELEASES = ("5084fa2", "b013984", "c095e2c")
+RELEASES = ("5084fa2", "b013984", "c095e2c", "ff5bb8d")
 
 
 def source_of(release, folder):

@@ -1,4 +1,4 @@
-"""Random calls give what the releases gave: 5084fa2 with explicit candidates, and b013984.
+"""Random calls give what the releases 5084fa2, b013984 and ff5bb8d gave.
 
 With PAASTATS_LONG=1 each sweep makes 300 calls, not 2. That has found faults that the other tests
 missed, so run it after changing a solver, the storage or the core.
@@ -78,11 +78,12 @@ def differences(old, new, where):
 
 
 @pytest.mark.parametrize(
-    ("release", "script"), [("5084fa2", "calls.py"), ("b013984", "series_calls.py")]
+    ("release", "script"),
+    [("5084fa2", "calls.py"), ("b013984", "series_calls.py"), ("ff5bb8d", "daily_calls.py")],
 )
 def test_random_calls_give_the_released_results(release, script, tmp_path):
     old = results_under(source_of(release, tmp_path), script, tmp_path / "old.pickle")
     new = results_under(ROOT, script, tmp_path / "new.pickle")
-    assert sum("weights" in seen for seen in old.values()) > CALLS / 2
+    assert sum("orders" in seen or "weights" in seen for seen in old.values()) > CALLS / 2
     found = list(differences(old, new, "call"))
     assert not found, "\n".join(found[:20])
