@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from types import FrameType
 
 from paastats._parallel import warning_log
@@ -86,3 +86,8 @@ def count(number: int, noun: str) -> str:
 def listed(names: Iterable[str]) -> str:
     *others, last = map(repr, names)
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def some_of(keys: Sequence[Hashable], most: int = 5) -> str:
+    more = f" and {len(keys) - most:,} more" if len(keys) > most else ""
+    return ", ".join(map(repr, keys[:most])) + more

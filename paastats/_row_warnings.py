@@ -4,12 +4,12 @@ A frame is worked on in parts, such as a fit for each horizon or for each group.
 its own rows, and `one_warning_a_cause` adds those warnings up.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from warnings import WarningMessage, warn_explicit
 
-from paastats._messages import PaaWarning, count, warn
+from paastats._messages import PaaWarning, count, some_of, warn
 from paastats._parallel import recorded_warnings
 
 MOST_NAMED = 3
@@ -151,3 +151,21 @@ def one_warning_a_cause(
     own = [warning for warning in caught if warning.category is PaaWarning]
     for message in merged(messages_in(own), total):
         warn(message.in_groups(keys) if keys and isinstance(message, RowWarning) else message)
+
+
+def warn_by_group(messages: Mapping[Hashable, Sequence[Message]], most: int = 10) -> None:
+    """Give each distinct warning once, with the groups that it came from."""
+    groups: dict[str, list[Hashable]] = {}
+    about_rows = []
+    for key, own in messages.items():
+        for message in dict.fromkeys(own):
+            if isinstance(message, RowWarning):
+                about_rows.append(message.in_groups([key]))
+            else:
+                groups.setdefault(message, []).append(key)
+    for message in merged(about_rows):
+        warn(message)
+    for text, keys in list(groups.items())[:most]:
+        warn(f"{'group' if len(keys) == 1 else 'groups'} {some_of(keys)}: {text}")
+    if len(groups) > most:
+        warn(f"the groups gave {count(len(groups) - most, 'further warning')}")

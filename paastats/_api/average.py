@@ -20,13 +20,12 @@ from paastats._choices import (
     NumberOrValues,
     Shrink,
 )
-from paastats._fitting.panel import fit_panel
+from paastats._fitting.fit import fit
 from paastats._formula import caller_names, quote
 from paastats._frames.tables import as_frame
 from paastats._messages import caller, did_you_mean
 from paastats._plan.call import Call
 from paastats._plan.options import Options
-from paastats._plan.prepare import Dataset
 from paastats._weights import Risk
 
 _BY_ROW = ("cu", "co", "price", "unit_cost", "salvage", "cap", "pack")
@@ -137,7 +136,7 @@ def average(
         for name in names
     }
     variables = caller_names(all_formulas(specs, settings.weights_by), frame, caller()[0])
-    return Fit(fit_panel(Call(specs, settings, variables, external=True), Dataset(frame)))
+    return Fit(fit(Call(specs, settings, variables, external=True), frame))
 
 
 def _orders_frame(orders: Any) -> pd.DataFrame:

@@ -12,7 +12,6 @@ from paastats import _checks
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
 from paastats._api.policy import FittedPolicy
-from paastats._api.scoring import scores_of, setup_of
 from paastats._arrays import Mask, Matrix, Vector
 from paastats._candidates import Candidate
 from paastats._choices import Number, NumberOrColumn
@@ -23,9 +22,9 @@ from paastats._frames.tables import as_frame, take_column, with_headers
 from paastats._frames.times import read_times
 from paastats._messages import count, listed, warn
 from paastats._parallel import recorded_warnings
-from paastats._plan.setup import Setup
 from paastats._results.backtest import compare_costs
-from paastats._results.scores import TRAINING_ROWS, Scores
+from paastats._results.model import FittedModel
+from paastats._results.scores import TRAINING_ROWS, Scores, scores_on
 from paastats._results.stockouts import expected_costs, possible_given_orders
 from paastats._row_warnings import (
     MOST_NAMED,
@@ -130,8 +129,7 @@ def compare(
 class _ScoredFit:
     """A fit's `scores` on the data. `view` has their `rows`, for each row of the data."""
 
-    fit: Fit | GroupedFit
-    setup: Setup
+    model: FittedModel
     scores: Scores
     view: pd.DataFrame
 
@@ -143,33 +141,28 @@ class _ScoredFit:
 
     def allows_for_stockouts(self, demand: str | None, censored: str | None) -> bool:
         """Whether it was fitted with ``censored=``, and to the columns asked for."""
-        flag = self.setup.options.censored
-        same_demand = demand in (None, self.setup.encoder.response)
+        flag = self.model.setup.options.censored
+        same_demand = demand in (None, self.model.encoder.response)
         return flag is not None and censored in (None, flag) and same_demand
 
 
 def _scored_fits(named: dict[Any, Any], frame: pd.DataFrame) -> dict[Any, _ScoredFit]:
     # A fit and its candidates share their records, and one pass gives the orders of them all.
-    owners = {id(given._records): given for given in named.values() if isinstance(given, Fit)}
-    fits: dict[Any, Fit | GroupedFit] = {}
-    for name, given in named.items():
-        if isinstance(given, FittedPolicy):
-            fits[name] = owners.setdefault(id(given._records), Fit(given._records))
-        elif isinstance(given, Fit | GroupedFit):
-            fits[name] = given
-    setups = {name: setup_of(fit) for name, fit in fits.items()}
-    if len({(setup.encoder.response, setup.options.cover) for setup in setups.values()}) > 1:
+    fitted = Fit | GroupedFit | FittedPolicy
+    models = {name: given._model for name, given in named.items() if isinstance(given, fitted)}
+    if len({(model.encoder.response, model.call.options.cover) for model in models.values()}) > 1:
         raise ValueError("the fits order for different demand: their responses or covers differ")
     with recorded_warnings() as caught:
-        scored = {fit: _scored(fit, frame) for fit in dict.fromkeys(fits.values())}
+        # A fit and its candidates share their model, and one pass gives the orders of them all.
+        scored = {model: _scored(model, frame) for model in dict.fromkeys(models.values())}
     for message in first_of_each_cause(messages_in(caught)):
         if cause_of(message) != TRAINING_ROWS:  # here those are left out
             warn(message)
-    return {name: scored[fit] for name, fit in fits.items()}
+    return {name: scored[model] for name, model in models.items()}
 
 
-def _scored(fit: Fit | GroupedFit, frame: pd.DataFrame) -> _ScoredFit:
-    scores = scores_of(fit, frame)
+def _scored(model: FittedModel, frame: pd.DataFrame) -> _ScoredFit:
+    scores = scores_on(model, frame)
     if not (in_data := scores.rows["position"].to_numpy() >= 0).all():
         scores = scores.take(in_data)
         warn(
@@ -177,7 +170,7 @@ def _scored(fit: Fit | GroupedFit, frame: pd.DataFrame) -> _ScoredFit:
             "reads between them. That favours large orders: add those rows to data"
         )
     view = scores.rows.set_index("position")
-    return _ScoredFit(fit, setup_of(fit), scores, view.reindex(range(len(frame))))
+    return _ScoredFit(model, scores, view.reindex(range(len(frame))))
 
 
 def _unseen(scored: dict[Any, _ScoredFit], usable: Mask) -> Mask:
@@ -221,10 +214,10 @@ def _sales(
 
 def _scored_on(first: _ScoredFit, frame: pd.DataFrame, demand: str) -> _ScoredFit:
     """With another column as its response. Only a fit knows the periods that an order covers."""
-    response = first.setup.encoder.response
+    response = first.model.encoder.response
     other = with_headers(frame, [response]).assign(**{response: numbers_in(frame, demand)})
     with recorded_warnings():
-        return _scored(first.fit, other)
+        return _scored(first.model, other)
 
 
 def _dates(frame: pd.DataFrame, fitted: list[_ScoredFit], time: str | None) -> pd.Series:
@@ -235,7 +228,7 @@ def _dates(frame: pd.DataFrame, fitted: list[_ScoredFit], time: str | None) -> p
 
 
 def _cover(fitted: list[_ScoredFit]) -> int:
-    return fitted[0].setup.options.cover if fitted else 1
+    return fitted[0].model.setup.options.cover if fitted else 1
 
 
 def _gap(fitted: list[_ScoredFit]) -> int:
@@ -311,7 +304,7 @@ def _loss(stated: Costs, frame: pd.DataFrame, fitted: list[_ScoredFit], usable: 
         columns = {name: numbers_in(frame, name)[usable] for name in stated.columns}
         return Newsvendor(*stated.resolve(columns))
     costs = [fit.view[["cu", "co"]].to_numpy()[usable] for fit in fitted]
-    losses = [fit.setup.options.loss for fit in fitted]
+    losses = [fit.model.setup.options.loss for fit in fitted]
     same_costs = all(np.allclose(own, costs[0]) for own in costs)
     if any(loss != losses[0] for loss in losses) or not same_costs:
         raise ValueError(

@@ -9,18 +9,14 @@ from scipy.special import ndtr, ndtri
 from paastats import _checks, _memory
 from paastats._arrays import Matrix, Vector
 from paastats._choices import NumberOrValues
-from paastats._frames.tables import as_frame
 from paastats._messages import count
-from paastats._results import group_tables
+from paastats._results.by_panel import asked_rows
 from paastats._results.distribution import (
     RowDemand,
     demand_by_panel,
-    demand_in,
     require_a_distribution,
 )
-from paastats._results.groups import Groups
-from paastats._results.levels import FittedLevels
-from paastats._results.new_rows import needing_data, new_rows_of
+from paastats._results.model import FittedModel
 
 
 class Distribution:
@@ -128,16 +124,7 @@ class Distribution:
         return f"<the distribution of demand in {count(len(self), 'row')}>"
 
 
-def distribution_of(levels: FittedLevels, newdata: Any) -> Distribution:
-    fitted, grid = levels.fitted, levels.call.levels
-    require_a_distribution(grid)
-    if not isinstance(fitted, Groups):
-        with new_rows_of(fitted[0].setup, newdata) as rows:
-            return Distribution(rows.frame.index, [demand_in(fitted, rows, grid)])
-
-    if newdata is not None:
-        frame = as_frame(newdata)
-        return Distribution(frame.index, demand_by_panel(levels, frame))
-    frame = group_tables.future_rows(fitted, 1)
-    with needing_data():
-        return Distribution(group_tables.by_group(fitted, frame), demand_by_panel(levels, frame))
+def distribution_of(model: FittedModel, newdata: Any) -> Distribution:
+    require_a_distribution(model.call.levels)
+    with asked_rows(model, newdata) as (frame, index):
+        return Distribution(index, demand_by_panel(model, frame))

@@ -25,9 +25,8 @@ from paastats._choices import (
     NumberOrColumn,
     Shrink,
 )
-from paastats._fitting.panel import fit_panel
+from paastats._fitting.fit import fit
 from paastats._frames.tables import as_frame
-from paastats._plan.prepare import Dataset
 from paastats._results.skill import share_saved
 from paastats._weights import Risk
 
@@ -158,7 +157,7 @@ class PAARegressor(RegressorMixin, BaseEstimator):
             raise ValueError("too few rows: X has 1 sample")
         data = frame.assign(**{_RESPONSE: demand})
         call, data = read_call(_spelt_out(self.candidates), data, **self._options())
-        self.result_ = Fit(fit_panel(call, Dataset(data)))
+        self.result_ = Fit(fit(call, data))
         self.weights_ = self.result_.weights
         return self
 
@@ -194,7 +193,7 @@ class PAARegressor(RegressorMixin, BaseEstimator):
         """
         orders, frame = self.predict(X), self._frame(X, reset=False)
         demand = column_or_1d(y, dtype=float)
-        return share_saved(self.result_._records[0].setup, frame, orders, demand, sample_weight)
+        return share_saved(self.result_._model.setup, frame, orders, demand, sample_weight)
 
     def _options(self) -> dict[str, Any]:
         given = self.get_params(deep=False)

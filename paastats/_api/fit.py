@@ -10,19 +10,19 @@ from paastats import _checks
 from paastats._api.policy import FittedPolicy
 from paastats._choices import FitPlot, NumberOrValues
 from paastats._fitting.replay import replay
-from paastats._fitting.update import Update, update_series
+from paastats._fitting.update import Update, updated
 from paastats._frames.tables import as_frame
 from paastats._report.fit import summarise_fit
 from paastats._report.plots import plot_fit
 from paastats._report.summary import Summary
 from paastats._results import predictions, savings, weighing
+from paastats._results.by_panel import future_rows
 from paastats._results.distribution import ONE_LEVEL
 from paastats._results.explanation import explain
-from paastats._results.new_rows import future, new_rows_of, scores_on
-from paastats._results.record import Records, at_horizon
-from paastats._results.scores import performance
+from paastats._results.model import FittedModel
+from paastats._results.scores import performance, scores_on
 from paastats._storage.document import write_document
-from paastats._storage.fits import series_to_plain
+from paastats._storage.fits import model_to_plain
 from paastats._weights import Risk
 
 if TYPE_CHECKING:
@@ -61,12 +61,11 @@ class Fit:
     With several horizons, the attributes are those of the shortest. `at_horizon` gives the others.
     """
 
-    def __init__(self, records: Records) -> None:
-        self._records = records
-        self._record = records[0]
+    def __init__(self, model: FittedModel) -> None:
+        self._model, self._record = model, model.record
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_records": self._records, "_record": self._record}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Fit, (self._model,)
 
     @property
     def weights(self) -> pd.Series:
@@ -113,7 +112,7 @@ class Fit:
         """Each candidate as fitted to all training rows, by name."""
         failed = self.failures
         names = [name for name in self._record.names if name not in failed]
-        return {name: FittedPolicy(name, self._records) for name in names}
+        return {name: FittedPolicy(name, self._model) for name in names}
 
     @property
     def params(self) -> pd.Series:
@@ -202,9 +201,7 @@ class Fit:
         a range for demand.
         """
         confidence = predictions.Confidence.read(interval, alpha, resamples)
-        with new_rows_of(self._record.setup, newdata) as rows:
-            stock = predictions.read_on_hand(on_hand, rows.frame)
-            table = predictions.predict(self._records, rows, confidence, stock)
+        table = predictions.predict(self._model, newdata, on_hand, confidence)
         return table if interval else table["order"]
 
     def explain(
@@ -230,7 +227,7 @@ class Fit:
         is no holiday. A factor is at the level that most rows have, or else at its average effect.
         The parts describe the fitted policy. They are causal only as far as the data makes them so.
         """
-        return explain(self._records, newdata, on_hand)
+        return explain(self._model, newdata, on_hand).droplevel(0, axis=1)
 
     def predict_candidates(self, newdata: Any = None) -> pd.DataFrame:
         """Each candidate's own orders, before any packs or cap.
@@ -245,8 +242,7 @@ class Fit:
         DataFrame
             One column a candidate.
         """
-        with new_rows_of(self._record.setup, newdata) as rows:
-            return predictions.predict_candidates(self._records, rows)
+        return predictions.predict_candidates(self._model, newdata)
 
     def weights_at(self, newdata: Any) -> pd.DataFrame:
         """The weights in each new row. They differ by row with ``weights_by`` or horizons.
@@ -261,8 +257,7 @@ class Fit:
         DataFrame
             One column a candidate.
         """
-        with new_rows_of(self._record.setup, newdata) as rows:
-            return predictions.weights_at(self._records, rows)
+        return predictions.weights_at(self._model, newdata)
 
     def distribution(self, newdata: Any = None) -> NoReturn:
         """Raise an error, since only a fit with ``service_level="all"`` has a distribution.
@@ -296,7 +291,7 @@ class Fit:
         DataFrame
             The columns of `by` and `time`.
         """
-        return future(self._record.setup, periods).frame.reset_index(drop=True)
+        return future_rows(self._model, periods)
 
     def at_horizon(self, horizon: int) -> "Fit":
         """The fit for one of the horizons, which places every order that far ahead.
@@ -309,7 +304,7 @@ class Fit:
         -------
         Fit
         """
-        return Fit(at_horizon(self._records, horizon))
+        return Fit(self._model.at_horizon(horizon))
 
     def evaluate(
         self, testdata: Any, *, baseline: str | None = None, alpha: float = 0.05
@@ -338,10 +333,10 @@ class Fit:
             that it ``saved``, from ``lower`` to ``upper``, on the rows that the baseline has.
         """
         if baseline is None:
-            return performance(scores_on(self._records, testdata))
+            return performance(scores_on(self._model, testdata))
         frame, options = as_frame(testdata), self._record.setup.options
         placed, alpha = savings.read_baseline(baseline, frame), _checks.share("alpha", alpha)
-        scores = scores_on(self._records, frame)
+        scores = scores_on(self._model, frame)
         scores = savings.rows_with_baseline(scores, baseline, placed, options)
         return savings.performance_against(scores, alpha, options.cover)
 
@@ -413,7 +408,7 @@ class Fit:
         -------
         Summary
         """
-        return summarise_fit(self._records, _checks.share("alpha", alpha), gain_bounds)
+        return summarise_fit(self._model, _checks.share("alpha", alpha), gain_bounds)
 
     def plot(
         self, kind: FitPlot = "weights", *, ax: "Axes | None" = None, **options: Any
@@ -461,7 +456,7 @@ class Fit:
         -------
         Axes
         """
-        return plot_fit(self._records, kind, ax, options, replay)
+        return plot_fit(self._model, kind, ax, options, replay)
 
     def update(self, new_rows: Any, *, refit: bool = True, replace: bool = False) -> "Fit":
         """Repeat the call on the training data followed by new rows.
@@ -483,7 +478,7 @@ class Fit:
             A new fit, which after a refit equals one made from all the rows. This one does not
             change. One group of a pooled fit is refitted alone: to keep it pooled, update all.
         """
-        return Fit(update_series(self._records, Update(as_frame(new_rows), refit, replace)))
+        return Fit(updated(self._model, Update(as_frame(new_rows), refit, replace)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a file, which `load` opens in this and every later release.
@@ -497,7 +492,7 @@ class Fit:
         -----
         The file holds the columns of the training data that the call used.
         """
-        write_document(path, series_to_plain(self._records))
+        write_document(path, model_to_plain(self._model))
 
     def __repr__(self) -> str:
         table = pd.concat([self.weights, self.cv_costs], axis=1).to_string(float_format="%.4g")

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -11,10 +12,9 @@ from paastats import _checks
 from paastats._api.distribution import Distribution, distribution_of
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
-from paastats._api.scoring import scores_of, setup_of
 from paastats._api.simulation import Simulation
 from paastats._choices import NumberOrValues
-from paastats._fitting.update import Update, update_levels
+from paastats._fitting.update import Update, updated
 from paastats._frames.tables import as_frame
 from paastats._messages import warn
 from paastats._parallel import recorded_warnings
@@ -25,14 +25,13 @@ from paastats._replenishment.terms import Stock
 from paastats._report.levels import level_table, summarise_levels
 from paastats._report.plots import plot_fan, plot_levels
 from paastats._report.summary import Summary
-from paastats._results import savings
-from paastats._results.explanation import explain_levels
-from paastats._results.groups import Groups
-from paastats._results.levels import FittedLevels, uncrossed
-from paastats._results.record import Records
-from paastats._results.scores import Scores
+from paastats._results import predictions, savings
+from paastats._results.explanation import explain
+from paastats._results.model import FittedModel, joined_levels
+from paastats._results.scores import Scores, scores_on
+from paastats._row_warnings import messages_in
 from paastats._storage.document import write_document
-from paastats._storage.fits import groups_to_plain, levels_to_plain, series_to_plain
+from paastats._storage.fits import model_to_plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,13 +45,14 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
 
     def __init__(self, fits: dict[float, Fit | GroupedFit]) -> None:
         self._fits = dict(sorted(fits.items()))
-        # What the levels share. Those from a file before format version 6 were fitted apart.
-        self._shared: FittedLevels | None = None
+        # A model for each call that was made. Before format version 6, each level had its own.
+        self._models = [fit._model for fit in self._fits.values()]
 
     @classmethod
-    def _together(cls, shared: FittedLevels) -> "FitsByLevel":
-        fits = cls({level: as_fit(fitted) for level, fitted in shared.apart().items()})
-        fits._shared = shared
+    def _of(cls, levels: Iterable[float], models: list[FittedModel]) -> "FitsByLevel":
+        views = [view_of(at_level) for model in models for at_level in model.by_level()]
+        fits = cls(dict(zip(levels, views, strict=True)))
+        fits._models = models
         return fits
 
     __eq__, __hash__ = object.__eq__, object.__hash__  # type: ignore[assignment]
@@ -85,13 +85,9 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
             One column a level. Where separate fits would order less for a higher level, the row's
             orders are sorted. That never raises their total cost.
         """
-        if self._shared is not None:
-            orders = self._shared.predict(newdata, on_hand)
-        else:
-            each = each_level(lambda level: self[level].predict(newdata, on_hand=on_hand), self)
-            orders = pd.DataFrame(np.column_stack([*each.values()]), each[min(self)].index)
-        table = uncrossed(orders.to_numpy())
-        return pd.DataFrame(table, orders.index, pd.Index(list(self), name="service_level"))
+        tables = _each(lambda model: predictions.predict(model, newdata, on_hand), self._models)
+        orders = predictions.uncrossed(np.hstack(tables))
+        return pd.DataFrame(orders, tables[0].index, pd.Index(list(self), name="service_level"))
 
     def explain(
         self, newdata: Any = None, *, on_hand: NumberOrValues | None = None
@@ -109,7 +105,7 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
             ``table[0.9]`` has the parts of that level's orders. Where `predict` sorts orders that
             would cross, the change counts in ``base``.
         """
-        table = explain_levels(self._levels.fitted, newdata, on_hand, len(self))
+        table = explain(self._model, newdata, on_hand)
         table = table.rename(columns=dict(enumerate(self)), level=0)
         return table.rename_axis(columns=["service_level", None])
 
@@ -127,7 +123,7 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
             With ``mean()``, ``ppf(q)``, ``cdf(x)`` and ``rvs(size, seed=0)``. Demand that came in
             whole numbers gets whole numbers. Packs and caps play no part.
         """
-        return distribution_of(self._levels, newdata)
+        return distribution_of(self._model, newdata)
 
     def plan(
         self, stock: Stock, on_hand: Any = None, on_order: Any = None, future: Any = None
@@ -160,7 +156,7 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
             ``shadow_price`` is what one more unit of it would save. A series with bad input has
             NaN for its order and the reason in ``problem``, with a warning.
         """
-        return plan(self._levels, stock, on_hand, on_order, future)
+        return plan(self._model, stock, on_hand, on_order, future)
 
     def simulate(
         self,
@@ -191,7 +187,7 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
             With ``summary()``, ``plot()`` and the tables ``table``, ``by_period`` and
             ``by_series``.
         """
-        return Simulation(simulate(self._levels, stock, data, on_hand, on_order, baseline))
+        return Simulation(simulate(self._model, stock, data, on_hand, on_order, baseline))
 
     def future(self, periods: int = 1) -> pd.DataFrame:
         """The next open periods, as in `Fit.future`.
@@ -227,18 +223,19 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
             ``order`` and of what is ``left_over``, and the mean ``cost``. A `baseline` adds
             the money columns of `Fit.evaluate`, over all groups and at each level's own costs.
         """
+        models = [fit._model for fit in self._fits.values()]
         if baseline is None:
-            return level_table(each_level(lambda level: scores_of(self[level], testdata), self))
+            each = _each(lambda model: scores_on(model, testdata), models)
+            return level_table(dict(zip(self, each, strict=True)))
         if testdata is None:
             raise TypeError("baseline= names a column of testdata, so pass those rows too")
         frame, options = as_frame(testdata), self._options
         placed, alpha = savings.read_baseline(baseline, frame), _checks.share("alpha", alpha)
 
-        def beside_baseline(level: float) -> Scores:
-            scores = scores_of(self[level], frame)
-            return savings.rows_with_baseline(scores, baseline, placed, options)
+        def beside_baseline(model: FittedModel) -> Scores:
+            return savings.rows_with_baseline(scores_on(model, frame), baseline, placed, options)
 
-        by_level = each_level(beside_baseline, self)
+        by_level = dict(zip(self, _each(beside_baseline, models), strict=True))
         money = {
             level: savings.performance_against(scores, alpha, options.cover).loc[scores.average]
             for level, scores in by_level.items()
@@ -281,7 +278,7 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         Axes
         """
         if kind == "fan":
-            return plot_fan(self._levels, ax, data, group)
+            return plot_fan(self._model, ax, data, group)
         if group is not None:
             raise TypeError(f"group= goes with the plot 'fan', and not with {kind!r}")
         return plot_levels(
@@ -300,14 +297,8 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         -------
         FitsByLevel
         """
-        if self._shared is not None:
-            update = Update(as_frame(new_rows), refit, replace)
-            return self._together(update_levels(self._shared, update))
-        return FitsByLevel(
-            each_level(
-                lambda level: self[level].update(new_rows, refit=refit, replace=replace), self
-            )
-        )
+        update = Update(as_frame(new_rows), refit, replace)
+        return self._of(self, _each(lambda model: updated(model, update), self._models))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all levels to one file, as `Fit.save` does for one.
@@ -316,29 +307,26 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         ----------
         path : str or path
         """
-        if self._shared is not None:
-            write_document(path, levels_to_plain(self._shared))
-            return
-        levels = {
-            level: series_to_plain(fit._records)
-            if isinstance(fit, Fit)
-            else groups_to_plain(fit._groups)
-            for level, fit in self._fits.items()
-        }
-        write_document(path, {"levels": levels})
+        trees = [model_to_plain(model) for model in self._models]
+        if self._is_one_call:
+            write_document(path, *trees)
+        else:
+            write_document(path, {"levels": dict(zip(self, trees, strict=True))})
 
     @property
-    def _levels(self) -> FittedLevels:
-        return self._shared or FittedLevels.joined(
-            {
-                level: fit._records if isinstance(fit, Fit) else fit._groups
-                for level, fit in self._fits.items()
-            }
-        )
+    def _is_one_call(self) -> bool:
+        return bool(self._models[0].call.levels)
+
+    @cached_property
+    def _model(self) -> FittedModel:
+        """All levels in one, as a distribution needs them."""
+        if self._is_one_call:
+            return self._models[0]
+        return joined_levels(dict(zip(self, self._models, strict=True)))
 
     @property
     def _options(self) -> Options:
-        return setup_of(next(iter(self._fits.values()))).options
+        return self._models[0].setup.options
 
     def __repr__(self) -> str:
         return (
@@ -346,8 +334,11 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         )
 
 
-def as_fit(fitted: Records | Groups) -> Fit | GroupedFit:
-    return GroupedFit(fitted) if isinstance(fitted, Groups) else Fit(fitted)
+def view_of(model: FittedModel) -> Any:
+    """The public class for a model of this shape."""
+    if model.call.levels:
+        return FitsByLevel._of(model.call.levels, [model])
+    return GroupedFit(model) if model.by else Fit(model)
 
 
 def read_levels(given: Any) -> tuple[float, ...]:
@@ -366,10 +357,10 @@ def read_levels(given: Any) -> tuple[float, ...]:
     return tuple(levels)
 
 
-def each_level(work: Callable[[float], Any], levels: Iterable[float]) -> dict[float, Any]:
-    """The result for each level. All read the same data, so a warning is given only once."""
+def _each(work: Callable[[FittedModel], Any], models: Iterable[FittedModel]) -> list[Any]:
+    """The result for each model. All read the same data, so a warning is given only once."""
     with recorded_warnings() as caught:
-        results = {level: work(level) for level in levels}
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        results = [work(model) for model in models]
+    for message in dict.fromkeys(messages_in(caught)):
         warn(message)
     return results

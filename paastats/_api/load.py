@@ -1,28 +1,19 @@
 """Opens saved fits."""
 
 import os
-from dataclasses import replace
 from typing import Any
 
 from paastats import _checks, _memory
-from paastats._api.fit import Fit
-from paastats._api.levels import FitsByLevel, as_fit
-from paastats._api.many import GroupedFit
+from paastats._api.levels import FitsByLevel, view_of
 from paastats._crossval.orders import reason
 from paastats._messages import warn
 from paastats._parallel import recorded_warnings
-from paastats._results.groups import Groups
-from paastats._results.levels import FittedLevels
-from paastats._results.record import Record, Records
-from paastats._storage import version_2, version_3, version_4, version_5
+from paastats._results.model import FittedModel
 from paastats._storage.budget import Budget, TooLargeError
-from paastats._storage.calls import UntrustedError, call_from_plain
-from paastats._storage.checks.fits import check_groups, check_panel
-from paastats._storage.checks.work import absurd_work
+from paastats._storage.calls import UntrustedError
 from paastats._storage.document import read_document, read_members
-from paastats._storage.fits import groups_from_plain, series_from_plain
+from paastats._storage.reading import read_models
 from paastats._storage.version_1.differences import refit_differences
-from paastats._storage.version_1.files import read_version_1
 
 _DEFAULT_BYTES = 2e9
 
@@ -66,8 +57,8 @@ def load(
             del members
             if max_bytes is None:
                 budget.left += _memory.installed() / 2
-            fit = _assemble(document, trusted, budget)
-            differences = _refit_differences(fit)
+            saved = read_models(document, trusted, budget)
+            differences = [] if isinstance(saved, dict) else _refit_differences(saved)
     except TooLargeError as error:
         raise ValueError(
             f"{label} is too large once unpacked: {error}. If that is as it should be, raise "
@@ -87,83 +78,12 @@ def load(
             f"{label} is from an earlier release and gives the same orders as then, but a refit "
             f"would differ. {' '.join(differences[:3])}{more}"
         )
-    return fit
+    if isinstance(saved, dict):
+        return FitsByLevel({level: view_of(model) for level, model in saved.items()})
+    return view_of(saved)
 
 
-def _assemble(document: dict[str, Any], trusted: bool, budget: Budget) -> Any:
-    if document["version"] == 2:
-        version_2.upgrade(document)
-    if document["version"] in (2, 3):
-        version_3.upgrade(document)
-    if document["version"] in (2, 3, 4):
-        version_4.upgrade(document)
-    if document["version"] in (2, 3, 4, 5):
-        version_5.upgrade(document)
-    if document["version"] == 1:
-        return as_fit(_checked(read_version_1(document, trusted, budget), trusted, budget))
-    if "levels" not in document:
-        call, fitted = call_from_plain(document["call"], trusted), _read(document, trusted, budget)
-        if not call.levels:
-            return as_fit(_checked(fitted, trusted, budget))
-        return FitsByLevel._together(_checked_levels(FittedLevels(call, fitted), trusted, budget))
-    levels = {float(level): tree for level, tree in document["levels"].items()}
-    if not levels or not all(0 < level < 1 for level in levels):
-        raise ValueError("it has no valid service levels")
-    fits = {
-        level: as_fit(_checked(_read(tree, trusted, budget), trusted, budget))
-        for level, tree in levels.items()
-    }
-    return FitsByLevel(fits)
-
-
-def _read(document: dict[str, Any], trusted: bool, budget: Budget) -> Records | Groups:
-    read = groups_from_plain if "panels" in document else series_from_plain
-    return read(document, trusted, budget)
-
-
-def _checked(fitted: Records | Groups, trusted: bool, budget: Budget) -> Records | Groups:
-    return _refusing(fitted, _check(fitted, trusted, budget))
-
-
-def _checked_levels(levels: FittedLevels, trusted: bool, budget: Budget) -> FittedLevels:
-    refusals = [_check(fitted, trusted, budget) for fitted in levels.apart().values()]
-    refusal = next(filter(None, refusals), None)
-    return FittedLevels(replace(levels.call, refusal=refusal), _refusing(levels.fitted, refusal))
-
-
-def _check(fitted: Records | Groups, trusted: bool, budget: Budget) -> str | None:
-    """Raise if its parts do not belong together. Returns the reason to refuse a refit, if any."""
-    panels = fitted.panels if isinstance(fitted, Groups) else [fitted]
-    if not panels:
-        raise ValueError("it has no fitted group")
-    if trusted:
-        return None
-    for records in panels:
-        check_panel(records, alone=not isinstance(fitted, Groups))
-    if isinstance(fitted, Groups):
-        check_groups(fitted)
-    # A slow fit may well be genuine, so the file opens, and only a refit needs trust.
-    reasons = (absurd_work(record, budget) for records in panels for record in records)
-    return next(filter(None, reasons), None)
-
-
-def _refusing(fitted: Records | Groups, refusal: str | None) -> Records | Groups:
-    def marked(record: Record) -> Record:
-        call = replace(record.setup.call, refusal=refusal)
-        return replace(record, setup=replace(record.setup, call=call))
-
-    if refusal is None:
-        return fitted
-    if not isinstance(fitted, Groups):
-        return tuple(map(marked, fitted))
-    panels = [tuple(map(marked, records)) for records in fitted.panels]
-    return replace(fitted, call=replace(fitted.call, refusal=refusal), panels=panels)
-
-
-def _refit_differences(fit: Fit | GroupedFit | FitsByLevel) -> list[str]:
+def _refit_differences(model: FittedModel) -> list[str]:
     """Where a fit of an earlier release reads its data otherwise than a new fit would."""
-    if isinstance(fit, FitsByLevel):
-        return []
-    panels = [fit._records] if isinstance(fit, Fit) else fit._groups.panels
-    found = (refit_differences(records[0].setup.encoder) for records in panels)
+    found = (refit_differences(panel.encoder) for panel in model.panels)
     return list(dict.fromkeys(text for texts in found for text in texts))

@@ -1,6 +1,5 @@
 """The result of one call on many series."""
 
-import dataclasses
 import os
 from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NoReturn, overload
@@ -10,19 +9,19 @@ import pandas as pd
 from paastats import _checks
 from paastats._api.fit import Fit
 from paastats._choices import GroupedPlot, NumberOrValues
-from paastats._fitting.update import Update, update_groups
+from paastats._fitting.update import Update, updated
 from paastats._frames.tables import as_frame
-from paastats._messages import did_you_mean
+from paastats._messages import did_you_mean, some_of
 from paastats._report.grouped import summarise_groups
 from paastats._report.plots import plot_groups
 from paastats._report.summary import Summary
 from paastats._results import group_tables, predictions
+from paastats._results.by_panel import future_rows
 from paastats._results.distribution import ONE_LEVEL
 from paastats._results.explanation import explain
-from paastats._results.groups import Groups, some_of
-from paastats._results.record import at_horizon
+from paastats._results.model import FittedModel
 from paastats._storage.document import write_document
-from paastats._storage.fits import groups_to_plain
+from paastats._storage.fits import model_to_plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,52 +42,51 @@ class GroupedFit(Mapping[Hashable, Fit]):
         The reason for each group that could not be fitted.
     """
 
-    def __init__(self, groups: Groups) -> None:
-        self._groups = groups
+    def __init__(self, model: FittedModel) -> None:
+        self._model = model
         self._fits: dict[Hashable, Fit] = {}
 
     __eq__, __hash__ = object.__eq__, object.__hash__  # type: ignore[assignment]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return GroupedFit, (self._groups,)
+        return GroupedFit, (self._model,)
 
     def __getitem__(self, key: Hashable) -> Fit:
-        groups = self._groups
-        if len(groups.call.by) == 1 and isinstance(key, tuple) and len(key) == 1:
+        model = self._model
+        if len(model.by) == 1 and isinstance(key, tuple) and len(key) == 1:
             [key] = key  # as pandas names the groups of a list of one column
-        if key not in groups.fitted:
-            if key in groups.reasons:
-                raise KeyError(f"group {key!r} failed: {groups.reasons[key]}")
+        if key not in model.fitted:
+            if key in model.reasons:
+                raise KeyError(f"group {key!r} failed: {model.reasons[key]}")
             hint = did_you_mean(key, self) or f" There are {some_of(list(self))}."
             raise KeyError(f"no group {key!r}.{hint}")
         if key not in self._fits:
-            panel, series = groups.fitted[key]
-            self._fits[key] = Fit(tuple(record.only(series) for record in groups.panels[panel]))
+            self._fits[key] = Fit(model.only(key))
         return self._fits[key]
 
     def __contains__(self, key: object) -> bool:
-        return key in self._groups.fitted
+        return key in self._model.fitted
 
     def __iter__(self) -> Iterator[Hashable]:
-        return iter(self._groups.fitted)
+        return iter(self._model.fitted)
 
     def __len__(self) -> int:
-        return len(self._groups.fitted)
+        return len(self._model.fitted)
 
     @property
     def failures(self) -> dict[Hashable, str]:
         """The reason for each group that could not be fitted."""
-        return self._groups.reasons
+        return self._model.reasons
 
     @property
     def weights(self) -> pd.DataFrame:
         """A row for each group and candidate, with its ``weight`` and held-out ``cost``."""
-        return group_tables.weights(self._groups)
+        return group_tables.weights(self._model)
 
     @property
     def pooled_weights(self) -> pd.Series | None:
         """The weights that were fitted to all groups together, or None if they stand alone."""
-        return group_tables.pooled_weights(self._groups)
+        return group_tables.pooled_weights(self._model)
 
     @overload
     def predict(
@@ -145,7 +143,7 @@ class GroupedFit(Mapping[Hashable, Fit]):
             the pooled candidates. Without any it gets NaN, as does a failed group. Both warn.
         """
         confidence = predictions.Confidence.read(interval, alpha, resamples)
-        table = group_tables.predict(self._groups, newdata, confidence, on_hand)
+        table = predictions.predict(self._model, newdata, on_hand, confidence)
         return table if interval else table["order"]
 
     def explain(
@@ -162,7 +160,7 @@ class GroupedFit(Mapping[Hashable, Fit]):
         -------
         DataFrame
         """
-        return explain(self._groups, newdata, on_hand)
+        return explain(self._model, newdata, on_hand).droplevel(0, axis=1)
 
     def predict_candidates(self, newdata: Any) -> pd.DataFrame:
         """Each candidate's own orders, with NaN where a group does not have that candidate.
@@ -176,7 +174,7 @@ class GroupedFit(Mapping[Hashable, Fit]):
         -------
         DataFrame
         """
-        return group_tables.predict_candidates(self._groups, as_frame(newdata))
+        return predictions.predict_candidates(self._model, newdata)
 
     def distribution(self, newdata: Any = None) -> NoReturn:
         """Raise an error, since only a fit with ``service_level="all"`` has a distribution.
@@ -210,7 +208,7 @@ class GroupedFit(Mapping[Hashable, Fit]):
         DataFrame
             The columns of `by` and `time`.
         """
-        return group_tables.future_rows(self._groups, periods)
+        return future_rows(self._model, periods)
 
     def at_horizon(self, horizon: int) -> "GroupedFit":
         """The fit for one of the horizons, which places every order that far ahead.
@@ -223,10 +221,7 @@ class GroupedFit(Mapping[Hashable, Fit]):
         -------
         GroupedFit
         """
-        panels = [at_horizon(records, horizon) for records in self._groups.panels]
-        return GroupedFit(
-            dataclasses.replace(self._groups, call=panels[0][0].setup.call, panels=panels)
-        )
+        return GroupedFit(self._model.at_horizon(horizon))
 
     def evaluate(
         self, testdata: Any, *, baseline: str | None = None, alpha: float = 0.05
@@ -250,9 +245,9 @@ class GroupedFit(Mapping[Hashable, Fit]):
         """
         frame = as_frame(testdata)
         if baseline is None:
-            return group_tables.evaluate(self._groups, frame)
+            return group_tables.evaluate(self._model, frame)
         alpha = _checks.share("alpha", alpha)
-        return group_tables.evaluate_against(self._groups, frame, baseline, alpha)
+        return group_tables.evaluate_against(self._model, frame, baseline, alpha)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Report the weights across the groups, the gain, and the groups that need a look.
@@ -267,7 +262,7 @@ class GroupedFit(Mapping[Hashable, Fit]):
         Summary
             Its table ``groups`` has a row for every group.
         """
-        return summarise_groups(self._groups, _checks.share("alpha", alpha))
+        return summarise_groups(self._model, _checks.share("alpha", alpha))
 
     def plot(
         self,
@@ -297,7 +292,7 @@ class GroupedFit(Mapping[Hashable, Fit]):
         -------
         Axes
         """
-        return plot_groups(self._groups, kind, ax, data, on_hand)
+        return plot_groups(self._model, kind, ax, data, on_hand)
 
     def update(self, new_rows: Any, *, refit: bool = True, replace: bool = False) -> "GroupedFit":
         """Add new rows and new groups, and refit whatever learns from them.
@@ -318,7 +313,7 @@ class GroupedFit(Mapping[Hashable, Fit]):
         GroupedFit
             A new fit. This one does not change.
         """
-        return GroupedFit(update_groups(self._groups, Update(as_frame(new_rows), refit, replace)))
+        return GroupedFit(updated(self._model, Update(as_frame(new_rows), refit, replace)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all groups to one file, as `Fit.save` does for one.
@@ -327,9 +322,9 @@ class GroupedFit(Mapping[Hashable, Fit]):
         ----------
         path : str or path
         """
-        write_document(path, groups_to_plain(self._groups))
+        write_document(path, model_to_plain(self._model))
 
     def __repr__(self) -> str:
-        by = ", ".join(map(str, self._groups.call.by))
+        by = ", ".join(map(str, self._model.by))
         failed = f", {len(self.failures):,} failed" if self.failures else ""
         return f"<policy averages by {by}: {len(self):,} fitted{failed}>"

@@ -9,7 +9,7 @@ from typing import Any, NoReturn, overload
 
 from paastats._api.call import arguments_of, plain_signature, read_call
 from paastats._api.fit import Fit
-from paastats._api.levels import FitsByLevel, as_fit, read_levels
+from paastats._api.levels import FitsByLevel, read_levels, view_of
 from paastats._api.many import GroupedFit
 from paastats._choices import (
     Backend,
@@ -28,13 +28,8 @@ from paastats._choices import (
     NumberOrColumn,
     Shrink,
 )
-from paastats._fitting.groups import fit_groups
-from paastats._fitting.panel import fit_panel
-from paastats._plan.prepare import Dataset
+from paastats._fitting.fit import fit
 from paastats._results.doubts import doubt_new_fit
-from paastats._results.groups import Groups
-from paastats._results.levels import FittedLevels
-from paastats._results.record import Records
 from paastats._weights import Risk
 
 
@@ -310,15 +305,9 @@ def paa(
     if levels:
         given["service_level"] = levels[len(levels) // 2]
     call, frame = read_call(**given)
-    call = replace(call, levels=levels)
-    fitted: Records | Groups
-    if call.by:
-        fitted = fit_groups(call, frame)
-        doubt_new_fit(fitted.panels)
-    else:
-        fitted = fit_panel(call, Dataset(frame))
-        doubt_new_fit([fitted])
-    return FitsByLevel._together(FittedLevels(call, fitted)) if levels else as_fit(fitted)
+    model = fit(replace(call, levels=levels), frame)
+    doubt_new_fit(model)
+    return view_of(model)
 
 
 plain_signature(paa)

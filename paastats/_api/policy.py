@@ -8,9 +8,8 @@ from paastats import _checks
 from paastats._report.policy import summarise_policy
 from paastats._report.summary import Summary
 from paastats._results import predictions
+from paastats._results.candidate import CandidateFit
 from paastats._results.model import FittedModel
-from paastats._results.new_rows import new_rows_of
-from paastats._results.record import Records
 
 
 class FittedPolicy:
@@ -36,34 +35,34 @@ class FittedPolicy:
     Asking for what a method lacks raises an `AttributeError` that says so.
     """
 
-    def __init__(self, name: str, records: Records) -> None:
-        self.name, self.candidate = name, records[0].setup.specs[name]
-        self._records, self._model = records, FittedModel.of(records[0], name)
+    def __init__(self, name: str, model: FittedModel) -> None:
+        self.name, self.candidate = name, model.setup.specs[name]
+        self._model, self._fit = model, CandidateFit.of(model.record, name)
 
     @property
     def params(self) -> pd.Series:
         """The coefficients, by column of the design matrix and in the data's own units."""
-        return self._model.params()
+        return self._fit.params()
 
     @property
     def estimates(self) -> pd.Series:
         """Other fitted numbers, such as a standard deviation or a tuned bandwidth."""
-        return self._model.estimates()
+        return self._fit.estimates()
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors of `params`. `summary` says what they assume."""
-        return self._model.tests()["std_err"]
+        return self._fit.tests()["std_err"]
 
     @property
     def tvalues(self) -> pd.Series:
         """`params` divided by `bse`: t statistics, or z where the dispersion is not estimated."""
-        return self._model.tests()["t"]
+        return self._fit.tests()["t"]
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for each coefficient being 0."""
-        return self._model.tests()["p_value"]
+        return self._fit.tests()["p_value"]
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance matrix of `params`, whose diagonal is the square of `bse`.
@@ -73,7 +72,7 @@ class FittedPolicy:
         DataFrame
             With NaN for coefficients that the data leave open.
         """
-        return self._model.covariance()
+        return self._fit.covariance()
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals for `params`.
@@ -88,7 +87,7 @@ class FittedPolicy:
         DataFrame
             A row for each term. As in statsmodels, column 0 has the lower ends and 1 the upper.
         """
-        table = self._model.tests(_checks.share("alpha", alpha))
+        table = self._fit.tests(_checks.share("alpha", alpha))
         return pd.DataFrame({0: table.lower, 1: table.upper})
 
     @property
@@ -98,7 +97,7 @@ class FittedPolicy:
         It models demand after any transform and offset. Its ``predict`` takes a design matrix and,
         except for quantile regression, gives a mean and not an order.
         """
-        return self._model.results
+        return self._fit.results
 
     def predict(self, newdata: Any = None) -> pd.Series:
         """This candidate's own orders, before any packs or cap.
@@ -112,8 +111,7 @@ class FittedPolicy:
         -------
         Series
         """
-        with new_rows_of(self._records[0].setup, newdata) as rows:
-            return predictions.predict_candidates(self._records, rows)[self.name]
+        return predictions.predict_candidates(self._model, newdata)[self.name]
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The coefficients and other estimates, with standard errors where the method has them.
@@ -127,7 +125,7 @@ class FittedPolicy:
         -------
         Summary
         """
-        return summarise_policy(self._model, _checks.share("alpha", alpha))
+        return summarise_policy(self._fit, _checks.share("alpha", alpha))
 
     def __repr__(self) -> str:
         return f"<fitted {self.candidate!r}>"

@@ -5,29 +5,29 @@ from dataclasses import replace
 from paastats._crossval.folds import LeaveOneOut
 from paastats._crossval.panel import Outcome, cross_validate
 from paastats._fitting.batches import cross_validate_in_batches
-from paastats._fitting.weights import weigh, weigh_levels
+from paastats._fitting.weights import weigh_levels
 from paastats._messages import warn
 from paastats._model.grid import fits_levels_together
 from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, check_weights, prepare
 from paastats._plan.samples import Samples
 from paastats._plan.setup import Setup
-from paastats._report.stockouts import BEYOND_THE_STOCK, beyond_the_stock
-from paastats._results.groups import warn_by_group
-from paastats._results.record import Record, Records
+from paastats._results.beyond_stock import BEYOND_THE_STOCK, beyond_the_stock
+from paastats._results.model import Band, PanelFit
+from paastats._row_warnings import warn_by_group
 
 
-def fit_panel(call: Call, data: Dataset) -> Records:
+def fit_panel(call: Call, data: Dataset) -> PanelFit:
     return fit_setups(prepare(call, data))
 
 
-def fit_setups(setups: list[Setup]) -> Records:
-    """For several service levels: the records of the lowest, then those of the next, and so on."""
-    by_horizon = [_fit_levels(setup) if setup.call.levels else [_fit(setup)] for setup in setups]
-    by_level = list(zip(*by_horizon, strict=True))
-    records = tuple(record for at_level in by_level for record in at_level)
+def fit_setups(setups: list[Setup]) -> PanelFit:
+    """There is a setup for each band of horizons."""
+    panel = PanelFit(tuple(map(_fit_band, setups)))
+    by_level = zip(*(band.levels for band in panel.bands), strict=True)
     failures = {
         (name, outcome.failure): None
+        for records in by_level
         for record in records
         for name, outcome in record.outcomes.items()
         if outcome.failure
@@ -35,27 +35,24 @@ def fit_setups(setups: list[Setup]) -> Records:
     for name, reason in failures:
         warn(f"candidate {name!r} failed and was left out: {reason}")
     # The highest level is the first to go beyond the stock.
-    if (keys := beyond_the_stock(by_level[-1][0])) and len(records[0].setup.keys) == 1:
+    keys = beyond_the_stock(panel.bands[0].highest)
+    if keys and len(panel.keys) == 1:
         warn(BEYOND_THE_STOCK)
     elif keys:
         warn_by_group({key: [BEYOND_THE_STOCK] for key in keys})
-    return records
+    return panel
 
 
-def _fit(setup: Setup) -> Record:
-    return weigh(setup, _checked(setup, _cross_validated(setup, list(setup.specs))))
-
-
-def _fit_levels(setup: Setup) -> list[Record]:
+def _fit_band(setup: Setup) -> Band:
     grid = setup.call.levels
-    together = [name for name, spec in setup.specs.items() if fits_levels_together(spec)]
+    together = [name for name, spec in setup.specs.items() if grid and fits_levels_together(spec)]
     apart = [name for name in setup.specs if name not in together]
     shared = _cross_validated(setup, together, grid)
-    setups, outcomes = [setup.at_level(level) for level in grid], []
+    setups, outcomes = [setup.at_level(level) for level in grid] or [setup], []
     for place, at_level in enumerate(setups):
         found = {name: _at_level(outcome, place) for name, outcome in shared.items()}
         outcomes.append(_checked(at_level, found | _cross_validated(at_level, apart)))
-    return weigh_levels(setups, outcomes)
+    return Band(tuple(weigh_levels(setups, outcomes)))
 
 
 def _cross_validated(

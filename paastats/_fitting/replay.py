@@ -9,22 +9,19 @@ import pandas as pd
 from paastats._arrays import Vector
 from paastats._choices import Start
 from paastats._design.encoded import Encoded
-from paastats._fitting.groups import fit_groups
-from paastats._fitting.panel import fit_panel
+from paastats._fitting.fit import fit
 from paastats._fitting.schedule import Schedule, Window, schedule
 from paastats._messages import count, warn
 from paastats._parallel import recorded_warnings, run_jobs
 from paastats._plan.call import Call
-from paastats._plan.prepare import Dataset
 from paastats._results import ordering
 from paastats._results.backtest import RIVALS, Replay
-from paastats._results.groups import Groups
-from paastats._results.new_rows import key_columns
-from paastats._results.ordering import NewRows
+from paastats._results.model import FittedModel, PanelFit
+from paastats._results.new_rows import NewRows, key_columns
 from paastats._results.placing import finish
-from paastats._results.record import Record, Records, at_horizon
+from paastats._results.record import Record
 from paastats._results.savings import read_baseline, with_baseline
-from paastats._results.scores import Scores
+from paastats._results.scores import Scores, scores_by_group
 from paastats._row_warnings import (
     Message,
     cause_of,
@@ -81,43 +78,37 @@ def _stage(call: Call, plan: Schedule, window: Window) -> _Stage:
     train, new = plan.frame.iloc[window.train], plan.frame.iloc[window.new]
     with recorded_warnings() as caught:
         try:
-            if call.by:
-                groups = fit_groups(call, train)
-            else:
-                records = fit_panel(call, Dataset(train, calendar=plan.calendar))
+            model = fit(call, train, plan.calendar)
         except ValueError as error:
             raise ValueError(f"the refit on {count(len(train), 'row')} failed: {error}") from None
-        if call.by:
-            scores, weights = groups.scores(new, _score, window.scored)[0], _usual_weights(groups)
-        else:
-            scores = _score(records, replace(NewRows.of_one_series(new), wanted=window.scored))
-            weights = pd.Series(records[0].solution.weights, records[0].names, name="weight")
+        scores, _ = scores_by_group(model, new, _score, window.scored)
     messages = first_of_each_cause(messages_in(caught))
-    return _Stage(scores.renumbered(window.new), weights, messages)
+    return _Stage(scores.renumbered(window.new), _usual_weights(model), messages)
 
 
-def _usual_weights(groups: Groups) -> pd.Series:
+def _usual_weights(model: FittedModel) -> pd.Series:
     """The pooled weights, or else the mean of the groups' own."""
-    shared = groups.shared
+    shared = model.shared
     if shared is not None and shared.pooled is not None:
         return pd.Series(shared.pooled.weights, shared.names, name="weight")
-    each = [pd.Series(first.solution.weights, first.names) for first, *_ in groups.panels]
+    each = [pd.Series(panel.record.solution.weights, panel.record.names) for panel in model.panels]
     return pd.DataFrame(each).fillna(0).mean().rename("weight")
 
 
-def _score(records: Records, rows: NewRows) -> Scores:
+def _score(panel: PanelFit, rows: NewRows) -> Scores:
     """The rivals and the candidates, on every row at every horizon."""
     with recorded_warnings() as caught:
-        horizons = records[0].setup.options.horizon
-        parts = [_score_at(at_horizon(records, horizon), rows) for horizon in horizons]
+        horizons = panel.setup.options.horizon
+        parts = [_score_at(panel.at_horizon(horizon), rows) for horizon in horizons]
     for message in first_of_each_cause(messages_in(caught)):
         warn(message)
     return Scores.joined(parts)
 
 
-def _score_at(records: Records, rows: NewRows) -> Scores:
+def _score_at(panel: PanelFit, rows: NewRows) -> Scores:
+    record = panel.record
     with one_warning_a_cause():
-        [(record, new)] = ordering.encode(records, rows, need_demand=True)
+        [(_, new)] = ordering.encode(panel, rows, need_demand=True)
         new = ordering.orderable(record, new, scored=True)
         each = ordering.candidate_orders(record, new)
     selected = each[np.arange(len(each)), _cheapest(record, new)]

@@ -18,15 +18,15 @@ from paastats._arrays import Indices, Mask, distinct
 from paastats._choices import Start
 from paastats._design.encoder import Encoder
 from paastats._design.reading import with_times_read
-from paastats._fitting.groups import dataset_of, read_together, rows_by_group
+from paastats._fitting.fit import dataset_of, read_together, training_groups
 from paastats._frames.calendar import Calendar, show_time
 from paastats._frames.calendar.steps import with_opening
 from paastats._panel.panel import Panel, time_index
 from paastats._parallel import recorded_warnings
 from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, encode
-from paastats._results.groups import numbered, warn_by_group
-from paastats._results.new_rows import with_groups
+from paastats._results.new_rows import numbered, with_groups
+from paastats._row_warnings import warn_by_group
 
 _REFITS = 10
 
@@ -137,7 +137,7 @@ def _parts(call: Call, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[_Part]]:
     if not call.by:
         whole = part_of(read(Dataset(frame)), {None: np.arange(len(frame))})
         return with_times_read(frame, time, None, freq), [whole]
-    rows, parts = rows_by_group(call, frame), []
+    rows, parts = training_groups(call, frame), []
     series = np.full(len(frame), -1)
     for number, position in enumerate(rows.values()):
         series[position] = number

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices
-from paastats._design.encoder import Encoder
-from paastats._fitting.groups import fit_apart, warn_of_untrained
+from paastats._fitting.fit import fit_apart, warn_of_untrained
 from paastats._fitting.panel import fit_panel, fit_setups
 from paastats._frames.calendar import show_time
 from paastats._frames.tables import take_column, with_headers
@@ -19,13 +18,12 @@ from paastats._parallel import recorded_warnings
 from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, prepare
 from paastats._plan.setup import Setup
+from paastats._results.by_panel import rows_by_group
 from paastats._results.doubts import doubt_update
-from paastats._results.groups import Groups, numbered, warn_by_group
 from paastats._results.isolation import without_faulty_series
-from paastats._results.levels import FittedLevels
-from paastats._results.new_rows import with_keys
-from paastats._results.record import Records, with_the_same_rows
-from paastats._row_warnings import Message, merged, messages_in, one_warning_a_cause
+from paastats._results.model import FittedModel, PanelFit
+from paastats._results.new_rows import numbered, with_keys
+from paastats._row_warnings import Message, merged, messages_in, one_warning_a_cause, warn_by_group
 
 _AWAITS_REFIT = "its rows came after the last refit"
 _LEFT_OUT = "its new rows were left out"
@@ -49,46 +47,36 @@ class Update:
             )
 
 
-def update_series(records: Records, update: Update, call: Call | None = None) -> Records:
-    """`call` is that for several service levels, if the `records` are from one."""
-    setup = records[0].setup
-    call = call or setup.call
-    update.check(call)
-    new = Dataset(with_keys(update.frame, setup), keys=setup.keys)
+def updated(model: FittedModel, update: Update) -> FittedModel:
+    update.check(model.call)
     with recorded_warnings() as caught:
-        taken = _take_in(records, new, update)
-        updated = fit_panel(call, taken) if isinstance(taken, Dataset) else taken
-    doubt_update([updated], merged(messages_in(caught)), update.refit)
-    return updated
+        model = _update_groups(model, update) if model.by else _update_series(model, update)
+    doubt_update(model, merged(messages_in(caught)), update.refit)
+    return model
 
 
-def update_groups(groups: Groups, update: Update) -> Groups:
-    update.check(groups.call)
-    with recorded_warnings() as caught:
-        updated = _update_groups(groups, update)
-    doubt_update(updated.panels, merged(messages_in(caught)), update.refit)
-    return updated
+def _update_series(model: FittedModel, update: Update) -> FittedModel:
+    """One series has no others to spare, so any fault in its rows is an error."""
+    [panel] = model.panels
+    new = Dataset(with_keys(update.frame, panel.setup), keys=panel.keys)
+    taken = _take_in(panel, new, update)
+    panel = fit_panel(model.call, taken) if isinstance(taken, Dataset) else taken
+    return replace(model, panels=[panel])
 
 
-def update_levels(levels: FittedLevels, update: Update) -> FittedLevels:
-    if isinstance(levels.fitted, Groups):
-        return replace(levels, fitted=update_groups(levels.fitted, update))
-    return replace(levels, fitted=update_series(levels.fitted, update, levels.call))
-
-
-def _update_groups(groups: Groups, update: Update) -> Groups:
-    rows, panels = groups.split(update.frame), list(groups.panels)
+def _update_groups(model: FittedModel, update: Update) -> FittedModel:
+    rows, panels = rows_by_group(model, update.frame), list(model.panels)
     has_rows = len(rows)
     errors: dict[Hashable, ValueError] = {}
-    had_no_company = groups.call.shares and len(groups.places) == 1
-    if groups.shared is not None or (had_no_company and update.refit):
+    had_no_company = model.call.shares and len(model.places) == 1
+    if model.shared is not None or (had_no_company and update.refit):
         # New groups join those that learn from each other.
-        keys = panels[0][0].setup.keys
-        known = groups.places | groups.failures
+        keys = model.setup.keys
+        known = model.places | model.failures
         keys += tuple(key for key in rows if key not in known)
         own = {series: rows.pop(key) for series, key in enumerate(keys) if key in rows}
         if own:
-            panels[0], errors = _update_shared(groups, update, own, keys)
+            panels[0], errors = _update_shared(model, update, own, keys)
 
     alone: dict[Hashable, Dataset] = {}
     messages: dict[Hashable, list[Message]] = {}
@@ -96,7 +84,7 @@ def _update_groups(groups: Groups, update: Update) -> Groups:
         new = Dataset(update.frame.iloc[position], keys=(key,))
         with recorded_warnings() as caught:
             try:
-                taken = _take_in_alone(groups, key, new, update)
+                taken = _take_in_alone(model, key, new, update)
             except ChangedRowsError as error:
                 raise ChangedRowsError(f"group {key!r}: {error}") from None
             except ValueError as error:
@@ -106,74 +94,76 @@ def _update_groups(groups: Groups, update: Update) -> Groups:
         if isinstance(taken, Dataset):
             alone[key] = taken
         else:
-            panels[groups.places[key][0]] = taken
+            panels[model.places[key][0]] = taken
     if errors and len(errors) == has_rows:
         key = next(iter(errors))
         raise ValueError(f"group {key!r}: {errors[key]}")
     warn_by_group(messages | {key: [f"{_LEFT_OUT}: {why}"] for key, why in errors.items()})
-    return _with_groups_alone(replace(groups, panels=panels), alone, update.refit)
+    return _with_groups_alone(replace(model, panels=panels), alone, update.refit)
 
 
-def _with_groups_alone(groups: Groups, alone: dict[Hashable, Dataset], refit: bool) -> Groups:
+def _with_groups_alone(
+    model: FittedModel, alone: dict[Hashable, Dataset], refit: bool
+) -> FittedModel:
     """`alone` has all rows of groups that need a fit of their own. They get it, or wait for it."""
-    failures, waiting = dict(groups.failures), dict(groups.waiting)
+    failures, waiting = dict(model.failures), dict(model.waiting)
     if refit:
         due = {
             key: Dataset(waiting[key], keys=(key,))
             for key, why in failures.items()
             if why == _AWAITS_REFIT and key not in alone
         }
-        updated = fit_apart(groups, alone | due)
-        warn_of_untrained(updated)
-        return updated
+        model = fit_apart(model, alone | due)
+        warn_of_untrained(model)
+        return model
     for key, data in alone.items():
         waiting[key] = data.frame
         failures.setdefault(key, _AWAITS_REFIT)
     warn_by_group({key: ["its rows are kept, but it has no fit until a refit"] for key in alone})
-    return Groups(groups.call, groups.panels, failures, waiting)
+    return replace(model, failures=failures, waiting=waiting)
 
 
 def _update_shared(
-    groups: Groups, update: Update, rows: dict[int, Indices], keys: tuple[Hashable, ...]
-) -> tuple[Records, dict[Hashable, ValueError]]:
+    model: FittedModel, update: Update, rows: dict[int, Indices], keys: tuple[Hashable, ...]
+) -> tuple[PanelFit, dict[Hashable, ValueError]]:
     """The pooled panel after the update, and the error of each group whose rows it cannot take."""
 
-    def take_in(by_series: dict[int, Indices]) -> Records | list[Setup]:
+    def take_in(by_series: dict[int, Indices]) -> PanelFit | list[Setup]:
         position, series = numbered(by_series)
         new = Dataset(update.frame.iloc[position], series, keys)
         with one_warning_a_cause(keys=keys):
-            taken = _take_in(groups.panels[0], new, update)
-            return prepare(groups.call, taken) if isinstance(taken, Dataset) else taken
+            taken = _take_in(model.panels[0], new, update)
+            return prepare(model.call, taken) if isinstance(taken, Dataset) else taken
 
     taken, errors = without_faulty_series(take_in, rows, fatal=(ChangedRowsError,))
-    records = fit_setups(taken) if isinstance(taken, list) else taken
-    return records, {keys[series]: error for series, error in errors.items()}
+    panel = fit_setups(taken) if isinstance(taken, list) else taken
+    return panel, {keys[series]: error for series, error in errors.items()}
 
 
-def _take_in(records: Records, new: Dataset, update: Update) -> Records | Dataset:
+def _take_in(panel: PanelFit, new: Dataset, update: Update) -> PanelFit | Dataset:
     """For a refit, all rows to fit. Otherwise the fit that knows the new ones."""
     if not update.refit:
-        return _with_later_rows(records, new, update.corrections)
-    encoder = records[0].setup.encoder
+        return _with_later_rows(panel, new, update.corrections)
+    encoder = panel.encoder
     frame, series = encoder.extended(new.frame, new.series, update.corrections)
     return Dataset(frame, series, new.keys, encoder.calendar_for_refit)
 
 
 def _take_in_alone(
-    groups: Groups, key: Hashable, new: Dataset, update: Update
-) -> Records | Dataset:
-    if key in groups.places:
-        return _take_in(groups.panels[groups.places[key][0]], new, update)
-    if key not in groups.waiting:
+    model: FittedModel, key: Hashable, new: Dataset, update: Update
+) -> PanelFit | Dataset:
+    if key in model.places:
+        return _take_in(model.panels[model.places[key][0]], new, update)
+    if key not in model.waiting:
         return new
-    return replace(new, frame=_with_waiting_rows(groups, groups.waiting[key], new.frame, update))
+    return replace(new, frame=_with_waiting_rows(model, model.waiting[key], new.frame, update))
 
 
 def _with_waiting_rows(
-    groups: Groups, old: pd.DataFrame, new: pd.DataFrame, update: Update
+    model: FittedModel, old: pd.DataFrame, new: pd.DataFrame, update: Update
 ) -> pd.DataFrame:
     """A group without a fit has its rows as they came. A new one takes the place of its time's."""
-    encoder = groups.panels[0][0].setup.encoder
+    encoder = model.encoder
     used, time = list(encoder.training_rows.panel.arrays), encoder.time
     both = pd.concat([with_headers(old, used), with_headers(new, used)])
     if time is None:
@@ -193,19 +183,14 @@ def _with_waiting_rows(
     return both[~(replaced | repeated)]
 
 
-def _with_later_rows(records: Records, new: Dataset, corrections: bool) -> Records:
-    encoders: dict[Encoder, Encoder] = {}
-    for first, *others in with_the_same_rows(records):
-        # Only a method with a state reads the columns of rows that are past.
-        designs, specs = first.training.layouts, first.specs.values()
-        read = any(
-            spec._class._sequential and designs[spec.formula].scale is not None for spec in specs
-        )
-        updated = first.encoder.with_later_rows(
-            new.frame, new.series, skip_base_forecast=not read, corrections=corrections
-        )
-        encoders[first.encoder] = updated
-        encoders |= {other.encoder: other.encoder.with_later_rows_of(updated) for other in others}
-    return tuple(
-        record.with_encoder(encoders[record.setup.encoder], new.keys) for record in records
+def _with_later_rows(panel: PanelFit, new: Dataset, corrections: bool) -> PanelFit:
+    # Only a method with a state reads the columns of rows that are past.
+    designs, specs = panel.setup.training.layouts, panel.setup.specs.values()
+    read = any(
+        spec._class._sequential and designs[spec.formula].scale is not None for spec in specs
     )
+    shortest = panel.encoder.with_later_rows(
+        new.frame, new.series, skip_base_forecast=not read, corrections=corrections
+    )
+    others = [band.setup.encoder.with_later_rows_of(shortest) for band in panel.bands[1:]]
+    return panel.with_encoders([shortest, *others], new.keys)

@@ -11,7 +11,7 @@ from paastats._results.record import Record
 from paastats._weights import Problem, Solution, solve
 
 
-def weigh(setup: Setup, outcomes: dict[str, Outcome], drawn: Vector | None = None) -> Record:
+def _weigh(setup: Setup, outcomes: dict[str, Outcome], drawn: Vector | None = None) -> Record:
     """`drawn` is the demand to take for rows that sold out, if that has been drawn already."""
     held_out = HeldOut.of(setup, outcomes, drawn)
     drawn = None if setup.training.sold_out is None else held_out.demand
@@ -35,9 +35,9 @@ def weigh_levels(setups: list[Setup], outcomes: list[dict[str, Outcome]]) -> lis
     their program is solved at the middle level alone.
     """
     if not all(spec.share_levels for spec in setups[0].specs.values()):
-        return [weigh(*pair) for pair in zip(setups, outcomes, strict=True)]
+        return [_weigh(*pair) for pair in zip(setups, outcomes, strict=True)]
     place = len(setups) // 2
-    middle, options = weigh(setups[place], outcomes[place]), setups[0].options
+    middle, options = _weigh(setups[place], outcomes[place]), setups[0].options
     is_plain = not (options.select or options.weights_by)
     records = []
     for setup, found in zip(setups, outcomes, strict=True):
@@ -46,7 +46,7 @@ def weigh_levels(setups: list[Setup], outcomes: list[dict[str, Outcome]]) -> lis
         elif middle.pooled is not None and options.pool and is_plain:
             records.append(_following(middle, setup, found))
         else:
-            records.append(weigh(setup, found, middle.drawn))
+            records.append(_weigh(setup, found, middle.drawn))
     return records
 
 

@@ -15,12 +15,11 @@ from paastats._arrays import Indices, Vector
 from paastats._design.reading import read_new
 from paastats._frames.calendar import Calendar, show_time
 from paastats._frames.groups import split_groups
-from paastats._messages import warn
+from paastats._messages import some_of, warn
 from paastats._model.guard.guard import in_whole_numbers
 from paastats._panel.timeline import NEVER
 from paastats._plan.setup import Setup
-from paastats._results.groups import Groups, some_of
-from paastats._results.levels import FittedLevels
+from paastats._results.model import FittedModel
 from paastats._results.new_rows import key_columns
 
 
@@ -32,19 +31,16 @@ class Chain:
     first open period from `start` on, or by default after the latest known demand of any series.
     """
 
-    levels: FittedLevels
+    model: FittedModel
     keys: list[Hashable]
     panel: Indices
     number: Indices
     start: Any = None
 
     @classmethod
-    def of(cls, levels: FittedLevels, keys: Sequence[Hashable], start: Any = None) -> "Chain":
-        places: dict[Hashable, tuple[int, int]] = {None: (0, 0)}
-        if isinstance(levels.fitted, Groups):
-            places = levels.fitted.places
-        panel, number = np.array([places.get(key, (0, -1)) for key in keys]).T
-        return cls(levels, list(keys), panel, number, start)
+    def of(cls, model: FittedModel, keys: Sequence[Hashable], start: Any = None) -> "Chain":
+        panel, number = np.array([model.places.get(key, (0, -1)) for key in keys]).T
+        return cls(model, list(keys), panel, number, start)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -52,11 +48,11 @@ class Chain:
     @property
     def setup(self) -> Setup:
         """The first panel's, for what all have in common."""
-        return self.levels.panels[0][0].setup
+        return self.model.setup
 
     @property
     def by(self) -> Sequence[Any]:
-        return self.levels.call.by
+        return self.model.by
 
     @cached_property
     def whole(self) -> Vector:
@@ -141,9 +137,8 @@ class Chain:
 
     def _panels(self, series: Indices) -> Iterator[tuple[Setup, Indices]]:
         """Each panel that some of `series` are in, and their places."""
-        panels = self.levels.panels
         for panel, own in pd.Series(series).groupby(self.panel[series]).indices.items():
-            yield panels[panel][0].setup, own
+            yield self.model.panels[panel].setup, own
 
     @cached_property
     def _first_unknown(self) -> Indices:
@@ -158,19 +153,17 @@ class Chain:
 
     def _latest_time(self) -> Any:
         lasts = []
-        for setup in (records[0].setup for records in self.levels.panels):
+        for setup in (panel.setup for panel in self.model.panels):
             last = setup.encoder.last_periods(np.arange(len(setup.keys))).max(keepdims=True)
             lasts.append(_calendar(setup).times_of(last)[0])
         return max(lasts)
 
 
-def keys_of(levels: FittedLevels, rows: pd.DataFrame | None, where: str) -> list[Hashable]:
+def keys_of(model: FittedModel, rows: pd.DataFrame | None, where: str) -> list[Hashable]:
     """The fit's groups, also those that failed, and after them any new ones in `rows`."""
-    if not isinstance(levels.fitted, Groups):
-        return [None]
-    keys = [*levels.fitted.places, *levels.fitted.failures]
-    if rows is not None:
-        keys += groups_in(rows, levels.call.by, keys, where)
+    keys = [*model.places, *model.failures]
+    if rows is not None and model.by:
+        keys += groups_in(rows, model.by, keys, where)
     return list(dict.fromkeys(keys))
 
 

@@ -15,8 +15,7 @@ from paastats._parallel import recorded_warnings
 from paastats._replenishment.chain import Chain
 from paastats._replenishment.outlook import Plans, planned_columns
 from paastats._replenishment.problems import Problems
-from paastats._results.groups import Groups
-from paastats._results.new_rows import scores_on
+from paastats._results.scores import scores_on
 
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -150,13 +149,10 @@ class LaterRows:
         lost = np.zeros(len(sales))
         if self.chain.setup.options.censored is None:
             return lost
-        apart = self.chain.levels.apart()
-        middle = apart[min(apart, key=lambda level: abs(level - 0.5))]
+        model = self.chain.model
+        middle = model.by_level()[np.abs(np.subtract(model.call.levels, 0.5)).argmin()]
         with recorded_warnings():  # the updates warn of the same rows
-            frame = self.rows.frame
-            scores = (
-                middle.scores(frame)[0] if isinstance(middle, Groups) else scores_on(middle, frame)
-            )
+            scores = scores_on(middle, self.rows.frame)
         if scores.possible is not None:
             rows = scores.rows["position"][scores.rows["sold_out"]].to_numpy()
             # Steps of the golden ratio spread the draws evenly, however few they are.

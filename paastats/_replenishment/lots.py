@@ -10,10 +10,9 @@ from paastats import _checks
 from paastats._arrays import Indices, Mask, Vector
 from paastats._frames.columns import clean_column
 from paastats._frames.tables import as_frame, examples, take_column, with_headers
-from paastats._messages import warn
+from paastats._messages import some_of, warn
 from paastats._replenishment.chain import Chain
 from paastats._replenishment.problems import Problems
-from paastats._results.groups import some_of
 from paastats._stock.shelf import Lots
 from paastats._stock.terms import Terms
 

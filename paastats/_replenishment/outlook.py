@@ -15,7 +15,6 @@ from paastats._policies.parts.quantiles import blocks
 from paastats._replenishment.chain import Chain
 from paastats._replenishment.problems import Problems
 from paastats._results.distribution import RowDemand, demand_by_panel
-from paastats._results.groups import Groups
 from paastats._stock.sheet import Demand
 
 _MEAN_SCORES = ndtri((np.arange(64) + 0.5) / 64)[None]
@@ -59,8 +58,8 @@ class Plans:
 def planned_columns(chain: Chain) -> list[str]:
     """Those that the formulas read, and that only the user can know for coming periods."""
     read: dict[str, None] = {}
-    for records in chain.levels.panels:
-        specification = records[0].setup.encoder.specification
+    for panel in chain.model.panels:
+        specification = panel.encoder.specification
         read |= dict.fromkeys([*specification.now, *specification.earlier])
     known = {*_outcomes(chain), chain.setup.encoder.time, *map(str, chain.by)}
     return [name for name in read if name not in known]
@@ -80,7 +79,7 @@ def coming_demand(
     asked = (plans.step >= 0) & (plans.step < wanted[plans.series])
     frame = with_headers(plans.frame, _outcomes(chain))
     frame = frame.drop(columns=_outcomes(chain), errors="ignore")  # tomorrow's sales are not known
-    panels = demand_by_panel(chain.levels, frame, asked) if asked.any() else []
+    panels = demand_by_panel(chain.model, frame, asked) if asked.any() else []
 
     position = np.concatenate([np.zeros(0, dtype=int), *(panel.position for panel in panels)])
     series, step = plans.series[position], plans.step[position].astype(int)
@@ -114,9 +113,8 @@ def _rows_to_read(plans: Plans, chain: Chain, wanted: Indices, problems: Problem
 
 
 def _why_not(chain: Chain, plans: Plans, series: int, step: int, needed: int) -> str:
-    fitted, key = chain.levels.fitted, chain.keys[series]
-    if isinstance(fitted, Groups) and key in fitted.reasons:
-        return f"it has no fit: {fitted.reasons[key]}"
+    if reason := chain.model.reasons.get(chain.keys[series]):
+        return f"it has no fit: {reason}"
     time, columns = chain.show(series, step), planned_columns(chain)
     rows = plans.frame[(plans.series == series) & (plans.step == step)]
     if not len(rows):

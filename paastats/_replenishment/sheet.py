@@ -15,17 +15,17 @@ from paastats._replenishment.outlook import Plans, coming_demand, planned_column
 from paastats._replenishment.problems import Problems
 from paastats._replenishment.terms import Stock, budgets_of, terms_of
 from paastats._results.distribution import require_a_distribution
-from paastats._results.levels import FittedLevels
+from paastats._results.model import FittedModel
 from paastats._stock.sheet import Budgets, Sheet, decide
 from paastats._stock.shelf import Lots
 from paastats._stock.terms import Terms
 
 
 def plan(
-    levels: FittedLevels, stock: Stock, on_hand: Any, on_order: Any, future: Any
+    model: FittedModel, stock: Stock, on_hand: Any, on_order: Any, future: Any
 ) -> pd.DataFrame:
     frame = None if future is None else as_frame(future)
-    chain = Chain.of(levels, keys_of(levels, frame, "future"))
+    chain = Chain.of(model, keys_of(model, frame, "future"))
     every, problems = np.arange(len(chain)), Problems(chain.keys)
     terms, budgets = checked_terms(stock, chain, problems)
     has_terms = problems.is_sound(every)
@@ -54,7 +54,7 @@ def plan(
 
 def checked_terms(stock: Stock, chain: Chain, problems: Problems) -> tuple[Terms, Budgets | None]:
     """Each series' terms, which the fit must be able to serve."""
-    require_a_distribution(chain.levels.call.levels)
+    require_a_distribution(chain.model.call.levels)
     options = chain.setup.options
     terms, budgets = terms_of(stock, chain, problems), budgets_of(stock, chain, problems)
     if options.cover > 1:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Matrix, Vector
-from paastats._fitting.update import Update, update_levels
+from paastats._fitting.update import Update, updated
 from paastats._frames.tables import as_frame
 from paastats._messages import count, warn
 from paastats._parallel import recorded_warnings
@@ -18,7 +18,7 @@ from paastats._replenishment.lots import read_lots
 from paastats._replenishment.problems import Problems
 from paastats._replenishment.sheet import checked_terms, order_for, with_key_columns
 from paastats._replenishment.terms import Stock
-from paastats._results.levels import FittedLevels
+from paastats._results.model import FittedModel
 from paastats._results.simulation import Simulated
 from paastats._row_warnings import Message, cause_of, first_of_each_cause, messages_in
 from paastats._stock.sheet import Budgets, Sheet
@@ -28,10 +28,10 @@ from paastats._stock.terms import Terms
 
 
 def simulate(
-    levels: FittedLevels, stock: Stock, data: Any, on_hand: Any, on_order: Any, baseline: str | None
+    model: FittedModel, stock: Stock, data: Any, on_hand: Any, on_order: Any, baseline: str | None
 ) -> Simulated:
     frame = as_frame(data)
-    later = LaterRows.read(frame, Chain.of(levels, keys_of(levels, frame, "data")))
+    later = LaterRows.read(frame, Chain.of(model, keys_of(model, frame, "data")))
     chain, problems = later.chain, Problems(later.chain.keys)
     terms, budgets = checked_terms(stock, chain, problems)
     lots = read_lots(on_hand, on_order, chain, terms, problems)
@@ -76,7 +76,7 @@ class _Planner:
 
     def __init__(self, later: LaterRows, terms: Terms, budgets: Budgets | None) -> None:
         self.later, self.terms, self.budgets = later, terms, budgets
-        self.levels, self.dates_known, self.sheets = later.chain.levels, 0, 0
+        self.model, self.dates_known, self.sheets = later.chain.model, 0, 0
         self.plans = later.plans()
         self.messages: list[Message] = []
         self.failures, self.first_failure = 0, ""
@@ -118,12 +118,12 @@ class _Planner:
         is_new = (self.later.date >= self.dates_known) & (self.later.date < date)
         if is_new.any():
             update = Update(self.later.rows.frame[is_new], refit=False, corrections=False)
-            self.levels = update_levels(self.levels, update)
+            self.model = updated(self.model, update)
         self.dates_known = date
 
     def _sheet(self, date: int, series: Indices, lots: Lots, problems: Problems) -> Sheet:
         later, rows, step = self.later, self.plans, self.later.steps_before(date)
-        chain = Chain.of(self.levels, later.chain.keys, later.dates[date])
+        chain = Chain.of(self.model, later.chain.keys, later.dates[date])
         plans = replace(rows, step=rows.step - step[rows.series])
         plans = plans.take(plans.step >= 0)
         # Where the data ends, so do the plans. The last ones then stand for what follows.

@@ -15,13 +15,14 @@ from paastats._report.stockouts import stockout_facts
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
 from paastats._results import weighing
-from paastats._results.record import Record, Records
+from paastats._results.model import FittedModel
+from paastats._results.record import Record
 from paastats._results.scores import held_out_scores
 from paastats.theory import gain_bound
 
 
-def summarise_fit(records: Records, alpha: float, gain_bounds: bool) -> Summary:
-    fit = records[0]
+def summarise_fit(model: FittedModel, alpha: float, gain_bounds: bool) -> Summary:
+    fit = model.record
     title = f"Policy average for {fit.setup.encoder.response}"
     if not fit.has_inference:
         note = "This group has too few held-out rows for costs of its own. Its weights are pooled."
@@ -31,7 +32,7 @@ def summarise_fit(records: Records, alpha: float, gain_bounds: bool) -> Summary:
     if len(fit.names) > 1:
         tables.append(_average(fit, alpha, figures))
     if fit.setup.options.horizon != (1,):
-        tables.append(horizon_table(held_out_scores(records)))
+        tables.append(horizon_table(held_out_scores(model)))
     if fit.problem.groups or fit.setup.options.balance:
         tables.append(_groups(fit))
     if not fit.setup.call.external:
@@ -42,7 +43,7 @@ def summarise_fit(records: Records, alpha: float, gain_bounds: bool) -> Summary:
         )
         if gain_bounds:
             tables.append(_gain_bounds(fit))
-    return Summary(title, tables, notes_on(fit), opening_tables([fit], alpha, relative=False))
+    return Summary(title, tables, notes_on(fit), opening_tables(model, alpha))
 
 
 def _span(values: Any) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from paastats._messages import count
+from paastats._messages import count, some_of
 from paastats._report.ahead import calendar_facts, horizon_table, period_facts
 from paastats._report.fit import cost_facts, could_shrink, verdict
 from paastats._report.simple_rule import opening_tables
@@ -15,8 +15,9 @@ from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts, label_of
 from paastats._report.units import cost_note
 from paastats._results import group_tables
-from paastats._results.groups import Groups, some_of
+from paastats._results.model import FittedModel
 from paastats._results.record import Record
+from paastats._results.scores import held_out_scores
 
 _ALL_SHOWN = 20  # groups that stand alone
 _MOST_FLAGGED = 5
@@ -27,18 +28,18 @@ _SHORT_HISTORY = 0.1  # of the median group's rows
 _PER_100 = Figures(".2f")
 
 
-def summarise_groups(groups: Groups, alpha: float) -> Summary:
-    table, shared = group_tables.overview(groups), groups.shared
-    firsts = [records[0] for records in groups.panels]
-    setup = firsts[0].setup
-    by = ", ".join(map(str, groups.call.by))
+def summarise_groups(model: FittedModel, alpha: float) -> Summary:
+    table, shared = group_tables.overview(model), model.shared
+    records = [panel.record for panel in model.panels]
+    setup = model.setup
+    by = ", ".join(map(str, model.by))
     overview: list[tuple[str, object]] = [
         ("Groups fitted", len(table)),
-        ("Groups failed", len(groups.failures)),
+        ("Groups failed", len(model.failures)),
         ("Rows used", int(table.rows.sum())),
-        *stockout_facts(firsts),
+        *stockout_facts(records),
     ]
-    candidates = _weights_across(groups, table)
+    candidates = _weights_across(model, table)
     if shared is None:
         gaining = int((table.gain > 1e-9 * table.best_cost).sum())
         overview += [("Groups that may gain", gaining), *period_facts(setup)]
@@ -69,17 +70,17 @@ def summarise_groups(groups: Groups, alpha: float) -> Summary:
             *(shared.pooled.notes if shared.pooled and setup.options.shrink == "auto" else ()),
         ]
     if len(setup.options.horizon) > 1:
-        tables.append(horizon_table(groups.held_out_scores(), relative=True))
+        tables.append(horizon_table(held_out_scores(model), relative=True))
     few = shared is None and len(table) <= _ALL_SHOWN
     tables.append(_every_group(table, by) if few else _flagged_groups(table, by))
-    notes = stockout_notes(firsts, name_groups=True) + notes
+    notes = stockout_notes(records, name_groups=True) + notes
     title = f"Policy averages for {setup.encoder.response}, by {by}"
-    notes += _failures(groups, _ALL_SHOWN if few else _MOST_REASONS)
-    return Summary(title, tables, notes, opening_tables(firsts, alpha, relative=True))
+    notes += _failures(model, _ALL_SHOWN if few else _MOST_REASONS)
+    return Summary(title, tables, notes, opening_tables(model, alpha))
 
 
-def _weights_across(groups: Groups, table: pd.DataFrame) -> pd.DataFrame:
-    found = group_tables.weights(groups).iloc[:, -3:]
+def _weights_across(model: FittedModel, table: pd.DataFrame) -> pd.DataFrame:
+    found = group_tables.weights(model).iloc[:, -3:]
     weights = found["weight"].groupby(found["candidate"].to_numpy(), sort=False)
     data = weights.agg(groups="size", mean_weight="mean", least="min", most="max")
     data["best_in"] = table.best.value_counts().reindex(data.index, fill_value=0)
@@ -180,14 +181,14 @@ def _flagged_groups(table: pd.DataFrame, by: str) -> Table:
     return Table("groups", "", data, header, rows or [("none", "", "")], "lrl", remark)
 
 
-def _failures(groups: Groups, most: int) -> list[str]:
+def _failures(model: FittedModel, most: int) -> list[str]:
     failed: dict[str, list[Hashable]] = {}
-    for key, reason in groups.reasons.items():
-        effect = "Failed" if key in groups.failures else "Only pooled candidates order for a group"
+    for key, reason in model.reasons.items():
+        effect = "Failed" if key in model.failures else "Only pooled candidates order for a group"
         failed.setdefault(f"{effect}: {reason}", []).append(key)
-    for record, *_ in groups.panels:
-        keys = record.setup.keys
-        for name, outcome in record.outcomes.items():
+    for panel in model.panels:
+        keys = panel.keys
+        for name, outcome in panel.record.outcomes.items():
             if outcome.failure:
                 text = f"{name!r} failed and was left out: {outcome.failure}"
                 failed.setdefault(text, []).extend(keys)

@@ -5,13 +5,13 @@ import pandas as pd
 
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
-from paastats._results.model import FittedModel
+from paastats._results.candidate import CandidateFit
 
 _GENERAL = Figures(".5g")
 _MOST_DIGITS = 9
 
 
-def summarise_policy(policy: FittedModel, alpha: float) -> Summary:
+def summarise_policy(policy: CandidateFit, alpha: float) -> Summary:
     spec = policy.spec
     overview: list[tuple[str, object]] = [
         ("Method", spec.method),
@@ -39,7 +39,7 @@ def summarise_policy(policy: FittedModel, alpha: float) -> Summary:
     return Summary(f"Candidate {policy.name!r}: {spec.formula}", tables, notes)
 
 
-def _coefficients(policy: FittedModel, alpha: float) -> Table:
+def _coefficients(policy: CandidateFit, alpha: float) -> Table:
     data = policy.coefficients(alpha)
     figures = _even_decimals(data)
     header, columns = ["term", "coef"], [data.index, map(figures, data.coef)]
@@ -68,7 +68,7 @@ def _even_decimals(data: pd.DataFrame) -> Figures:
     return Figures(f".{decimals}f" if whole_digits + decimals <= _MOST_DIGITS else ".3e")
 
 
-def _estimates(policy: FittedModel) -> Table:
+def _estimates(policy: CandidateFit) -> Table:
     data, header = policy.estimates().to_frame(), ["estimate", ""]
     known = {} if policy.errors is None else policy.errors.estimates
     if any(name in known for name in data.index):

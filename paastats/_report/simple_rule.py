@@ -1,19 +1,18 @@
 """What opens the default library's summary: its cost and service, beside a simple rule's."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from paastats._report.table import SHARES, Figures, Table
 from paastats._results.backtest import compare_costs
-from paastats._results.record import Record
+from paastats._results.model import FittedModel
 from paastats._results.simple_rules import against_simple_rule
 
 
-def opening_tables(records: Sequence[Record], alpha: float, relative: bool) -> list[Table]:
-    """None for explicit candidates. With `relative`, costs are per 100 units of mean demand."""
-    setup = records[0].setup
+def opening_tables(model: FittedModel, alpha: float) -> list[Table]:
+    """None for explicit candidates. With groups, costs are per 100 units of mean demand."""
+    setup, relative = model.setup, bool(model.by)
+    records = [panel.record for panel in model.panels]
     is_default = isinstance(setup.call.candidates, str)
     contest = against_simple_rule(records, relative) if is_default else None
     if contest is None:

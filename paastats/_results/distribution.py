@@ -13,11 +13,11 @@ from paastats._distribution.quantiles import Quantiles
 from paastats._messages import warn
 from paastats._model.guard.guard import in_whole_numbers
 from paastats._policies.parts.quantiles import blocks
-from paastats._results.groups import Groups
-from paastats._results.levels import FittedLevels, averages, encode_by_horizon
-from paastats._results.new_rows import new_rows_of
-from paastats._results.ordering import NewRows
-from paastats._results.record import Record, Records, split_by_level
+from paastats._results import ordering
+from paastats._results.by_panel import each_panel
+from paastats._results.model import FittedModel, PanelFit
+from paastats._results.new_rows import NewRows
+from paastats._results.record import Record
 from paastats._row_warnings import one_warning_a_cause
 
 ONE_LEVEL = (
@@ -58,27 +58,23 @@ def require_a_distribution(levels: Sequence[float]) -> None:
 
 
 def demand_by_panel(
-    levels: FittedLevels, frame: pd.DataFrame, wanted: Mask | None = None
+    model: FittedModel, frame: pd.DataFrame, wanted: Mask | None = None
 ) -> list[RowDemand]:
     """The demand in the rows of `frame`, or in the `wanted` ones."""
-    fitted, grid = levels.fitted, levels.call.levels
-    if not isinstance(fitted, Groups):
-        with new_rows_of(fitted[0].setup, frame) as rows:
-            return [demand_in(fitted, replace(rows, wanted=wanted), grid)]
 
-    def of_panel(records: Records, rows: NewRows, position: Indices) -> RowDemand:
-        found = demand_in(records, rows, grid)
+    def of_panel(panel: PanelFit, rows: NewRows, position: Indices) -> RowDemand:
+        found = demand_in(panel, rows, model.call.levels)
         return replace(found, position=position[found.position])
 
-    return [found for _, _, found in fitted.each_panel(frame, of_panel, wanted)]
+    return [share.result for share in each_panel(model, frame, of_panel, wanted)]
 
 
-def demand_in(records: Records, rows: NewRows, levels: Sequence[float]) -> RowDemand:
+def demand_in(panel: PanelFit, rows: NewRows, levels: Sequence[float]) -> RowDemand:
     """Packs and caps limit orders and not demand, so they play no part."""
     with one_warning_a_cause(len(rows.frame)):
-        parts = encode_by_horizon(records, rows)
-        orders = np.vstack([np.column_stack(averages(*part)) for part in parts])
-    periods = Periods.joined([_periods(by_level[0], new) for by_level, new in parts])
+        parts = ordering.encode(panel, rows, need_demand=False)
+        orders = np.vstack([np.column_stack(ordering.averages(*part)) for part in parts])
+    periods = Periods.joined([_periods(band.lowest, new) for band, new in parts])
     position = np.concatenate([new.position for _, new in parts])
     times = [pd.Index(new.period) if new.time is None else new.time for _, new in parts]
 
@@ -88,8 +84,8 @@ def demand_in(records: Records, rows: NewRows, levels: Sequence[float]) -> RowDe
         position[kept],
         times[0].append(times[1:])[kept],
         periods.take(kept),
-        _quantiles(records[0], levels, orders[kept], periods.series[kept]),
-        lambda: _dependence_of(records, levels),
+        _quantiles(panel.record, levels, orders[kept], periods.series[kept]),
+        lambda: _dependence_of(panel, levels),
     )
 
 
@@ -106,23 +102,24 @@ def _quantiles(
     return Quantiles.of(np.array(levels), orders, record.floor_of(series), whole[series])
 
 
-def _dependence_of(records: Records, levels: Sequence[float]) -> Dependence:
-    kept = records[0].dependences
-    if (key := tuple(levels)) not in kept:
-        kept[key] = _learn_dependence(records, levels) if records[0].serial else Dependence.none()
-    return kept[key]
+def _dependence_of(panel: PanelFit, levels: Sequence[float]) -> Dependence:
+    if not panel.record.serial:
+        return Dependence.none()
+    if "dependence" not in panel.learnt:
+        panel.learnt["dependence"] = _learn_dependence(panel, levels)
+    return panel.learnt["dependence"]
 
 
-def _learn_dependence(records: Records, levels: Sequence[float]) -> Dependence:
+def _learn_dependence(panel: PanelFit, levels: Sequence[float]) -> Dependence:
     """From the held-out rows of every horizon."""
     periods, lows, highs = [], [], []
-    for by_level in zip(*split_by_level(records, len(levels)), strict=True):
-        record, training = by_level[0], by_level[0].setup.training
+    for band in panel.bands:
+        record, training = band.lowest, band.setup.training
         rows = record.held_out.rows
-        for other in by_level[1:]:
+        for other in band.levels[1:]:
             rows = np.intersect1d(rows, other.held_out.rows, assume_unique=True)
         orders = [
-            one.held_out_average[np.searchsorted(one.held_out.rows, rows)] for one in by_level
+            one.held_out_average[np.searchsorted(one.held_out.rows, rows)] for one in band.levels
         ]
         quantiles = _quantiles(record, levels, np.column_stack(orders), training.series[rows])
         periods.append(_periods(record, training).take(rows))
@@ -130,6 +127,6 @@ def _learn_dependence(records: Records, levels: Sequence[float]) -> Dependence:
         highs.append(quantiles.score_of(training.demand[rows]))
         if training.sold_out is not None:
             highs[-1][training.sold_out[rows]] = np.inf
-    setup, low, high = records[0].setup, np.concatenate(lows), np.concatenate(highs)
+    setup, low, high = panel.setup, np.concatenate(lows), np.concatenate(highs)
     season = (*setup.encoder.training_rows.scheme.calendar.open_seasons, 1)[0]
     return Dependence.learn(Periods.joined(periods), low, high, season, setup.options.cover)

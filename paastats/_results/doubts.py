@@ -19,7 +19,7 @@ from paastats._panel.doubts import difference_if_telling, periods_compared, shar
 from paastats._panel.panel import named_rows
 from paastats._panel.timeline import NEVER
 from paastats._plan.setup import Setup
-from paastats._results.record import Records
+from paastats._results.model import FittedModel
 from paastats._row_warnings import (
     MOST_NAMED,
     Message,
@@ -31,10 +31,10 @@ from paastats._row_warnings import (
 _FEWEST_MISSED = 3  # periods by which a series has ended, and at least a week of days or hours
 
 
-def doubt_new_fit(panels: Sequence[Records]) -> None:
-    setups = [records[0].setup for records in panels]
+def doubt_new_fit(model: FittedModel) -> None:
+    setups = [panel.setup for panel in model.panels]
     warn_of_telling_drops(setups)
-    if setups[0].options.time is None:
+    if model.call.options.time is None:
         return
     with one_warning_a_cause():
         for setup in setups:
@@ -45,9 +45,9 @@ def doubt_new_fit(panels: Sequence[Records]) -> None:
     warn_of_ended_series(setups)
 
 
-def doubt_update(panels: Sequence[Records], messages: list[Message], refit: bool) -> None:
-    """Give the `messages` of an update, and what its resulting `panels` show."""
-    setups = [records[0].setup for records in panels]
+def doubt_update(model: FittedModel, messages: list[Message], refit: bool) -> None:
+    """Give the `messages` of an update, and what the updated `model` shows."""
+    setups = [panel.setup for panel in model.panels]
     incomplete = _incomplete_periods(setups)
     for message in [*messages, *incomplete]:
         # An incomplete period is why its values are low.

@@ -19,43 +19,33 @@ from paastats._arrays import Matrix, Vector, distinct
 from paastats._design.encoded import Encoded
 from paastats._parallel import recorded_warnings
 from paastats._plan.setup import Setup
-from paastats._results import ordering, predictions
-from paastats._results.groups import Groups
-from paastats._results.levels import averages, encode_by_horizon, table_for, uncrossed
-from paastats._results.ordering import NewRows
+from paastats._results import ordering
+from paastats._results.model import FittedModel, PanelFit
+from paastats._results.new_rows import NewRows
 from paastats._results.placing import finish
-from paastats._results.record import Record, Records
+from paastats._results.predictions import table_for, uncrossed
+from paastats._results.record import Record
 from paastats._results.terms import Switches, Terms, written_terms
-from paastats._row_warnings import one_warning_a_cause
 from paastats._stock.orders import net_of_stock
 
 _Target = Callable[[frozenset[str]], Matrix]
 """The orders before stock, caps and packs, by row and level, if only these factors are on."""
 
 
-def explain(fitted: Records | Groups, newdata: Any, on_hand: Any) -> pd.DataFrame:
-    """For a fit at one service level."""
-    return explain_levels(fitted, newdata, on_hand, 1).droplevel(0, axis=1)
-
-
-def explain_levels(
-    fitted: Records | Groups, newdata: Any, on_hand: Any, levels: int
-) -> pd.DataFrame:
+def explain(model: FittedModel, newdata: Any, on_hand: Any) -> pd.DataFrame:
     """The columns are pairs of a level's place and a part."""
-    setup = (fitted.panels[0] if isinstance(fitted, Groups) else fitted)[0].setup
-    changes = _changes(setup, on_hand is not None)
+    changes = _changes(model.setup, on_hand is not None)
     terms = {
         f"I({name})" if name in ("base", *changes) else name: factors
-        for name, factors in written_terms(setup).items()
+        for name, factors in written_terms(model.setup).items()
     }
-    columns = pd.MultiIndex.from_product([range(levels), ["base", *terms, *changes]])
+    columns = pd.MultiIndex.from_product([range(model.level_count), ["base", *terms, *changes]])
 
-    def work(records: Records, rows: NewRows, stock: Vector | None) -> pd.DataFrame:
-        parts = _parts(records, rows, stock, terms, levels)
-        return pd.DataFrame(np.stack(parts, axis=2).reshape(len(rows.frame), len(columns)))
+    def work(panel: PanelFit, rows: NewRows, stock: Vector | None) -> Matrix:
+        parts = _parts(panel, rows, stock, terms, model.level_count)
+        return np.stack(parts, axis=2).reshape(len(rows.frame), len(columns))
 
-    table = table_for(fitted, newdata, on_hand, list(range(len(columns))), work)
-    return table.set_axis(columns, axis=1)
+    return table_for(model, newdata, on_hand, columns, work)
 
 
 def _changes(setup: Setup, has_stock: bool) -> list[str]:
@@ -65,12 +55,11 @@ def _changes(setup: Setup, has_stock: bool) -> list[str]:
 
 
 def _parts(
-    records: Records, rows: NewRows, on_hand: Vector | None, terms: Terms, levels: int
+    panel: PanelFit, rows: NewRows, on_hand: Vector | None, terms: Terms, levels: int
 ) -> list[Matrix]:
     """Each by row and level, in the order of the columns."""
-    setup = records[0].setup
-    rows = predictions.with_stock_known(rows, setup, on_hand)
-    stages = _stages(records, rows, on_hand, levels)
+    setup = panel.setup
+    stages = _stages(panel, rows, on_hand, levels)
     switches = Switches.of(setup, terms, distinct(rows.series))
 
     @cache
@@ -79,7 +68,7 @@ def _parts(
             return stages[0]
         with recorded_warnings():  # the real rows have given theirs
             supposed = replace(rows, what_if=switches.only(switched_on))
-            return _stages(records, supposed, on_hand, levels)[0]
+            return _stages(panel, supposed, on_hand, levels)[0]
 
     changes = dict(zip(("stock", "cap", "pack"), np.diff(stages, axis=0), strict=True))
     parts = [
@@ -91,14 +80,13 @@ def _parts(
     return parts
 
 
-def _stages(records: Records, rows: NewRows, on_hand: Vector | None, levels: int) -> Matrix:
+def _stages(panel: PanelFit, rows: NewRows, on_hand: Vector | None, levels: int) -> Matrix:
     """By stage, row and level: the target, net of stock, within the cap, and as it is placed."""
     stages = np.full((4, len(rows.frame), levels), np.nan)
-    with one_warning_a_cause(len(rows.frame)):
-        for by_level, new in encode_by_horizon(records, rows):
-            new = ordering.orderable(by_level[0], new, on_hand=on_hand)
-            for level, average in enumerate(averages(by_level, new)):
-                stages[:, new.position, level] = _placing(by_level[level], new, average, on_hand)
+    for band, new in ordering.encode(panel, rows, need_demand=False):
+        new = ordering.orderable(band.lowest, new, on_hand=on_hand)
+        for level, average in enumerate(ordering.averages(band, new)):
+            stages[:, new.position, level] = _placing(band.levels[level], new, average, on_hand)
     return stages
 
 

@@ -1,173 +1,246 @@
-"""One candidate's final fit to one series, with all that went into it."""
+"""The one fitted model, which every public result is a view of.
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+It has three axes. One series, one horizon or one service level is an axis of length one.
+
+    model.panels[p]      the series that were fitted together; `model.places` finds a series
+         .bands[b]       the horizons that share a fit, the shortest first
+         .levels[l]      one service level, the lowest first: a `Record`
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from paastats._arrays import Matrix, Vector
-from paastats._candidates import Candidate, new_policy
-from paastats._model.guard import GuardedRule
-from paastats._panel.timeline import ALL_SERIES
-from paastats._parallel import recorded_warnings
-from paastats._policies.protocol import Rows, Rule, StandardErrors, Task
+from paastats._design.encoder import Encoder
+from paastats._distribution.dependence import Dependence
+from paastats._plan.call import Call
+from paastats._plan.setup import Setup
 from paastats._results.record import Record
 
-_SHARED = "It was fitted to all groups, and a group's fit holds only its own rows."
-_CENSORED = "Some of its rows sold out, and the usual errors would take their demand as known."
+NO_ROWS = "it has no usable training row"
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """The fit for some neighbouring horizons. Its `levels` share their rows and their encoder."""
+
+    levels: tuple[Record, ...]
+
+    @property
+    def lowest(self) -> Record:
+        return self.levels[0]
+
+    @property
+    def highest(self) -> Record:
+        return self.levels[-1]
+
+    @property
+    def setup(self) -> Setup:
+        return self.lowest.setup
+
+    def changed(self, change: Callable[[Record], Record]) -> "Band":
+        return Band(tuple(map(change, self.levels)))
+
+
+@dataclass(frozen=True, eq=False)
+class PanelFit:
+    """The fit of series that learn from each other, or of one that stands alone.
+
+    `learnt` keeps the dependence between periods, once a draw has needed it. That follows from the
+    training rows alone, so a fit shares it with its updates.
+    """
+
+    bands: tuple[Band, ...]
+    learnt: dict[str, Dependence] = field(default_factory=dict)
+
+    @property
+    def record(self) -> Record:
+        """That of the shortest horizon and the lowest level, which summaries show."""
+        return self.bands[0].lowest
+
+    @property
+    def records(self) -> list[Record]:
+        return [record for band in self.bands for record in band.levels]
+
+    @property
+    def setup(self) -> Setup:
+        return self.record.setup
+
+    @property
+    def encoder(self) -> Encoder:
+        return self.setup.encoder
+
+    @property
+    def keys(self) -> tuple[Hashable, ...]:
+        """Each series' group, by its number."""
+        return self.setup.keys
+
+    def changed(self, change: Callable[[Record], Record]) -> "PanelFit":
+        return PanelFit(tuple(band.changed(change) for band in self.bands))
+
+    def at_level(self, place: int) -> "PanelFit":
+        return PanelFit(tuple(Band((band.levels[place],)) for band in self.bands))
+
+    def at_horizon(self, horizon: int) -> "PanelFit":
+        """The one band that orders so many periods ahead, made to order for nothing else."""
+
+        def narrowed(record: Record) -> Record:
+            call = record.setup.call.with_options(horizon=(horizon,))
+            options = replace(record.setup.options, horizon=(horizon,))
+            return replace(record, setup=replace(record.setup, call=call, options=options))
+
+        for band in self.bands:
+            if horizon in band.setup.horizons:
+                return PanelFit((band.changed(narrowed),))
+        known = ", ".join(map(str, self.setup.options.horizon))
+        raise ValueError(f"the fit has no horizon {horizon!r}. It has {known}")
+
+    def with_encoders(self, encoders: Sequence[Encoder], keys: tuple[Hashable, ...]) -> "PanelFit":
+        """The same fit, with an encoder for each band that knows later rows."""
+        bands = [
+            Band(tuple(record.with_encoder(encoder, keys) for record in band.levels))
+            for band, encoder in zip(self.bands, encoders, strict=True)
+        ]
+        return PanelFit(tuple(bands), self.learnt)
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
-    """`rule` came from fitting the candidate to `rows` and `target`, for `task`.
+    """All that one call fitted.
 
-    `relative` says that the target is demand on its series' own scale. With `shared`, the rule was
-    fitted to other series too, whose rows are not here. `serial` marks rows of a time series.
-    `response` names the target, and `index` has the rows' labels if each has one in the data.
-    With `censored`, some of the target is only sales.
+    Attributes
+    ----------
+    by
+        The columns that tell the series apart in new rows. There are none for one series, also if
+        that was taken out of a call with ``by=``.
+    failures, waiting
+        For each group that is in no panel: the reason, and its rows, which an update tries again.
     """
 
-    name: str
-    spec: Candidate
-    rule: Rule
-    rows: Rows
-    target: Vector
-    task: Task
-    terms: tuple[str, ...]
-    link: str
-    validation: str
-    relative: bool
-    shared: bool
-    serial: bool
-    response: str
-    index: pd.Index | None
-    censored: bool
-
-    @classmethod
-    def of(cls, record: Record, name: str) -> "FittedModel":
-        spec, outcome = record.setup.specs[name], record.outcomes[name]
-        series = ALL_SERIES if spec.pool else 0
-        learner, train = record.samples.fitted(name, series)
-        rules, typical = outcome.rules[series], ndtri(np.median(train.level))
-        level = min(sorted(rules), key=lambda fitted: abs(ndtri(fitted) - typical))
-        train, rule = learner.as_modelled(train), rules[level]
-        training, response = record.setup.training, spec.formula.partition("~")[0].strip()
-        labelled = len(train) == len(training.position) and (training.position >= 0).all()
-        return cls(
-            name=name,
-            spec=spec,
-            rule=rule.rule if isinstance(rule, GuardedRule) else rule,
-            rows=train.rows,
-            target=learner.target(train),
-            task=learner.task_at(level, train),
-            terms=training.layouts[spec.formula].names,
-            link=learner.link,
-            validation=outcome.validation,
-            relative=train.scale is not None,
-            shared=spec.pool and record.setup.origin is not None,
-            serial=record.serial,
-            response=response if train.offset is None else f"{response} - offset",
-            index=training.index[training.position] if labelled else None,
-            censored=train.sold_out is not None,
-        )
+    call: Call
+    panels: list[PanelFit]
+    by: tuple[Any, ...] = ()
+    failures: dict[Hashable, str] = field(default_factory=dict)
+    waiting: dict[Hashable, pd.DataFrame] = field(default_factory=dict)
 
     @property
-    def has_params(self) -> bool:
-        return getattr(self.rule, "params", None) is not None
-
-    def params(self) -> pd.Series:
-        if not self.has_params:
-            other = " Its other numbers are in `estimates`." if len(self.estimates()) else ""
-            raise AttributeError(f"method {self.spec.method!r} has no coefficients.{other}")
-        values = getattr(self.rule, "params")  # noqa: B009 - optional in the protocol
-        return pd.Series(values, list(self.terms), dtype=float, name="coef", copy=True)
-
-    def estimates(self) -> pd.Series:
-        return pd.Series(dict(getattr(self.rule, "estimates", {})), dtype=float, name="estimate")
-
-    @cached_property
-    def errors(self) -> StandardErrors | None:
-        """None if the method has none, or if the rows that they need are not at hand."""
-        if self.shared or self.censored or not self.has_params:
-            return None
-        with recorded_warnings():  # the fit has given them already
-            return new_policy(self.spec)._standard_errors(
-                self.rule, self.rows, self.target, self.task, self.serial
-            )
-
-    def coefficients(self, alpha: float) -> pd.DataFrame:
-        """The coefficients, with errors, tests and intervals where the method has them."""
-        table = self.params().to_frame()
-        if self.errors is None:
-            return table
-        table["std_err"], df = self.errors.values, self.errors.df
-        table["t"] = table.coef / table.std_err.where(table.std_err > 0)
-        if np.isinf(df):
-            tail, critical = ndtr(-table.t.abs()), -ndtri(alpha / 2)
-        else:
-            tail, critical = stdtr(df, -table.t.abs()), -stdtrit(df, alpha / 2)
-        half = critical * table.std_err
-        return table.assign(p_value=2 * tail, lower=table.coef - half, upper=table.coef + half)
-
-    def tests(self, alpha: float = 0.05) -> pd.DataFrame:
-        """`coefficients`, or an `AttributeError` that says why they have no errors."""
-        table = self.coefficients(alpha)
-        if self.errors is None:
-            raise AttributeError(f"candidate {self.name!r} has no standard errors. {self.why_not}")
-        return table
-
-    def covariance(self) -> pd.DataFrame:
-        terms = self.tests().index  # which raises if there is none
-        assert self.errors is not None
-        return pd.DataFrame(self.errors.covariance, terms, terms, copy=True)
+    def record(self) -> Record:
+        """The first panel's. For one series, the attributes of `Fit` are read from it."""
+        return self.panels[0].record
 
     @property
-    def why_not(self) -> str:
-        """Why coefficients come without standard errors."""
-        if self.shared:
-            return _SHARED
-        if self.censored:
-            return _CENSORED
-        return (
-            "Shrunken coefficients, those of 'ets', those of a nonlinear 'ieo' and those of a fit "
-            "without residuals have none. 'eto_normal', 'quantreg' and 'arima' give them."
-        )
+    def setup(self) -> Setup:
+        """The first panel's, for what all have in common."""
+        return self.record.setup
+
+    @property
+    def encoder(self) -> Encoder:
+        return self.setup.encoder
+
+    @property
+    def names(self) -> list[str]:
+        """The candidates that work somewhere."""
+        records = (record for panel in self.panels for record in panel.records)
+        return list(dict.fromkeys(name for record in records for name in record.names))
+
+    # Series
 
     @cached_property
-    def results(self) -> Any:
-        """The same fit as statsmodels' results object."""
-        if self.shared or self.censored:
-            raise AttributeError(
-                f"candidate {self.name!r} has no statsmodels results. {self.why_not}"
-            )
-        with recorded_warnings():
-            results = new_policy(self.spec)._results(
-                self.rule, self.rows, self.target, self.task, self.serial, self._label
-            )
-        if results is None:
-            raise AttributeError(
-                f"statsmodels has no model that equals {self.spec!r} as fitted here, so it has no "
-                "`results`. See `params`, `estimates` and `summary()`, or fit one of statsmodels' "
-                "own models with candidate(formula, 'statsmodels', model=...)"
-            )
-        return results
+    def places(self) -> dict[Hashable, tuple[int, int]]:
+        """Each group's panel, and its number in that."""
+        return {
+            key: (number, series)
+            for number, panel in enumerate(self.panels)
+            for series, key in enumerate(panel.keys)
+        }
 
-    def _label(
-        self,
-        y: Vector,
-        x: Matrix,
-        columns: Iterable[int | str],
-        *,
-        by_row: bool = True,
-        logged: bool = False,
-    ) -> tuple[pd.Series, pd.DataFrame]:
-        names = [column if isinstance(column, str) else self.terms[column] for column in columns]
-        index = self.index if by_row else None
-        response = f"log({self.response})" if logged else self.response
-        return pd.Series(y, index, name=response, copy=True), pd.DataFrame(
-            x, index, names, copy=True
+    @cached_property
+    def fitted(self) -> dict[Hashable, tuple[int, int]]:
+        """The places of the groups that have training rows."""
+        trained = [set(panel.setup.trained_series.tolist()) for panel in self.panels]
+        places = self.places.items()
+        return {key: (panel, series) for key, (panel, series) in places if series in trained[panel]}
+
+    @property
+    def reasons(self) -> dict[Hashable, str]:
+        """Why each other group has no fit of its own."""
+        return self.failures | {key: NO_ROWS for key in self.places if key not in self.fitted}
+
+    @property
+    def shared(self) -> Record | None:
+        """The record of the panel in which groups learn from each other. It comes first."""
+        return None if self.record.pooled is None else self.record
+
+    def index(self, keys: Sequence[Any]) -> pd.Index:
+        if len(self.by) > 1:
+            return pd.MultiIndex.from_tuples(keys, names=self.by)
+        return pd.Index(keys, name=self.by[0], tupleize_cols=False)
+
+    def only(self, key: Hashable) -> "FittedModel":
+        """One group, with the pooled models that it orders from."""
+        number, series = self.fitted[key]
+        alone = self.panels[number].changed(lambda record: record.only(series))
+        return FittedModel(alone.setup.call, [alone])
+
+    # Horizons
+
+    def at_horizon(self, horizon: int) -> "FittedModel":
+        panels = [panel.at_horizon(horizon) for panel in self.panels]
+        return replace(self, call=self.call.with_options(horizon=(horizon,)), panels=panels)
+
+    # Service levels
+
+    @property
+    def level_count(self) -> int:
+        return len(self.call.levels) or 1
+
+    def by_level(self) -> list["FittedModel"]:
+        """Each level's model, as a call for that level alone would give it."""
+        if not self.call.levels:
+            return [self]
+        return [
+            replace(
+                self,
+                call=self.call.at_level(level),
+                panels=[panel.at_level(place) for panel in self.panels],
+            )
+            for place, level in enumerate(self.call.levels)
+        ]
+
+
+def joined_levels(apart: Mapping[float, FittedModel]) -> FittedModel:
+    """One model from those of single levels, if they differ in nothing but their levels."""
+    first, *others = apart.values()
+    if any(_outline(model) != _outline(first) for model in others):
+        raise ValueError(
+            "these levels differ in their groups, rows or candidates, so they make no one "
+            "distribution. Fit them in one call, with service_level='all'"
         )
+    panels = []
+    for same_series in zip(*(model.panels for model in apart.values()), strict=True):
+        same_horizons = zip(*(panel.bands for panel in same_series), strict=True)
+        panels.append(PanelFit(tuple(map(_joined_band, same_horizons))))
+    return replace(first, call=replace(first.call, levels=tuple(apart)), panels=panels)
+
+
+def _joined_band(bands: Sequence[Band]) -> Band:
+    lowest = bands[0].setup
+    # Whatever a candidate asked for, these levels did not share their fits.
+    specs = {name: replace(spec, share_levels=False) for name, spec in lowest.specs.items()}
+    return Band(
+        tuple(
+            replace(band.lowest, setup=replace(band.setup, encoder=lowest.encoder, specs=specs))
+            for band in bands
+        )
+    )
+
+
+def _outline(model: FittedModel) -> list[Any]:
+    setups = (band.setup for panel in model.panels for band in panel.bands)
+    return [
+        (one.keys, one.horizons, one.specs, len(one.training.period), one.encoder.later_count)
+        for one in setups
+    ]

@@ -1,20 +1,41 @@
 """The rows to order for: those that a user passes, or the periods that come next."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from paastats import _checks, _memory
-from paastats._arrays import Indices
+from paastats._arrays import Indices, Mask
+from paastats._design.what_if import WhatIf
 from paastats._frames.tables import as_frame
 from paastats._plan.call import Call
 from paastats._plan.setup import Setup
-from paastats._results.ordering import NewRows
-from paastats._results.record import Records
-from paastats._results.scores import Scores, held_out_scores, new_scores
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """Rows to order for, and the number of each one's series in the panel.
+
+    Rows outside `wanted` only lend their demand and covariates to the others. `what_if` gives some
+    terms their usual values, for an explanation.
+    """
+
+    frame: pd.DataFrame
+    series: Indices
+    wanted: Mask | None = None
+    what_if: WhatIf | None = None
+
+
+def numbered(rows: Mapping[int, Indices]) -> tuple[Indices, Indices]:
+    """From each series' positions to all of them in order, and each one's series."""
+    position = np.concatenate(list(rows.values()))
+    series = np.repeat(list(rows), [len(own) for own in rows.values()])
+    order = np.argsort(position)
+    return position[order], series[order]
 
 
 def key_columns(by: Sequence[Any], keys: Sequence[Hashable], series: Indices) -> pd.DataFrame:
@@ -60,19 +81,16 @@ def future(setup: Setup, periods: int) -> NewRows:
     return NewRows(frame.set_axis(times.rename(None)), series)
 
 
-@contextmanager
-def new_rows_of(setup: Setup, newdata: Any) -> Iterator[NewRows]:
-    """The rows that a user passed to the fit of one series, or else its next period.
-
-    In the second case, an error inside the block says that the fit needs data.
-    """
-    if newdata is None:
-        with needing_data():
-            yield future(setup, 1)
-        return
+def frame_of(setup: Setup, newdata: Any) -> pd.DataFrame:
+    """Orders made elsewhere may come as an array, with a column for each candidate."""
     if setup.call.external and isinstance(newdata, np.ndarray | list):
-        newdata = pd.DataFrame(np.atleast_2d(newdata), columns=list(setup.specs))
-    yield NewRows.of_one_series(with_keys(as_frame(newdata), setup))
+        return pd.DataFrame(np.atleast_2d(newdata), columns=list(setup.specs))
+    return as_frame(newdata)
+
+
+def of_one_series(setup: Setup, newdata: Any, wanted: Mask | None = None) -> NewRows:
+    frame = with_keys(frame_of(setup, newdata), setup)
+    return NewRows(frame, np.zeros(len(frame), dtype=np.int64), wanted)
 
 
 @contextmanager
@@ -81,17 +99,3 @@ def needing_data() -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"this fit needs new data to order from: {error}") from None
-
-
-def scores_on(records: Records, data: Any) -> Scores:
-    """One series' scores on the rows of `data`, or on its held-out rows if that is None."""
-    if data is None:
-        scores = held_out_scores(records)
-    else:
-        with new_rows_of(records[0].setup, data) as rows:
-            scores = new_scores(records, rows)
-    if not len(scores):
-        raise ValueError(
-            f"the {'fit has no held-out' if data is None else 'test data has no usable'} row"
-        )
-    return scores

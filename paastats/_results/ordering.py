@@ -2,18 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from paastats._arrays import Indices, Mask, Matrix, Vector, distinct
+from paastats._arrays import Indices, Matrix, Vector, distinct
 from paastats._crossval.panel import with_stand_ins
 from paastats._design.encoded import Encoded
-from paastats._design.encoder import Encoder
-from paastats._design.what_if import WhatIf
 from paastats._model.by_series import SeriesModel, orders_by_series
 from paastats._model.grid import GridLearner
 from paastats._model.learner import Learner
@@ -26,51 +23,32 @@ from paastats._plan.setup import Setup
 from paastats._policies.protocol import Rule
 from paastats._results.extrapolation import warn_of_extrapolation
 from paastats._results.faults import cost_faults, stock_faults, without_faults
+from paastats._results.model import Band, PanelFit
+from paastats._results.new_rows import NewRows
 from paastats._results.placing import finish
-from paastats._results.record import Record, Records, with_the_same_rows
+from paastats._results.record import Record
 from paastats._row_warnings import warn_of_rows
 from paastats._stock.orders import exactly_whole, weighted_average
 
 
-@dataclass(frozen=True)
-class NewRows:
-    """Rows to order for, and the number of each one's series in the panel.
-
-    Rows outside `wanted` only lend their demand and covariates to the others. `what_if` gives some
-    terms their usual values, for an explanation.
-    """
-
-    frame: pd.DataFrame
-    series: Indices
-    wanted: Mask | None = None
-    what_if: WhatIf | None = None
-
-    @classmethod
-    def of_one_series(cls, frame: pd.DataFrame) -> "NewRows":
-        return cls(frame, np.zeros(len(frame), dtype=np.int64))
-
-
-def encode(records: Records, rows: NewRows, need_demand: bool) -> list[tuple[Record, Encoded]]:
-    """Give each row the shortest horizon that the known demand allows, and that horizon's fit."""
-    first = records[0].setup
-    choices = first.options.horizon
+def encode(panel: PanelFit, rows: NewRows, need_demand: bool) -> list[tuple[Band, Encoded]]:
+    """Give each row the shortest horizon that the known demand allows, and that horizon's band."""
+    choices = panel.setup.options.horizon
     if len(choices) > 1:
-        horizon = first.encoder.shortest_horizons(rows.frame, rows.series, choices)
+        horizon = panel.encoder.shortest_horizons(rows.frame, rows.series, choices)
     else:
         horizon = np.full(len(rows.frame), choices[0])
     if rows.wanted is not None:
         horizon = horizon * rows.wanted
-    in_use = [record for record in records if np.isin(horizon, record.setup.horizons).any()]
-    in_use = in_use or [record for record in records if record.setup.encoder is first.encoder]
-    encoded: dict[Encoder, Encoded] = {}
-    for setups in with_the_same_rows(in_use):
-        encoded |= _encode_for_each(setups, rows, horizon, need_demand)
-    return [(record, encoded[record.setup.encoder]) for record in in_use]
+    in_use = [band for band in panel.bands if np.isin(horizon, band.setup.horizons).any()]
+    in_use = in_use or [panel.bands[0]]  # without rows there may still be errors to give
+    encoded = _encode_for_each([band.setup for band in in_use], rows, horizon, need_demand)
+    return list(zip(in_use, encoded, strict=True))
 
 
 def _encode_for_each(
     setups: list[Setup], rows: NewRows, horizon: Indices, need_demand: bool
-) -> dict[Encoder, Encoded]:
+) -> list[Encoded]:
     """Each setup's rows, from one pass over the past, which takes much of an order's time."""
 
     def encode_for(setup: Setup, horizons: Sequence[int]) -> Encoded:
@@ -91,10 +69,11 @@ def _encode_for_each(
         alone: Callable[[], Any] = cache(lambda: encode_for(setup, setup.horizons).as_known)
         return replace(part, as_known=lambda: alone()())
 
-    if len(setups) == 1 or setups[0].options.cover > 1:
-        return {setup.encoder: encode_for(setup, setup.horizons) for setup in setups}
-    every = encode_for(setups[0], [one for setup in setups for one in setup.horizons])
-    return {setup.encoder: part_for(setup, every) for setup in setups}
+    shortest = setups[0]
+    if len(setups) == 1 or shortest.options.cover > 1:
+        return [encode_for(setup, setup.horizons) for setup in setups]
+    every = encode_for(shortest, [one for setup in setups for one in setup.horizons])
+    return [part_for(setup, every) for setup in setups]
 
 
 def orderable(
@@ -111,77 +90,78 @@ def orderable(
 
 def candidate_orders(record: Record, new: Encoded) -> Matrix:
     """A column for each candidate. A row is NaN if none can order for its series."""
-    return candidate_orders_by_level([record], new)[0]
+    return _candidate_orders_by_level(Band((record,)), new)[0]
 
 
-def candidate_orders_by_level(records: Sequence[Record], new: Encoded) -> list[Matrix]:
-    """The same for each of some records, which differ only in their service level."""
-    tables = [np.full((len(new.period), len(record.names)), np.nan) for record in records]
+def averages(band: Band, new: Encoded) -> list[Vector]:
+    """Each level's weighted average, before stock, packs and caps."""
+    tables = _candidate_orders_by_level(band, new)
+    return [
+        average_of(record, new, orders) for record, orders in zip(band.levels, tables, strict=True)
+    ]
+
+
+def _candidate_orders_by_level(band: Band, new: Encoded) -> list[Matrix]:
+    tables = {one: np.full((len(new.period), len(one.names)), np.nan) for one in band.levels}
     if not len(new.period):
-        return tables
-    one_call = len({record.setup.encoder for record in records}) == 1
+        return list(tables.values())
     with one_thread():
-        for name, spec in records[0].setup.specs.items():
-            working = [at for at, record in enumerate(records) if name in record.names]
-            is_shared = spec.share_levels and one_call and len(working) == len(records)
-            for some in [working] if is_shared else [[at] for at in working]:
-                found = _orders_of([records[at] for at in some], name, new)
-                for at, orders in zip(some, found, strict=True):
-                    tables[at][:, records[at].names.index(name)] = orders
-    warn_of_extrapolation(records[-1], new, tables[-1])
-    return [with_stand_ins(exactly_whole(orders, orders)) for orders in tables]
+        for name, spec in band.setup.specs.items():
+            working = [record for record in band.levels if name in record.names]
+            is_shared = spec.share_levels and len(working) == len(band.levels)
+            for some in [band] if is_shared else [Band((record,)) for record in working]:
+                for record, orders in zip(some.levels, _orders_of(some, name, new), strict=True):
+                    tables[record][:, record.names.index(name)] = orders
+    warn_of_extrapolation(band.highest, new, tables[band.highest])
+    return [with_stand_ins(exactly_whole(orders, orders)) for orders in tables.values()]
 
 
-def _orders_of(records: Sequence[Record], name: str, new: Encoded) -> Matrix:
-    """One candidate's, with a row for each record. If several, their levels share a fit."""
-    orders = np.full((len(records), len(new.period)), np.nan)
-    levels = [record.setup.level(new) for record in records]
-    fitted = [record.outcomes[name].rules for record in records]
-    present = [ALL_SERIES] if records[0].setup.specs[name].pool else distinct(new.series).tolist()
-
-    models = _models_to_take_at_once(records, name, new, present)
+def _orders_of(band: Band, name: str, new: Encoded) -> Matrix:
+    """One candidate's, with a row for each level. If there are several, they share their fit."""
+    samples = band.lowest.samples
+    orders = np.full((len(band.levels), len(new.period)), np.nan)
+    present = [ALL_SERIES] if band.setup.specs[name].pool else distinct(new.series).tolist()
+    models = _models_to_take_at_once(band, name, new, present)
     if models:
         rows = np.isin(new.series, list(models))
-        learner = records[0].samples.outline(name, next(iter(models)))[0]
-        sample = records[0].samples.of(learner, new, levels[0], ALL_SERIES)
+        learner = samples.outline(name, next(iter(models)))[0]
+        sample = samples.of(learner, new, band.setup.level(new), ALL_SERIES)
         with _blaming(name):
             orders[:, rows] = orders_by_series(learner, list(models.values()), sample.take(rows))
-
+    levels = [record.setup.level(new) for record in band.levels]
     for series in (series for series in present if series not in models):
-        has = [at for at, rules in enumerate(fitted) if series in rules]
+        has = [at for at, one in enumerate(band.levels) if series in one.outcomes[name].rules]
         own = rows_of(new.series, series)
-        if len(has) == len(records) > 1:
-            orders[:, own] = _shared_orders(records, name, series, new, levels[0]).T
+        if len(has) == len(band.levels) > 1:
+            orders[:, own] = _shared_orders(band, name, series, new, levels[0]).T
             continue
         for at in has:
-            orders[at, own] = model_orders(records[at], name, series, new, levels[at])
+            orders[at, own] = model_orders(band.levels[at], name, series, new, levels[at])
     return orders
 
 
 def _models_to_take_at_once(
-    records: Sequence[Record], name: str, new: Encoded, present: list[int]
+    band: Band, name: str, new: Encoded, present: list[int]
 ) -> dict[int, SeriesModel]:
     """Those of the series `present` that have their rules ready, and that follow no state."""
-    setup = records[0].setup
+    setup = band.setup
     if len(present) == 1 or follows_demand(setup.specs[name]) or setup.options.costs.columns:
         return {}
-    fitted, models = [record.outcomes[name].rules for record in records], {}
+    fitted, models = [record.outcomes[name].rules for record in band.levels], {}
     for series, rows in zip(present, np.bincount(new.series)[present].tolist(), strict=True):
         rules = {level: rule for one in fitted for level, rule in one.get(series, {}).items()}
-        if len(rules) == len(records):
-            sizes = records[0].samples.outline(name, series)[1].sizes
+        if len(rules) == len(band.levels):
+            sizes = band.lowest.samples.outline(name, series)[1].sizes
             assert sizes is not None
             models[series] = SeriesModel(rules, sizes, rows)
     return models
 
 
-def _shared_orders(
-    records: Sequence[Record], name: str, series: int, new: Encoded, level: Vector
-) -> Matrix:
-    """A column for each record, from a model whose levels were fitted together."""
-    learner, train, sample = _ready_to_order(records[0], name, series, new, level)
+def _shared_orders(band: Band, name: str, series: int, new: Encoded, level: Vector) -> Matrix:
+    """A column for each level, from a model whose levels were fitted together."""
+    learner, train, sample = _ready_to_order(band.lowest, name, series, new, level)
     rules: dict[float, Rule] = {}
-    for record in records:
+    for record in band.levels:
         rules |= record.outcomes[name].rules[series]
     with _blaming(name):
         return GridLearner.of(learner, tuple(rules)).order(train, sample, rules)

@@ -8,18 +8,20 @@ import numpy as np
 import pandas as pd
 
 from paastats import _checks
-from paastats._arrays import Matrix, Vector
+from paastats._arrays import Indices, Matrix, Vector
 from paastats._design.encoded import Encoded
 from paastats._frames.columns import clean_column
 from paastats._frames.tables import take_column, with_headers
 from paastats._messages import count
 from paastats._plan.setup import Setup
 from paastats._results import ordering
+from paastats._results.by_panel import asked_rows, each_panel
 from paastats._results.faults import cost_faults, without_faults
 from paastats._results.margins import margins
-from paastats._results.ordering import NewRows
+from paastats._results.model import Band, FittedModel, PanelFit
+from paastats._results.new_rows import NewRows
 from paastats._results.placing import finish, warn_of_no_room
-from paastats._results.record import Record, Records
+from paastats._results.record import Record
 from paastats._row_warnings import one_warning_a_cause
 
 
@@ -39,7 +41,7 @@ class Confidence:
         return cls(_checks.share("alpha", alpha), _checks.whole("resamples", resamples, 10))
 
 
-def read_on_hand(on_hand: Any, frame: pd.DataFrame) -> Vector | None:
+def _read_on_hand(on_hand: Any, frame: pd.DataFrame) -> Vector | None:
     """The stock of each row, from a number, a column's name or one value a row."""
     if on_hand is None:
         return None
@@ -62,29 +64,71 @@ def read_on_hand(on_hand: Any, frame: pd.DataFrame) -> Vector | None:
     return stock
 
 
-def predict(
-    records: Records, rows: NewRows, confidence: Confidence | None, on_hand: Vector | None
+def table_for(
+    model: FittedModel,
+    newdata: Any,
+    on_hand: Any,
+    columns: Any,
+    work: Callable[[PanelFit, NewRows, Vector | None], Matrix],
 ) -> pd.DataFrame:
-    """The column ``order`` and, with `confidence`, ``lower`` and ``upper``."""
+    """What `work` makes of each panel's rows and stock: for `newdata`, or else the next period."""
+    with asked_rows(model, newdata) as (frame, index):
+        if newdata is None and model.by and isinstance(on_hand, pd.Series):  # by group
+            on_hand = on_hand.reindex(index).to_numpy()
+        stock = _read_on_hand(on_hand, frame)
 
-    def orders(record: Record, new: Encoded) -> tuple[Encoded, Matrix]:
-        new = ordering.orderable(record, new, on_hand=on_hand)
-        average = ordering.average_of(record, new, ordering.candidate_orders(record, new))
-        columns = [average]
+        def with_stock(panel: PanelFit, rows: NewRows, position: Indices) -> Matrix:
+            own = None if stock is None else stock[position]
+            with one_warning_a_cause(len(rows.frame)):
+                return work(panel, _with_stock_known(rows, panel.setup, own), own)
+
+        table = np.full((len(frame), len(columns)), np.nan)
+        for share in each_panel(model, frame, with_stock):
+            table[share.position] = share.result
+    return pd.DataFrame(table, index, columns)
+
+
+def predict(
+    model: FittedModel, newdata: Any, on_hand: Any = None, confidence: Confidence | None = None
+) -> pd.DataFrame:
+    """A column ``order`` for each level. With `confidence`, ``lower`` and ``upper`` follow it."""
+    columns = model.level_count * (["order", "lower", "upper"] if confidence else ["order"])
+
+    def orders(panel: PanelFit, rows: NewRows, stock: Vector | None) -> Matrix:
+        table = np.full((len(rows.frame), len(columns)), np.nan)
+        for band, new in ordering.encode(panel, rows, need_demand=False):
+            new = ordering.orderable(band.lowest, new, on_hand=stock)
+            table[new.position] = _placed(band, new, stock, confidence)
+        return table
+
+    return table_for(model, newdata, on_hand, columns, orders)
+
+
+def _placed(
+    band: Band, new: Encoded, on_hand: Vector | None, confidence: Confidence | None
+) -> Matrix:
+    """The columns of `predict`, for the rows of one band."""
+    averages, by_level = ordering.averages(band, new), []
+    for record, average in zip(band.levels, averages, strict=True):
+        targets = [average]
         if confidence:
             margin = margins(record, new, confidence.alpha, confidence.resamples)
-            columns += [average - margin, average + margin]
-        final = [finish(record, new, column, on_hand) for column in columns]
-        warn_of_no_room(record, new, average)
-        if not record.setup.call.external:  # those may be any kind of decision
-            ordering.warn_of_negative(new, final[0], record.setup.encoder.response)
-        return new, np.column_stack(final)
-
-    rows = with_stock_known(rows, records[0].setup, on_hand)
-    return _table(records, rows, orders, ["order", "lower", "upper"] if confidence else ["order"])
+            targets += [average - margin, average + margin]
+        by_level.append([finish(record, new, target, on_hand) for target in targets])
+    warn_of_no_room(band.highest, new, averages[-1])
+    if not band.setup.call.external:  # those may be any kind of decision
+        least = np.min([order for order, *_ in by_level], axis=0)
+        ordering.warn_of_negative(new, least, band.setup.encoder.response)
+    return np.column_stack([column for columns in by_level for column in columns])
 
 
-def with_stock_known(rows: NewRows, setup: Setup, on_hand: Vector | None) -> NewRows:
+def uncrossed(orders: Matrix) -> Matrix:
+    """With each row's levels in rising order, unless it lacks one."""
+    is_whole = ~np.isnan(orders).any(axis=1, keepdims=True)
+    return np.where(is_whole, np.sort(orders, axis=1), orders)
+
+
+def _with_stock_known(rows: NewRows, setup: Setup, on_hand: Vector | None) -> NewRows:
     """Stock is known today, and not in the later rows that only give the cover its covariates."""
     if on_hand is None or setup.options.cover == 1:
         return rows
@@ -92,40 +136,36 @@ def with_stock_known(rows: NewRows, setup: Setup, on_hand: Vector | None) -> New
     return replace(rows, wanted=stocked | ~np.isin(rows.series, rows.series[stocked]))
 
 
-def predict_candidates(records: Records, rows: NewRows) -> pd.DataFrame:
+def predict_candidates(model: FittedModel, newdata: Any) -> pd.DataFrame:
     def orders(record: Record, new: Encoded) -> tuple[Encoded, Matrix]:
         if not record.setup.call.external:
             new = without_faults(new, cost_faults(record.setup, new), scored=False)
         return new, ordering.candidate_orders(record, new)
 
-    return _table(records, rows, orders)
+    return _by_candidate(model, newdata, orders)
 
 
-def weights_at(records: Records, rows: NewRows) -> pd.DataFrame:
+def weights_at(model: FittedModel, newdata: Any) -> pd.DataFrame:
     def weights(record: Record, new: Encoded) -> tuple[Encoded, Matrix]:
         return new, record.weights_of(new.series, record.setup.basis(new))
 
-    return _table(records, rows, weights)
+    return _by_candidate(model, newdata, weights)
 
 
-def _table(
-    records: Records,
-    rows: NewRows,
-    work: Callable[[Record, Encoded], tuple[Encoded, Matrix]],
-    names: list[str] | None = None,
+def _by_candidate(
+    model: FittedModel, newdata: Any, work: Callable[[Record, Encoded], tuple[Encoded, Matrix]]
 ) -> pd.DataFrame:
-    """The values that `work` gives for the rows that it keeps, put back among all rows.
+    """For one service level: the values that `work` gives, in the rows that it keeps."""
+    names = model.names
 
-    The columns are `names`, or else the candidates.
-    """
-    columns = names or list(dict.fromkeys(name for record in records for name in record.names))
-    table = np.full((len(rows.frame), len(columns)), np.nan)
-    with one_warning_a_cause(len(rows.frame)):
-        for record, new in ordering.encode(records, rows, need_demand=False):
-            places = [columns.index(name) for name in names or record.names]
-            kept, values = work(record, new)
-            table[kept.position[:, None], places] = values
-    return pd.DataFrame(table, rows.frame.index, columns)
+    def values(panel: PanelFit, rows: NewRows, stock: Vector | None) -> Matrix:
+        table = np.full((len(rows.frame), len(names)), np.nan)
+        for band, new in ordering.encode(panel, rows, need_demand=False):
+            kept, found = work(band.lowest, new)
+            table[kept.position[:, None], [names.index(name) for name in band.lowest.names]] = found
+        return table
+
+    return table_for(model, newdata, None, names, values)
 
 
 def in_sample(record: Record) -> pd.DataFrame:

@@ -1,9 +1,9 @@
-"""The plain record of one fit to a panel. Orders, reports and saved files all read it."""
+"""What was fitted to one panel, for one band of horizons at one service level."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from paastats._arrays import Indices, Matrix, Vector, distinct
 from paastats._crossval.folds import LeaveOneOut, Shuffled
 from paastats._crossval.panel import Outcome
 from paastats._design.encoder import Encoder
-from paastats._distribution.dependence import Dependence
 from paastats._inference.held_out import Inference
 from paastats._inference.panel import PanelInference
 from paastats._model.guard import GuardedRule
@@ -102,11 +101,6 @@ class Record:
         return {}
 
     @cached_property
-    def dependences(self) -> dict[tuple[float, ...], Dependence]:
-        """What has been learnt for draws, by the service levels of which this is the lowest."""
-        return {}
-
-    @cached_property
     def panel_inference(self) -> PanelInference:
         held_out, setup = self.held_out, self.setup
         assert self.pooled is not None
@@ -161,7 +155,6 @@ class Record:
         # These depend on the training rows alone.
         updated.samples.outlines = self.samples.outlines
         updated.packings.update(self.packings)
-        vars(updated)["dependences"] = self.dependences
         return updated
 
     # The rest is for a record of one series.
@@ -210,22 +203,6 @@ class Record:
         return np.array([np.abs(columns - column).mean(axis=1) for column in columns])
 
 
-Records: TypeAlias = tuple[Record, ...]
-"""The fits of one panel for its horizons, the shortest first."""
-
-
-def at_horizon(records: Records, horizon: int) -> Records:
-    """The one record that orders so many periods ahead, made to order for nothing else."""
-    for record in records:
-        setup = record.setup
-        if horizon in setup.horizons:
-            options = replace(setup.options, horizon=(horizon,))
-            call = setup.call.with_options(horizon=(horizon,))
-            return (replace(record, setup=replace(setup, call=call, options=options)),)
-    known = ", ".join(map(str, records[0].setup.options.horizon))
-    raise ValueError(f"the fit has no horizon {horizon!r}. It has {known}")
-
-
 def _part(outcome: Outcome, series: int, rows: slice) -> Outcome:
     if outcome.orders is None:
         return outcome
@@ -245,21 +222,3 @@ def _part(outcome: Outcome, series: int, rows: slice) -> Outcome:
         if series in outcome.series_failures
         else {},
     )
-
-
-def split_by_level(records: Records, levels: int) -> list[Records]:
-    """The records of a call for so many service levels lie one level after another."""
-    each = len(records) // levels
-    return [records[first : first + each] for first in range(0, len(records), each)]
-
-
-def with_the_same_rows(records: Sequence[Record]) -> list[list[Setup]]:
-    """One setup for each encoder, in groups whose encoders differ only in their horizons.
-
-    Service levels share their encoders, and so make one group, unless they were fitted apart.
-    """
-    groups: dict[float | None, dict[Encoder, Setup]] = {}
-    for setup in (record.setup for record in records):
-        if not any(setup.encoder in group for group in groups.values()):
-            groups.setdefault(setup.options.service_level, {})[setup.encoder] = setup
-    return [list(group.values()) for group in groups.values()]

@@ -1,7 +1,8 @@
 """Orders beside the demand that they met, row by row, and tables of how they did."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ import pandas as pd
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._design.encoded import Encoded
 from paastats._results import ordering
-from paastats._results.ordering import NewRows
+from paastats._results.by_panel import each_panel
+from paastats._results.model import FittedModel, PanelFit
+from paastats._results.new_rows import NewRows, frame_of
 from paastats._results.placing import held_out_as_placed
-from paastats._results.record import Record, Records
+from paastats._results.record import Record
 from paastats._results.stockouts import expected_costs, possible_demand
 from paastats._results.training_rows import in_training
 from paastats._row_warnings import one_warning_a_cause, warn_of_rows
@@ -144,7 +147,19 @@ class Scores:
         return self.rows["cu"] / (self.rows["cu"] + self.rows["co"])
 
 
-def new_scores(records: Records, rows: NewRows) -> Scores:
+def scores_on(model: FittedModel, data: Any) -> Scores:
+    """At one service level: on the rows of `data`, or on the held-out rows if that is None."""
+    if data is None:
+        scores = held_out_scores(model)
+    else:
+        scores, _ = scores_by_group(model, frame_of(model.setup, data))
+    if not len(scores):
+        lack = "fit has no held-out" if data is None else "test data has no usable"
+        raise ValueError(f"the {lack} row")
+    return scores
+
+
+def new_scores(panel: PanelFit, rows: NewRows) -> Scores:
     """The final orders of each candidate and the average, on new rows with known demand.
 
     The periods that gaps="zero" adds are scored too, or ordering too much would seem free.
@@ -153,8 +168,9 @@ def new_scores(records: Records, rows: NewRows) -> Scores:
     parts = []
     with one_warning_a_cause(given):
         if rows.wanted is None:
-            rows = NewRows(*records[0].setup.encoder.with_zeros(rows.frame, rows.series))
-        for record, new in ordering.encode(records, rows, need_demand=True):
+            rows = NewRows(*panel.encoder.with_zeros(rows.frame, rows.series))
+        for band, new in ordering.encode(panel, rows, need_demand=True):
+            record = band.lowest
             new = ordering.orderable(record, new, scored=True)
             orders = ordering.final_orders(record, new)
             scores = Scores.of(record, new, orders, _policies(record))
@@ -162,6 +178,23 @@ def new_scores(records: Records, rows: NewRows) -> Scores:
     scores = Scores.joined(parts)
     position = scores.rows["position"].where(scores.rows["position"] < given, -1)
     return replace(scores, rows=scores.rows.assign(position=position))
+
+
+def scores_by_group(
+    model: FittedModel,
+    frame: pd.DataFrame,
+    score: Callable[[PanelFit, NewRows], Scores] = new_scores,
+    wanted: Mask | None = None,
+) -> tuple[Scores, list[Hashable]]:
+    """Each panel's `score` on new rows, and the groups by their number in those scores."""
+    parts: list[Scores] = []
+    keys: list[Hashable] = []
+    for share in each_panel(model, frame, lambda panel, rows, _: score(panel, rows), wanted):
+        parts.append(share.result.renumbered(share.position, len(keys)))
+        keys += share.keys
+    if model.by and not any(map(len, parts)):
+        raise ValueError("the test data has no usable row of a fitted group")
+    return Scores.joined(parts), keys
 
 
 def _with_training_marked(scores: Scores, record: Record, new: Encoded) -> Scores:
@@ -172,16 +205,22 @@ def _with_training_marked(scores: Scores, record: Record, new: Encoded) -> Score
     return replace(scores, rows=scores.rows.assign(trained=marks))
 
 
-def held_out_scores(records: Records) -> Scores:
-    """The held-out orders of each candidate and the average, in packs and within the cap."""
-    parts = []
-    for record in records:
-        orders = np.column_stack([record.held_out.orders, record.held_out_average])
-        orders = held_out_as_placed(record, exactly_whole(orders, orders))
-        training, rows = record.setup.training, record.held_out.rows
-        scores = Scores.of(record, training, orders, _policies(record), rows)
-        parts.append(scores.take(scores.rows["horizon"].isin(record.setup.horizons).to_numpy()))
+def held_out_scores(model: FittedModel) -> Scores:
+    """Of each candidate and the average, as placed. Series are numbered as in `model.places`."""
+    parts, first_series = [], 0
+    for panel in model.panels:
+        scores = Scores.joined([_held_out(band.lowest) for band in panel.bands])
+        parts.append(scores.renumbered(np.arange(len(panel.setup.training.index)), first_series))
+        first_series += len(panel.keys)
     return Scores.joined(parts)
+
+
+def _held_out(record: Record) -> Scores:
+    orders = np.column_stack([record.held_out.orders, record.held_out_average])
+    orders = held_out_as_placed(record, exactly_whole(orders, orders))
+    training, rows = record.setup.training, record.held_out.rows
+    scores = Scores.of(record, training, orders, _policies(record), rows)
+    return scores.take(scores.rows["horizon"].isin(record.setup.horizons).to_numpy())
 
 
 def _policies(record: Record) -> list[str]:

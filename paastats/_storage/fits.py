@@ -12,9 +12,8 @@ from paastats._crossval.panel import Outcome
 from paastats._design.encoder import Encoder
 from paastats._plan.call import Call
 from paastats._plan.setup import Origin, Setup
-from paastats._results.groups import Groups
-from paastats._results.levels import FittedLevels
-from paastats._results.record import Record, Records
+from paastats._results.model import Band, FittedModel, PanelFit
+from paastats._results.record import Record
 from paastats._storage.budget import Budget
 from paastats._storage.calls import (
     Plain,
@@ -34,62 +33,48 @@ from paastats._storage.frames import frame_from_plain, frame_to_plain
 from paastats._storage.settings import Settings, settings_from_plain, settings_to_plain
 
 
-def levels_to_plain(levels: FittedLevels) -> Plain:
-    if isinstance(levels.fitted, Groups):
-        return groups_to_plain(levels.fitted)
-    return series_to_plain(levels.fitted) | {"call": call_to_plain(levels.call)}
-
-
-def series_to_plain(records: Records) -> Plain:
-    setup = records[0].setup
-    return {
-        "call": call_to_plain(setup.call),
-        "settings": [settings_to_plain(Settings.of(setup))],
-        "panel": _panel_to_plain(records, settings=0),
-    }
-
-
-def series_from_plain(plain: Plain, trusted: bool, budget: Budget) -> Records:
-    call = call_from_plain(plain["call"], trusted)
-    settings = [settings_from_plain(saved, trusted) for saved in plain["settings"]]
-    return _panel_from_plain(plain["panel"], call, settings, trusted, budget)
-
-
-def groups_to_plain(groups: Groups) -> Plain:
+def model_to_plain(model: FittedModel) -> Plain:
     # An update refits only some groups, so they may be from releases with different settings.
     numbers: dict[Settings, int] = {}
     panels = []
-    for records in groups.panels:
-        number = numbers.setdefault(Settings.of(records[0].setup), len(numbers))
-        panels.append(_panel_to_plain(records, settings=number))
-    return {
-        "call": call_to_plain(groups.call),
+    for panel in model.panels:
+        number = numbers.setdefault(Settings.of(panel.setup), len(numbers))
+        panels.append(_panel_to_plain(panel, settings=number))
+    plain = {
+        "call": call_to_plain(model.call),
         "settings": [settings_to_plain(settings) for settings in numbers],
-        "panels": panels,
-        "failures": groups.failures,
-        "waiting": {key: frame_to_plain(frame) for key, frame in groups.waiting.items()},
     }
+    if not model.by:
+        return plain | {"panel": panels[0]}
+    waiting = {key: frame_to_plain(frame) for key, frame in model.waiting.items()}
+    return plain | {"panels": panels, "failures": model.failures, "waiting": waiting}
 
 
-def groups_from_plain(plain: Plain, trusted: bool, budget: Budget) -> Groups:
+def model_from_plain(plain: Plain, trusted: bool, budget: Budget) -> FittedModel:
     call = call_from_plain(plain["call"], trusted)
     settings = [settings_from_plain(saved, trusted) for saved in plain["settings"]]
-    panels = [
-        _panel_from_plain(panel, call, settings, trusted, budget) for panel in plain["panels"]
-    ]
+
+    def read(panel: Plain) -> PanelFit:
+        return _panel_from_plain(panel, call, settings, trusted, budget)
+
+    if "panels" not in plain:
+        return FittedModel(call, [read(plain["panel"])])
+    expect(call.by, "its groups have no columns")
+    panels = [read(panel) for panel in plain["panels"]]
     waiting = {key: frame_from_plain(saved) for key, saved in plain["waiting"].items()}
-    return Groups(call, panels, plain["failures"], waiting)
+    return FittedModel(call, panels, call.by, plain["failures"], waiting)
 
 
-def _panel_to_plain(records: Records, settings: int) -> Plain:
-    """The fits for a panel's horizons differ in little else, so the rest is saved once.
+def _panel_to_plain(panel: PanelFit, settings: int) -> Plain:
+    """The bands of a panel differ in little but their "fits", so the rest is saved once.
 
-    Of several service levels, only the lowest has the encoders.
+    Those are listed level after level, and only the lowest level's have the encoders.
     """
-    setup = records[0].setup
-    encoders = list(dict.fromkeys(record.setup.encoder for record in records))
+    setup = panel.setup
+    encoders = [band.setup.encoder for band in panel.bands]
     states = [encoder.state() for encoder in encoders]
-    fits = [_record_to_plain(record) for record in records]
+    by_level = zip(*(band.levels for band in panel.bands), strict=True)
+    fits = [_record_to_plain(record) for records in by_level for record in records]
     for fit, encoder, state in zip(fits, encoders, states, strict=False):
         if state["peers"]:  # they include corrections since training, as will the loaded matrices
             encoder = Encoder.restore(state, encoder.variables)
@@ -125,7 +110,7 @@ def _record_to_plain(record: Record) -> Plain:
 
 def _panel_from_plain(
     plain: Plain, call: Call, all_settings: list[Settings], trusted: bool, budget: Budget
-) -> Records:
+) -> PanelFit:
     specs = specs_from_plain(plain["candidates"], trusted)
     notes, keys = tuple(plain["notes"]), tuple(plain["keys"])
     settings = all_settings[plain["settings"]]
@@ -133,36 +118,42 @@ def _panel_from_plain(
     later = None if plain["later"] is None else frame_from_plain(plain["later"])
     if not trusted:
         check_types(plain, {"peers": dict[str, dict[str, Totals]]}, "the panel")
-    horizons, left_over = divmod(len(plain["fits"]), len(call.levels) or 1)
+    calls = [call.at_level(level) for level in call.levels] or [call]
+    band_count, left_over = divmod(len(plain["fits"]), len(calls))
     expect(not left_over, "it does not have the same fits at each service level")
-    encoders = []
-    for fit in plain["fits"][:horizons]:
+    expect(band_count, "a panel has no fit")
+
+    def encoder_of(fit: Plain) -> Encoder:
         if not trusted:
             later_rows = None if later is None else len(later)
             check_state(fit["encoder"], len(data), later_rows, len(keys))
             check_formulas(call, [*fit["encoder"]["formulas"], *call.formulas(specs)], list(data))
         encoder = encoder_from_plain(fit["encoder"], data, later, plain["peers"], settings, call)
         check_designs(encoder, fit["designs"], budget)
-        encoders.append(encoder)
+        return encoder
 
-    records = []
-    for place, fit in enumerate(plain["fits"]):
-        options = options_from_plain(fit["options"], trusted)
-        origin = None if fit["origin"] is None else Origin(*fit["origin"])
+    def record_of(fit: Plain, at_level: Call, encoder: Encoder) -> Record:
         setup = Setup(
-            call.at_level(call.levels[place // horizons]) if call.levels else call,
-            specs,
-            options,
-            encoders[place % horizons],
-            notes,
-            keys,
-            origin,
-            settings.guard,
-            plain["packs_keep_service"],
+            call=at_level,
+            specs=specs,
+            options=options_from_plain(fit["options"], trusted),
+            encoder=encoder,
+            notes=notes,
+            keys=keys,
+            origin=None if fit["origin"] is None else Origin(*fit["origin"]),
+            guard_settings=settings.guard,
+            packs_keep_service=plain["packs_keep_service"],
         )
         outcomes = {
             name: Outcome(**{**saved, "warnings": Counter(saved["warnings"])})
             for name, saved in fit["outcomes"].items()
         }
-        records.append(Record(setup, outcomes, fit["solutions"], fit["pooled"], fit["drawn"]))
-    return tuple(records)
+        return Record(setup, outcomes, fit["solutions"], fit["pooled"], fit["drawn"])
+
+    bands = []
+    for place in range(band_count):
+        fits = plain["fits"][place::band_count]
+        encoder = encoder_of(fits[0])
+        levels = [record_of(*pair, encoder) for pair in zip(fits, calls, strict=True)]
+        bands.append(Band(tuple(levels)))
+    return PanelFit(tuple(bands))

@@ -46,7 +46,7 @@ def test_the_other_series_tell_how_good_a_sold_out_day_was():
         censored="out",
         cv=2,
     )
-    training = fits._groups.panels[0][0].setup.training
+    training = fits._model.setup.training
     expected = training.designs[formula].in_hindsight
     on_good_days = np.tile(good, 30) & (training.period > 30) & sales.out
     assert np.mean(expected[on_good_days]) == pytest.approx(160, rel=0.1)

@@ -143,7 +143,7 @@ def test_a_file_of_slow_options_opens_but_is_not_refitted(load, name, option, co
 def test_a_file_cannot_start_more_workers_than_there_are_cores(load):
     file = Opened(FILES / "data-driven.paa")
     file.set("options", "n_jobs", to=10**6)
-    setup = load(file)._records[0].setup
+    setup = load(file)._model.setup
     assert setup.options.n_jobs == setup.call.options.n_jobs == -1
 
 
@@ -156,7 +156,7 @@ def test_groups_that_are_named_by_tuples_of_one_column_are_summarised(load):
 
 
 def test_every_saved_part_of_an_encoder_and_an_outcome_has_a_type():
-    record = ps.load(FILES / "made-elsewhere.paa")._records[0]
+    record = ps.load(FILES / "made-elsewhere.paa")._model.record
     assert set(encoder_to_plain(record.setup.encoder.state())) == set(STATE_TYPES)
     assert set(vars(record.outcomes["lamb"])) == set(OUTCOME_TYPES)
 

@@ -10,9 +10,8 @@ from paastats._panel.timeline import rows_of
 from paastats._plan.setup import Setup
 from paastats._report.plots import style
 from paastats._results import ordering
-from paastats._results.new_rows import future, needing_data, new_rows_of
-from paastats._results.ordering import NewRows
-from paastats._results.record import Records
+from paastats._results.model import FittedModel, PanelFit
+from paastats._results.new_rows import NewRows, future, needing_data, of_one_series
 from paastats._row_warnings import one_warning_a_cause
 
 if TYPE_CHECKING:
@@ -22,15 +21,14 @@ _HISTORY = 56
 
 
 def plot_future(
-    records: Records, ax: "Axes | None", *, data: Any = None, history: int | None = None
+    model: FittedModel, ax: "Axes | None", *, data: Any = None, history: int | None = None
 ) -> "Axes":
-    setup = records[0].setup
+    [panel], setup = model.panels, model.setup
     if data is None:
         with needing_data():
-            orders = _orders(records, future(setup, setup.options.horizon[-1]))
+            orders = _orders(panel, future(setup, setup.options.horizon[-1]))
     else:
-        with new_rows_of(setup, data) as rows:
-            orders = _orders(records, rows)
+        orders = _orders(panel, of_one_series(setup, data))
     if not len(orders):
         raise ValueError("the data has no row that can be ordered for")
     ax, after = with_recent_demand(ax, setup, 0, orders.index, history)
@@ -65,12 +63,12 @@ def with_recent_demand(
     return ax, after
 
 
-def _orders(records: Records, rows: NewRows) -> pd.Series:
+def _orders(panel: PanelFit, rows: NewRows) -> pd.Series:
     """The final orders, by time."""
     parts = []
     with one_warning_a_cause(len(rows.frame)):
-        for record, new in ordering.encode(records, rows, need_demand=False):
-            new = ordering.orderable(record, new)
+        for band, new in ordering.encode(panel, rows, need_demand=False):
+            new = ordering.orderable(band.lowest, new)
             times = new.period if new.time is None else new.time
-            parts.append(pd.Series(ordering.final_orders(record, new)[:, -1], times))
+            parts.append(pd.Series(ordering.final_orders(band.lowest, new)[:, -1], times))
     return pd.concat(parts).sort_index().pipe(lambda orders: orders[np.isfinite(orders)])

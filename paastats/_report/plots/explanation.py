@@ -10,8 +10,7 @@ from paastats._frames.tables import as_frame
 from paastats._report.plots import style
 from paastats._report.table import Figures
 from paastats._results.explanation import explain
-from paastats._results.groups import Groups
-from paastats._results.record import Records
+from paastats._results.model import FittedModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,10 +20,10 @@ _HATCHES = (None, "//", "..")  # for terms beyond the colours
 
 
 def plot_explanation(
-    fitted: Records | Groups, ax: "Axes | None", *, data: Any = None, on_hand: Any = None
+    model: FittedModel, ax: "Axes | None", *, data: Any = None, on_hand: Any = None
 ) -> "Axes":
-    setup = (fitted.panels[0] if isinstance(fitted, Groups) else fitted)[0].setup
-    parts = explain(fitted, data, on_hand)
+    setup = model.setup
+    parts = explain(model, data, on_hand).droplevel(0, axis=1)
     names = _row_names(parts.index, data, [*setup.call.by, setup.options.time])
     parts = parts.set_axis(names).dropna()
     if parts.empty:

@@ -9,15 +9,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from paastats._frames.tables import as_frame
-from paastats._messages import did_you_mean
+from paastats._messages import did_you_mean, some_of
 from paastats._report.plots import style
 from paastats._report.plots.coming import with_recent_demand
+from paastats._results.by_panel import rows_by_group
 from paastats._results.distribution import demand_in, require_a_distribution
-from paastats._results.groups import Groups, some_of
-from paastats._results.levels import FittedLevels
-from paastats._results.new_rows import future, needing_data, with_keys
-from paastats._results.ordering import NewRows
-from paastats._results.record import Records
+from paastats._results.model import FittedModel
+from paastats._results.new_rows import NewRows, future, needing_data, with_keys
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,25 +23,23 @@ if TYPE_CHECKING:
 _BANDS = (0.98, 0.8, 0.5)  # the chance that each holds, the widest first
 
 
-def plot_fan(levels: FittedLevels, ax: "Axes | None", data: Any, group: Hashable | None) -> "Axes":
-    require_a_distribution(levels.call.levels)
+def plot_fan(model: FittedModel, ax: "Axes | None", data: Any, group: Hashable | None) -> "Axes":
+    require_a_distribution(model.call.levels)
     frame = None if data is None else as_frame(data)
-    if isinstance(levels.fitted, Groups):
-        group, frame = _one_group(levels.fitted, group, frame)
-        panel, series = levels.fitted.fitted[group]
-        records: Records = levels.fitted.panels[panel]
+    number, series = 0, 0
+    if model.by:
+        group, frame = _one_group(model, group, frame)
+        number, series = model.fitted[group]
     elif group is not None:
         raise TypeError("group= needs a fit with by=")
-    else:
-        records, series = levels.fitted, 0
-    setup = records[0].setup
-
+    panel = model.panels[number]
+    setup = panel.setup
     if frame is None:
         coming = future(setup, setup.options.horizon[-1])
         frame = coming.frame[coming.series == series]
     rows = NewRows(with_keys(frame, setup), np.full(len(frame), series))
     with needing_data() if data is None else nullcontext():
-        demand = demand_in(records, rows, levels.call.levels)
+        demand = demand_in(panel, rows, model.call.levels)
     if not len(demand.position):
         raise ValueError("the data has no row that can be ordered for")
 
@@ -70,16 +66,16 @@ def plot_fan(levels: FittedLevels, ax: "Axes | None", data: Any, group: Hashable
 
 
 def _one_group(
-    groups: Groups, group: Hashable | None, frame: pd.DataFrame | None
+    model: FittedModel, group: Hashable | None, frame: pd.DataFrame | None
 ) -> tuple[Hashable, pd.DataFrame | None]:
     """The group that is meant, and its rows of `frame`."""
-    names_groups = frame is not None and set(groups.call.by) <= set(frame.columns)
-    rows = groups.split(frame) if frame is not None and names_groups else {}
-    choices = list(rows or groups.fitted)
+    names_groups = frame is not None and set(model.by) <= set(frame.columns)
+    rows = rows_by_group(model, frame) if frame is not None and names_groups else {}
+    choices = list(rows or model.fitted)
     if group is None and len(choices) > 1:
         raise ValueError(f"a fan shows one group. Pass group=, which is one of {some_of(choices)}")
     group = choices[0] if group is None else group
-    if group not in groups.fitted or (rows and group not in rows):
+    if group not in model.fitted or (rows and group not in rows):
         hint = did_you_mean(group, choices) or f" There are {some_of(choices)}."
         raise ValueError(f"there is no fit or no row for the group {group!r}.{hint}")
     return group, frame.iloc[rows[group]] if frame is not None and rows else frame

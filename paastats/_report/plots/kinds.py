@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from paastats._frames.tables import as_frame
 from paastats._messages import did_you_mean, meant_option
 from paastats._report.plots import style
 from paastats._report.plots.backtest import plot_backtest
@@ -21,16 +20,16 @@ from paastats._report.plots.weights import (
 )
 from paastats._results import group_tables
 from paastats._results.backtest import Replay
-from paastats._results.groups import Groups
-from paastats._results.new_rows import scores_on, training_rows
-from paastats._results.record import Records
+from paastats._results.model import FittedModel
+from paastats._results.new_rows import training_rows
+from paastats._results.scores import scores_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _plot_calibration(records: Records, ax: "Axes | None", *, data: Any = None) -> "Axes":
-    return draw_calibration(scores_on(records, data), ax, held_out=data is None)
+def _plot_calibration(model: FittedModel, ax: "Axes | None", *, data: Any = None) -> "Axes":
+    return draw_calibration(scores_on(model, data), ax, held_out=data is None)
 
 
 _KINDS: dict[str, Callable[..., "Axes"]] = {
@@ -50,7 +49,7 @@ _REPLAY_OPTIONS = ("start", "step", "window")
 
 
 def plot_fit(
-    records: Records,
+    model: FittedModel,
     kind: str,
     ax: "Axes | None",
     options: Mapping[str, Any],
@@ -68,34 +67,33 @@ def plot_fit(
     if ax is not None:
         style.axes(ax)  # a wrong one is an error before any long work
     if kind != "backtest":
-        return draw(records if kind in _OF_ALL_HORIZONS else records[0], ax, **options)
+        return draw(model if kind in _OF_ALL_HORIZONS else model.record, ax, **options)
     schedule = {name: options[name] for name in _REPLAY_OPTIONS if name in options}
-    record = backtest(*training_rows(records[0].setup), **schedule)
+    record = backtest(*training_rows(model.setup), **schedule)
     return draw(record, ax, **{name: options[name] for name in own if name in options})
 
 
-def plot_groups(groups: Groups, kind: str, ax: "Axes | None", data: Any, on_hand: Any) -> "Axes":
+def plot_groups(
+    model: FittedModel, kind: str, ax: "Axes | None", data: Any, on_hand: Any
+) -> "Axes":
     if kind == "explain":
-        return plot_explanation(groups, ax, data=data, on_hand=on_hand)
+        return plot_explanation(model, ax, data=data, on_hand=on_hand)
     if on_hand is not None:
         raise TypeError(f"on_hand= goes with the plot 'explain', and not with {kind!r}")
     if kind == "calibration":
-        scores = groups.held_out_scores() if data is None else groups.scores(as_frame(data))[0]
-        return draw_calibration(scores, ax, held_out=data is None)
+        return _plot_calibration(model, ax, data=data)
     if data is not None:
         raise TypeError(
             f"across groups, only 'calibration' takes data, besides 'explain', and not {kind!r}"
         )
     if kind == "gains":
-        return draw_gains(
-            group_tables.overview(groups), groups.panels[0][0].setup.encoder.horizons, ax
-        )
+        return draw_gains(group_tables.overview(model), model.encoder.horizons, ax)
     if _drawer(kind) is not plot_weights:
         raise ValueError(
             f"only 'explain', 'weights', 'gains' and 'calibration' are drawn across groups. For "
-            f"{kind!r}, pick one: fits[{next(iter(groups.fitted))!r}].plot({kind!r})"
+            f"{kind!r}, pick one: fits[{next(iter(model.fitted))!r}].plot({kind!r})"
         )
-    return plot_group_weights(groups, ax)
+    return plot_group_weights(model, ax)
 
 
 def _drawer(kind: str) -> Callable[..., "Axes"]:

@@ -11,7 +11,7 @@ from paastats._messages import count
 from paastats._report.plots import style
 from paastats._report.units import at_horizons, cost_label, one_order
 from paastats._results import ordering
-from paastats._results.new_rows import new_rows_of
+from paastats._results.new_rows import of_one_series
 from paastats._results.placing import held_out_as_placed
 from paastats._results.record import Record
 from paastats._results.scores import Scores
@@ -103,7 +103,8 @@ def plot_orders(
 
 
 def usable_rows(fit: Record, data: Any) -> Encoded:
-    with new_rows_of(fit.setup, data) as rows, one_warning_a_cause(len(rows.frame)):
+    rows = of_one_series(fit.setup, data)
+    with one_warning_a_cause(len(rows.frame)):
         encoder = fit.setup.encoder
         frame = encoder.with_zeros(rows.frame, rows.series)[0]
         new = encoder.encode(frame, need_demand=True, horizon=np.array(fit.setup.horizons[:1]))

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from paastats._messages import some_of
 from paastats._report.plots import style
-from paastats._results.groups import some_of
 from paastats._results.simulation import Simulated
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from paastats._messages import count
 from paastats._report.plots import style
 from paastats._report.units import at_horizons, cost_label
 from paastats._results import group_tables, weighing
-from paastats._results.groups import Groups
+from paastats._results.model import FittedModel
 from paastats._results.record import Record
 from paastats._weights import Risk
 
@@ -38,9 +38,9 @@ def plot_weights(fit: Record, ax: "Axes | None", *, alpha: float = 0.05) -> "Axe
     return ax
 
 
-def plot_group_weights(groups: Groups, ax: "Axes | None") -> "Axes":
+def plot_group_weights(model: FittedModel, ax: "Axes | None") -> "Axes":
     found: dict[str, list[float]] = {}
-    for name, weight in group_tables.weights(groups).iloc[:, -3:-1].itertuples(index=False):
+    for name, weight in group_tables.weights(model).iloc[:, -3:-1].itertuples(index=False):
         found.setdefault(name, []).append(weight)
     ax = style.row_axes(ax, list(found))
     ax.axvline(0, color=style.GREY, linewidth=0.8)
@@ -50,16 +50,14 @@ def plot_group_weights(groups: Groups, ax: "Axes | None") -> "Axes":
         for row, weights in enumerate(found.values())
     ]
     every, means = np.concatenate(list(found.values())), [np.mean(w) for w in found.values()]
-    size, opacity = (4, 0.7) if len(groups.fitted) <= 100 else (2, 0.3)
+    size, opacity = (4, 0.7) if len(model.fitted) <= 100 else (2, 0.3)
     dots: dict[str, Any] = {"color": style.BLUE, "markersize": size, "alpha": opacity}
     ax.plot(every, np.concatenate(rows), "o", label="one group", **dots)
     ax.plot(means, range(len(means)), "D", color=style.ink(), label="mean")
-    if (pooled := group_tables.pooled_weights(groups)) is not None:
+    if (pooled := group_tables.pooled_weights(model)) is not None:
         rows_of = [list(found).index(name) for name in pooled.index]
         ax.plot(pooled.to_numpy(), rows_of, "|", color=style.RED, ms=22, mew=2, label="pooled")
-    title = (
-        f"Weights in {count(len(groups.fitted), 'group')}, by {', '.join(map(str, groups.call.by))}"
-    )
+    title = f"Weights in {count(len(model.fitted), 'group')}, by {', '.join(map(str, model.by))}"
     ax.set(xlabel="Weight", title=style.plain(title))
     style.legend_below(ax)
     return ax

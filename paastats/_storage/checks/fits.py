@@ -11,8 +11,8 @@ from paastats._crossval.panel import Outcome
 from paastats._panel.timeline import ALL_SERIES
 from paastats._plan.setup import Origin
 from paastats._policies.protocol import Rule
-from paastats._results.groups import Groups
-from paastats._results.record import Record, Records
+from paastats._results.model import FittedModel, PanelFit
+from paastats._results.record import Record
 from paastats._storage.checks.annotations import check_types, has_type
 from paastats._storage.checks.layouts import MOST_PERIODS, expect
 from paastats._storage.checks.records import check_record
@@ -40,20 +40,20 @@ _RECORD_TYPES: dict[str, Any] = {
 }
 
 
-def check_groups(groups: Groups) -> None:
-    by = groups.call.by
-    expect(by, "its groups have no columns")
-    expect(has_type(groups.failures, dict[Any, str]), "a failed group has no reason")
-    keys = [key for records in groups.panels for key in records[0].setup.keys]
-    expect(max(Counter([*keys, *groups.failures]).values()) == 1, "a group occurs twice")
-    expect(all(_is_key(key, by) for key in groups.failures), "a group's name does not fit by=")
-    expect(groups.waiting.keys() <= groups.failures.keys(), "rows wait for an unknown group")
+def check_model(model: FittedModel) -> None:
+    for at_level in model.by_level():
+        for panel in at_level.panels:
+            _check_panel(panel, alone=not model.by)
+    expect(has_type(model.failures, dict[Any, str]), "a failed group has no reason")
+    keys = [key for panel in model.panels for key in panel.keys]
+    expect(max(Counter([*keys, *model.failures]).values()) == 1, "a group occurs twice")
+    expect(all(_is_key(key, model.by) for key in model.failures), "a group's name does not fit by=")
+    expect(model.waiting.keys() <= model.failures.keys(), "rows wait for an unknown group")
 
 
-def check_panel(records: Records, alone: bool) -> None:
+def _check_panel(panel: PanelFit, alone: bool) -> None:
     """`alone` says that the panel is not one of several groups', and so must be one series."""
-    expect(records, "a panel has no fit")
-    setup = records[0].setup
+    setup, records = panel.setup, panel.records
     check_types(vars(setup), _SETUP_TYPES, "fit")
     expect(len(setup.keys) == 1 or not alone, "a fit of one series lists several")
     expect(all(_is_key(key, setup.call.by) for key in setup.keys), "a group does not fit by=")

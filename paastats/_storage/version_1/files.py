@@ -29,8 +29,8 @@ from paastats._frames.times import read_times
 from paastats._panel.panel import Panel, Unsorted
 from paastats._plan.call import Call
 from paastats._plan.setup import Setup
-from paastats._results.groups import Groups
-from paastats._results.record import Record, Records
+from paastats._results.model import Band, FittedModel, PanelFit
+from paastats._results.record import Record
 from paastats._storage.budget import Budget
 from paastats._storage.calls import (
     Plain,
@@ -39,23 +39,25 @@ from paastats._storage.calls import (
     options_from_plain,
     specs_from_plain,
 )
+from paastats._storage.checks.layouts import expect
 from paastats._storage.encoders import check_designs
 from paastats._storage.frames import frame_from_plain
 from paastats._storage.version_1.calendar import version_1_calendar
 from paastats._storage.version_1.dialect import VERSION_1
 
 
-def read_version_1(document: Plain, trusted: bool, budget: Budget) -> Records | Groups:
+def read_version_1(document: Plain, trusted: bool, budget: Budget) -> FittedModel:
     call = call_from_plain({**document["call"], "by": document.get("by", ())}, trusted)
     if "by" not in document:
-        return _records(document["fit"], call, None, trusted, budget)
+        return FittedModel(call, [_panel(document["fit"], call, None, trusted, budget)])
+    expect(call.by, "its groups have no columns")
     call = call.with_options(pool=False)  # its groups stood alone, also with the default library
-    panels = [_records(fit, call, key, trusted, budget) for key, fit in document["fits"].items()]
+    panels = [_panel(fit, call, key, trusted, budget) for key, fit in document["fits"].items()]
     waiting = {key: frame_from_plain(saved) for key, saved in document["waiting"].items()}
-    return Groups(call, panels, document["failures"], waiting)
+    return FittedModel(call, panels, call.by, document["failures"], waiting)
 
 
-def _records(plain: Plain, call: Call, key: Hashable, trusted: bool, budget: Budget) -> Records:
+def _panel(plain: Plain, call: Call, key: Hashable, trusted: bool, budget: Budget) -> PanelFit:
     specs, options = (
         specs_from_plain(plain["candidates"], trusted),
         options_from_plain(plain["options"], trusted),
@@ -87,7 +89,8 @@ def _records(plain: Plain, call: Call, key: Hashable, trusted: bool, budget: Bud
     setup = Setup(
         call, specs, options, encoder, tuple(plain["notes"]), (key,), packs_keep_service=False
     )
-    return (Record(setup, outcomes, {0: plain["solution"]}),)
+    record = Record(setup, outcomes, {0: plain["solution"]})
+    return PanelFit((Band((record,)),))
 
 
 def learn_encoder(

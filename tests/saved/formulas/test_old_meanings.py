@@ -48,7 +48,7 @@ def test_gives_the_same_orders_after_release_b013984_saved_it_again():
 @pytest.mark.parametrize("name", EXPECTED["orders"])
 def test_warns_of_each_formula_that_a_refit_would_read_differently(name):
     fit, said = load(FOLDER / f"{name}.paa")
-    sentences = refit_differences(fit._records[0].setup.encoder)
+    sentences = refit_differences(fit._model.setup.encoder)
     if name == "unchanged":
         assert (said, sentences) == ("", [])
         return

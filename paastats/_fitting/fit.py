@@ -1,6 +1,7 @@
-"""Fits a call with ``by=``: all groups in one panel if they share, and otherwise each alone."""
+"""Fits a call: all series in one panel if they learn from each other, and otherwise each alone."""
 
 from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import replace
 from typing import TypeVar
 
 import pandas as pd
@@ -9,31 +10,35 @@ from paastats._arrays import Indices
 from paastats._crossval.orders import reason
 from paastats._crossval.panel import in_batches
 from paastats._fitting.panel import fit_panel, fit_setups
+from paastats._frames.calendar import Calendar
 from paastats._frames.groups import split_groups
 from paastats._parallel import recorded_warnings, run_jobs
 from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, encode, prepare
-from paastats._results.groups import NO_ROWS, Groups, numbered, warn_by_group
-from paastats._results.record import Records
-from paastats._row_warnings import Message, messages_in, one_warning_a_cause
+from paastats._results.model import NO_ROWS, FittedModel, PanelFit
+from paastats._results.new_rows import numbered
+from paastats._row_warnings import Message, messages_in, one_warning_a_cause, warn_by_group
 
 _Read = TypeVar("_Read")
 _REFERENCES = 3  # long groups to try before a fault is taken for a mistake in the call
 
 
-def fit_groups(call: Call, frame: pd.DataFrame) -> Groups:
-    rows = rows_by_group(call, frame)
+def fit(call: Call, frame: pd.DataFrame, calendar: Calendar | None = None) -> FittedModel:
+    """`calendar` is that of one series, where it is known from more rows than these."""
+    if not call.by:
+        return FittedModel(call, [fit_panel(call, Dataset(frame, calendar=calendar))])
+    rows = training_groups(call, frame)
     if not call.shares or len(rows) == 1:
-        return fit_apart(Groups(call, [], {}, {}), _each_alone(frame, rows))
+        return fit_apart(FittedModel(call, [], call.by), _each_alone(frame, rows))
     setups, apart = read_together(call, frame, rows, lambda data: prepare(call, data))
-    groups = Groups(call, [fit_setups(setups)], {}, {})
-    warn_of_untrained(groups)
+    model = FittedModel(call, [fit_setups(setups)], call.by)
+    warn_of_untrained(model)
     if not apart:
-        return groups
-    groups = fit_apart(groups, _each_alone(frame, {key: rows[key] for key in apart}))
-    alone = [key for key in apart if key in groups.places]
+        return model
+    model = fit_apart(model, _each_alone(frame, {key: rows[key] for key in apart}))
+    alone = [key for key in apart if key in model.places]
     warn_by_group({key: [f"fitted alone, as it cannot be pooled: {apart[key]}"] for key in alone})
-    return groups
+    return model
 
 
 def read_together(
@@ -56,7 +61,7 @@ def read_together(
     return without(apart), apart
 
 
-def rows_by_group(call: Call, frame: pd.DataFrame) -> dict[Hashable, Indices]:
+def training_groups(call: Call, frame: pd.DataFrame) -> dict[Hashable, Indices]:
     rows = split_groups(frame, call.by)
     if not rows:
         raise ValueError("too few rows: the data has no row with a group")
@@ -70,14 +75,14 @@ def dataset_of(frame: pd.DataFrame, rows: Mapping[Hashable, Indices]) -> Dataset
     )
 
 
-def warn_of_untrained(groups: Groups) -> None:
-    untrained = [key for key in groups.places if key not in groups.fitted]
+def warn_of_untrained(model: FittedModel) -> None:
+    untrained = [key for key in model.places if key not in model.fitted]
     warn_by_group(
         {key: [f"{NO_ROWS}, so only pooled candidates order for it"] for key in untrained}
     )
 
 
-def fit_apart(before: Groups, datasets: Mapping[Hashable, Dataset]) -> Groups:
+def fit_apart(before: FittedModel, datasets: Mapping[Hashable, Dataset]) -> FittedModel:
     """`before`, with each of the groups in `datasets` fitted anew and alone."""
     call, keys = before.call, list(datasets)
     call.check_may_fit()  # or every group would fail for it
@@ -88,7 +93,7 @@ def fit_apart(before: Groups, datasets: Mapping[Hashable, Dataset]) -> Groups:
     batches = run_jobs(_fit_each, jobs, "groups", call.options.n_jobs, call.options.progress)
     results = dict(zip(keys, (result for batch in batches for result in batch), strict=True))
 
-    fits = {records[0].setup.keys: records for records in before.panels}
+    fits = {panel.keys: panel for panel in before.panels}
     failures, waiting = dict(before.failures), dict(before.waiting)
     for key, (result, _) in results.items():
         if isinstance(result, str):
@@ -104,18 +109,18 @@ def fit_apart(before: Groups, datasets: Mapping[Hashable, Dataset]) -> Groups:
         raise ValueError(why if alike else f"every group failed. The first, {key!r}: {why}")
     warn_by_group({key: warned for key, (_, warned) in results.items()})
     warn_by_group({k: [f"failed and was left out: {failures[k]}"] for k in keys if k in failures})
-    return Groups(call, list(fits.values()), failures, waiting)
+    return replace(before, panels=list(fits.values()), failures=failures, waiting=waiting)
 
 
 def _each_alone(frame: pd.DataFrame, rows: Mapping[Hashable, Indices]) -> dict[Hashable, Dataset]:
     return {key: Dataset(frame.iloc[position], keys=(key,)) for key, position in rows.items()}
 
 
-def _fit_each(call: Call, datasets: list[Dataset]) -> list[tuple[Records | str, list[Message]]]:
+def _fit_each(call: Call, datasets: list[Dataset]) -> list[tuple[PanelFit | str, list[Message]]]:
     """Each panel's fit or the reason why there is none, and its warnings."""
     results = []
     for data in datasets:
-        result: Records | str
+        result: PanelFit | str
         with recorded_warnings() as caught:
             try:
                 result = fit_panel(call, data)
