@@ -54,11 +54,9 @@ def clean(
 ) -> Cleaned:
     """After `longest_closure` rows of zeros, the level from before them is given up."""
     rows, zero = known.by_series, known.demand == 0
-    without, nowhere = structure.without if structure else (), np.zeros(len(known), dtype=bool)
+    nowhere = np.zeros(len(known), dtype=bool)
     confirming_rows = structure.confirming_rows if structure else 1
     demand, typical = _with_spikes_capped(known, settings, confirming_rows)
-    if "spikes" in without:
-        demand = known.demand
 
     # Both sums run over the zeros since the last sale.
     run, chance = rows.streak(zero, name="run"), _chance_of_zero(known, settings)
@@ -69,21 +67,16 @@ def clean(
 
     opens = nowhere if known.opens is None else known.opens & pick(padded, rows.previous)
 
-    ordinary = ~nowhere
-    if "short closures" not in without:
-        ordinary = (evidence <= settings.closure_evidence) | (run > longest_closure)
+    ordinary = (evidence <= settings.closure_evidence) | (run > longest_closure)
     if structure is not None:
         ordinary &= ~_reversals(known, demand, structure)
-    if "first sale" not in without:
-        # One sale after a long silence may be a launch or a one-off, and only the next can tell.
-        silent = (stopped & (run >= longest_closure)) | padded
-        demand = np.where(pick(silent, rows.previous, False) & ~opens, 0.0, demand)
 
-    closed = reopened = launched = nowhere
-    if "closed days" not in without:
-        closed, reopened = _closed_and_reopened(known, settings)
-    if "launches" not in without and (known.remembers or padded.any()):
-        launched = _launched(known, opens, settings)
+    # One sale after a long silence may be a launch or a one-off, and only the next can tell.
+    silent = (stopped & (run >= longest_closure)) | padded
+    demand = np.where(pick(silent, rows.previous, False) & ~opens, 0.0, demand)
+
+    closed, reopened = _closed_and_reopened(known, settings)
+    launched = _launched(known, opens, settings) if known.remembers or padded.any() else nowhere
     return Cleaned(
         demand=demand,
         typical=typical,

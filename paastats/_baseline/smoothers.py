@@ -95,13 +95,12 @@ class Smoothers:
         structure: StructureSettings | None,
     ) -> None:
         self.known, self.settings, self._structure = known, settings, structure
+        self._is_structural = structure is not None and structure.is_structural
         self.trend_half_lives = (
-            structure.trend_half_lives if structure and "trend" not in structure.without else ()
+            structure.trend_half_lives if structure and self._is_structural else ()
         )
         # Errors fade with each sale, since a slow seller's rows between them tell little.
-        self.ages = (
-            known.demand != 0 if structure and "memory in sales" not in structure.without else None
-        )
+        self.ages = known.demand != 0 if structure else None
         self.slow = known.by_series.mean(known.demand, settings.slow_half_life, name="slow")
         self._seasonal = _seasonal_indices(known, reopened, settings)
         like_before = [known.by_phase[index.season].previous for index in self._seasonal]
@@ -159,7 +158,7 @@ class Smoothers:
                 # Whether a day is closed is for the series' own rows to say, once it has some.
                 parent = np.where((like >= 0) & (parent < self._structure.closed_effect), 1, parent)
             indices.append(index.at(like, parent))
-        if self._structure and likes and "shared season" not in self._structure.without:
+        if self._is_structural and likes:
             indices.append(rows.shared_index)
         return np.array(indices)
 
@@ -184,7 +183,7 @@ class Smoothers:
             np.multiply(levels, self._indices[:, None, steps:], out=errors[..., steps:])
             errors -= self.known.demand
             np.abs(errors, out=errors)
-            if self._structure and "squared errors" not in self._structure.without:
+            if self._structure:
                 errors *= errors
             errors *= rows.count > steps  # the others were forecast from another series
             totals = rows.total(
@@ -193,7 +192,7 @@ class Smoothers:
                 ages=self.ages,
                 name=f"errors {steps}",
             )
-            if self._structure and "squared errors" not in self._structure.without:
+            if self._structure:
                 np.sqrt(totals, out=totals)
             self._errors[steps] = totals.reshape(errors.shape)
             if self._structure and steps > 1:  # a young series has only errors of one period

@@ -199,7 +199,7 @@ class Learner:
         if guard is None:
             return rule
         assert self.safeguards is not None
-        is_judged = "outdone" not in self.safeguards.without
+        is_judged = not self.safeguards.has_model
         if is_judged and train.base_forecast is not None and train.scale is None:
             guard = self._judged(guard, rule, train, level)
         return GuardedRule(guard, rule)

@@ -188,7 +188,6 @@ class Samples:
         setup, key = self._setup, (spec.formula, spec.pool, spec.guard)
         if key not in self._guarded_designs:  # all series share them
             design = setup.training.layouts[spec.formula]
-            has_model = setup.training.layouts[_guard_formula(spec)].has_model
             in_units_of_demand = not spec.pool and design.scale is None
             self._guarded_designs[key] = Safeguards(
                 columns=design.covariates,
@@ -196,7 +195,7 @@ class Samples:
                 lags=np.flatnonzero(design.from_demand & in_units_of_demand),
                 cover=setup.options.cover,
                 settings=setup.guard_settings,
-                without=setup.encoder.options.structure.without if has_model else (),
+                has_model=setup.training.layouts[_guard_formula(spec)].has_model,
             )
         return self._guarded_designs[key]
 

@@ -1,11 +1,12 @@
 """The numbers that a fit was tuned by. They are saved with it, so their defaults may change."""
 
 import dataclasses
+import reprlib
 import typing
 from typing import Any, NamedTuple
 
 from paastats._baseline.settings import BaselineSettings
-from paastats._baseline.structure.settings import SWITCHES, StructureSettings
+from paastats._baseline.structure.settings import StructureSettings
 from paastats._censoring.filter import FilterSettings
 from paastats._model.guard.settings import GuardSettings
 from paastats._plan.setup import Setup
@@ -17,7 +18,6 @@ from paastats._storage.checks.layouts import (
     Sizes,
     each,
     expect,
-    one_of,
     share,
     within,
 )
@@ -41,24 +41,41 @@ class Settings(NamedTuple):
 
 
 def settings_to_plain(settings: Settings) -> dict[str, dict[str, Any]]:
-    return {part: dataclasses.asdict(record) for part, record in settings._asdict().items()}
+    plain = {part: dataclasses.asdict(record) for part, record in settings._asdict().items()}
+    del plain["structure"]["knows_launches"], plain["structure"]["is_structural"]
+    plain["structure"]["without"] = settings.structure.without
+    return plain
 
 
 def settings_from_plain(plain: dict[str, dict[str, Any]], trusted: bool) -> Settings:
     """A setting that the file lacks is as it was before it could be set, whatever its default."""
     records = {}
     for part, kind in typing.get_type_hints(Settings).items():
-        # Where a file lacks some of the structure's settings, none of its formulas reads them.
-        before = version_2.SETTINGS.get(part) or dataclasses.asdict(kind())
-        values, types = before | plain.get(part, {}), typing.get_type_hints(kind)
-        if unknown := values.keys() - types.keys():
+        before = version_2.SETTINGS[part]
+        values = before | plain.get(part, {})
+        if unknown := values.keys() - before.keys():
             raise ValueError(f"it has a setting {unknown.pop()!r} that this release does not know")
+        facts = _facts_from(values.pop("without")) if kind is StructureSettings else {}
         if not trusted:
-            check_types(values, types, part)
+            types = typing.get_type_hints(kind)
+            check_types(values, {name: types[name] for name in values}, part)
             values = {name: _hashable(value) for name, value in values.items()}
-            Schema(**{name: _LIMITS.get(name, _positive) for name in types}).check(values, {}, part)
-        records[part] = kind(**values)
+            limits = {name: _LIMITS.get(name, _positive) for name in values}
+            Schema(**limits).check(values, {}, part)
+        records[part] = kind(**values, **facts)
     return Settings(**records)
+
+
+def _facts_from(without: Any) -> dict[str, bool]:
+    """Releases have written only two lists of the rules that a fit goes without."""
+    check_types({"without": without}, {"without": tuple[str, ...]}, "structure")
+    for knows_launches in (True, False):
+        if tuple(without) == StructureSettings(knows_launches=knows_launches).without:
+            return {"knows_launches": knows_launches, "is_structural": True}
+    raise ValueError(
+        f"it goes without the rules {reprlib.repr(list(without))}, a choice that no release has "
+        "offered and this one cannot follow. Fit it again"
+    )
 
 
 def _hashable(value: Any) -> Any:
@@ -85,5 +102,7 @@ _LIMITS: dict[str, Check] = {
     "ratio_quantiles": each(within(0, 1)),
     "years": within(1, 20),
     "damping": share,
-    "without": each(one_of(*SWITCHES)),
+    "near_days": within(1, 30),  # with the next, so that `days_ahead` stays positive
+    "far_days": within(1, 75),
+    **dict.fromkeys(["sold_out_rounds", "sold_out_steps"], within(1, 10)),
 }

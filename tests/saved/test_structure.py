@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import paastats as ps
-from paastats._baseline.structure.settings import SWITCHES, StructureSettings
+from paastats._baseline.structure.settings import StructureSettings
 
 
 @pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
@@ -17,8 +17,8 @@ def test_orders_hold_whatever_the_defaults(name, version, monkeypatch):
     folder = Path(__file__).parent / f"version-{version}"
     defaults = StructureSettings.__init__.__kwdefaults__
     for setting, value in list(defaults.items()):
-        halved = SWITCHES if setting == "without" else (3,) if type(value) is tuple else value / 2
-        monkeypatch.setitem(defaults, setting, halved)
+        other = not value if type(value) is bool else (3,) if type(value) is tuple else value / 2
+        monkeypatch.setitem(defaults, setting, other)
     expected = json.loads((folder / "expected.json").read_text())[name]
     orders = ps.load(folder / name).predict(expected["new"])
     np.testing.assert_allclose(orders, expected["orders"], rtol=1e-6)

@@ -76,18 +76,18 @@ class Structure:
             self._tame = tame.without_seasons()
 
         self.effect, self.opened = np.ones(len(known)), np.zeros(len(known), dtype=bool)
-        numbers = len(covariates.numbers) if "numbers" not in settings.without else 0
+        numbers = len(covariates.numbers)
         self._numbers = [self._number(number, pool) for number in range(numbers)]
-        events = len(covariates.events) if "events" not in settings.without else 0
+        events = len(covariates.events)
         labels = [covariates.event_in(number, known.rows) for number in range(events)]
         self._events = [self._event(at, label, pool) for at, label in enumerate(labels)]
         self._easter = None
-        if calendar.seasons == (52,) and "year effects" not in settings.without:
+        if calendar.seasons == (52,) and settings.is_structural:
             self._easter = self._event(events, self._weeks_from_easter(known.rows), pool)
         self._year_effect = np.ones(len(known))
         self.reference = self._reference_so_far("year")
         self._year = self._yearly(pool)
-        may_change = known.remembers and self._year is not None and self._year.takes_effects
+        may_change = known.remembers and self._year is not None and settings.is_structural
         if may_change or (self._year_effect != 1).any():
             self.reference = self._reference_so_far("peers")
         self.peers = Peers(tame, self.effect, self.reference, self._groups, pool, settings)
@@ -102,7 +102,7 @@ class Structure:
         rows = replace(self.known.rows, shared_index=self._known_index)
         demand = self.known.demand / np.maximum(self.effect, self.settings.closed_effect)
         telling = ~self.opened & (~self._closed | self._sold_while_closed)
-        opens = None if "like launches" in self.settings.without else self._opens()[telling]
+        opens = self._opens()[telling] if self.settings.knows_launches else None
         return KnownDemand(rows.take(telling), demand[telling], self.known.seasons, opens)
 
     def _opens(self) -> Mask:
@@ -208,8 +208,7 @@ class Structure:
             factor, last_year = self._from_earlier_years(targets, last)
             effect, columns = effect * factor, columns | last_year
             opening = np.maximum(opening, effect * self._level_out_of_season(targets, last))
-        if "surprises" not in self.settings.without:
-            columns |= self.peers.surprises(targets, last)
+        columns |= self.peers.surprises(targets, last)
         # Demand that came during an expected closure shows that there is none.
         effect[pick(self._sold_while_closed, last) & (effect < closed)] = closed
 
@@ -260,12 +259,12 @@ class Structure:
         sources = [*(f"peers {number}" for number in range(len(self._groups))), "own"]
         names = [f"{source} year {name}" for source in sources for name in COLUMNS]
         columns = dict(zip(names, values, strict=True))
-        if self._year.takes_effects:
+        if self.settings.is_structural:
             columns["year effect"] = np.log(effect + self.settings.closed_effect)
-        return effect, {} if "last year" in self.settings.without else columns
+        return effect, columns
 
     def _shared_index(self, rows: ClockedRows, cutoff: Indices) -> Vector:
-        if "shared season" in self.settings.without:
+        if not self.settings.is_structural:
             return np.ones(len(cutoff))
         return self.peers.season(rows, cutoff)
 

@@ -9,8 +9,6 @@ from paastats._baseline.structure.reference import Reference, shrunk
 from paastats._baseline.structure.settings import StructureSettings
 from paastats._baseline.subseries import pick, ratio
 
-_STEADYING = 0.2  # of the level, added to demand so that a zero has a logarithm
-
 
 class Number:
     """A series' own regression of surprises on changes, shrunk toward that of all series.
@@ -41,7 +39,7 @@ class Number:
         recent_count, recent_total = pick(recent, rows.previous)
         change = ratio(values - ratio(recent_total, recent_count), self._size)
         change *= present & (recent_count > 0) & (np.abs(change) > 1e-9)  # not by rounding
-        floor = _STEADYING * reference.level
+        floor = settings.number_steadying * reference.level
         surprise = np.log(ratio(known.demand + floor, reference.expected + floor, 1.0) + 1e-9)
         weight = reference.precision * np.minimum(ratio(reference.expected, reference.level), 1)
         terms = [weight * change**2, weight * change * surprise, change**2]

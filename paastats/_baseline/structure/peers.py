@@ -12,11 +12,6 @@ from paastats._baseline.structure.reference import Reference, net_mean, shrunk_m
 from paastats._baseline.structure.settings import StructureSettings
 from paastats._baseline.subseries import pick, ratio
 
-_STEADYING = 0.1  # of the level, added to what is expected so that a surprise stays moderate
-_LARGEST_SURPRISE = 3.0
-_USUAL_HALF_LIFE = 200  # periods, of the number of series that report
-_NEAR = 0.3  # a distance between log sizes, within which all series count alike in a median
-
 
 class Peers:
     """`groups` has, for each way to group the series, a label for each series' number.
@@ -88,7 +83,8 @@ class Peers:
                 "like": totals.at(label, like),
             }
             # Where only a few of the series have reported, they do not speak for all.
-            least = totals.mean_until(label, period, _USUAL_HALF_LIFE)[0] / 2 + 1e-6
+            usual = totals.mean_until(label, period, self.settings.reporting_half_life)[0]
+            least = usual / 2 + 1e-6
             for name, (weight, total) in sums.items():
                 columns[f"peers {number} {name}"] = total / np.maximum(weight, least)
         own = self._surprise
@@ -100,10 +96,10 @@ class Peers:
 
     @cached_property
     def _surprise(self) -> Vector:
-        reference = self.reference
-        scale = reference.expected + _STEADYING * reference.level
+        reference, settings = self.reference, self.settings
+        scale = reference.expected + settings.surprise_steadying * reference.level
         surprise = ratio(self.known.demand - reference.expected, scale)
-        return self.known.carried("surprise", np.minimum(surprise, _LARGEST_SURPRISE))
+        return self.known.carried("surprise", np.minimum(surprise, settings.largest_surprise))
 
     @cached_property
     def _surprises(self) -> list[Totals]:
@@ -153,7 +149,8 @@ class Peers:
                 totals = self.pool.totals(f"size {step} {number}", label, period, terms, labels)
                 total_weight, *sums = totals.at(label, period)
                 centre = ratio(np.array(sums), total_weight * (total_weight > 1e-6))
-                weight = (weight > 0) / np.maximum(np.abs(left[0] - centre[0]), _NEAR)
+                distance = np.abs(left[0] - centre[0])
+                weight = (weight > 0) / np.maximum(distance, self.settings.near_size)
             left = left - centre
             sizes.append(totals)
         return sizes

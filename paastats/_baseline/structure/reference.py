@@ -9,8 +9,6 @@ from paastats._baseline.demand import KnownDemand, steadiness
 from paastats._baseline.structure.settings import StructureSettings
 from paastats._baseline.subseries import pick, ratio
 
-_LEAST_NOISE = 1e-4
-
 
 @dataclass(frozen=True)
 class Reference:
@@ -48,7 +46,7 @@ class Reference:
     ) -> "Reference":
         """It learns from the rows that are `counted`, whose `effect` is known."""
         rows = known.by_series
-        if "leading zeros" not in settings.without:  # they would make a launch look like an effect
+        if settings.knows_launches:  # zeros before a first sale would make it look like an effect
             counted = counted & (rows.total(known.demand > 0, np.inf, name=f"{name}: sales") > 0)
         demand, exposure = known.demand * counted, effect * counted
 
@@ -72,7 +70,7 @@ class Reference:
         squares, total = before("noise", terms, settings.slow_half_life)
         # As for counts, the variance is taken to be a multiple of what is expected.
         multiple = ratio(squares + settings.first_noise * level**2, total + level)
-        precision = np.minimum(ratio(level, multiple), 1 / _LEAST_NOISE)
+        precision = np.minimum(ratio(level, multiple), 1 / settings.least_noise)
         closed = (index < settings.closed_effect) & (missed > settings.closed_doubt * multiple)
         return cls(level, index, expected, precision, closed)
 

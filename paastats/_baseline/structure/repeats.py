@@ -13,9 +13,6 @@ from paastats._smoothing import discounted_sums
 
 YEAR = 365
 COLUMNS = ("date", "weekday", "change")
-_WARM_UP = 10  # days for which a detail's own size stands in for the disagreement between years
-_STEADYING = 0.1  # added to both sides of a ratio, since either may be 0
-_LARGEST_GAP = 2.0
 
 Pairing = Callable[[Indices, int], Indices]
 """Gives, for some days and a number of years back, the days that stand for them."""
@@ -122,7 +119,8 @@ class Comparison:
         continues = np.arange(len(self.days)) > 0
         sums = discounted_sums(sums.reshape(-1, len(self.days)), 1 - 1 / YEAR, continues)
         differences, sizes, pairs, days = sums.reshape(4, *detail.shape)
-        mean = (differences + _WARM_UP * ratio(sizes, days)) / (pairs + _WARM_UP)
+        warm_up = self.settings.warm_up_days
+        mean = (differences + warm_up * ratio(sizes, days)) / (pairs + warm_up)
         return np.pi / 2 * mean**2
 
     def shown(self, sources: Sequence[Details], effects: Matrix, first: int) -> Matrix:
@@ -140,12 +138,12 @@ class Comparison:
             near_easter, dates.same_day_from_easter(days, self.nearest), by_weekday
         )
 
-        layers = [effects[1:].prod(axis=0)]
+        layers, steadying = [effects[1:].prod(axis=0)], self.settings.year_steadying
         for source in sources:
             for paired in (by_date, by_weekday):
                 detail = self._earlier(source.details[0], paired)[source.line]
-                gap = (detail + _STEADYING) / (effects[0] + _STEADYING) - 1
-                layers.append(np.minimum(gap, _LARGEST_GAP))
+                gap = (detail + steadying) / (effects[0] + steadying) - 1
+                layers.append(np.minimum(gap, self.settings.largest_year_gap))
             for level in (source.mean(3), source.mean(13, 0)):
                 layers.append(self._earlier(level, by_date)[source.line])
         return np.array(layers)
@@ -156,16 +154,20 @@ class Comparison:
         return np.where(place >= 0, values[:, np.maximum(place, 0)], np.nan)
 
 
-def columns_from(on_the_day: Matrix, last_known: Matrix) -> Matrix:
+def columns_from(on_the_day: Matrix, last_known: Matrix, settings: StructureSettings) -> Matrix:
     """Each source's `COLUMNS`, from the layers of `Comparison.shown` on those two days.
 
     The third is how the level moved from the last known day to this one, beyond what is expected.
     """
-    expected_change = _log_ratio(on_the_day[0], last_known[0])
+
+    def log_ratio(top: Vector, bottom: Vector) -> Vector:
+        return np.log((top + settings.year_steadying) / (bottom + settings.year_steadying))
+
+    expected_change = log_ratio(on_the_day[0], last_known[0])
     columns = []
     for first in range(1, len(on_the_day), 4):
         by_date, by_weekday, week = on_the_day[first : first + 3]
-        change = _log_ratio(week, last_known[first + 3]) - expected_change
+        change = log_ratio(week, last_known[first + 3]) - expected_change
         columns += [by_date, by_weekday, change]
     return np.nan_to_num(np.array(columns))
 
@@ -174,7 +176,3 @@ def _beyond(estimate: Matrix, prior: Matrix, doubt: Matrix) -> Matrix:
     """`prior` while the squared gap is within `doubt`, and soon `estimate` as it exceeds that."""
     gap = estimate - prior
     return prior + gap * (1 - np.minimum(ratio(doubt, gap**2, 1.0), 1) ** 2)
-
-
-def _log_ratio(top: Vector, bottom: Vector) -> Vector:
-    return np.log((top + _STEADYING) / (bottom + _STEADYING))

@@ -21,9 +21,6 @@ from paastats._baseline.subseries import pick, ratio
 from paastats._censoring.filter import Effect, FilterSettings, Stockouts, estimate_demand, surprise
 from paastats._censoring.sales import root, square
 
-_FARTHEST = 4.0  # standard deviations of a covariate
-_LEAST_FACTOR = 0.1  # on the root of demand
-
 
 def with_lost_demand(
     known: KnownDemand,
@@ -40,13 +37,13 @@ def with_lost_demand(
     # An empty shelf before a series' first sale says nothing of its demand, so it counts as new.
     telling = ~records["sold_out"] | (known.by_series.total(records["sales"] != 0, np.inf) > 0)
     known, records = known.take(telling), records[telling]
-    if "sold out" in settings.without or not len(known):
+    if not len(known):
         return known, known.demand * np.nan
 
     sales, sold_out, rows = records["sales"], records["sold_out"], known.rows
     seasons = [season for season in known.seasons if season <= filter_settings.longest_season]
     phases = [rows.clock % season for season in seasons]
-    effects = _effects(known, covariates, settings.effect_variance)
+    effects = _effects(known, covariates, settings)
 
     def filtered(factor: Vector | None) -> Stockouts:
         every = np.arange(len(known))
@@ -67,9 +64,11 @@ def with_lost_demand(
     return replace(known, demand=records["estimate"]), expected
 
 
-def _effects(known: KnownDemand, covariates: Covariates, variance: float) -> Sequence[Effect]:
+def _effects(
+    known: KnownDemand, covariates: Covariates, settings: StructureSettings
+) -> Sequence[Effect]:
     """One for each event, and one for each number in its own standard deviations so far."""
-    effects = []
+    effects, variance, farthest = [], settings.effect_variance, settings.farthest_number
     for event in range(len(covariates.events)):
         label = covariates.event_in(event, known.rows)
         effects.append(Effect(pd.factorize(label)[0], 1.0 * (label != NO_LABEL), variance))
@@ -79,8 +78,8 @@ def _effects(known: KnownDemand, covariates: Covariates, variance: float) -> Seq
         mean = ratio(*known.by_series.total([values, present], np.inf))
         gap = (values - mean) * present * (np.abs(values - mean) > 1e-9 * np.abs(mean))
         sd = np.sqrt(ratio(*known.by_series.total([gap**2, present], np.inf)))
-        load = np.clip(ratio(gap, sd), -_FARTHEST, _FARTHEST)
-        effects.append(Effect(np.zeros_like(known.rows.period), load, variance / _FARTHEST**2))
+        load = np.clip(ratio(gap, sd), -farthest, farthest)
+        effects.append(Effect(np.zeros_like(known.rows.period), load, variance / farthest**2))
     return effects
 
 
@@ -121,7 +120,6 @@ def _common_factor(
         rows.total([terms[1] * others, weight * others**2], settings.effect_half_life),
         rows.previous,
     )
-    loading = np.clip(
-        (sums[0] + settings.loading_prior / 2) / (sums[1] + settings.loading_prior), 0, 1.5
-    )
-    return np.maximum(1 + loading * others, _LEAST_FACTOR)
+    loading = (sums[0] + settings.loading_prior / 2) / (sums[1] + settings.loading_prior)
+    loading = np.clip(loading, 0, settings.largest_loading)
+    return np.maximum(1 + loading * others, settings.least_common_factor)

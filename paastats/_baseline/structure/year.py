@@ -51,7 +51,6 @@ class Year:
         settings: StructureSettings,
     ) -> None:
         self.rows, self.groups, self.settings = rows, groups, settings
-        self.takes_effects = "year effects" not in settings.without
         # Demand is taken over that of the year around it, so that sizes do not matter. In a group,
         # a series counts by its precision in that year.
         self._sold, self._exposure = np.zeros((2, len(demand)))
@@ -75,7 +74,7 @@ class Year:
         """Each target's effect, and the `COLUMNS` of each group and then of its own series."""
         effect = np.ones(len(targets.day))
         columns = np.zeros((len(COLUMNS) * (len(self.groups) + 1), len(targets.day)), np.float32)
-        if self._span is None or not (with_columns or self.takes_effects):
+        if self._span is None or not (with_columns or self.settings.is_structural):
             return effect, columns
         first, last = self._span
 
@@ -96,7 +95,7 @@ class Year:
                     shown = comparison.shown(sources, effects, start)
                     on_the_day = shown[:, line, day - start]
                     last_known = shown[:, line, known - start]
-                    columns[:, at] = columns_from(on_the_day, last_known)
+                    columns[:, at] = columns_from(on_the_day, last_known, self.settings)
         return effect, columns
 
     def ahead(self, series: Indices, known: int) -> Matrix:
@@ -127,8 +126,8 @@ class Year:
     ) -> tuple[Comparison, list[Details], Matrix]:
         comparison = Comparison(table.days, years_back, self.settings)
         sources = self._sources(table)
-        effects = comparison.effects(sources if self.takes_effects else [], len(table.series))
-        return comparison, sources, effects
+        with_effects = sources if self.settings.is_structural else []
+        return comparison, sources, comparison.effects(with_effects, len(table.series))
 
     def _sources(self, table: DayTable) -> list[Details]:
         sources = [

@@ -41,7 +41,6 @@ class YearAhead:
         old = relay.before.tables.get(_STAGE)
         is_fresh = ~np.isin(rows.series, [] if old is None else old["series"])
         self._year = year = year_of(is_fresh)
-        self.takes_effects = year.takes_effects
         self._first, self._last = settled_days(relay.begun, calendar, year.settings)
 
         self._fresh = distinct(rows.series[is_fresh & (rows.period <= relay.until)])
@@ -67,7 +66,8 @@ class YearAhead:
         day, known = (np.maximum(days - self._first, 0) for days in (some.day, some.known))
         effect[looks_up] = layers[0, day, line]
         if with_columns:
-            columns[:, looks_up] = columns_from(layers[1:, day, line], layers[1:, known, line])
+            on_the_day, last_known = layers[1:, day, line], layers[1:, known, line]
+            columns[:, looks_up] = columns_from(on_the_day, last_known, self._year.settings)
         return effect, columns
 
     def closing(self) -> Indices:

@@ -36,10 +36,6 @@ class RowGuards:
         holds = conditions(x[:, first.columns], first.factor)
         return np.asarray((holds & closed[self._which, self._series]).any(axis=1))
 
-    def is_trusted(self) -> Mask:
-        """False where the guard has lost all trust in its model."""
-        return np.asarray(self._similar.any(axis=1))[self._which]
-
     def similar_rows(self, zeros: Vector) -> Vector:
         """How many training rows had about each row's share of recent `zeros`."""
         return self._similar[self._which, nearest_step(zeros, self._similar.shape[1])]

@@ -96,8 +96,10 @@ class Safeguards:
     Outliers   the model is fitted to demand whose gross outliers are capped.
 
     `columns` are the design's covariates, and `factor` numbers the factor that each codes. `lags`
-    are its columns that look back at demand, if the model has them in units of demand. The
-    rules that are named in `without` are switched off.
+    are its columns that look back at demand, if the model has them in units of demand.
+
+    If the base forecast `has_model`, four rules did not pay and are left out: Range, Closures,
+    Outliers, and the loss of all trust in `judged`.
     """
 
     columns: Indices
@@ -105,7 +107,7 @@ class Safeguards:
     lags: Indices
     cover: int
     settings: GuardSettings
-    without: tuple[str, ...] = ()
+    has_model: bool = False
 
     def learn(self, sample: Sample, rows: Indices) -> tuple[Guard, Mask]:
         """The guard, and which of the `rows` are left for the model to learn from."""
@@ -115,7 +117,7 @@ class Safeguards:
 
         closed = np.zeros((series[-1] + 2, holds.shape[1]), dtype=bool)
         left: Mask = np.ones(len(rows), dtype=bool)
-        if "closed flags" not in self.without:
+        if not self.has_model:
             foreseen = np.zeros(len(rows), dtype=bool) if base is None else ~(base.scale > 0)
             closed = closed_conditions(holds, demand, series, foreseen, settings)
             if closed.any():
@@ -170,8 +172,6 @@ class Safeguards:
         orders = np.where(guard.is_closed(new.rows.x), 0.0, orders)
 
         # The best order is a value that demand can take, and between small ones that matters.
-        if "counts" in self.without:
-            return orders
         small = guard.is_whole() & (np.abs(orders) < self.settings.small_count)
         return np.where(small, np.round(orders) + 0.0, orders)  # + 0.0 turns -0.0 into 0.0
 
@@ -179,7 +179,7 @@ class Safeguards:
 
     def within_range(self, guard: Guard, rows: Rows) -> Rows:
         """The rows as the model may see them."""
-        if "range" in self.without:
+        if self.has_model:
             return rows
         margin = self.settings.range_margin * (guard.high - guard.low)
         low, high = guard.low - margin, guard.high + margin
@@ -204,7 +204,7 @@ class Safeguards:
             values = x.take(rows[block], axis=0).T[self.columns]
             lows.append(values.min(axis=1))
             highs.append(values.max(axis=1))
-            wanted = values[:, :0] if "closed flags" in self.without else values
+            wanted = values[:, :0] if self.has_model else values
             holds.append(conditions(wanted.T, self.factor))
         return np.min(lows, axis=0), np.max(highs, axis=0), np.vstack(holds)
 
@@ -217,8 +217,6 @@ class Safeguards:
         As in the ski-rental problem, stopping once the waste so far equals the cost of those keeps
         the total within twice the best.
         """
-        if "stops" in self.without:
-            return np.zeros(np.broadcast(level, base.missed).shape, dtype=bool)
         settings = self.settings
         missed_on_resuming = horizon + (self.cover - 1) / 2
         wait = level / (1 - level) * missed_on_resuming
@@ -262,16 +260,13 @@ class Safeguards:
         plain = self._plain_orders(base, new.level)
         similar = guard.similar_rows(base.zeros / self.cover)
         trust = similar**2 / (similar**2 + self.settings.prior_rows**2)
-        if "rare rows" in self.without:
-            trust = 1.0 * guard.is_trusted()
-        if not new.relative_to_base and "far lags" not in self.without:
+        if not new.relative_to_base:
             trust[self._has_far_lags(guard, new.rows.x)] = 0.0
-        if not new.relative_to_base and "shifts" not in self.without:
             # A model of demand itself knows nothing of a shift, so it is kept near the level.
             limited = np.clip(orders, guard.least * base.scale, guard.most * base.scale)
             trust = trust * (1 - self._signs_of_a_shift(guard, orders, limited, base))
             orders = limited
-        if base.in_play is not None and not new.relative_to_base and "effects" not in self.without:
+        if base.in_play is not None and not new.relative_to_base:
             trust = trust * (1 - self._blind_to_an_effect(orders, base, plain))
         if base.new is not None:
             trust[..., base.new > 0] = 0.0
@@ -331,7 +326,7 @@ class Safeguards:
 
     def without_outliers(self, values: Vector) -> Vector:
         """Capped far beyond the bulk: a mistyped demand ruins even some robust methods."""
-        return values if "outliers" in self.without else self._capped(values)
+        return values if self.has_model else self._capped(values)
 
     def _capped(self, values: Vector) -> Vector:
         ranked, outer = np.sort(values), max(len(values) // self.settings.outer_parts, 1)

@@ -1,8 +1,10 @@
 """A saved fit keeps its orders whatever the defaults become, and the arithmetic stays as it was.
 
-The files here are of release b013984. Between them they reach every setting.
+The files here are of release b013984. Between them they reach every setting but the structure's,
+which came later. The files that reach those are tested in ../test_structure.py.
 """
 
+import contextlib
 import dataclasses
 import json
 import typing
@@ -17,7 +19,7 @@ from saved_files import Opened
 
 import paastats as ps
 from paastats._storage import version_2
-from paastats._storage.settings import Settings
+from paastats._storage.settings import Settings, settings_from_plain, settings_to_plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
 
@@ -25,9 +27,13 @@ FILES = sorted(Path(__file__).parent.glob("*.paa"))
 RECORDS = typing.get_type_hints(Settings)
 SETTINGS = [
     (part, item.name)
-    for part in version_2.SETTINGS  # the structure's came later, and have test_structure.py
-    for item in dataclasses.fields(RECORDS[part])
+    for part, record in RECORDS.items()
+    for item in dataclasses.fields(record)
+    if item.type is not bool  # those follow from the formula, and from the file's `without`
 ]
+STRUCTURE = [setting for setting in SETTINGS if setting[0] == "structure"]
+EARLIER = [setting for setting in SETTINGS if setting not in STRUCTURE]
+STRUCTURAL_FILE = Path(__file__).parents[1] / "version-6" / "structural.paa"
 READ_BY_LATER_TERMS = [("guard", "strong_effect"), ("guard", "far_errors")]
 each_file = pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 only_at_length = pytest.mark.skipif(not LONG, reason="each setting alone needs PAASTATS_LONG=1")
@@ -87,7 +93,7 @@ def test_released_orders_and_guards_hold_whatever_the_defaults(path, monkeypatch
 
 
 @only_at_length
-@pytest.mark.parametrize(("part", "name"), SETTINGS)
+@pytest.mark.parametrize(("part", "name"), EARLIER)
 def test_no_one_default_changes_an_order(part, name, monkeypatch):
     change_default(monkeypatch, part, name, up=False)
     for path in FILES:
@@ -95,7 +101,7 @@ def test_no_one_default_changes_an_order(part, name, monkeypatch):
 
 
 @only_at_length
-@pytest.mark.parametrize(("part", "name"), [s for s in SETTINGS if s not in READ_BY_LATER_TERMS])
+@pytest.mark.parametrize(("part", "name"), [s for s in EARLIER if s not in READ_BY_LATER_TERMS])
 def test_the_files_reach_each_setting(part, name, monkeypatch):
     """So a change in the arithmetic around it fails a test too."""
     released = version_2.SETTINGS[part][name]
@@ -110,7 +116,24 @@ def test_the_files_reach_each_setting(part, name, monkeypatch):
 
 def test_every_setting_has_a_value_for_earlier_files():
     stated = [(part, name) for part, values in version_2.SETTINGS.items() for name in values]
-    assert sorted(stated) == sorted(SETTINGS)
+    assert sorted(stated) == sorted([*SETTINGS, ("structure", "without")])
+
+
+def test_a_file_states_every_setting_and_takes_none_from_the_defaults(monkeypatch):
+    for part, name in SETTINGS:
+        change_default(monkeypatch, part, name, up=name != "far_days")  # within its limit
+    other = Settings(*(record() for record in RECORDS.values()))
+    plain = settings_to_plain(other)
+    assert settings_to_plain(settings_from_plain({}, trusted=False)) == version_2.SETTINGS
+    monkeypatch.undo()
+    assert settings_from_plain(plain, trusted=False) == other
+
+
+def test_a_fit_from_version_5_is_saved_without_the_later_rules():
+    without = (*version_2.SETTINGS["structure"]["without"], "leading zeros", "like launches")
+    settings = settings_from_plain({"structure": {"without": without}}, trusted=False)
+    assert not settings.structure.knows_launches
+    assert settings_to_plain(settings)["structure"]["without"] == without
 
 
 GUARDED = {"ridge": ps.candidate("demand ~ history(demand)", "quantile_ridge", guard=True)}
@@ -121,7 +144,7 @@ def test_a_fit_keeps_the_settings_that_it_was_made_with(monkeypatch, tmp_path):
     data = cut_off(daily(), 105)
     usual = ps.paa(GUARDED, data[:100], censored="out", **CALL)
     with monkeypatch.context() as patch:
-        for part, name in SETTINGS:
+        for part, name in EARLIER:
             change_default(patch, part, name)
         other = ps.paa(GUARDED, data[:100], censored="out", **CALL)
         expected = other.predict(data[100:])
@@ -165,6 +188,44 @@ def test_an_impossible_setting_is_refused(name, value, complaint, tmp_path):
     file.set(name, to=value)
     with pytest.raises(ValueError, match=complaint):
         ps.load(file.save(tmp_path / "edited.paa"))
+
+
+def with_structure(name, value, path):
+    file = Opened(STRUCTURAL_FILE)
+
+    def edited(old):
+        return {"dict": [*(pair for pair in old["dict"] if pair[0] != name), [name, value]]}
+
+    file.set("item", "structure", to=edited)
+    return file.save(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "complaint"),
+    [
+        ("sold_out_rounds", 10**6, "sold_out_rounds is not from 1 to 10"),
+        ("sold_out_steps", 10**6, "sold_out_steps is not from 1 to 10"),
+        ("near_days", 10**6, "near_days is not from 1 to 30"),
+        ("far_days", 76, "far_days is not from 1 to 75"),
+        ("least_noise", 0, "least_noise is not from"),
+        ("without", ["spikes"], r"goes without the rules \['spikes'\], a choice that no release"),
+        ("without", "spikes", "without has the wrong type"),
+        ("is_structural", False, "setting 'is_structural' that this release does not know"),
+    ],
+)
+def test_an_impossible_setting_of_the_structure_is_refused(name, value, complaint, tmp_path):
+    with pytest.raises(ValueError, match=complaint):
+        ps.load(with_structure(name, value, tmp_path / "edited.paa"))
+
+
+@only_at_length
+@pytest.mark.parametrize("name", [name for _, name in STRUCTURE])
+def test_an_extreme_setting_of_the_structure_opens_or_is_refused(name, tmp_path):
+    is_tuple = isinstance(version_2.SETTINGS["structure"][name], tuple)
+    for value in (1e-6, 1, 10, 30, 75, 10**6):
+        path = with_structure(name, [value] * 20 if is_tuple else value, tmp_path / "edited.paa")
+        with contextlib.suppress(ValueError):
+            ps.load(path)
 
 
 @pytest.mark.parametrize("version", [2, 3])
