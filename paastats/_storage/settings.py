@@ -24,6 +24,12 @@ from paastats._storage.checks.layouts import (
 
 _MOST_ITEMS = 20  # in a setting that is a tuple
 _LARGEST = 10**6
+# The first release of format version 6 would refuse a file that names one of these.
+_WRITTEN_IF_CHANGED = (
+    *("least_noise", "number_steadying", "warm_up_days", "year_steadying", "largest_year_gap"),
+    *("surprise_steadying", "largest_surprise", "reporting_half_life", "near_size"),
+    *("largest_loading", "least_common_factor", "farthest_number"),
+)
 
 
 class Settings(NamedTuple):
@@ -44,6 +50,9 @@ def settings_to_plain(settings: Settings) -> dict[str, dict[str, Any]]:
     plain = {part: dataclasses.asdict(record) for part, record in settings._asdict().items()}
     del plain["structure"]["knows_launches"], plain["structure"]["is_structural"]
     plain["structure"]["without"] = settings.structure.without
+    for name in _WRITTEN_IF_CHANGED:
+        if plain["structure"][name] == version_2.SETTINGS["structure"][name]:
+            del plain["structure"][name]
     return plain
 
 
