@@ -4,10 +4,8 @@ The draws come from a censored regression on the candidate's own columns and on 
 alone, so each fold makes its own.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -17,12 +15,23 @@ from paastats._censoring.tail import tail_given_columns
 from paastats._censoring.windows import Windows
 from paastats._model.sample import Sample
 from paastats._model.scales import SeriesSizes
-
-if TYPE_CHECKING:
-    from paastats._model.learner import Learner
+from paastats._policies.protocol import Task
 
 
-def completed(learner: Learner, train: Sample) -> Sample:
+class Modelling(Protocol):
+    """The part of a `Learner` that is needed here: the units in which it models demand."""
+
+    @property
+    def task(self) -> Task: ...
+
+    def target(self, sample: Sample) -> Vector: ...
+
+    def restore(self, orders: Vector, sample: Sample) -> Vector: ...
+
+    def on_scale(self, sample: Sample, scale: Vector) -> Sample: ...
+
+
+def completed(learner: Modelling, train: Sample) -> Sample:
     """`train`, with demand in place of sales. Methods with a censored form also get the bounds."""
     if train.sold_out is None or not train.sold_out.any():
         return train
@@ -32,7 +41,7 @@ def completed(learner: Learner, train: Sample) -> Sample:
     return replace(train, rows=rows, demand=_drawn(learner, train), sold_out=None)
 
 
-def sizes_of_demand(learner: Learner, train: Sample) -> SeriesSizes:
+def sizes_of_demand(learner: Modelling, train: Sample) -> SeriesSizes:
     """The sizes of `train`, which are those of sales, raised by the share that each series lost."""
     sizes = train.sizes
     assert sizes is not None
@@ -52,7 +61,7 @@ def seconds(sample: Sample) -> float:
     return 4e-3 + min(rows, 8000) * (3e-6 + 3e-7 * columns) + 5e-8 * rows * columns
 
 
-def _drawn(learner: Learner, train: Sample) -> Vector:
+def _drawn(learner: Modelling, train: Sample) -> Vector:
     assert train.sold_out is not None
     target = learner.target(train)
     # Where the transform fails on a demand that was seen, the fit says so.
@@ -70,7 +79,7 @@ def _drawn(learner: Learner, train: Sample) -> Vector:
     return tail.completed(np.random.default_rng(learner.task.seed).random())
 
 
-def _columns(learner: Learner, train: Sample) -> Matrix:
+def _columns(learner: Modelling, train: Sample) -> Matrix:
     """The candidate's own, and what the other series say of each row, if that is known."""
     if train.in_hindsight is None:
         return train.rows.x
@@ -80,7 +89,7 @@ def _columns(learner: Learner, train: Sample) -> Matrix:
     return np.column_stack([train.rows.x, np.where(known, hint, np.median(hint[known]))])
 
 
-def _lost_in_windows(learner: Learner, train: Sample) -> Vector:
+def _lost_in_windows(learner: Modelling, train: Sample) -> Vector:
     """For each total, the demand that its periods lost."""
     single, first = train.single, train.rows.period
     assert single is not None

@@ -7,6 +7,7 @@
     strategies/   constant weights; a subset of the candidates; weights that vary with covariates
     optimisers/   one algorithm a file
 
+`region` has the weights that are allowed.
 `shrinkage` then moves the best weights toward equal ones, if that is asked for.
 
 The last two strategies call the first, which picks the optimiser:
@@ -19,6 +20,7 @@ The last two strategies call the first, which picks the optimiser:
                                                (few candidates) or exceedances (few rows)
 """
 
+from paastats._weights.region import GroupBound
 from paastats._weights.solution import Solution
 from paastats._weights.solving import replicates, resolve, solve
 from paastats._weights.statement.losses import Loss, Newsvendor, Piecewise, as_loss, piecewise
@@ -28,7 +30,7 @@ from paastats._weights.statement.options import (
     resolve_bounds,
     stratified_sample,
 )
-from paastats._weights.statement.problem import GroupBound, Problem
+from paastats._weights.statement.problem import Problem
 from paastats._weights.statement.risk import Risk, cvar, value_at_risk, variance
 
 __all__ = [

@@ -6,7 +6,7 @@ import numpy as np
 
 from paastats._arrays import Matrix, Vector
 from paastats._stored import stored
-from paastats._weights.reduction.region import Region
+from paastats._weights.region import Region
 
 
 @stored("weight_rule")

@@ -8,7 +8,7 @@ from paastats._arrays import Mask, Matrix, Vector
 from paastats._solvers.program import robust_scale
 from paastats._weights.reduction.duplicates import DistinctColumns
 from paastats._weights.reduction.reduced import Effort, Optimum, ReducedProblem
-from paastats._weights.reduction.region import Region
+from paastats._weights.region import Region
 from paastats._weights.shrinkage import automatic, even_by_merit, merits
 from paastats._weights.solution import Solution
 from paastats._weights.statement.losses import LossFunction

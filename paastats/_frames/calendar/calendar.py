@@ -146,7 +146,7 @@ class Calendar(Grid):
         return tuple(length for length in lengths if length > 1)
 
     def __str__(self) -> str:
-        return describe(self)
+        return describe(self, self.opening)
 
     def __repr__(self) -> str:
         return f"<calendar: {self}>"

@@ -1,16 +1,14 @@
 """Times and calendars in words."""
 
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices
-from paastats._frames.calendar.grid import DAY, HOUR, MINUTE, MONTH_END, weekdays
-
-if TYPE_CHECKING:
-    from paastats._frames.calendar.calendar import Calendar
+from paastats._frames.calendar.grid import DAY, HOUR, MINUTE, MONTH_END, Grid, weekdays
+from paastats._frames.calendar.opening import Opening
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 ORDINALS = {"first": 1, "second": 8, "third": 15, "fourth": 22, "last": MONTH_END}
@@ -38,31 +36,31 @@ def show_times(times: Any) -> str:
     return f"{shown} and {more:,} more" if more > 0 else shown
 
 
-def describe(calendar: "Calendar") -> str:
+def describe(grid: Grid, opening: Opening) -> str:
     """For example 'steps of 30 minutes, open Mon-Fri 07:00-21:00'."""
-    text = f"steps of {_step(calendar)}"
-    return f"{text}, open {_opening(calendar)}" if calendar.opening.cycle > 1 else text
+    text = f"steps of {_step(grid)}"
+    return f"{text}, open {_opening(grid, opening)}" if opening.cycle > 1 else text
 
 
-def _step(calendar: "Calendar") -> str:
-    unit, step = calendar.unit, calendar.step
+def _step(grid: Grid) -> str:
+    unit, step = grid.unit, grid.step
     if unit == "number":
         return str(step)
-    if calendar.counts_microseconds:
+    if grid.counts_microseconds:
         sizes = {"day": DAY, "hour": HOUR, "minute": MINUTE, "second": 10**6}
         name = next((name for name, size in sizes.items() if step % size == 0), "second")
         return _amount(step / sizes[name], name)
     if unit == "fiscal period":
-        weeks = "-".join(map(str, calendar.weeks))
+        weeks = "-".join(map(str, grid.weeks))
         return f"{_amount(step, unit)} ({weeks} weeks)"
     if unit == "day of month":
-        days = " and ".join("the last" if day == MONTH_END else str(day) for day in calendar.days)
-        return f"{step}/{len(calendar.days)} month (days {days})"
+        days = " and ".join("the last" if day == MONTH_END else str(day) for day in grid.days)
+        return f"{step}/{len(grid.days)} month (days {days})"
     if unit == "weekday of month":
-        which = " and ".join(name for name, day in ORDINALS.items() if day in calendar.days)
-        parts = len(calendar.days)
+        which = " and ".join(name for name, day in ORDINALS.items() if day in grid.days)
+        parts = len(grid.days)
         length = _amount(step, "month") if parts == 1 else f"{step}/{parts} month"
-        return f"{length} (the {which} {WEEKDAYS[calendar.weekday]})"
+        return f"{length} (the {which} {WEEKDAYS[grid.weekday]})"
     return _amount(step, unit)
 
 
@@ -70,19 +68,19 @@ def _amount(number: float, noun: str) -> str:
     return f"{number:g} {noun}{'' if number == 1 else 's'}"
 
 
-def _opening(calendar: "Calendar") -> str:
+def _opening(grid: Grid, opening: Opening) -> str:
     """Days with the same hours are named together."""
-    first = np.array(calendar.opening.slots) - calendar.ticks(np.array(0))
-    periods = first % calendar.opening.cycle
-    counts = calendar.origin + calendar.step * periods
-    if calendar.counts_microseconds:
+    first = np.array(opening.slots) - grid.origin // grid.step
+    periods = first % opening.cycle
+    counts = grid.origin + grid.step * periods
+    if grid.counts_microseconds:
         days, clocks = np.divmod(counts, DAY)
     else:
-        days, clocks = calendar.days_of(counts), None
+        days, clocks = grid.days_of(counts), None
     days_by_hours: dict[str, list[int]] = {}
     for weekday in range(7):
         if (here := weekdays(days) == weekday).any():
-            hours = "" if clocks is None else _hours(np.sort(clocks[here]), calendar.step)
+            hours = "" if clocks is None else _hours(np.sort(clocks[here]), grid.step)
             days_by_hours.setdefault(hours, []).append(weekday)
     return "; ".join(f"{_days(days)} {hours}".strip() for hours, days in days_by_hours.items())
 

@@ -9,7 +9,7 @@ import numpy as np
 from paastats._arrays import Matrix, Vector
 from paastats._weights.optimisers.linear import minimise, sides, unit_hinges
 from paastats._weights.reduction.reduced import ReducedProblem
-from paastats._weights.reduction.region import Region
+from paastats._weights.region import Region
 from paastats._weights.statement.risk import SHARE_SLACK
 
 MOST_ROWS = 200

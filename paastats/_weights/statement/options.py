@@ -11,9 +11,8 @@ import numpy as np
 
 from paastats._arrays import Mask
 from paastats._messages import count, did_you_mean
-from paastats._weights.reduction.region import SLACK, Region
+from paastats._weights.region import SLACK, GroupBound, Region
 from paastats._weights.statement.losses import Loss, LossFunction
-from paastats._weights.statement.problem import GroupBound
 from paastats._weights.statement.risk import Risk
 
 MOST_SUBSETS = 1_000_000

@@ -1,26 +1,12 @@
 """What the weights are asked to do."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from paastats._arrays import Mask, Matrix, Vector
+from paastats._weights.region import GroupBound
+from paastats._weights.solution import Solution
 from paastats._weights.statement.losses import Loss
 from paastats._weights.statement.risk import Risk
-
-if TYPE_CHECKING:
-    from paastats._weights.solution import Solution
-
-
-@dataclass(frozen=True)
-class GroupBound:
-    """Limits on the total weight of the candidates in `members`. Groups do not overlap."""
-
-    name: str
-    members: Mask
-    lower: float
-    upper: float
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from paastats._arrays import Matrix, Vector
 from paastats._weights.optimisers.linear import Constraints, minimise
 from paastats._weights.reduction.reduced import Effort, ReducedProblem, lowest
-from paastats._weights.reduction.region import Region
+from paastats._weights.region import Region
 from paastats._weights.solution import WeightRule
 from paastats._weights.strategies.constant import best_constant
 

@@ -7,9 +7,18 @@ import numpy as np
 
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._stored import stored
-from paastats._weights.statement.problem import GroupBound
 
 SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class GroupBound:
+    """Limits on the total weight of the candidates in `members`. Groups do not overlap."""
+
+    name: str
+    members: Mask
+    lower: float
+    upper: float
 
 
 @stored("weight_region")
