@@ -197,3 +197,29 @@ def test_the_fan_shows_history_and_the_coming_distribution(chain, days):
 def test_bad_levels(yaz, level, error, message):
     with pytest.raises(error, match=message):
         ps.paa([("steak ~ 1", "saa")], yaz, service_level=level)
+
+
+def test_levels_fitted_apart_order_update_and_save_though_their_groups_differ(yaz, tmp_path):
+    days = yaz[:44].melt("date", ["fish", "lamb"], "item", "sold")
+    old, new = days[days.date < yaz.date[40]], days[days.date >= yaz.date[40]]
+    spec, options = [("sold ~ lag(sold, 1)", "quantreg")], {"time": "date", "by": "item"}
+    apart = {
+        0.2: ps.paa(spec, old, service_level=0.2, **options),
+        0.8: ps.paa(spec, old[old.item == "lamb"], service_level=0.8, **options),
+    }
+    lamb = new[new.item == "lamb"]
+    ps.FitsByLevel(apart).update(lamb[:2], refit=False).save(tmp_path / "apart.paa")
+    orders = ps.load(tmp_path / "apart.paa").predict(lamb[2:])
+    for level, fit in apart.items():
+        np.testing.assert_allclose(orders[level], fit.predict(lamb)[2:])
+
+
+def test_levels_fitted_apart_plan_and_simulate_as_those_of_one_call(yaz):
+    spec = [("steak ~ ewm(steak, 7)", "eto_normal"), ("steak ~ 1", "saa")]
+    levels, options = [0.1, 0.5, 0.9], {"time": "date", "horizon": [1, 2], "cv": 2}
+    together = ps.paa(spec, yaz[:60], service_level=levels, **options)
+    each = {level: ps.paa(spec, yaz[:60], service_level=level, **options) for level in levels}
+    apart, terms = ps.FitsByLevel(each), ps.stock(lead_time=1, holding=1, shortage=5)
+    pd.testing.assert_frame_equal(apart.plan(terms), together.plan(terms))
+    tables = [fits.simulate(terms, yaz[60:63]).table for fits in (apart, together)]
+    pd.testing.assert_frame_equal(*tables)
