@@ -4,13 +4,14 @@ How those will be made is decided before any fitting, in a `Plan`. The fits then
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from paastats._arrays import Indices, Vector, distinct
+from paastats._averaging.procedure import gather, refit_loop
 from paastats._candidates import new_policy
 from paastats._crossval.folds import LeaveOneOut, Shuffled, Split, Validation
 from paastats._model import completion
@@ -111,24 +112,6 @@ class _Job(NamedTuple):
     work: Callable[..., Any]
     arguments: tuple[Any, ...]
     tests: Sequence[Any] | None = None
-
-
-def refit_loop(learner: Learner, sample: Sample, splits: Iterable[Split]) -> list[Vector]:
-    """Each fold's orders from a fit of its own: the reference that every shortcut must equal."""
-    return [
-        learner.order(learner.training(sample, train), sample.take(test)) for train, test in splits
-    ]
-
-
-def gather(rows: int, tests: Iterable[Any], orders: Iterable[Vector]) -> Vector:
-    """One order a row: NaN if no fold holds the row out, and the mean if several do."""
-    parts = list(orders)
-    levels = np.shape(parts[0])[1:] if parts else ()  # a `GridLearner` gives a column for each
-    total, times = np.zeros((rows, *levels)), np.zeros((rows, *[1] * len(levels)))
-    for test, part in zip(tests, parts, strict=True):
-        total[test] += part
-        times[test] += 1
-    return np.divide(total, times, out=np.full(total.shape, np.nan), where=times > 0)
 
 
 def try_models(

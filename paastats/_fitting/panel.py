@@ -1,4 +1,4 @@
-"""Fits one panel: held-out orders first, and then the weights."""
+"""Fits one panel by the steps of `_averaging/procedure.py`, for each band and service level."""
 
 from dataclasses import replace
 
@@ -47,6 +47,7 @@ def _fit_band(setup: Setup) -> Band:
     grid = setup.call.levels
     together = [name for name, spec in setup.specs.items() if grid and fits_levels_together(spec)]
     apart = [name for name in setup.specs if name not in together]
+    # An outcome has a candidate's held-out orders, and its final fit to all rows.
     shared = _cross_validated(setup, together, grid)
     setups, outcomes = [setup.at_level(level) for level in grid] or [setup], []
     for place, at_level in enumerate(setups):

@@ -1,13 +1,13 @@
 """The uncertainty of an order, from repeating the whole procedure on resampled rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
 
 from paastats._arrays import Indices, Matrix, Vector
+from paastats._averaging.procedure import Entrant, policy_average
 from paastats._crossval.folds import Blocked, LeaveOneOut, Shuffled, Split, Validation
-from paastats._crossval.orders import gather, refit_loop
 from paastats._crossval.panel import with_stand_ins
 from paastats._inference.resample import Blocks
 from paastats._model.learner import Learner
@@ -27,7 +27,7 @@ class Procedure:
     `problem` is the weights' program on the training rows `scored`, which have held-out orders.
     """
 
-    candidates: list[tuple[Learner, Sample, Sample]]
+    candidates: list[Entrant]
     validation: Validation
     problem: Problem
     scored: Indices
@@ -36,17 +36,13 @@ class Procedure:
 
     def repeat(self, chosen: Indices, replicate: int) -> Vector:
         """The new rows' orders after training on the rows `chosen`, which are sorted."""
-        splits, held_out, orders = self.splits(chosen, replicate), [], []
-        for learner, train, new in self.candidates:
-            sample = train.take(chosen)
-            parts = refit_loop(learner, sample, splits)
-            held_out.append(gather(len(chosen), (test for _, test in splits), parts))
-            orders.append(learner.order(learner.training(sample), new))
-        matrix = np.column_stack(held_out)
-        kept = ~np.isnan(matrix[:, 0])
-        problem = take_rows(self.problem, np.searchsorted(self.scored, chosen[kept]))
-        solution = solve(replace(problem, orders=matrix[kept]))
-        return (np.column_stack(orders) * solution.at(self.new_basis)).sum(axis=1)
+
+        def problem_on(rows: Indices) -> Problem:
+            return take_rows(self.problem, np.searchsorted(self.scored, chosen[rows]))
+
+        candidates = [one._replace(train=one.train.take(chosen)) for one in self.candidates]
+        splits = self.splits(chosen, replicate)
+        return policy_average(candidates, splits, problem_on, self.new_basis)
 
     def splits(self, chosen: Indices, replicate: int) -> list[Split]:
         """Folds of the original rows, carried over to the resample: copies stay together."""

@@ -3,8 +3,9 @@
 import numpy as np
 
 from paastats._arrays import Vector
+from paastats._averaging.procedure import Entrant
 from paastats._design.encoded import Encoded
-from paastats._inference.procedure import PanelProcedure, Procedure, Refit, order_margins
+from paastats._inference.order_margins import PanelProcedure, Procedure, Refit, order_margins
 from paastats._inference.resample import Blocks
 from paastats._messages import warn
 from paastats._panel.timeline import ALL_SERIES, rows_of
@@ -37,7 +38,7 @@ def _whole_procedure(record: Record, new: Encoded) -> Procedure:
     for name in record.names:
         series = ALL_SERIES if setup.specs[name].pool else 0
         learner, train = record.samples.model(name, series)
-        candidates.append((learner, train, record.samples.of(learner, new, level, series)))
+        candidates.append(Entrant(learner, train, record.samples.of(learner, new, level, series)))
     return Procedure(
         candidates,
         setup.validation,

@@ -12,6 +12,8 @@ from examples import FOUR, TWO, cost, counts, curve, least_cost, quantile_regres
 from scipy.stats import norm
 
 import paastats as ps
+from paastats._averaging.procedure import Entrant, policy_average
+from paastats._weights import Newsvendor, Problem
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +43,19 @@ def naive_orders(data, train, at):
 def test_held_out_orders_equal_naive_refits(data, fit):
     expected = [naive_orders(data, data.drop(row), data.x[row]) for row in data.index]
     np.testing.assert_allclose(fit.cv_orders, expected, atol=1e-6)
+
+
+def test_the_procedure_as_written_out_gives_the_orders_of_paa(data, fit):
+    models = [fit._record.samples.model(name, 0) for name in FOUR]
+    candidates = [Entrant(learner, rows, rows) for learner, rows in models]
+    every, bound = np.arange(len(data)), np.log(len(data)) / 15
+    leave_one_out = [(np.delete(every, row), every[[row]]) for row in every]
+
+    def problem_on(rows):
+        return Problem(None, data.demand.to_numpy()[rows], Newsvendor(3, 1), (-bound, 1 + bound))
+
+    orders = policy_average(candidates, leave_one_out, problem_on)
+    np.testing.assert_allclose(orders, fit.predict(data), atol=1e-6)
 
 
 def test_orders_for_new_rows_equal_naive_fits(data, fit):

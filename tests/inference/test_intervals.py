@@ -8,8 +8,8 @@ from examples import FOUR, TWO, cost, curve
 from scipy import signal, stats
 
 import paastats as ps
+from paastats._inference.order_margins import Procedure
 from paastats._inference.paired import paired_test
-from paastats._inference.procedure import Procedure
 from paastats._inference.resample import Blocks
 
 

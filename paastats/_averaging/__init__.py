@@ -1,0 +1,1 @@
+"""The paper: held-out orders, weights and intervals."""
