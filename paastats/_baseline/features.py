@@ -48,6 +48,8 @@ class Features:
 
     @classmethod
     def joined(cls, parts: Sequence["Features"]) -> "Features":
+        if len(parts) == 1:
+            return parts[0]
         arrays: dict[str, Any] = {
             name: np.concatenate([getattr(one, name) for one in parts])
             for name in parts[0]._arrays()
@@ -77,8 +79,10 @@ class Baseline:
     def known(self, demand: Past) -> KnownDemand:
         return KnownDemand(self._clocked(demand.rows), demand.values, self._seasons)
 
-    def targets(self, wanted: Wanted, cutoff: Indices, supposed: Matrix) -> TargetRows:
-        """The wanted rows, each of which may read demand up to its `cutoff`."""
+    def targets(self, wanted: Wanted, delay: int, supposed: Matrix | None = None) -> TargetRows:
+        """The wanted rows, each of which reads demand from `delay` periods back at the latest."""
+        cutoff = wanted.latest(delay)
+        supposed = np.empty((len(cutoff), 0)) if supposed is None else supposed
         horizon = self.calendar.count_open(wanted.period) - self.calendar.count_open(cutoff + 1) + 1
         rows = vars(self._clocked(Timeline(wanted.series, wanted.period)))
         steps = self._rounded(horizon)
@@ -133,9 +137,9 @@ class Baseline:
         return features
 
     @property
-    def from_calendar(self) -> tuple[Any, ...]:
+    def from_calendar(self) -> tuple[int, ...]:
         """What the known rows' sums take from the calendar, which may learn from later rows."""
-        return self._seasons, self._longest_closure, self.calendar.per_day
+        return *self._seasons, self._longest_closure, self.calendar.per_day
 
     def can_go_on(self, begun: int, newest: int) -> bool:
         """Whether a state that was `begun` in one period serves rows up to the period `newest`."""

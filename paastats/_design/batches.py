@@ -5,39 +5,42 @@ designs are deferred. A batch has the panel's scheme and the sums by which serie
 other, so its matrices are exactly its rows of the whole ones.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from paastats._arrays import Indices, distinct
+from paastats._baseline.forecaster import Route, State
 from paastats._design.encoded import Encoded
 from paastats._design.known_rows import KnownRows
-from paastats._design.peers import pooled_sums
-from paastats._formula.functions.resumed import from_batches
+from paastats._formula.syntax.demand import has_forecast_model
 from paastats._formula.syntax.specification import Specification
 from paastats._panel.timeline import Wanted
 
 _BATCH_ROWS = 100_000
 
 
-def can_defer(specification: Specification) -> bool:
-    """The usable rows are found without ``history()``, so no other term may be made from it."""
+def can_defer(specification: Specification, pooled: Collection[str]) -> bool:
+    """Whether the formulas allow it. Those in `pooled` are fitted to all series at once."""
+    # The usable rows are found without history(), so no other term may be made from it.
     for expression, _ in specification.expressions:
-        for part in expression.parts():
-            calls = part.text.count("history(")
-            if calls > (part is expression and bool(part.call_of("history"))):
-                return False
-    return True
+        calls = sum(part.lookbacks.count("history") for part in expression.parts())
+        if calls > bool(expression.call_of("history")):
+            return False
+    # A pooled model learns from a sample, and needs a base forecast to scale the other series.
+    return all(
+        any(has_forecast_model(factor, specification.names) for factor in formula.factors())
+        for formula in specification.formulas
+        if formula.text in pooled
+    )
 
 
-def batch_of(training: KnownRows, codes: Indices) -> KnownRows:
+def batch_of(training: KnownRows, codes: Indices, coming: Wanted | None = None) -> KnownRows:
     """The series with these rising `codes`, which they keep."""
-    if training.sums is None:
-        training.sums = pooled_sums(training)
-    scheme = replace(training.scheme.with_matrices(), peers=training.sums, is_batch=True)
-    return KnownRows(scheme, training.panel.part(codes), training.horizons)
+    scheme, panel = training.scheme.with_matrices(), training.panel.part(codes)
+    route = Route(panel_sums=training.sums, coming=coming)
+    return KnownRows(scheme, panel, training.horizons, route=route)
 
 
 def first_batch(training: KnownRows) -> KnownRows:
@@ -52,18 +55,27 @@ def codes_by_batch(training: KnownRows) -> list[Indices]:
     return np.split(codes, np.searchsorted(codes, firsts[1:]))
 
 
-def coming_rows(training: KnownRows, horizons: Sequence[int]) -> Wanted:
+def coming_rows(training: KnownRows, horizons: Sequence[int]) -> Wanted | None:
     """The period after training at each horizon. A batch that is told them leaves its states."""
+    if training.route.states:  # the fits for all horizons share them
+        return None
     calendar, offsets = training.scheme.calendar, np.arange(training.scheme.cover)
     ahead = np.unique(np.add.outer(horizons, offsets))
     period = calendar.shift(training.demand.period.max(keepdims=True), 1)
     return Wanted(0 * ahead, period.repeat(len(ahead)), ahead, calendar)
 
 
-def take_states(training: KnownRows, batches: Sequence[Indices], states: Sequence[Any]) -> None:
+def take_states(
+    training: KnownRows, batches: Sequence[Indices], states: Sequence[Mapping[str, State]]
+) -> None:
     """Those that the batches with these codes left. The first order then reads no whole past."""
+    if not states[0]:
+        return
     absent = np.setdiff1d(distinct(training.panel.timeline.series), np.concatenate(batches))
-    training.smoothing.update(from_batches(states, training.sums, absent))
+    for key, forecaster in training.forecasters().items():
+        parts = [left[key] for left in states if key in left]
+        if len(parts) == len(states) and len({part.steps for part in parts}) == 1:
+            training.route.states[key] = forecaster.join(parts, training.sums[key], absent)
 
 
 def with_covariates(training: KnownRows) -> Iterator[Encoded]:
@@ -73,5 +85,4 @@ def with_covariates(training: KnownRows) -> Iterator[Encoded]:
         return
     for codes in codes_by_batch(training):
         batch = batch_of(training, codes)
-        batch.skip_base_forecast = True
-        yield batch.encoded
+        yield replace(batch, route=replace(batch.route, columns="blank")).encoded

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Vector, distinct
+from paastats._baseline.forecaster import Route
 from paastats._design.batches import batch_of, can_defer
 from paastats._design.encoded import Encoded
 from paastats._design.factors import Coding
@@ -17,7 +18,7 @@ from paastats._design.far_values import warn_of_far_demand
 from paastats._design.known_rows import KnownRows, OneSeries
 from paastats._design.learning import learn, require_usable_rows
 from paastats._design.new_rows import encode_new
-from paastats._design.peers import Others, Sums, pooled_sums
+from paastats._design.peers import Others
 from paastats._design.reading import read_clean, read_new, read_training, without_infinities
 from paastats._design.scheme import EncoderOptions, Scheme, specification_of, used_variables
 from paastats._design.stockouts import require_outcome, require_some_demand
@@ -35,7 +36,7 @@ from paastats._frames.tables import as_frame, with_headers
 from paastats._panel.dating import Dating
 from paastats._panel.horizons import shortest_allowed
 from paastats._panel.panel import Panel, Unsorted, series_codes, sort_rows, time_index
-from paastats._panel.timeline import NEVER, Timeline
+from paastats._panel.timeline import NEVER, Timeline, Wanted
 from paastats._panel.updates import append, dated_as_known, news, places_in
 
 _FEWEST_PERIODS = 8
@@ -68,6 +69,7 @@ class Encoder:
         series: Indices | None = None,
         freq: Any = None,
         horizons: Sequence[int] = (1,),
+        pooled: Collection[str] = (),
     ) -> "Encoder":
         """Learn the levels, the knots and the calendar of `data`, and encode its rows.
 
@@ -81,6 +83,8 @@ class Encoder:
             States the calendar, and may be that of an earlier encoder.
         horizons
             Each training row gets one of these.
+        pooled
+            Those of `formulas` that will be fitted to all series at once.
         """
         options, horizons = _checked_options(options, freq), _checked_horizons(horizons)
         frame, censored = as_frame(data), options.censored
@@ -97,7 +101,7 @@ class Encoder:
         if censored is not None:
             require_some_demand(panel.as_given().arrays, specification.response, censored)
 
-        if not can_defer(specification):
+        if options.in_batches and not can_defer(specification, pooled):
             options = replace(options, in_batches=False)
         scheme = Scheme(options, specification, used_variables(specification, names), calendar)
         return cls(learn(scheme, panel, horizons))
@@ -332,18 +336,14 @@ class Encoder:
                 known.append(KnownRows(scheme, panel, self.horizons, before, int(code)))
             else:
                 known.append(OneSeries(whole, int(code), before))
-        others = Others(lambda: self._pooled_sums, known[-1])
+        others = Others(self._known[-1], known[-1])
         for rows in known:
             rows.scheme = replace(rows.scheme, peers=others, code=rows.code or 0)
         return Encoder(*known)
 
-    def batch(self, codes: Indices) -> "Encoder":
+    def batch(self, codes: Indices, coming: Wanted | None = None) -> "Encoder":
         """The training rows of some series, which keep their rising `codes`."""
-        return Encoder(batch_of(self.training_rows, codes))
-
-    @cached_property
-    def _pooled_sums(self) -> Sums:
-        return pooled_sums(self._known[-1])
+        return Encoder(batch_of(self.training_rows, codes, coming))
 
     def with_later_rows(
         self,
@@ -368,9 +368,9 @@ class Encoder:
             fresh = places_in(rows, new, self.time)
             panel, calendar = scheme.dating.later(rows, scheme.calendar, self._panel, fresh)
             training = training.on(calendar)
-        later = KnownRows(training.scheme, panel, self.horizons, training, training.code)
-        later.skip_base_forecast = skip_base_forecast
-        later.smoothing = dict(self._known[-1].smoothing)  # the fit before keeps its own
+        states = dict(self._known[-1].route.states)  # the fit before keeps its own
+        route = Route(states, "blank" if skip_base_forecast else "all")
+        later = KnownRows(training.scheme, panel, self.horizons, training, training.code, route)
         # A mistake must not wait for an order. Rows before the new ones have been checked already.
         if self._later_rows is None or scheme.dating is None or self.options.censored is not None:
             later.result = later.encode(later.encoding())
@@ -383,9 +383,9 @@ class Encoder:
         if (read := other._later_rows) is None:
             return self
         training = self.training_rows.on(other._scheme.calendar)
-        later = KnownRows(training.scheme, read.panel, self.horizons, training, training.code)
-        later.pasts, later.encoded_panel = read.pasts, read.encoded_panel
-        later.skip_base_forecast, later.smoothing = read.skip_base_forecast, read.smoothing
+        later = KnownRows(
+            training.scheme, read.panel, self.horizons, training, training.code, read.route, read
+        )
         return Encoder(training, later)
 
     def extended(
@@ -493,8 +493,8 @@ class Encoder:
         import cloudpickle
 
         # Plain pickle cannot write the caller's lambdas, modules or local classes.
-        if self._scheme.is_batch:
-            parts = self._scheme.state(), self.variables, self._panel, self.horizons
+        if (route := self.training_rows.route).panel_sums is not None:
+            parts = self._scheme.state(), self.variables, self._panel, self.horizons, route
             return _unpickle_batch, (cloudpickle.dumps(parts),)
         return _unpickle, (cloudpickle.dumps((self.state(), self.variables)),)
 
@@ -508,9 +508,9 @@ def _unpickle(pickled: bytes) -> Encoder:
 def _unpickle_batch(pickled: bytes) -> Encoder:
     import cloudpickle
 
-    state, variables, panel, horizons = cloudpickle.loads(pickled)
+    state, variables, panel, horizons, route = cloudpickle.loads(pickled)
     scheme = Scheme.restore(state | {"code": None}, panel.frame(), variables)
-    return Encoder(KnownRows(replace(scheme, is_batch=True), panel, horizons))
+    return Encoder(KnownRows(scheme, panel, horizons, route=route))
 
 
 def _checked_horizons(horizons: Sequence[int]) -> tuple[int, ...]:

@@ -1,12 +1,13 @@
 """One pass of a scheme over some rows: as single periods, or as totals over a cover."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import InitVar, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from paastats._arrays import Indices
+from paastats._baseline.forecaster import Route
 from paastats._censoring.filter import Stockouts
 from paastats._design.encoded import Design, Encoded, change_rows
 from paastats._design.matrices import build_designs
@@ -28,44 +29,45 @@ from paastats._panel.panel import Panel, SortedRows, time_index
 from paastats._panel.past import Past
 
 
+@dataclass(eq=False, repr=False)
 class Encoding:
     """Evaluates the formulas on the sorted `rows` of a panel, and makes their designs.
 
     It holds every term's values, so it is dropped once the designs are made. In the methods,
     `horizon` has an entry for each sorted row, which is 0 where no order is asked for.
 
-    Parameters
+    Attributes
     ----------
     rows
         Those of `panel`, and perhaps more that only stand for periods.
     earlier
         What look-backs know from before these rows. None in training.
-    pasts
-        What they know up to the end of these rows, if that is at hand.
+    needed, handed_on
+        The columns without which a row is unusable, and those that `Encoded.columns` gets.
+    unsorted
+        How many rows count as dropped for want of a series or a time.
     """
 
-    def __init__(
-        self,
-        scheme: Scheme,
-        panel: Panel,
-        rows: SortedRows,
-        earlier: Mapping[str, Past] | None,
-        pasts: Mapping[str, Past] | None = None,
-    ) -> None:
-        self.scheme, self.panel, self.rows = scheme, panel, rows
-        # What suits rows of known demand. `encode_new` asks for less.
-        self.needed: Sequence[str] = scheme.plain_columns  # a row without these is unusable
-        self.handed_on: Sequence[str] = scheme.options.columns
-        self.unsorted = panel.unsorted
-        self.passes_over_infinite = False
-        self.what_if: WhatIf | None = None
+    scheme: Scheme
+    panel: Panel
+    rows: SortedRows
+    earlier: Mapping[str, Past] | None
+    route: Route
+    needed: Sequence[str]
+    handed_on: Sequence[str]
+    unsorted: int
+    passes_over_infinite: bool = False
+    what_if: WhatIf | None = None
+    known_pasts: InitVar[Mapping[str, Past] | None] = None  # up to the end of these rows
 
+    def __post_init__(self, known_pasts: Mapping[str, Past] | None) -> None:
+        scheme, rows = self.scheme, self.rows
         require_finite(f"column {scheme.response!r}", rows.columns[scheme.response])
-        self.source = Evaluation(scheme.context, rows.columns, rows.timeline, earlier)
-        self.source.pasts.update(pasts or {})
+        context, pasts = scheme.context_on(self.route), dict(known_pasts or {})
+        self.source = Evaluation(context, rows.columns, rows.timeline, self.earlier, pasts=pasts)
         self.stockouts: Stockouts | None = None
         if (flag := scheme.options.censored) is not None:
-            self.stockouts = estimate_stockouts(self.source, flag, scheme.options.stockout_filter)
+            self.stockouts = estimate_stockouts(self.source, flag)
             self.source.demand = self.stockouts["estimate"]
 
     def pasts(self) -> dict[str, Past]:
@@ -153,7 +155,7 @@ class Encoding:
     def _designs(self, rows: Evaluation, usable: Indices) -> dict[str, Design]:
         if self.what_if is not None and len(usable):
             rows = self.what_if.apply(rows)
-        return {} if self.source.no_designs else build_designs(self.scheme, rows, usable)
+        return {} if self.route.columns == "none" else build_designs(self.scheme, rows, usable)
 
     def _find_new_levels(self, rows: Evaluation, reason: Indices, findings: Findings) -> None:
         complete = reason == Reason.NONE

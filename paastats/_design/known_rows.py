@@ -1,14 +1,14 @@
 """The rows whose demand an encoder knows: those of training, and those that came later."""
 
 import copy
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from paastats._arrays import Indices
+from paastats._baseline.forecaster import Forecaster, Route, Sums
 from paastats._design.encoded import DeferredDesigns, Encoded, change_rows
 from paastats._design.encoding import Encoding
 from paastats._design.scheme import Scheme
@@ -19,35 +19,39 @@ from paastats._panel.doubts import Ranges
 from paastats._panel.horizons import assign_horizons
 from paastats._panel.panel import Panel
 from paastats._panel.past import Past
-from paastats._panel.timeline import NEVER, Timeline, Wanted, rows_of
+from paastats._panel.timeline import NEVER, Timeline, rows_of
 from paastats._panel.updates import with_dependents
 
 EncodedRows = tuple[Encoded, list[Findings]]
 """Encoded rows and the findings on them, followed by those on `single` if there is one."""
 
 
+@dataclass(eq=False, repr=False)
 class KnownRows:
     """A panel with its designs and its look-backs' pasts, each computed when first needed.
 
-    `before` has the rows that these came after, if any. `code` is the series' code in the whole
-    panel, if these rows are one series of it. The properties may be set, where a value is at hand.
+    Attributes
+    ----------
+    before
+        The rows that these came after.
+    code
+        The series' code in the whole panel, if these rows are one series of it.
+    route
+        For their base forecasts. Rows to order for go on from its states.
+    twin
+        The same rows at other horizons, which have all that no horizon changes.
+    needed
+        The columns without which a row is unusable, if not the scheme's plain ones.
     """
 
-    def __init__(
-        self,
-        scheme: Scheme,
-        panel: Panel,
-        horizons: tuple[int, ...],
-        before: "KnownRows | None" = None,
-        code: int | None = None,
-    ) -> None:
-        self.scheme, self.panel, self.horizons = scheme, panel, horizons
-        self.before, self.code = before, code
-        self.skip_base_forecast = False  # see `Evaluation`
-        self.needed = scheme.plain_columns  # a row without these is unusable
-        self.sums: Any = None  # of all series, once a batch has needed them
-        self.smoothing: dict[str, Any] = {}  # see `Evaluation`, also for the next
-        self.coming: Wanted | None = None
+    scheme: Scheme
+    panel: Panel
+    horizons: tuple[int, ...]
+    before: "KnownRows | None" = None
+    code: int | None = None
+    route: Route = field(default_factory=Route)
+    twin: "KnownRows | None" = None
+    needed: Sequence[str] | None = None
 
     @property
     def in_batches(self) -> bool:
@@ -57,6 +61,8 @@ class KnownRows:
     @cached_property
     def encoded_panel(self) -> Panel:
         """`panel`, with the earlier rows that it makes out of date. `result` is about these."""
+        if self.twin is not None:
+            return self.twin.encoded_panel
         if self.before is None:
             return self.panel
         earlier = [rows.panel for rows in (self.before.before, self.before) if rows is not None]
@@ -66,7 +72,14 @@ class KnownRows:
     @cached_property
     def pasts(self) -> Mapping[str, Past]:
         """What look-backs know, up to the end of these rows."""
-        return self.encoding().pasts()
+        return self.encoding().pasts() if self.twin is None else self.twin.pasts
+
+    @cached_property
+    def sums(self) -> Mapping[str, Sums]:
+        """For each term of ``history()``, those of all series up to the end of these rows."""
+        if self.twin is not None:
+            return self.twin.sums
+        return {key: forecaster.sums() for key, forecaster in self.forecasters().items()}
 
     @cached_property
     def result(self) -> EncodedRows:
@@ -104,13 +117,29 @@ class KnownRows:
                 text: past.revisable().without(panel.timeline)
                 for text, past in self.before.pasts.items()
             }
-        pasts = vars(self).get("pasts")  # only if they have been computed
-        encoding = Encoding(self.scheme, panel, panel.sorted(), earlier, pasts)
-        encoding.needed = self.needed
-        encoding.source.skip_base_forecast = self.skip_base_forecast
-        encoding.source.no_designs = self.in_batches
-        encoding.source.smoothing, encoding.source.coming = self.smoothing, self.coming
-        return encoding
+        return Encoding(
+            self.scheme,
+            panel,
+            panel.sorted(),
+            earlier,
+            route=Route(columns="none") if self.in_batches else self.route,
+            needed=self.needed or self.scheme.plain_columns,
+            handed_on=self.scheme.options.columns,
+            unsorted=panel.unsorted,
+            known_pasts=self.pasts if self.twin or "pasts" in vars(self) else None,
+        )
+
+    def forecasters(self) -> dict[str, Forecaster]:
+        """One for each term of ``history()``. Evaluating any one row gathers their arguments."""
+        some = (self.before or self).panel.sorted()
+        context = self.scheme.context_on(Route(columns="blank"))
+        columns = {name: values[:1] for name, values in some.columns.items()}
+        row = Evaluation(context, columns, some.timeline[:1], pasts=dict(self.pasts))
+        for expression, _ in self.scheme.specification.expressions:
+            for part in expression.parts():
+                if "history" in part.lookbacks:
+                    row(part)
+        return row.forecasters
 
     def encode(self, encoding: Encoding, evaluated: Evaluation | None = None) -> EncodedRows:
         horizon = self.horizon()
@@ -126,8 +155,7 @@ class KnownRows:
         panel, period = self.panel, self.panel.timeline.period
         is_due = period >= period[np.isin(panel.order, fresh)].min(initial=-NEVER)
         due = replace(panel, order=panel.order[is_due], timeline=panel.timeline[is_due])
-        part = KnownRows(self.scheme, due, self.horizons, self, self.code)
-        part.skip_base_forecast, part.smoothing = self.skip_base_forecast, self.smoothing
+        part = KnownRows(self.scheme, due, self.horizons, self, self.code, self.route)
         part.encode(part.encoding())
 
     def _deferring(self, encoded: Encoded) -> Encoded:
@@ -154,11 +182,8 @@ class KnownRows:
 
     def at(self, horizons: tuple[int, ...], before: "KnownRows | None") -> "KnownRows":
         """The same rows at other horizons."""
-        other = KnownRows(self.scheme, self.panel, horizons, before, self.code)
-        other.pasts, other.encoded_panel = self.pasts, self.encoded_panel
-        other.smoothing = self.smoothing
+        other = KnownRows(self.scheme, self.panel, horizons, before, self.code, self.route, self)
         if self.in_batches:
-            other.sums = self.sums
             return other
         encoded, findings = self.result
         if any(design.lagged for design in encoded.designs.values()):

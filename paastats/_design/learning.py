@@ -87,7 +87,7 @@ def _learn_transforms_again(
         return
     stateful = {text for text, _ in states}
     states.clear()
-    source.histories.clear()
+    source.forecasters.clear()
     rows.learn = source.learn = usable
     for part in (
         part for expression, _ in scheme.specification.expressions for part in expression.parts()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, distinct
+from paastats._baseline.forecaster import Route
 from paastats._design import unusable
 from paastats._design.encoded import Encoded
 from paastats._design.encoding import Encoding
@@ -42,13 +43,41 @@ def encode_new(
     `index` and `horizon` have an entry for each row that was given, in the frame's order. The rows
     that gaps="zero" added to `panel` get no order.
     """
-    asked = np.append(horizon, np.zeros(panel.added, dtype=np.int64))
-    encoded = _encode(known, panel, asked, need_demand, columns, what_if)
+    scheme, rows = known[0].scheme, panel.sorted()
+    horizon = np.append(horizon, np.zeros(panel.added, dtype=np.int64))
+    needed = [scheme.response] if need_demand else []
+    if scheme.cover > 1:
+        rows = _with_covered_periods(scheme, rows, _by_row(rows, horizon), needed)
+    rows = _with_periods_in_between(known, rows, _by_row(rows, horizon))
+    if scheme.options.seamless:
+        rows = _with_absent_periods(known, rows)
+    asked = _by_row(rows, horizon)
+
+    encoding = Encoding(
+        scheme,
+        panel,
+        rows,
+        known[-1].pasts,
+        route=Route(known[-1].route.states),
+        needed=needed,
+        handed_on=columns,
+        # Only rows that ask for an order can be left without one.
+        unsorted=int(np.count_nonzero(horizon) - np.count_nonzero(asked)),
+        passes_over_infinite=True,
+        what_if=what_if,
+    )
+    if scheme.cover == 1:
+        encoded, findings = encoding.periods(asked)
+    else:
+        each = _single_horizons(scheme, rows, asked, min(known[0].horizons))
+        encoded, findings = encoding.totals(asked, encoding.periods(each)[0])
+    _warn(known, panel, rows, horizon, findings, need_demand)
+
     encoded = replace(encoded, index=index)
     if encoded.single is not None:  # added rows are not in the caller's frame
         position = np.where(encoded.single.position < len(index), encoded.single.position, -1)
         encoded = replace(encoded, single=replace(encoded.single, index=index, position=position))
-    if not len(panel.known(known[0].scheme.response)):
+    if not len(panel.known(scheme.response)):
         return encoded
     return replace(encoded, as_known=cache(lambda: _as_known(known, panel, columns)))
 
@@ -63,42 +92,10 @@ def _as_known(known: Sequence[KnownRows], panel: Panel, columns: Sequence[str]) 
     panel = replace(panel, order=panel.order[tells], timeline=rows[tells])
 
     horizons = last.horizons if scheme.options.seamless else last.horizons[:1]
-    later = KnownRows(scheme, panel, horizons, last, last.code)
-    later.needed, later.smoothing = [scheme.response, *map(str, columns)], last.smoothing
+    route, needed = Route(last.route.states), [scheme.response, *map(str, columns)]
+    later = KnownRows(scheme, panel, horizons, last, last.code, route, needed=needed)
     with recorded_warnings():
         return later.encoded
-
-
-def _encode(
-    known: Sequence[KnownRows],
-    panel: Panel,
-    horizon: Indices,
-    need_demand: bool,
-    columns: Sequence[str],
-    what_if: WhatIf | None,
-) -> Encoded:
-    scheme, rows = known[0].scheme, panel.sorted()
-    needed = [scheme.response] if need_demand else []
-    if scheme.cover > 1:
-        rows = _with_covered_periods(scheme, rows, _by_row(rows, horizon), needed)
-    rows = _with_periods_in_between(known, rows, _by_row(rows, horizon))
-    if scheme.options.seamless:
-        rows = _with_absent_periods(known, rows)
-    asked = _by_row(rows, horizon)
-
-    encoding = Encoding(scheme, panel, rows, known[-1].pasts)
-    encoding.needed, encoding.handed_on = needed, columns
-    encoding.passes_over_infinite, encoding.what_if = True, what_if
-    encoding.source.smoothing = known[-1].smoothing
-    # Only rows that ask for an order can be left without one.
-    encoding.unsorted = int(np.count_nonzero(horizon) - np.count_nonzero(asked))
-    if scheme.cover == 1:
-        encoded, findings = encoding.periods(asked)
-    else:
-        each = _single_horizons(scheme, rows, asked, min(known[0].horizons))
-        encoded, findings = encoding.totals(asked, encoding.periods(each)[0])
-    _warn(known, panel, rows, horizon, findings, need_demand)
-    return encoded
 
 
 def _by_row(rows: SortedRows, horizon: Indices) -> Indices:

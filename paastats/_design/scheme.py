@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask
+from paastats._baseline.forecaster import Forecasts, Route, Sums
 from paastats._baseline.settings import BaselineSettings
-from paastats._baseline.structure.pool import FixedPool, Pool, Totals
 from paastats._baseline.structure.settings import StructureSettings
 from paastats._censoring.filter import FilterSettings
 from paastats._costs import Costs
@@ -21,7 +20,6 @@ from paastats._formula.evaluation import Context
 from paastats._formula.syntax.specification import Specification, read_formulas, specify
 from paastats._frames.calendar import Calendar
 from paastats._panel.dating import Dating
-from paastats._panel.horizons import lottery
 from paastats._panel.panel import Panel, Unsorted
 
 
@@ -110,8 +108,6 @@ class Scheme:
         The covariates that never change within a series. Only a cover needs to know them.
     peers
         For a group that was taken out of a fit, the other series' sums: see `_design/peers.py`.
-    is_batch
-        The rows are some series of a panel, and `peers` has the sums of all, theirs included.
     code
         For a group that was taken out of a fit, its series' code in that.
 
@@ -126,8 +122,7 @@ class Scheme:
     codings: dict[str, Coding | None] = field(default_factory=dict)
     blanks: dict[str, Design] = field(default_factory=dict)
     constant: list[str] = field(default_factory=list)
-    peers: Mapping[str, Mapping[str, Totals]] = field(default_factory=dict)
-    is_batch: bool = False
+    peers: Mapping[str, Sums] = field(default_factory=dict)
     code: int = 0
 
     @property
@@ -149,20 +144,21 @@ class Scheme:
 
     @property
     def context(self) -> Context:
-        return Context(
-            response=self.response,
-            names=self.specification.names,
+        return self.context_on(Route())
+
+    def context_on(self, route: Route) -> Context:
+        forecasts = Forecasts(
             calendar=self.calendar,
             baseline=self.options.baseline,
             structure=self.options.structure,
             stockout_filter=self.options.stockout_filter,
-            pool=lambda term: (FixedPool if self.is_batch else Pool)(self.peers.get(term, {})),
-            states=self.transforms,
-            reports=None if self.is_batch or self.options.reporting == 1 else self._reports,
+            reporting=self.options.reporting,
+            code=self.code,
+            others=self.peers,
+            route=route,
         )
-
-    def _reports(self, series: Indices) -> Mask:
-        return lottery(series + self.code) < self.options.reporting
+        names = self.specification.names
+        return Context(self.response, names, self.calendar, forecasts, self.transforms)
 
     def with_matrices(self) -> "Scheme":
         """For rows whose matrices are built at once."""

@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Mask, Vector
-from paastats._censoring.filter import FilterSettings, Stockouts, as_recorded, estimate_demand
+from paastats._censoring.filter import Stockouts, as_recorded
 from paastats._formula.errors import FormulaError
-from paastats._formula.evaluation import Evaluation
-from paastats._formula.history_call import STOCKOUTS
+from paastats._formula.evaluation import STOCKOUTS, Evaluation
 from paastats._formula.syntax.specification import Specification
-from paastats._frames.calendar import Calendar
 from paastats._frames.columns import clean_column
 from paastats._frames.tables import examples, take_column
 from paastats._messages import count
@@ -73,43 +71,16 @@ def require_some_demand(columns: Mapping[str, Any], response: str, flag: str) ->
         )
 
 
-def estimate_stockouts(source: Evaluation, flag: str, settings: FilterSettings) -> Stockouts:
+def estimate_stockouts(source: Evaluation, flag: str) -> Stockouts:
     """A record for each row of `source`. They are added to what its look-backs know."""
-    rows, response, calendar = source.timeline, source.context.response, source.context.calendar
+    rows, response = source.timeline, source.context.response
     sales = source.columns[response]
     sold_out = _read_flags(source.columns, response, flag, training=source.earlier is None)
     if STOCKOUTS not in source.pasts:
-        earlier = (source.earlier or {}).get(STOCKOUTS)
-        source.pasts[STOCKOUTS] = _so_far(rows, sales, sold_out, earlier, calendar, settings)
+        earlier, known = (source.earlier or {}).get(STOCKOUTS), ~np.isnan(sales)
+        own = Past(rows[known], as_recorded(sales[known], sold_out[known]), None)
+        source.pasts[STOCKOUTS] = source.context.forecasts.stockouts(earlier, own)
     return _records_of(source.pasts[STOCKOUTS], rows, sales, sold_out)
-
-
-def _so_far(
-    rows: Timeline,
-    sales: Vector,
-    sold_out: Mask,
-    earlier: Past | None,
-    calendar: Calendar,
-    settings: FilterSettings,
-) -> Past:
-    """The `earlier` records, and among them those of the `rows` that have sales.
-
-    The filter runs only if it is needed, which is when one of these rows sold out.
-    """
-    known = ~np.isnan(sales)
-    own = Past(rows[known], as_recorded(sales[known], sold_out[known]), None)
-    past = own if earlier is None else earlier.updated(own)
-    if not sold_out.any():
-        return past
-    clock = calendar.clock_periods(past.rows.period)
-    # A history of days has too few years to give each day of the year a level of its own.
-    seasons = calendar.seasons[:1] if calendar.per_day == 1 else calendar.seasons
-    phases = [clock % season for season in seasons if season <= settings.longest_season]
-    records, places = past.values.copy(), past.rows.find(own.rows.series, own.rows.period)
-    records[places] = estimate_demand(
-        records["sales"], records["sold_out"], past.rows.series, phases, places, settings
-    )
-    return Past(past.rows, records, None)
 
 
 def _records_of(past: Past, rows: Timeline, sales: Vector, sold_out: Mask) -> Stockouts:

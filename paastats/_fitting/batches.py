@@ -20,7 +20,7 @@ from paastats._model.learner import Learner
 from paastats._model.sample import Sample
 from paastats._model.scales import SeriesSizes
 from paastats._panel.horizons import lottery
-from paastats._panel.timeline import ALL_SERIES, Wanted
+from paastats._panel.timeline import ALL_SERIES
 from paastats._parallel import recorded_warnings, stream_jobs
 from paastats._plan.samples import Samples
 from paastats._plan.setup import Setup
@@ -34,16 +34,12 @@ _Attempt = tuple[Matrix, list[str], str | None]  # orders, warnings and any fail
 
 @dataclass(frozen=True)
 class _Work:
-    """What every batch is asked. `folds` has each pooled candidate's rules in each fold.
-
-    With `coming`, it also leaves the smoothing states from which those rows can be ordered for.
-    """
+    """What every batch is asked. `folds` has each pooled candidate's rules in each fold."""
 
     validation: Validation
     local: list[str]
     folds: Mapping[str, list[_Rules]]
     grid: tuple[float, ...]
-    coming: Wanted | None
 
 
 def cross_validate_in_batches(
@@ -56,11 +52,9 @@ def cross_validate_in_batches(
     shape = (len(series), len(grid)) if grid else (len(series),)
     held_out = {name: np.full(shape, np.nan) for name in folds}
 
-    training = setup.encoder.training_rows  # the fits for all horizons share its states
-    coming = None if training.smoothing else coming_rows(training, options.horizon)
-    work = _Work(setup.validation, local, folds, grid, coming)
-    batches, states = codes_by_batch(training), []
-    jobs = ((_batch(setup, codes), work) for codes in batches)
+    training, work = setup.encoder.training_rows, _Work(setup.validation, local, folds, grid)
+    batches, coming, states = codes_by_batch(training), coming_rows(training, options.horizon), []
+    jobs = ((replace(setup, encoder=setup.encoder.batch(codes, coming)), work) for codes in batches)
     results = stream_jobs(
         _try_batch, jobs, len(batches), "series", options.n_jobs, options.progress
     )
@@ -78,10 +72,6 @@ def cross_validate_in_batches(
     for name, orders in held_out.items():
         pooled[name].orders = orders
     return outcomes_of(trials, series)
-
-
-def _batch(setup: Setup, codes: Indices) -> Setup:
-    return replace(setup, encoder=setup.encoder.batch(codes))
 
 
 def _fold_rows(validation: Validation, period: Indices) -> list[tuple[Indices, Indices]]:
@@ -105,7 +95,7 @@ def _fit_pooled(
     training, codes, options = setup.training, setup.trained_series, setup.options
     drawn = codes[np.argsort(lottery(codes))]
     enough = np.searchsorted(np.bincount(training.series)[drawn].cumsum(), _SAMPLED_ROWS) + 1
-    sample = _batch(setup, np.sort(drawn[:enough]))
+    sample = replace(setup, encoder=setup.encoder.batch(np.sort(drawn[:enough])))
     models = Samples(sample).models_of(names, grid)[ALL_SERIES]
     splits = _fold_rows(setup.validation, sample.training.period)
     trained_on = [None, *(train for train, _ in splits)]  # the final fit has all rows
@@ -154,7 +144,6 @@ def _try_batch(
     batch: Setup, work: _Work
 ) -> tuple[dict[int, dict[str, Trial]], dict[str, _Attempt], dict[str, Any]]:
     """Each series' own trials, each pooled candidate's held-out orders, and any states."""
-    batch.encoder.training_rows.coming = work.coming
     with recorded_warnings():  # the whole panel has given them
         models = Samples(batch).models_of([*work.folds, *work.local], work.grid)
     splits = _fold_rows(work.validation, batch.training.period)
@@ -163,7 +152,7 @@ def _try_batch(
         for name, rules in work.folds.items()
     }
     trials = try_each_series(models, work.validation, 1, False)
-    return trials, shared, batch.encoder.training_rows.smoothing
+    return trials, shared, batch.encoder.training_rows.route.states
 
 
 def _held_out(

@@ -8,7 +8,7 @@ The way of ``y ~ weekday + log(rolling(y, 7))``:
 2. `evaluation` runs the compiled code on the sorted rows of a panel. The first seven rows of each
    series get no value but a `Reason`.
 3. ``functions`` has what that code calls: ``log`` in `vocabulary`, and ``rolling`` in `lookback`,
-   which ends each row's window at that row's horizon. ``history()`` goes through `history_call`.
+   which ends each row's window at that row's horizon. ``history()`` is left to `_baseline`.
 
 `_design` then has one of the `engines` make a matrix of those values.
 """

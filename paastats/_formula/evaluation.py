@@ -6,7 +6,7 @@ with a row's horizon, and only as far as it must to read no demand that was unkn
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
@@ -14,32 +14,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask, Vector
-from paastats._baseline.features import Features
-from paastats._baseline.settings import BaselineSettings
-from paastats._baseline.structure.pool import Pool
-from paastats._baseline.structure.settings import StructureSettings
-from paastats._censoring.filter import FilterSettings
+from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._baseline.forecaster import Features, Forecaster, Forecasts, Inputs
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions.arguments import Labelled, as_numbers, repeat_columns
 from paastats._formula.functions.factors import Cut, Relevel
-from paastats._formula.functions.history import (
-    History,
-    HistoryInBatches,
-    in_numbers,
-)
 from paastats._formula.functions.holidays import Holidays, first_marked
 from paastats._formula.functions.lookback import LOOKBACKS, Ewm, HistoryTerm, LookBack
-from paastats._formula.functions.resumed import is_long
 from paastats._formula.functions.resumed_ewm import is_plain, resumed_ewm
 from paastats._formula.functions.stateful import TransformCall, by_row, is_stateful
-from paastats._formula.history_call import HistoryCall
 from paastats._formula.syntax.expression import HOOK, Expression
 from paastats._frames.calendar import Calendar
 from paastats._messages import count
 from paastats._panel.horizons import after_closure, horizon_around
 from paastats._panel.past import Past
 from paastats._panel.timeline import NEVER, Timeline, Wanted
+
+STOCKOUTS = "<stockouts>"
+"""Among the look-backs' pasts, where no expression has this text: the records of stock-outs."""
 
 
 class Reason(IntEnum):
@@ -106,19 +98,14 @@ class Context:
     """What expressions are evaluated with, in training and in new data alike.
 
     `states` has what each stateful transform learnt, by its expression and its place in it.
-    `pool` makes, for each term of ``history()``, the sums by which series learn from each other.
-    `reports` says which series add to those, if not all do.
+    `forecasts` is for the terms of ``history()``.
     """
 
     response: str
     names: Mapping[str, Any]
     calendar: Calendar
-    baseline: BaselineSettings
-    structure: StructureSettings
-    stockout_filter: FilterSettings
-    pool: Callable[[str], Pool]
+    forecasts: Forecasts
     states: dict[tuple[str, int], Any] = field(default_factory=dict)
-    reports: Callable[[Indices], Mask] | None = None
 
 
 @dataclass
@@ -127,14 +114,10 @@ class Evaluation:
 
     `earlier` has what look-backs know from before these rows, and is None in training. `learn`
     marks the rows from which transforms learn, while they do. Rows that come from `at` have a
-    `horizon` each, and their look-backs read the rows of `source`. With `skip_base_forecast`, the
-    columns of ``history()`` are left blank, because nothing will read them and they take long.
-    With `no_designs`, one blank column stands for them all, because only usable rows are sought.
+    `horizon` each, and their look-backs read the rows of `source`.
     If `demand` is set, look-backs read it in place of the response, which is only sales.
-    `histories` keeps the work of each ``history()`` term, for all horizons. With `is_supposed`,
-    `values` has others than the rows' own, and ``history()`` reads its covariates from those.
-    `smoothing` keeps the states of look-backs from one call to the next. Training rows leave one
-    only if they are told what is `coming`: rows like those that will be ordered for first.
+    `forecasters` has one for each term of ``history()``. With `is_supposed`, `values` has others
+    than the rows' own, and ``history()`` reads its covariates from those.
     """
 
     context: Context
@@ -144,15 +127,11 @@ class Evaluation:
     learn: Mask | None = None
     horizon: Indices | None = None
     source: "Evaluation | None" = None
-    skip_base_forecast: bool = False
     values: dict[str, Value] = field(default_factory=dict)
     pasts: dict[str, Past] = field(default_factory=dict)
     demand: Vector | None = None
-    histories: dict[str, History | HistoryInBatches] = field(default_factory=dict)
-    no_designs: bool = False
+    forecasters: dict[str, Forecaster] = field(default_factory=dict)
     is_supposed: bool = False
-    smoothing: dict[str, Any] = field(default_factory=dict)
-    coming: Wanted | None = None
 
     def __call__(self, expression: Expression) -> Value:
         if expression.text not in self.values:
@@ -322,9 +301,9 @@ class _Run:
     ) -> Any:
         """It reads `read` of the expression's inner expressions, from the `first` on."""
         rule = self.expression.dialect.lookbacks[name](*arguments, **options)
-        inner = self.expression.inner[first]
-        past, *covariates = map(self.rows.past, self.expression.inner[first : first + read])
-        past = past if rule.takes_labels else in_numbers(past)
+        inner, *others = self.expression.inner[first : first + read]
+        past, *covariates = map(self.rows.past, [inner, *others])
+        past = past if rule.takes_labels else _in_numbers(past)
         if any(covariate.delay is not None for covariate in covariates):
             raise ValueError("its covariates must not be made from demand")
         wanted = self._wanted(past.delay)
@@ -332,9 +311,10 @@ class _Run:
             self.delays.append(past.delay + rule.certain_delay(wanted))
         result: Any
         if isinstance(rule, HistoryTerm):
-            call = HistoryCall(self.rows, self.expression, rule, first, [past, *covariates])
-            labels = [_one_column(event, self.rows(event)) for event in call.events]
-            result = call.result(wanted, labels)
+            numbers, events, _ = rule.split(others)
+            forecaster = self._forecaster(rule, first, past, covariates)
+            labels = [_one_column(event, self.rows(event)) for event in events]
+            result = forecaster.features(wanted, labels, self._supposed(numbers))
         else:
             result = self._values(rule, past, wanted)
         if isinstance(result, Features):
@@ -353,12 +333,45 @@ class _Run:
         self.reason = np.maximum(self.reason, reason)
         return data
 
+    def _forecaster(
+        self, rule: HistoryTerm, first: int, demand: Past, covariates: Sequence[Past]
+    ) -> Forecaster:
+        """For the term whose demand is the inner expression `first`. It serves all horizons."""
+        source, inner = self.rows.source or self.rows, self.expression.inner[first]
+        key = f"{self.expression.text} {first}"
+        if key in source.forecasters:
+            return source.forecasters[key]
+        numbers, events, like = rule.split(covariates)
+        timelines = source.timeline, demand.last_rows.rows
+        inputs = Inputs(
+            demand=demand,
+            numbers=[_in_numbers(past) for past in numbers],
+            events=events,
+            like=like,
+            stockouts=source.pasts.get(STOCKOUTS)
+            if inner.column == self.context.response
+            else None,
+            series=1 + max(int(rows.series.max(initial=0)) for rows in timelines),
+            before=(source.earlier or {}).get(inner.text),
+        )
+        # What it learns is kept among the transforms' states, whose numbers are positive.
+        states, place = self.context.states, (self.expression.text, -1 - first)
+        if rule.term.model is not None and place not in states:
+            states[place] = inputs.learn()
+        forecaster = Forecaster(self.context.forecasts, key, rule.term, inputs, states.get(place))
+        return source.forecasters.setdefault(key, forecaster)
+
+    def _supposed(self, numbers: Sequence[Expression]) -> Matrix | None:
+        if not (self.rows.is_supposed and numbers):
+            return None
+        return np.column_stack([as_numbers(self.rows(number).data) for number in numbers])
+
     def _values(self, rule: LookBack, past: Past, wanted: Wanted) -> Any:
         source, text = self.rows.source or self.rows, self.expression.text
-        if isinstance(rule, Ewm) and rule.season == 1 and is_long(past):
+        if isinstance(rule, Ewm) and rule.season == 1 and past.is_long:
             is_read_by_others = text in (source.earlier or {})
             if is_plain(self.expression) and not is_read_by_others:
-                return resumed_ewm(rule, past.revisable(), wanted, source.smoothing, text)
+                return resumed_ewm(rule, past.revisable(), wanted)
         return rule(past, wanted)
 
     def _wanted(self, delay: int | None) -> Wanted:
@@ -413,6 +426,12 @@ class _Run:
         if text and isinstance(error, TypeError):
             reason += f". Column {text[0]!r} holds text or categories, not numbers"
         return f"cannot compute {self.expression.text}: {reason}"
+
+
+def _in_numbers(past: Past) -> Past:
+    if past.is_numeric:
+        return past
+    return Past(past.rows, as_numbers(pd.Series(past.values)), past.delay)
 
 
 def _one_column(expression: Expression, value: Value) -> pd.Series:

@@ -20,16 +20,16 @@ def assign_horizons(
         return np.full(len(period), horizons[0])
     # Counted from 1970, a date keeps its number when earlier rows are added.
     date = period + calendar.origin // calendar.step
-    hashed = _scramble(_scramble(series.astype(np.uint64)) + date.astype(np.uint64))
+    hashed = scramble(scramble(series.astype(np.uint64)) + date.astype(np.uint64))
     return np.array(horizons)[(hashed % np.uint64(len(horizons))).astype(np.int64)]
 
 
 def lottery(series: Indices) -> Vector:
     """A fixed number from 0 to 1 for each series, by which samples of them are taken."""
-    return _scramble(series.astype(np.uint64)) / 2.0**64
+    return scramble(series.astype(np.uint64)) / 2.0**64
 
 
-def _scramble(numbers: Indices) -> Indices:
+def scramble(numbers: Indices) -> Indices:
     """The mixing function of SplitMix64. Saved fits rely on its values."""
     numbers = numbers + np.uint64(0x9E3779B97F4A7C15)
     numbers = (numbers ^ (numbers >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -9,9 +9,14 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Mask, runs
+from paastats._panel.horizons import scramble
 from paastats._panel.timeline import NEVER, Timeline
 
+FEWEST_ROWS = 20_000
+"""Of training. A shorter past is read again about as quickly as its state is handed on."""
+
 _AFTER_ALL = np.array([-NEVER])
+_BLOCK = 2**15  # rows that are hashed at a time
 
 
 class Past:
@@ -29,6 +34,16 @@ class Past:
     @property
     def is_numeric(self) -> bool:
         return isinstance(self.values, np.ndarray)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether it revises so many training rows that a look-back should not read them again."""
+        return False
+
+    @cached_property
+    def derived(self) -> dict[Any, Any]:
+        """What look-backs have worked out from these values alone, for their later calls."""
+        return {}
 
     @cached_property
     def first_rows(self) -> Past:
@@ -75,6 +90,26 @@ class Past:
         """The same values, to which `without` and `updated` only add a note of the change."""
         return RevisedPast(self, np.empty(0, dtype=np.int64), self.take(slice(0)))
 
+    def checksum(self, until: int) -> int:
+        """The sum of a hash of each row up to and including a period, in 63 bits."""
+        recent = self.since(np.array([until + 1]))
+        return (self._hashes - recent.take(recent.rows.period > until)._hashes) % 2**63
+
+    @cached_property
+    def _hashes(self) -> int:
+        total = 0
+        for start in range(0, len(self.rows), _BLOCK):
+            block = self.take(slice(start, start + _BLOCK))
+            series, period = (
+                block.rows.series.astype(np.uint64),
+                block.rows.period.astype(np.uint64),
+            )
+            hashes = scramble(
+                scramble(scramble(series) + period) + pd.util.hash_array(block.values)
+            )
+            total += int(hashes.sum())
+        return total
+
     def _without_places(self, places: Indices) -> Past:
         return self.take(np.delete(np.arange(len(self.rows)), places)) if len(places) else self
 
@@ -107,6 +142,10 @@ class RevisedPast(Past):
     def is_numeric(self) -> bool:
         return self.base.is_numeric and self.added.is_numeric
 
+    @property
+    def is_long(self) -> bool:
+        return len(self.base.rows) >= FEWEST_ROWS
+
     @cached_property
     def first_rows(self) -> Past:
         firsts = self.base.first_rows.without(self.base.rows[self.dropped])
@@ -136,14 +175,9 @@ class RevisedPast(Past):
     def revisable(self) -> RevisedPast:
         return self
 
-    def agrees_with(self, other: RevisedPast, until: int) -> bool:
-        """Whether both come from one `base`, and are the same up to and including a period."""
-        if other.base is not self.base:
-            return False
-        if np.array_equal(self.dropped, other.dropped) and _agree(self.added, other.added, until):
-            return True  # the usual case, which is quick to see
-        start = _earliest(self.changed_from, other.changed_from)
-        return _agree(self.since(start), other.since(start), until)
+    def checksum(self, until: int) -> int:
+        dropped = self.base.take(self.dropped).checksum(until) if len(self.dropped) else 0
+        return (self.base.checksum(until) - dropped + self.added.checksum(until)) % 2**63
 
     def _kept_since(self, start: Indices) -> Past:
         """The rows of `base` that hold: from `start` or an earlier drop on, and one before."""
@@ -171,12 +205,3 @@ def _earliest(first: Indices, second: Indices) -> Indices:
 def _first_periods(rows: Timeline) -> Indices:
     """As a `start`."""
     return rows.first_period(np.arange(rows.series.max(initial=0) + 2))
-
-
-def _agree(first: Past, second: Past, until: int) -> bool:
-    ours, theirs = (past.take(past.rows.period <= until) for past in (first, second))
-    return (
-        np.array_equal(ours.rows.series, theirs.rows.series)
-        and np.array_equal(ours.rows.period, theirs.rows.period)
-        and np.array_equal(np.asarray(ours.values), np.asarray(theirs.values))
-    )

@@ -127,6 +127,10 @@ class Wanted:
         """The latest period that each row may read."""
         return self.calendar.shift(self.period, -self.horizon)
 
+    def latest(self, delay: int) -> Indices:
+        """The same for a look-back that goes at least `delay` periods back."""
+        return np.minimum(self.last_known(), self.period - delay)
+
 
 def rows_of(series: Indices, number: int) -> slice:
     """Where a series' rows lie, among rows that are sorted by series."""

@@ -11,19 +11,18 @@ _FEWEST_SAMPLED = 1000  # series
 
 
 def suits_batches(specs: Mapping[str, Candidate], options: Options, rows: int, series: int) -> bool:
-    """Whether the fit should be made, and can order, without the matrices of all training rows."""
+    """Whether the fit should be made, and can order, without the matrices of all training rows.
+
+    The formulas must allow it too, which `can_defer` decides once they are parsed.
+    """
     if rows <= _MOST_ROWS_AT_ONCE or series < 2:
         return False
     if options.weights_by or options.costs.columns or (options.censored and options.cover > 1):
         return False
-    for spec in specs.values():
-        if new_policy(spec)._has_state():
-            return False
-        # A pooled one learns from a sample, and needs a base forecast to scale the other series.
-        has_model = "history(" in spec.formula and "model=" in spec.formula
-        if spec.pool and (spec._class._sequential or not has_model):
-            return False
-    return True
+    return not any(
+        new_policy(spec)._has_state() or (spec.pool and spec._class._sequential)
+        for spec in specs.values()
+    )
 
 
 def reporting_share(rows: int, series: int) -> float:

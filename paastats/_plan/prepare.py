@@ -75,6 +75,7 @@ def encode(
             series=data.series,
             freq=options.freq if data.calendar is None else data.calendar,
             horizons=horizons,
+            pooled=[spec.formula for spec in specs.values() if spec.pool],
         )
     except FormulaError as error:
         specs = specs if isinstance(call.candidates, str) else call.candidates

@@ -8,9 +8,9 @@ import pytest
 from joblib import parallel_backend
 
 import paastats as ps
+from paastats._baseline import forecaster
 from paastats._design.encoded import DeferredDesigns
 from paastats._fitting import batches
-from paastats._formula.functions import history
 from paastats._plan import large
 
 pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
@@ -47,7 +47,7 @@ def in_batches(monkeypatch, sampled=False):
     monkeypatch.setattr(DeferredDesigns, "__getitem__", refuse)
     if sampled:
         monkeypatch.setattr(batches, "_SAMPLED_ROWS", 200)
-        monkeypatch.setattr(history, "_BATCH", 150)
+        monkeypatch.setattr(forecaster, "_BATCH", 150)
         monkeypatch.setattr(large, "_MOST_REPORTING_ROWS", 200)
         monkeypatch.setattr(large, "_FEWEST_SAMPLED", 2)
 

@@ -6,13 +6,14 @@ import pytest
 from encoders import make_encoder
 from numpy.testing import assert_allclose, assert_array_equal
 
-from paastats._formula.functions import resumed, resumed_ewm
+from paastats._formula.functions import resumed_ewm
+from paastats._panel import past
 
 
 @pytest.fixture
 def frame(monkeypatch):
     """Four series with gaps, of which one begins late in training and one after it."""
-    monkeypatch.setattr(resumed, "FEWEST_ROWS", 0)
+    monkeypatch.setattr(past, "FEWEST_ROWS", 0)
     random = np.random.default_rng(0)
     s, t = np.divmod(np.arange(4 * 130), 130)
     rows = pd.DataFrame({"s": s, "t": t, "y": random.poisson(5, len(s)) * 1.0})
@@ -55,5 +56,5 @@ def test_it_equals_a_weighted_mean_of_all_rows(frame, corrected, monkeypatch):
 def test_a_mean_that_is_read_further_keeps_its_last_bit(frame, term, monkeypatch):
     frame, rows = frame.assign(y=0.7), frame[frame.t > 110]
     found = column(encoder_of(f"y ~ {term}", frame), rows.assign(y=0.7))
-    monkeypatch.setattr(resumed, "FEWEST_ROWS", np.inf)
+    monkeypatch.setattr(past, "FEWEST_ROWS", np.inf)
     assert_array_equal(found, column(encoder_of(f"y ~ {term}", frame), rows.assign(y=0.7)))

@@ -10,8 +10,8 @@ from long_mode import LONG
 from numpy.testing import assert_array_equal
 
 import paastats as ps
-from paastats._baseline import features
-from paastats._formula.functions import history, resumed
+from paastats._baseline import features, forecaster
+from paastats._panel import past
 
 TERMS = (
     "history(y, price)",
@@ -58,19 +58,19 @@ def troubled(seed, freq, periods, trained):
 
 @pytest.fixture
 def rows_read(monkeypatch):
-    """For each `History` that is made, the known rows that it is given."""
-    counts, make = [], history.History.__init__
+    """For each subset of series that is advanced, the known rows that it is given."""
+    counts, advance = [], forecaster.Forecaster._advance
 
-    def counting(self, term, baseline, arguments, *others):
-        counts.append(len(arguments.demand.rows))
-        make(self, term, baseline, arguments, *others)
+    def counting(self, inputs, *others):
+        counts.append(len(inputs.demand.rows))
+        return advance(self, inputs, *others)
 
-    monkeypatch.setattr(history.History, "__init__", counting)
+    monkeypatch.setattr(forecaster.Forecaster, "_advance", counting)
     return counts
 
 
 def designs(encoder, rows, monkeypatch, remembers, horizon=None):
-    monkeypatch.setattr(resumed, "FEWEST_ROWS", 0 if remembers else np.inf)
+    monkeypatch.setattr(past, "FEWEST_ROWS", 0 if remembers else np.inf)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return encoder.encode(rows, series=rows.s.to_numpy(), horizon=horizon).designs
@@ -213,14 +213,14 @@ def test_one_call_leaves_nothing_that_misleads_the_next(started, monkeypatch):
 @pytest.mark.parametrize("arguments", [{"reporting": 0.6}, {"cover": 3}, {"gaps": "zero"}], ids=str)
 def test_blocks_batches_and_covers_go_on_alike(arguments, monkeypatch):
     monkeypatch.setattr(features, "_BLOCK", 100)
-    monkeypatch.setattr(history, "_BATCH", 2000 if arguments.get("reporting") else 30)
+    monkeypatch.setattr(forecaster, "_BATCH", 2000 if arguments.get("reporting") else 30)
     frame = troubled(1, "D", 460, 400).query("s != 7 and s != 11")
     encoder = learnt(frame, 400, **arguments)
     for day in range(400, 412, 4):
         rows = coming(frame, day, 3).query("s in (1, 2, 5)")
         assert_same_as_from_the_whole_past(encoder, rows, monkeypatch)
         encoder = updated(encoder, days(frame, day, day + 3))
-        monkeypatch.setattr(history, "_BATCH", 30)
+        monkeypatch.setattr(forecaster, "_BATCH", 30)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -238,7 +238,7 @@ def test_a_fit_in_batches_leaves_the_state_for_its_first_order(options, monkeypa
     options |= {"service_level": 0.9, "time": "t", "by": "s", "cv": ps.forward(1)}
     first, orders = ps.paa(candidates, days(frame, 0, 349), **options), {}
     for fewest in (np.inf, 0):
-        monkeypatch.setattr(resumed, "FEWEST_ROWS", fewest)
+        monkeypatch.setattr(past, "FEWEST_ROWS", fewest)
         fits, orders[fewest] = first, []
         rows_read.clear()
         for day in (350, 351):

@@ -5,12 +5,14 @@ Each serves all series in one pass. To add a look-back, derive it from `LookBack
 """
 
 import numbers
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Matrix, Vector
+from paastats._baseline.forecaster import Term
 from paastats._formula.functions.arguments import whole_number
 from paastats._formula.functions.windows import statistic
 from paastats._frames.calendar.calendar import Calendar
@@ -19,6 +21,7 @@ from paastats._panel.past import Past
 from paastats._panel.timeline import Timeline, Wanted
 from paastats._smoothing import discounted_sums_by_doubling
 
+_T = TypeVar("_T")
 _STATISTICS = ("mean", "min", "max", "range", "sd", "median")
 _BLOCK = 2**14  # values that are smoothed at a time, which then stay in the processor's cache
 
@@ -27,7 +30,7 @@ class LookBack:
     """Built from its arguments in the formula, all but the first, and then called with a `Past`.
 
     It gives a value for each wanted row, or a missing one. It must read nothing after
-    ``wanted.last_known()``. `HistoryTerm` only holds arguments, for a `History`.
+    ``wanted.last_known()``. `HistoryTerm` only holds arguments, for a `Forecaster`.
     """
 
     delay = 1
@@ -53,7 +56,7 @@ class LookBack:
 
     def newest(self, wanted: Wanted) -> Indices:
         """The latest period that each row would read."""
-        return np.minimum(wanted.last_known(), wanted.period - self.delay)
+        return wanted.latest(self.delay)
 
     def oldest(self, wanted: Wanted) -> Indices:
         """The period by which the series must have begun, for each row to have a value."""
@@ -154,7 +157,7 @@ class Ewm(LookBack):
 
     def until(self, wanted: Wanted) -> Indices:
         """The weights of all earlier values shrink alike, so the mean stands still over a gap."""
-        return np.minimum(wanted.last_known(), wanted.period - self.certain_delay(wanted))
+        return wanted.latest(self.certain_delay(wanted))
 
 
 class HistoryTerm(LookBack):
@@ -179,14 +182,21 @@ class HistoryTerm(LookBack):
         like: int = 0,
     ) -> None:
         self.delay = whole_number(delay, "the delay")
-        self.season = None if season is None else whole_number(season, "the season")
+        season = None if season is None else whole_number(season, "the season")
         if not isinstance(year, bool | np.bool_):
             raise ValueError(f"year must be True or False, not {year!r}")
         if not isinstance(model, str | None) or model not in (None, "smoothed", "structural"):
             raise ValueError(f"model must be 'smoothed' or 'structural', not {model!r}")
         if (events or like) and model is None:
             raise ValueError("events= and like= need model='smoothed' or model='structural'")
-        self.year, self.model, self.events, self.like = bool(year), model, events, like
+        self.term = Term(self.delay, season, bool(year), model)
+        self._events, self._like = events, like
+
+    def split(self, covariates: Sequence[_T]) -> tuple[Sequence[_T], Sequence[_T], Sequence[_T]]:
+        """Its columns after demand, as the numbers, the events and those in `like`."""
+        first_like = len(covariates) - self._like
+        first_event = first_like - self._events
+        return covariates[:first_event], covariates[first_event:first_like], covariates[first_like:]
 
 
 def with_weights(values: Vector) -> Matrix:

@@ -6,7 +6,6 @@ none that compares the mean with something: see `discounted_sums_by_doubling`.
 
 import ast
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -32,9 +31,8 @@ def is_plain(expression: Expression) -> bool:
 
 @dataclass(frozen=True)
 class _Seeds:
-    """The `sums` of the past `base` in some `rows`, of which a series has one at most."""
+    """The `sums` of a past in some `rows`, of which a series has one at most."""
 
-    base: Past
     rows: Timeline
     sums: Matrix
 
@@ -44,16 +42,15 @@ class _Seeds:
         places = rows.latest(last.series, last.period - _OPEN_PERIODS)
         places = places[places >= 0]
         sums = smoothed_sums(with_weights(base.values), rows.series, rows.period, halflife)
-        return cls(base, rows[places], sums[:, places])
+        return cls(rows[places], sums[:, places])
 
 
-def resumed_ewm(
-    term: Ewm, past: RevisedPast, wanted: Wanted, states: dict[str, Any], key: str
-) -> Vector:
-    """For a term without a season. Its seeds are kept among the `states`."""
-    if key not in states or states[key].base is not past.base:
-        states[key] = _Seeds.of(past.base, term.halflife)
-    seeds: _Seeds = states[key]
+def resumed_ewm(term: Ewm, past: RevisedPast, wanted: Wanted) -> Vector:
+    """For a term without a season."""
+    derived, key = past.base.derived, ("ewm", term.halflife)
+    if key not in derived:
+        derived[key] = _Seeds.of(past.base, term.halflife)
+    seeds: _Seeds = derived[key]
 
     # A series is read whole if it changed before its seed, or is asked about a time before that.
     until = term.until(wanted)

@@ -51,6 +51,17 @@ def degree_in_demand(
         return None
 
 
+def has_forecast_model(expression: Expression, names: Mapping[str, Any]) -> bool:
+    """Whether it is a call of ``history()`` that names a model."""
+    if (call := expression.call_of("history")) is None:
+        return False
+    reader = _Reader(expression, "", names)
+    try:
+        return any(reader.value(one.value) for one in call.keywords if one.arg == "model")
+    except (FormulaError, ValueError):  # the evaluation will say what is wrong
+        return False
+
+
 class _Constants:
     """What compiled code needs of an evaluation when it reads no rows."""
 
@@ -179,9 +190,9 @@ class _Reader:
     def _look_back(self, node: ast.Call) -> LookBack:
         rule = LOOKBACKS[_name_of(node)]
         constants = [] if rule.takes_covariates else node.args[1:]
-        arguments = [self._value(constant) for constant in constants]
+        arguments = [self.value(constant) for constant in constants]
         options = {
-            str(option.arg): self._value(option.value)
+            str(option.arg): self.value(option.value)
             for option in node.keywords
             if option.arg not in rule.lists
         }
@@ -190,7 +201,7 @@ class _Reader:
         except (TypeError, ValueError) as error:
             raise FormulaError(f"cannot compute {self.text}: {error}") from None
 
-    def _value(self, node: ast.expr) -> Any:
+    def value(self, node: ast.expr) -> Any:
         """The value of an argument that reads no rows, such as ``2 * week``."""
         if isinstance(node, ast.Constant):
             return node.value
@@ -203,7 +214,7 @@ class _Reader:
 
     def _number(self, node: ast.expr) -> float | None:
         try:
-            value = None if self._reads_demand(node) else self._value(node)
+            value = None if self._reads_demand(node) else self.value(node)
         except FormulaError:
             return None
         return float(value) if isinstance(value, numbers.Real) and math.isfinite(value) else None

@@ -39,6 +39,7 @@ _MOST_READS = 1000
 class Expression:
     """`now` has the columns read in the row itself, and `inner` what lag and its kin look back at.
 
+    `lookbacks` has the name of each such call, but for those inside another.
     `listed` has those of `inner` that stand in a list, by its name, as ``history()``'s `events` do.
     `column` is set if the expression is nothing but a column. `labels` are the columns that stand
     only as the first argument of C(). `values` and `functions` are names left for the caller.
@@ -56,6 +57,7 @@ class Expression:
     now: tuple[str, ...]
     labels: frozenset[str]
     inner: tuple["Expression", ...]
+    lookbacks: tuple[str, ...]
     listed: Mapping[str, tuple["Expression", ...]]
     values: tuple[str, ...]
     functions: tuple[str, ...]
@@ -126,6 +128,7 @@ def compile_expression(
         now=tuple(dict.fromkeys(read)),
         labels=frozenset(name for name in labels if labels.count(name) == read.count(name)),
         inner=tuple(rewriter.inner),
+        lookbacks=tuple(rewriter.lookbacks),
         listed=rewriter.listed,
         values=tuple(dict.fromkeys(rewriter.values)),
         functions=tuple(dict.fromkeys(rewriter.functions)),
@@ -164,6 +167,7 @@ class _Rewriter(ast.NodeTransformer):
         self.values: list[str] = []
         self.functions: list[str] = []
         self.inner: list[Expression] = []
+        self.lookbacks: list[str] = []
         self.listed: dict[str, tuple[Expression, ...]] = {}
         self.calls = 0
         self.handles_missing = False
@@ -218,6 +222,7 @@ class _Rewriter(ast.NodeTransformer):
             first, rule = len(self.inner), self.dialect.lookbacks[name]
             read = [node.args.pop(0) for _ in range(len(node.args) if rule.takes_covariates else 1)]
             self.inner += self._compiled(read)
+            self.lookbacks.append(name)
             for argument, items in _take_lists(node, rule.lists).items():
                 listed = self._compiled(items)
                 self.inner += listed
