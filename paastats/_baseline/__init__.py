@@ -1,6 +1,7 @@
 """The base forecast behind ``history()``, and all that a series' past says relative to it.
 
-`features.Baseline` takes each series through these steps:
+`forecaster` is the way in, and explains how. Behind it, `features.Baseline` takes each series
+through these steps:
 
 1. `cleaning` sets aside the zeros of a closure and caps spikes.
 2. `smoothers` makes the base forecast from what is left, which becomes the row's scale.

@@ -151,7 +151,7 @@ class KnownDemand:
     @property
     def kept_steps(self) -> tuple[int, ...]:
         """The horizons whose errors must be added up, whether or not a target has them."""
-        return () if self.carry is None else self.carry.relay.steps
+        return () if self.carry is None else self.carry.relay.before.steps
 
     def as_stage(self, relay: Relay, stage: str, table: Table, depth: int = 1) -> "KnownDemand":
         """These rows, which `relay` has joined into `table`, with a `carry`.

@@ -75,15 +75,13 @@ class Term:
 class State:
     """All that a term has taken in up to ``memory.period``, in arrays and numbers alone.
 
-    `begun` and `steps` are as in `Relay`. It holds as long as its `version` is today's, and the
-    calendar and the inputs give the same `rules` and the same `fingerprint`.
+    It holds as long as its `version` is today's, and the calendar and the inputs give the same
+    `rules` and the same `fingerprint`.
     """
 
     version: int
     memory: Memory
     sums: Sums
-    begun: int
-    steps: tuple[int, ...]
     rules: tuple[int, ...]
     fingerprint: Indices
 
@@ -191,7 +189,7 @@ class Forecaster:
         if relay is not None:
             # A batch has only borrowed its sums.
             sums = pool.made if self._route.panel_sums is None else {}
-            self._route.states[self._key] = self._state(relay.memory(), sums, relay)
+            self._route.states[self._key] = self._state(relay.memory(), sums)
         return Features.joined(parts)
 
     def sums(self) -> Sums:
@@ -208,8 +206,7 @@ class Forecaster:
 
     def join(self, parts: Sequence[State], sums: Sums, absent: Indices) -> State:
         """A panel's state from those of its batches, in order. The series `absent` were in none."""
-        memory = Memory.end_to_end([part.memory for part in parts], absent)
-        return self._state(memory, sums, parts[0])
+        return self._state(Memory.end_to_end([part.memory for part in parts], absent), sums)
 
     def _blank(self, wanted: Wanted, events: Sequence[pd.Series]) -> Features:
         size = len(wanted.period)
@@ -235,14 +232,12 @@ class Forecaster:
             coming = self._baseline.targets(self._route.coming, self._term.delay)
         until = self._until(coming)
         steps = {*distinct(targets.steps).tolist(), *distinct(coming.steps).tolist()}
-
-        if state is None or not steps <= set(state.steps) or not self._holds(state, targets):
-            steps.update(state.steps if state else ())
-            return Relay(Memory(), until, until, tuple(sorted(steps))), pool
+        kept_steps = set(state.memory.steps if state else ())
+        if state is None or not steps <= kept_steps or not self._holds(state, targets):
+            return Relay(Memory(until, tuple(sorted(steps | kept_steps))), until), pool
         period = state.memory.period
         memory = state.memory.without(distinct(targets.series[targets.cutoff < period]))
-        relay = Relay(memory, max(until, period), state.begun, state.steps)
-        return relay, ResumedPool(pool.others, state.sums, period)
+        return Relay(memory, max(until, period)), ResumedPool(pool.others, state.sums, period)
 
     def _leaves_a_state(self, state: State | None) -> bool:
         if self._inputs.stockouts is not None:  # the filter for lost demand has none to go on from
@@ -266,13 +261,13 @@ class Forecaster:
         newest = max(targets.period.max(), last_rows.period.max(initial=period))
         return (
             state.rules == self._baseline.from_calendar
-            and self._baseline.can_go_on(state.begun, newest)
+            and self._baseline.can_go_on(state.memory.begun, newest)
             and np.array_equal(state.fingerprint, self._inputs.fingerprint(period))
         )
 
-    def _state(self, memory: Memory, sums: Sums, like: Relay | State) -> State:
+    def _state(self, memory: Memory, sums: Sums) -> State:
         rules, fingerprint = self._baseline.from_calendar, self._inputs.fingerprint(memory.period)
-        return State(VERSION, memory, sums, like.begun, like.steps, rules, fingerprint)
+        return State(VERSION, memory, sums, rules, fingerprint)
 
     # Subsets of the series, and the sums that join them
 

@@ -43,14 +43,20 @@ def merged(old: Table, new: Table) -> Table:
 
 @dataclass(frozen=True)
 class Memory:
-    """The state after `period`, by stage. It has nothing of the series that are `forgotten`."""
+    """The running sums after `period`, by stage, of all series but those that are `forgotten`.
 
+    `begun` is the `period` that the latest pass over the whole past left. `steps` are the horizons
+    at which the smoothers' errors are kept.
+    """
+
+    begun: int
+    steps: tuple[int, ...]
     period: int = NEVER
     tables: Mapping[str, Table] = field(default_factory=dict)
     forgotten: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
-    @classmethod
-    def end_to_end(cls, parts: Sequence[Memory], absent: Indices) -> Memory:
+    @staticmethod
+    def end_to_end(parts: Sequence[Memory], absent: Indices) -> Memory:
         """From those of some runs of series, in order. The series `absent` were in none."""
         stages = {stage for part in parts for stage in part.tables}
         tables = {
@@ -58,7 +64,7 @@ class Memory:
             for stage in stages
         }
         forgotten = np.concatenate([absent, *(part.forgotten for part in parts)])
-        return cls(parts[0].period, tables, np.unique(forgotten))
+        return replace(parts[0], tables=tables, forgotten=np.unique(forgotten))
 
     def has(self, series: Indices, period: Indices) -> Mask:
         """Whether it has taken in each of these rows."""
@@ -70,7 +76,7 @@ class Memory:
         for name, table in self.tables.items():
             if (dropped := np.isin(table["series"], series)).any():
                 tables[name] = take(table, ~dropped)
-        return Memory(self.period, tables, np.union1d(self.forgotten, series))
+        return replace(self, tables=tables, forgotten=np.union1d(self.forgotten, series))
 
     def between(self, first: int, last: int) -> Memory:
         """Of the series from `first` to `last`."""
@@ -83,20 +89,10 @@ class Memory:
 
 @dataclass(frozen=True)
 class Relay:
-    """One pass, which goes on from the memory `before` and collects the state after `until`.
-
-    Attributes
-    ----------
-    begun
-        The `until` of the latest pass that read the whole past.
-    steps
-        The horizons at which the smoothers' errors are kept.
-    """
+    """One pass, which goes on from the memory `before` and collects the state after `until`."""
 
     before: Memory
     until: int
-    begun: int
-    steps: tuple[int, ...]
     _parts: dict[str, list[Table]] = field(default_factory=dict)
     _unsettled: list[Indices] = field(default_factory=list)
 
@@ -106,7 +102,7 @@ class Relay:
 
     def aside(self, series: Indices) -> Relay:
         """For a pass without those `series`, whose state is not wanted."""
-        return Relay(self.before.without(series), self.until, self.begun, self.steps)
+        return Relay(self.before.without(series), self.until)
 
     def joined(self, stage: str, rows: Table) -> Table:
         """The stage's old rows, and those of `rows` that are new."""
@@ -147,7 +143,7 @@ class Relay:
         """What the pass leaves, once it is over."""
         tables = {stage: _end_to_end(parts) for stage, parts in self._parts.items()}
         unsettled = np.concatenate([np.empty(0, dtype=np.int64), *self._unsettled])
-        return Memory(self.until, tables).without(unsettled)
+        return Memory(self.before.begun, self.before.steps, self.until, tables).without(unsettled)
 
 
 @dataclass(frozen=True)

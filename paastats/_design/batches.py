@@ -43,9 +43,11 @@ def batch_of(training: KnownRows, codes: Indices, coming: Wanted | None = None) 
     return KnownRows(scheme, panel, training.horizons, route=route)
 
 
-def first_batch(training: KnownRows) -> KnownRows:
-    """The first series that has usable rows, which shows what all matrices look like."""
-    return batch_of(training, np.array(training.encoded.series[:1]))
+def sample_rows(training: KnownRows) -> Encoded:
+    """Rows that show what all matrices look like: in batches, the first series' usable ones."""
+    if not training.in_batches:
+        return training.encoded
+    return batch_of(training, np.array(training.encoded.series[:1])).encoded
 
 
 def codes_by_batch(training: KnownRows) -> list[Indices]:
@@ -74,7 +76,7 @@ def take_states(
     absent = np.setdiff1d(distinct(training.panel.timeline.series), np.concatenate(batches))
     for key, forecaster in training.forecasters().items():
         parts = [left[key] for left in states if key in left]
-        if len(parts) == len(states) and len({part.steps for part in parts}) == 1:
+        if len(parts) == len(states) and len({part.memory.steps for part in parts}) == 1:
             training.route.states[key] = forecaster.join(parts, training.sums[key], absent)
 
 

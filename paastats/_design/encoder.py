@@ -319,26 +319,24 @@ class Encoder:
         horizons = _checked_horizons(horizons)
         if horizons == self.horizons:
             return self
-        training = self.training_rows.at(horizons, None)
-        if training.code is None:
+        training = self.training_rows.at(horizons)
+        if self._scheme.code is None:
             require_usable_rows(training)
-        if self._later_rows is None:
-            return Encoder(training)
-        return Encoder(training, self._later_rows.at(horizons, training))
+        return Encoder(training).with_later_rows_of(self)
 
     def only(self, code: int) -> "Encoder":
         """One series as a panel of one, with the whole panel's levels, knots and calendar."""
+        code = int(code)
         known: list[KnownRows] = []
         for whole in self._known:
             before = known[0] if known else None
             if self.options.in_batches:  # there are no matrices to slice
-                scheme, panel = whole.scheme.with_matrices(), whole.panel.only(int(code))
-                known.append(KnownRows(scheme, panel, self.horizons, before, int(code)))
+                known.append(KnownRows(whole.scheme, whole.panel.only(code), self.horizons, before))
             else:
-                known.append(OneSeries(whole, int(code), before))
-        others = Others(self._known[-1], known[-1])
+                known.append(OneSeries(whole, code, before))
+        others, in_panel = Others(self._known[-1], known[-1]), code + (self._scheme.code or 0)
         for rows in known:
-            rows.scheme = replace(rows.scheme, peers=others, code=rows.code or 0)
+            rows.scheme = replace(rows.scheme.with_matrices(), peers=others, code=in_panel)
         return Encoder(*known)
 
     def batch(self, codes: Indices, coming: Wanted | None = None) -> "Encoder":
@@ -370,7 +368,7 @@ class Encoder:
             training = training.on(calendar)
         states = dict(self._known[-1].route.states)  # the fit before keeps its own
         route = Route(states, "blank" if skip_base_forecast else "all")
-        later = KnownRows(training.scheme, panel, self.horizons, training, training.code, route)
+        later = KnownRows(training.scheme, panel, self.horizons, training, route)
         # A mistake must not wait for an order. Rows before the new ones have been checked already.
         if self._later_rows is None or scheme.dating is None or self.options.censored is not None:
             later.result = later.encode(later.encoding())
@@ -383,9 +381,7 @@ class Encoder:
         if (read := other._later_rows) is None:
             return self
         training = self.training_rows.on(other._scheme.calendar)
-        later = KnownRows(
-            training.scheme, read.panel, self.horizons, training, training.code, read.route, read
-        )
+        later = KnownRows(training.scheme, read.panel, self.horizons, training, read.route, read)
         return Encoder(training, later)
 
     def extended(
@@ -466,14 +462,14 @@ class Encoder:
             "later": None if later is None else later.frame(),
             "later_series": None if later is None else later.series,
             "added": [panel.added for panel in self._panels],
-            "code": self.training_rows.code,
+            "code": self._scheme.code,
         }
 
     @classmethod
     def restore(cls, state: Mapping[str, Any], names: Mapping[str, Any]) -> "Encoder":
         """The encoder that gave `state`. It evaluates the formulas, which must be trusted."""
         scheme = Scheme.restore(state, state["data"], names)
-        horizons, code = tuple(state["horizons"]), state["code"]
+        horizons = tuple(state["horizons"])
 
         def placed(frame: pd.DataFrame, series: Any, after: list[Panel]) -> Panel:
             rows = Unsorted(frame.index, read_clean(frame), series_codes(series, len(frame)))
@@ -483,11 +479,11 @@ class Encoder:
             return replace(scheme.dating.place(rows, scheme.calendar), added=added)
 
         panel = placed(state["data"], state["series"], [])
-        training = KnownRows(scheme, panel, horizons, None, code)
+        training = KnownRows(scheme, panel, horizons)
         if state["later"] is None:
             return cls(training)
         later = placed(state["later"], state["later_series"], [panel])
-        return cls(training, KnownRows(scheme, later, horizons, training, code))
+        return cls(training, KnownRows(scheme, later, horizons, training))
 
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle

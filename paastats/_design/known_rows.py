@@ -34,8 +34,6 @@ class KnownRows:
     ----------
     before
         The rows that these came after.
-    code
-        The series' code in the whole panel, if these rows are one series of it.
     route
         For their base forecasts. Rows to order for go on from its states.
     twin
@@ -48,7 +46,6 @@ class KnownRows:
     panel: Panel
     horizons: tuple[int, ...]
     before: "KnownRows | None" = None
-    code: int | None = None
     route: Route = field(default_factory=Route)
     twin: "KnownRows | None" = None
     needed: Sequence[str] | None = None
@@ -104,10 +101,9 @@ class KnownRows:
     def findings(self) -> Findings:
         return self.result[1][0]
 
-    def horizon(self) -> Indices:
-        """The horizon of each sorted row."""
-        rows = self.encoded_panel.timeline
-        series = rows.series + (self.code or 0)
+    def horizon_of(self, rows: Timeline | Encoded) -> Indices:
+        """The horizon that each of some rows gets."""
+        series = rows.series + (self.scheme.code or 0)
         return assign_horizons(series, rows.period, self.horizons, self.scheme.calendar)
 
     def encoding(self) -> Encoding:
@@ -142,7 +138,7 @@ class KnownRows:
         return row.forecasters
 
     def encode(self, encoding: Encoding, evaluated: Evaluation | None = None) -> EncodedRows:
-        horizon = self.horizon()
+        horizon = self.horizon_of(self.encoded_panel.timeline)
         single, findings = encoding.periods(horizon, evaluated)
         self.pasts = encoding.pasts()
         if self.scheme.cover == 1:
@@ -155,7 +151,7 @@ class KnownRows:
         panel, period = self.panel, self.panel.timeline.period
         is_due = period >= period[np.isin(panel.order, fresh)].min(initial=-NEVER)
         due = replace(panel, order=panel.order[is_due], timeline=panel.timeline[is_due])
-        part = KnownRows(self.scheme, due, self.horizons, self, self.code, self.route)
+        part = KnownRows(self.scheme, due, self.horizons, self, self.route)
         part.encode(part.encoding())
 
     def _deferring(self, encoded: Encoded) -> Encoded:
@@ -180,9 +176,9 @@ class KnownRows:
         other.scheme = replace(self.scheme, calendar=calendar)
         return other
 
-    def at(self, horizons: tuple[int, ...], before: "KnownRows | None") -> "KnownRows":
-        """The same rows at other horizons."""
-        other = KnownRows(self.scheme, self.panel, horizons, before, self.code, self.route, self)
+    def at(self, horizons: tuple[int, ...]) -> "KnownRows":
+        """The same training rows at other horizons."""
+        other = KnownRows(self.scheme, self.panel, horizons, route=self.route, twin=self)
         if self.in_batches:
             return other
         encoded, findings = self.result
@@ -194,10 +190,8 @@ class KnownRows:
         return other
 
     def _relabel(self, encoded: Encoded) -> Encoded:
-        series = encoded.series + (self.code or 0)
-        horizon = assign_horizons(series, encoded.period, self.horizons, self.scheme.calendar)
         single = None if encoded.single is None else self._relabel(encoded.single)
-        return replace(encoded, horizon=horizon, single=single)
+        return replace(encoded, horizon=self.horizon_of(encoded), single=single)
 
 
 def _share_designs(new: Encoded, old: Encoded) -> Encoded:
@@ -214,8 +208,7 @@ class OneSeries(KnownRows):
     """One series of other known rows, which slices their results and computes nothing."""
 
     def __init__(self, whole: KnownRows, code: int, before: KnownRows | None) -> None:
-        panel = whole.panel.only(code)
-        super().__init__(whole.scheme, panel, whole.horizons, before, code + (whole.code or 0))
+        super().__init__(whole.scheme, whole.panel.only(code), whole.horizons, before)
         self._whole, self._code = whole, code
 
     @cached_property

@@ -4,7 +4,7 @@ import numpy as np
 
 from paastats._arrays import Indices, Mask, distinct
 from paastats._design import unusable
-from paastats._design.batches import first_batch
+from paastats._design.batches import sample_rows
 from paastats._design.encoded import change_rows
 from paastats._design.encoding import Encoding
 from paastats._design.factors import Coding
@@ -32,7 +32,7 @@ def learn(scheme: Scheme, panel: Panel, horizons: tuple[int, ...]) -> KnownRows:
         covariates = [name for name in scheme.specification.now if name != scheme.time]
         scheme.constant.extend(cover.constant_columns(encoding.rows, covariates))
     source = encoding.source
-    rows = source.at(np.arange(len(panel.order)), training.horizon())
+    rows = source.at(np.arange(len(panel.order)), training.horizon_of(panel.timeline))
 
     usable = _find_usable_rows(training, encoding, rows)
     _learn_transforms_again(scheme, rows, source, usable)
@@ -41,8 +41,8 @@ def learn(scheme: Scheme, panel: Panel, horizons: tuple[int, ...]) -> KnownRows:
 
     del encoding, source, rows  # they hold every term's values
     if len(training.encoded.period):
-        shown = first_batch(training) if training.in_batches else training
-        single = shown.encoded.single or shown.encoded
+        shown = sample_rows(training)
+        single = shown.single or shown
         scheme.blanks.update(change_rows(single.designs, lambda values: values[:0].copy()))
     require_usable_rows(training)
     _warn_of_dropped_rows(training)
@@ -113,7 +113,7 @@ def require_usable_rows(training: KnownRows) -> None:
     if not len(encoded.period):
         raise _no_rows(training, training.findings.reason)
     if longest not in encoded.horizon:  # by chance, or because it is too long
-        require_usable_rows(training.at((longest,), None))
+        require_usable_rows(training.at((longest,)))
 
 
 def _require_long_enough(training: KnownRows) -> None:

@@ -93,7 +93,7 @@ def _as_known(known: Sequence[KnownRows], panel: Panel, columns: Sequence[str]) 
 
     horizons = last.horizons if scheme.options.seamless else last.horizons[:1]
     route, needed = Route(last.route.states), [scheme.response, *map(str, columns)]
-    later = KnownRows(scheme, panel, horizons, last, last.code, route, needed=needed)
+    later = KnownRows(scheme, panel, horizons, last, route, needed=needed)
     with recorded_warnings():
         return later.encoded
 

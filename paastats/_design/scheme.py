@@ -123,7 +123,7 @@ class Scheme:
     blanks: dict[str, Design] = field(default_factory=dict)
     constant: list[str] = field(default_factory=list)
     peers: Mapping[str, Sums] = field(default_factory=dict)
-    code: int = 0
+    code: int | None = None
 
     @property
     def time(self) -> str | None:
@@ -153,7 +153,7 @@ class Scheme:
             structure=self.options.structure,
             stockout_filter=self.options.stockout_filter,
             reporting=self.options.reporting,
-            code=self.code,
+            code=self.code or 0,
             others=self.peers,
             route=route,
         )
@@ -216,7 +216,7 @@ class Scheme:
             blanks={text: Design(**blank) for text, blank in state["designs"].items()},
             constant=list(state["constant"]),
             peers=state["peers"],
-            code=state["code"] or 0,
+            code=state["code"],
         )
 
 

@@ -100,14 +100,9 @@ class Past:
         total = 0
         for start in range(0, len(self.rows), _BLOCK):
             block = self.take(slice(start, start + _BLOCK))
-            series, period = (
-                block.rows.series.astype(np.uint64),
-                block.rows.period.astype(np.uint64),
-            )
-            hashes = scramble(
-                scramble(scramble(series) + period) + pd.util.hash_array(block.values)
-            )
-            total += int(hashes.sum())
+            hashes = scramble(block.rows.series.astype(np.uint64))
+            hashes = scramble(hashes + block.rows.period.astype(np.uint64))
+            total += int(scramble(hashes + pd.util.hash_array(block.values)).sum())
         return total
 
     def _without_places(self, places: Indices) -> Past:

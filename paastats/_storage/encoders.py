@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Matrix
-from paastats._design.batches import first_batch
-from paastats._design.encoded import Design, Encoded
+from paastats._design.batches import sample_rows
+from paastats._design.encoded import Design
 from paastats._design.encoder import Encoder
 from paastats._formula.dialect import CURRENT
 from paastats._plan.call import Call
@@ -59,26 +59,20 @@ def encoder_from_plain(
 
 
 def digests(encoder: Encoder) -> dict[str, Matrix]:
-    return {text: _digest(design) for text, design in _checked_rows(encoder).designs.items()}
-
-
-def _checked_rows(encoder: Encoder) -> Encoded:
-    """The training rows, or one series of them if their matrices are never built whole."""
-    rows = encoder.training_rows
-    return first_batch(rows).encoded if rows.in_batches else rows.encoded
+    designs = sample_rows(encoder.training_rows).designs
+    return {text: _digest(design) for text, design in designs.items()}
 
 
 def check_designs(encoder: Encoder, saved: dict[str, Matrix], budget: Budget) -> None:
     """Build the encoder's matrices, within the budget, and compare them with the saved sums."""
     try:
-        parts = [
-            encoded for encoded in (_checked_rows(encoder), encoder.later) if encoded is not None
-        ]
+        training, later = sample_rows(encoder.training_rows), encoder.later
     except KeyError as error:
         raise ValueError(
             "a formula no longer gives the matrix that was fitted: its terms and the saved levels "
             f"differ in {error}"
         ) from None
+    parts = [training] if later is None else [training, later]
     parts += [part.single for part in parts if part.single is not None]
     matrices = {id(design.x): design.x.nbytes for part in parts for design in part.designs.values()}
     row_facts = sum(_BYTES_A_ROW * len(part.index) for part in parts)

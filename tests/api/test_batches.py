@@ -107,3 +107,37 @@ def test_what_does_need_all_matrices_gets_them(chain, monkeypatch):
     with pytest.warns(ps.PaaWarning, match="extrapolates"):
         orders = batched.predict(coming.assign(price=1e4))
     pd.testing.assert_series_equal(orders, whole.predict(coming.assign(price=1e4)))
+
+
+@pytest.mark.parametrize(
+    ("terms", "is_batched"),
+    [
+        ("history(sold, model='smoothed')", True),
+        ("history (sold, model = 'smoothed')", True),
+        ("history(sold, model=chosen)", True),
+        ("history(sold, model='smoothed') + price_history(price)", True),
+        ("history(sold, model='smoothed') + I(kind == 'history(model=)')", True),
+        ("history(price_history(sold), model='smoothed')", True),
+        ("history(sold, model=None)", False),
+        ("history(sold, model=unset)", False),
+        ("history(sold, `model=`)", False),
+        ("history(sold) + I(kind == 'history(model=)')", False),
+        ("price_history(price, model='smoothed')", False),
+        (
+            "history(sold) + history(sold, model='smoothed') - history(sold, model='smoothed')",
+            False,
+        ),
+        ("history(sold, model='smoothed') + I(history (sold).iloc[:, 0])", False),
+    ],
+)
+def test_the_parsed_terms_choose_the_route(chain, monkeypatch, terms, is_batched):
+    def price_history(values, model=None):
+        return values
+
+    chosen, unset = "smoothed", None  # noqa: F841
+    kind = np.where(chain.deal, "history(model=)", "other")
+    data = chain.assign(kind=kind, **{"model=": chain.price})
+    monkeypatch.setattr(large, "_MOST_ROWS_AT_ONCE", 100)
+    pooled = ps.candidate(f"sold ~ {terms}", "quantile_ridge", pool=True)
+    fit = ps.paa([pooled], data, **OPTIONS, cv=ps.forward(1))
+    assert fit._groups.shared.setup.encoder.options.in_batches == is_batched

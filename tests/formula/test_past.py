@@ -47,8 +47,9 @@ def test_parts_of_a_revised_past_are_those_of_the_whole(values, revisions, start
 
 @settings(max_examples=200, deadline=None, derandomize=True)
 @given(VALUES, REVISIONS, REVISIONS, st.integers(0, 7))
-def test_two_pasts_agree_if_their_early_values_do(values, first, second, until):
+def test_checksums_agree_if_the_early_values_do(values, first, second, until):
     base = past_of(values)
     (ours, our_items), (theirs, their_items) = (revised(base, values, r) for r in (first, second))
     early = [[item for item in items if item[0][1] <= until] for items in (our_items, their_items)]
-    assert ours.agrees_with(theirs, until) == (early[0] == early[1])
+    assert (ours.checksum(until) == theirs.checksum(until)) == (early[0] == early[1])
+    assert ours.checksum(until) == past_of(dict(early[0])).checksum(7)

@@ -1,6 +1,9 @@
 """A history() term that goes on from its state must give the columns of the whole past."""
 
+import copy
+import pickle
 import warnings
+from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -170,6 +173,37 @@ def test_a_correction_reaches_every_series(
     encoder = updated(encoder, days(frame, day, day).query("s == 3").assign(**{column: value}))
     assert_same_as_from_the_whole_past(encoder, coming(frame, 760), monkeypatch)
     assert (rows_read[-1] < 2000) == goes_on
+
+
+def test_a_state_of_another_version_is_made_again(started, monkeypatch, rows_read):
+    frame, encoder = started
+    states = encoder.training_rows.route.states
+    states |= {key: replace(state, version=0, memory=None) for key, state in states.items()}
+    assert_same_as_from_the_whole_past(encoder, coming(frame, 760), monkeypatch)
+    assert rows_read[-1] > 4000
+    assert [state.version for state in states.values()] == [forecaster.VERSION] * len(TERMS)
+
+
+def plain_copy(value):
+    if is_dataclass(value):
+        return type(value)(*(plain_copy(getattr(value, item.name)) for item in fields(value)))
+    if isinstance(value, dict):
+        return {str(name): plain_copy(part) for name, part in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(plain_copy, value))
+    assert type(value) is int or value.dtype.kind in "bif"
+    return copy.copy(value)
+
+
+def test_a_state_is_plain_and_serves_an_encoder_that_was_loaded(started, monkeypatch, rows_read):
+    frame, encoder = started
+    encoder = updated(encoder, days(frame, 760, 770))
+    designs(encoder, coming(frame, 771), monkeypatch, True)
+    loaded = pickle.loads(pickle.dumps(encoder))
+    loaded._later_rows.route.states.update(plain_copy(encoder._later_rows.route.states))
+    loaded = updated(loaded, days(frame, 771, 771))
+    assert_same_as_from_the_whole_past(loaded, coming(frame, 772), monkeypatch)
+    assert max(rows_read[-3:]) < 2000
 
 
 def test_a_label_that_comes_late_holds_for_all_rows(monkeypatch):

@@ -41,7 +41,7 @@ class YearAhead:
         old = relay.before.tables.get(_STAGE)
         is_fresh = ~np.isin(rows.series, [] if old is None else old["series"])
         self._year = year = year_of(is_fresh)
-        self._first, self._last = settled_days(relay.begun, calendar, year.settings)
+        self._first, self._last = settled_days(relay.before.begun, calendar, year.settings)
 
         self._fresh = distinct(rows.series[is_fresh & (rows.period <= relay.until)])
         self._table = {"series": self._fresh, "layers": year.ahead(self._fresh, self._first)}
