@@ -7,6 +7,7 @@ learning.py     fills in the scheme, and refuses what the rows cannot support
 encoding.py     one pass of the scheme over some rows, period by period or summed over a cover
 known_rows.py   the rows of known demand, with the result of that pass
 new_rows.py     the same pass over rows to order for
+batches.py      training rows whose matrices are built a few series at a time
 matrices.py     has patsy or formulaic multiply out the columns, from `factors`
 stockouts.py    gives look-backs an estimate of demand where it sold out
 peers.py        what a group that was taken out of a fit keeps of the others

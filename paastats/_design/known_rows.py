@@ -172,7 +172,7 @@ class KnownRows:
         """The same rows, on a calendar that only knows more about the periods after them."""
         if calendar == self.scheme.calendar:
             return self
-        other = copy.copy(self)
+        other = copy.copy(self)  # with all that has been computed
         other.scheme = replace(self.scheme, calendar=calendar)
         return other
 

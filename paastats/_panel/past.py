@@ -102,7 +102,7 @@ class Past:
             block = self.take(slice(start, start + _BLOCK))
             hashes = scramble(block.rows.series.astype(np.uint64))
             hashes = scramble(hashes + block.rows.period.astype(np.uint64))
-            total += int(scramble(hashes + pd.util.hash_array(block.values)).sum())
+            total += int(scramble(hashes + _hashed(block.values)).sum())
         return total
 
     def _without_places(self, places: Indices) -> Past:
@@ -189,6 +189,13 @@ class RevisedPast(Past):
     @cached_property
     def _whole(self) -> Past:
         return self.base._without_places(self.dropped).updated(self.added)
+
+
+def _hashed(values: Any) -> Indices:
+    """A label's hash does not depend on what other labels there are."""
+    if isinstance(values, np.ndarray):
+        return pd.util.hash_array(values)
+    return pd.util.hash_pandas_object(pd.Series(values), index=False).to_numpy()
 
 
 def _earliest(first: Indices, second: Indices) -> Indices:

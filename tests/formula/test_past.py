@@ -1,6 +1,8 @@
 """A past that only notes its revisions must read like a dictionary that has had them."""
 
 import numpy as np
+import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -53,3 +55,21 @@ def test_checksums_agree_if_the_early_values_do(values, first, second, until):
     early = [[item for item in items if item[0][1] <= until] for items in (our_items, their_items)]
     assert (ours.checksum(until) == theirs.checksum(until)) == (early[0] == early[1])
     assert ours.checksum(until) == past_of(dict(early[0])).checksum(7)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.Series(["a", "b", "c"], dtype=object),
+        pd.Series(["a", 2.5, "c"], dtype=object),
+        pd.Series(["a", "b", "c"], dtype="string"),
+        pd.Series(["a", "b", "c"], dtype="category"),
+        pd.Series(pd.cut([1, 2, 3], 3)),
+        pd.Series(pd.date_range("2024-01-01", periods=3, tz="UTC")),
+    ],
+    ids=lambda labels: str(labels.dtype),
+)
+def test_a_checksum_tells_labels_apart(labels):
+    rows = Timeline(np.zeros(3, dtype=np.int64), np.arange(3))
+    ours, theirs = (Past(rows, labels.array[order], None) for order in ([0, 1, 2], [0, 2, 1]))
+    assert [ours.checksum(until) == theirs.checksum(until) for until in (0, 1)] == [True, False]
