@@ -37,7 +37,7 @@ def can_defer(specification: Specification, pooled: Collection[str]) -> bool:
 
 
 def batch_of(training: KnownRows, codes: Indices, coming: Wanted | None = None) -> KnownRows:
-    """The series with these rising `codes`, which they keep."""
+    """The series with these rising `codes`, which they keep. With `coming`, they leave states."""
     scheme, panel = training.scheme.with_matrices(), training.panel.part(codes)
     route = Route(panel_sums=training.sums, coming=coming)
     return KnownRows(scheme, panel, training.horizons, route=route)
@@ -58,7 +58,7 @@ def codes_by_batch(training: KnownRows) -> list[Indices]:
 
 
 def coming_rows(training: KnownRows, horizons: Sequence[int]) -> Wanted | None:
-    """The period after training at each horizon. A batch that is told them leaves its states."""
+    """The period after training at each horizon, or None if there are states already."""
     if training.route.states:  # the fits for all horizons share them
         return None
     calendar, offsets = training.scheme.calendar, np.arange(training.scheme.cover)

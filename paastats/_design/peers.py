@@ -1,13 +1,13 @@
 """What a group that was taken out of a fit keeps of the others: their share of the pooled sums."""
 
-from collections.abc import Iterator, Mapping
+from collections import UserDict
 from functools import cached_property
 
 from paastats._baseline.forecaster import Sums
 from paastats._design.known_rows import KnownRows
 
 
-class Others(Mapping[str, Sums]):
+class Others(UserDict[str, Sums]):
     """By term, the `whole` panel's sums without its `own`.
 
     Most groups are only summarised, so they wait until needed.
@@ -17,16 +17,7 @@ class Others(Mapping[str, Sums]):
         self._whole, self._own = whole, own
 
     @cached_property
-    def _sums(self) -> dict[str, Sums]:
+    def data(self) -> dict[str, Sums]:  # type: ignore[override]
         terms = self._own.forecasters().items()
         others = {key: term.sums_of_others(self._whole.sums[key]) for key, term in terms}
         return {key: sums for key, sums in others.items() if sums}
-
-    def __getitem__(self, key: str) -> Sums:
-        return self._sums[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._sums)
-
-    def __len__(self) -> int:
-        return len(self._sums)

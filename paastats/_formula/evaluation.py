@@ -114,10 +114,10 @@ class Evaluation:
 
     `earlier` has what look-backs know from before these rows, and is None in training. `learn`
     marks the rows from which transforms learn, while they do. Rows that come from `at` have a
-    `horizon` each, and their look-backs read the rows of `source`.
-    If `demand` is set, look-backs read it in place of the response, which is only sales.
-    `forecasters` has one for each term of ``history()``. With `is_supposed`, `values` has others
-    than the rows' own, and ``history()`` reads its covariates from those.
+    `horizon` each, and their look-backs read the rows of `source`. If `demand` is set, look-backs
+    read it in place of the response, which is only sales. `forecasters` has one for each term of
+    ``history()``. With `is_supposed`, `values` has others than the rows' own, and ``history()``
+    reads its covariates from those.
     """
 
     context: Context
@@ -342,15 +342,14 @@ class _Run:
         if key in source.forecasters:
             return source.forecasters[key]
         numbers, events, like = rule.split(covariates)
+        is_response = inner.column == self.context.response
         timelines = source.timeline, demand.last_rows.rows
         inputs = Inputs(
             demand=demand,
             numbers=[_in_numbers(past) for past in numbers],
             events=events,
             like=like,
-            stockouts=source.pasts.get(STOCKOUTS)
-            if inner.column == self.context.response
-            else None,
+            stockouts=source.pasts.get(STOCKOUTS) if is_response else None,
             series=1 + max(int(rows.series.max(initial=0)) for rows in timelines),
             before=(source.earlier or {}).get(inner.text),
         )
@@ -367,9 +366,8 @@ class _Run:
         return np.column_stack([as_numbers(self.rows(number).data) for number in numbers])
 
     def _values(self, rule: LookBack, past: Past, wanted: Wanted) -> Any:
-        source, text = self.rows.source or self.rows, self.expression.text
         if isinstance(rule, Ewm) and rule.season == 1 and past.is_long:
-            is_read_by_others = text in (source.earlier or {})
+            is_read_by_others = self.expression.text in (self.rows.earlier or {})
             if is_plain(self.expression) and not is_read_by_others:
                 return resumed_ewm(rule, past.revisable(), wanted)
         return rule(past, wanted)

@@ -58,7 +58,7 @@ def has_forecast_model(expression: Expression, names: Mapping[str, Any]) -> bool
     reader = _Reader(expression, "", names)
     try:
         return any(reader.value(one.value) for one in call.keywords if one.arg == "model")
-    except (FormulaError, ValueError):  # the evaluation will say what is wrong
+    except ValueError:  # the evaluation will say what is wrong
         return False
 
 
