@@ -92,8 +92,10 @@ class Past:
 
     def checksum(self, until: int) -> int:
         """The sum of a hash of each row up to and including a period, in 63 bits."""
-        recent = self.since(np.array([until + 1]))
-        return (self._hashes - recent.take(recent.rows.period > until)._hashes) % 2**63
+        if (key := ("checksum", until)) not in self.derived:  # every term and horizon asks for it
+            recent = self.since(np.array([until + 1]))
+            self.derived[key] = self._hashes - recent.take(recent.rows.period > until)._hashes
+        return self.derived[key] % 2**63
 
     @cached_property
     def _hashes(self) -> int:
