@@ -142,10 +142,6 @@ class Scheme:
         """The columns that a training row needs beside those of the formulas."""
         return [self.response, *map(str, self.options.columns)]
 
-    @property
-    def context(self) -> Context:
-        return self.context_on(Route())
-
     def context_on(self, route: Route) -> Context:
         forecasts = Forecasts(
             calendar=self.calendar,

@@ -24,6 +24,9 @@ from paastats._storage.checks.layouts import (
 
 _MOST_ITEMS = 20  # in a setting that is a tuple
 _LARGEST = 10**6
+# The rules that a fit goes without, as a file names them, by whether it `knows_launches`.
+_OF_THE_GUARD = ("range", "closed flags", "outdone", "outliers")
+_WITHOUT = {True: _OF_THE_GUARD, False: (*_OF_THE_GUARD, "leading zeros", "like launches")}
 # The first release of format version 6 would refuse a file that names one of these.
 _WRITTEN_IF_CHANGED = (
     *("least_noise", "number_steadying", "warm_up_days", "year_steadying", "largest_year_gap"),
@@ -49,7 +52,7 @@ class Settings(NamedTuple):
 def settings_to_plain(settings: Settings) -> dict[str, dict[str, Any]]:
     plain = {part: dataclasses.asdict(record) for part, record in settings._asdict().items()}
     del plain["structure"]["knows_launches"], plain["structure"]["is_structural"]
-    plain["structure"]["without"] = settings.structure.without
+    plain["structure"]["without"] = _WITHOUT[settings.structure.knows_launches]
     for name in _WRITTEN_IF_CHANGED:
         if plain["structure"][name] == version_2.SETTINGS["structure"][name]:
             del plain["structure"][name]
@@ -78,8 +81,8 @@ def settings_from_plain(plain: dict[str, dict[str, Any]], trusted: bool) -> Sett
 def _facts_from(without: Any) -> dict[str, bool]:
     """Releases have written only two lists of the rules that a fit goes without."""
     check_types({"without": without}, {"without": tuple[str, ...]}, "structure")
-    for knows_launches in (True, False):
-        if tuple(without) == StructureSettings(knows_launches=knows_launches).without:
+    for knows_launches, written in _WITHOUT.items():
+        if tuple(without) == written:
             return {"knows_launches": knows_launches, "is_structural": True}
     raise ValueError(
         f"it goes without the rules {reprlib.repr(list(without))}, a choice that no release has "

@@ -75,7 +75,7 @@ def test_with_samples_of_the_series_the_routine_holds(chain, monkeypatch, tmp_pa
     in_batches(monkeypatch, sampled=True)
     past, coming = split(chain)
     fit = ps.paa(FORMULA, past, **OPTIONS, cv=ps.forward(1))
-    assert fit._groups.shared.setup.encoder.options.reporting < 0.6
+    assert fit._model.encoder.options.reporting < 0.6
     orders = fit.predict(coming)
     assert 0.6 < (orders >= coming.sold).mean() < 0.97
 
@@ -103,7 +103,7 @@ def test_what_does_need_all_matrices_gets_them(chain, monkeypatch):
     whole = ps.paa(candidates, past, **OPTIONS, pool=True)
     monkeypatch.setattr(large, "_MOST_ROWS_AT_ONCE", 100)
     batched = ps.paa(candidates, past, **OPTIONS, pool=True)
-    assert batched._groups.shared.setup.encoder.options.in_batches
+    assert batched._model.encoder.options.in_batches
     with pytest.warns(ps.PaaWarning, match="extrapolates"):
         orders = batched.predict(coming.assign(price=1e4))
     pd.testing.assert_series_equal(orders, whole.predict(coming.assign(price=1e4)))
@@ -140,4 +140,4 @@ def test_the_parsed_terms_choose_the_route(chain, monkeypatch, terms, is_batched
     monkeypatch.setattr(large, "_MOST_ROWS_AT_ONCE", 100)
     pooled = ps.candidate(f"sold ~ {terms}", "quantile_ridge", pool=True)
     fit = ps.paa([pooled], data, **OPTIONS, cv=ps.forward(1))
-    assert fit._groups.shared.setup.encoder.options.in_batches == is_batched
+    assert fit._model.encoder.options.in_batches == is_batched

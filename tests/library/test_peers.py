@@ -159,7 +159,7 @@ def test_a_group_taken_out_orders_as_in_the_fit_and_keeps_no_other_rows(chain, t
     loaded = ps.load(tmp_path / "one.paa")
     assert_allclose(fits[1, 1].predict(new), fits.predict(new), rtol=1e-5)
     assert_allclose(loaded.predict(new), fits.predict(new), rtol=1e-5)
-    assert len(loaded._records[0].setup.encoder.data) == 800
+    assert len(loaded._model.setup.encoder.data) == 800
 
 
 def test_rows_may_ask_about_one_period_under_several_events():

@@ -76,12 +76,6 @@ class StructureSettings:
     # False for ``model="smoothed"``. The formula says so, and no file does.
     is_structural: bool = True
 
-    @property
-    def without(self) -> tuple[str, ...]:
-        """The rules that a fit goes without, by their names in a file."""
-        of_the_guard = ("range", "closed flags", "outdone", "outliers")  # see `Safeguards`
-        return of_the_guard + (() if self.knows_launches else ("leading zeros", "like launches"))
-
 
 def for_smoothed(settings: StructureSettings) -> StructureSettings:
     """The smoothed model has no effects of the year, no season of like series and no trend.

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._arrays import Indices, Mask
+from paastats._baseline.forecaster import Route
 from paastats._design.encoder import Encoder
 from paastats._design.factors import factor_values, is_factor
 from paastats._design.known_rows import KnownRows
@@ -93,7 +94,7 @@ def _formula_differences(training: KnownRows, data: pd.DataFrame) -> list[str]:
 
 def _fresh_rows(training: KnownRows) -> Evaluation:
     """The training rows, with nothing evaluated and nothing learnt."""
-    rows, context = training.panel.sorted(), replace(training.scheme.context, states={})
+    rows, context = training.panel.sorted(), replace(training.scheme.context_on(Route()), states={})
     everything = np.ones(len(rows.timeline), dtype=bool)
     return Evaluation(context, rows.columns, rows.timeline, learn=everything)
 

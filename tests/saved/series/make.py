@@ -218,5 +218,5 @@ if __name__ == "__main__":
         orders = fit.predict_candidates(later).assign(average=fit.predict(later))
         expected = {"later": later, "orders": orders.round(9).to_dict("list")}
         if case is constant_then_sold_out:  # few orders depend on the filter's draws
-            expected["draws"] = fit._records[0].setup.training.stockouts["draw"].round(9).tolist()
+            expected["draws"] = fit._model.setup.training.stockouts["draw"].round(9).tolist()
         path.with_suffix(".json").write_text(json.dumps(expected, separators=(",", ":")) + "\n")

@@ -63,14 +63,13 @@ def check_orders(fit, path):
     # Some methods work in single precision, whose last digit differs between processors.
     np.testing.assert_allclose(orders, pd.DataFrame(expected["orders"]), rtol=1e-5, atol=1e-5)
     if "draws" in expected:
-        draws = fit._records[0].setup.training.stockouts["draw"]
+        draws = fit._model.setup.training.stockouts["draw"]
         np.testing.assert_allclose(draws, expected["draws"], rtol=1e-7)
 
 
 def check_guards(fit):
     """Learn each guard again from the saved rows, and compare it with the one that was saved."""
-    records = fit._records if isinstance(fit, ps.Fit) else fit._groups.panels[0]
-    for record in records:
+    for record in fit._model.panels[0].records:
         for name, spec in record.setup.specs.items():
             for series, rules in record.outcomes[name].rules.items() if spec.guard else ():
                 [(level, saved)] = rules.items()
@@ -169,7 +168,7 @@ def test_groups_that_were_refitted_apart_keep_their_own_settings(monkeypatch, tm
     fits = fits.update(data[new])
     fits.save(tmp_path / "groups.paa")
     loaded = ps.load(tmp_path / "groups.paa")
-    assert len({Settings.of(records[0].setup) for records in loaded._groups.panels}) == 2
+    assert len({Settings.of(panel.setup) for panel in loaded._model.panels}) == 2
     assert loaded.predict().equals(fits.predict())
 
 
