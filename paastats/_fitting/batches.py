@@ -15,7 +15,7 @@ from paastats._crossval.folds import Validation
 from paastats._crossval.orders import Trial, attempt, gather
 from paastats._crossval.panel import Outcome, outcomes_of, try_each_series
 from paastats._design.batches import codes_by_batch, coming_rows, take_states
-from paastats._model.guard import GuardedRule
+from paastats._model.guard.learnt import GuardedRule
 from paastats._model.learner import Learner
 from paastats._model.sample import Sample
 from paastats._model.scales import SeriesSizes

@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from paastats._arrays import Matrix
-from paastats._model.guard import GuardedRule
-from paastats._model.guard.by_row import RowGuards
+from paastats._model.guard.learnt import GuardedRule, RowGuards
 from paastats._model.learner import Learner
 from paastats._model.sample import Sample
 from paastats._model.scales import SeriesSizes

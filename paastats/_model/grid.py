@@ -8,7 +8,7 @@ import numpy as np
 from paastats._arrays import Matrix
 from paastats._candidates import Candidate, new_policy
 from paastats._model.completion import completed
-from paastats._model.guard import GuardedRule
+from paastats._model.guard.learnt import GuardedRule
 from paastats._model.learner import Learner
 from paastats._model.sample import Sample
 from paastats._policies.protocol import Rule

@@ -19,9 +19,8 @@ import numpy as np
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._candidates import Candidate, new_policy
 from paastats._model.completion import completed, sizes_of_demand
-from paastats._model.guard import Guard, GuardedRule
-from paastats._model.guard.by_row import RowGuards
-from paastats._model.guard.guard import Safeguards
+from paastats._model.guard.learnt import Guard, GuardedRule, RowGuards
+from paastats._model.guard.safeguards import Safeguards
 from paastats._model.levels import blend
 from paastats._model.sample import Sample
 from paastats._model.scales import SeriesSizes, Units, target_units

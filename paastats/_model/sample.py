@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from paastats._arrays import Indices, Mask, Vector
 from paastats._baseline.forecast import BaseForecast
+from paastats._model.guard.learnt import Guard
 from paastats._model.scales import SeriesSizes
 from paastats._policies.protocol import Rows
-
-if TYPE_CHECKING:
-    from paastats._model.guard import Guard
 
 
 @dataclass(frozen=True)

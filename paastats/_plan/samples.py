@@ -13,7 +13,7 @@ from paastats._baseline.forecast import BaseForecast
 from paastats._candidates import Candidate, new_policy, option_formulas
 from paastats._design.encoded import Design, Encoded
 from paastats._model.grid import GridLearner
-from paastats._model.guard.guard import Safeguards
+from paastats._model.guard.safeguards import Safeguards
 from paastats._model.learner import Learner
 from paastats._model.levels import exact_levels
 from paastats._model.sample import Sample

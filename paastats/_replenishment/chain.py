@@ -16,7 +16,7 @@ from paastats._design.reading import read_new
 from paastats._frames.calendar import Calendar, show_time
 from paastats._frames.groups import split_groups
 from paastats._messages import some_of, warn
-from paastats._model.guard.guard import in_whole_numbers
+from paastats._model.guard.learnt import in_whole_numbers
 from paastats._panel.timeline import NEVER
 from paastats._plan.setup import Setup
 from paastats._results.model import FittedModel

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from paastats._arrays import Matrix, Vector
 from paastats._candidates import Candidate, new_policy
-from paastats._model.guard import GuardedRule
+from paastats._model.guard.learnt import GuardedRule
 from paastats._panel.timeline import ALL_SERIES
 from paastats._parallel import recorded_warnings
 from paastats._policies.protocol import Rows, Rule, StandardErrors, Task

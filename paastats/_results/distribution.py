@@ -11,7 +11,7 @@ from paastats._design.encoded import Encoded
 from paastats._distribution.dependence import Dependence, Periods
 from paastats._distribution.quantiles import Quantiles
 from paastats._messages import warn
-from paastats._model.guard.guard import in_whole_numbers
+from paastats._model.guard.learnt import in_whole_numbers
 from paastats._policies.parts.quantiles import blocks
 from paastats._results import ordering
 from paastats._results.by_panel import each_panel

@@ -7,7 +7,7 @@ import numpy as np
 
 from paastats._arrays import Indices, Mask, Matrix, Vector, distinct
 from paastats._design.encoded import Design, Encoded
-from paastats._model.guard import GuardedRule
+from paastats._model.guard.learnt import GuardedRule
 from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._results.record import Record
 from paastats._row_warnings import warn_of_rows

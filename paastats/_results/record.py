@@ -13,7 +13,7 @@ from paastats._crossval.panel import Outcome
 from paastats._design.encoder import Encoder
 from paastats._inference.held_out import Inference
 from paastats._inference.panel import PanelInference
-from paastats._model.guard import GuardedRule
+from paastats._model.guard.learnt import GuardedRule
 from paastats._model.levels import exact_levels
 from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._plan.samples import Samples

@@ -13,8 +13,8 @@ from paastats._baseline.cleaning import clean
 from paastats._baseline.demand import ClockedRows, KnownDemand
 from paastats._baseline.forecast import BaseForecast
 from paastats._censoring.filter import estimate_demand
-from paastats._model.guard import Safeguards
 from paastats._model.guard.closures import closed_conditions
+from paastats._model.guard.safeguards import Safeguards
 from paastats._model.sample import Sample
 from paastats._policies.protocol import Rows
 from paastats._storage.settings import settings_from_plain

@@ -5,8 +5,3 @@ which is kept with the method's rule. A saved fit applies them with the `GuardSe
 made with. So a new number goes there, and a change of arithmetic needs a setting that keeps the old
 way.
 """
-
-from paastats._model.guard.guard import Guard, GuardedRule, Safeguards
-from paastats._model.guard.settings import GuardSettings
-
-__all__ = ["Guard", "GuardSettings", "GuardedRule", "Safeguards"]

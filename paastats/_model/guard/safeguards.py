@@ -9,78 +9,14 @@ import numpy as np
 from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._baseline.forecast import BaseForecast
 from paastats._baseline.subseries import ratio
-from paastats._model.guard.by_row import RowGuards, nearest_step
 from paastats._model.guard.closures import closed_conditions, conditions
+from paastats._model.guard.learnt import Guard, RowGuards, in_whole_numbers, nearest_step
 from paastats._model.guard.settings import GuardSettings
 from paastats._model.sample import Sample
 from paastats._policies.parts.quantiles import blocks, pinball
-from paastats._policies.protocol import Rows, Rule
-from paastats._stored import stored
+from paastats._policies.protocol import Rows
 
 _NEGLIGIBLE = 1e-4  # of the scale
-
-
-@stored("guard")
-@dataclass(frozen=True)
-class Guard:
-    """What the safeguards learnt.
-
-    Attributes
-    ----------
-    columns, factor, low, high
-        The covariates' places in the design, the factor that each codes, and their ranges.
-    closed
-        By series and condition. The last row, as in `whole`, is for any other series.
-    whole
-        By series: whether its demand was in whole numbers.
-    quantiles
-        Of demand, at evenly spaced levels from 0 to 1.
-    similar
-        How many training rows lay near each share of recent zeros, evenly spaced from 0 to 1.
-    least, most
-        Nearly all demand lay between these times its row's scale.
-    lags, lag_range
-        The places of the lags in units of demand, and a row each of their least and most.
-    """
-
-    columns: Indices
-    factor: Indices
-    low: Vector
-    high: Vector
-    closed: Mask
-    whole: Mask
-    quantiles: Vector
-    similar: Vector
-    least: float
-    most: float
-    lags: Indices
-    lag_range: Matrix
-
-    def for_series(self, demand: Vector, series: Indices) -> Guard:
-        """For series with these training rows, of which the guard may have seen only a sample."""
-        length = max(int(series.max(initial=0)) + 2, len(self.whole))
-        closed = self.closed.take(np.arange(length), axis=0, mode="clip")
-        return replace(self, closed=closed, whole=in_whole_numbers(demand, series, length))
-
-    def for_rows(self, series: Indices) -> RowGuards:
-        return RowGuards([self], np.zeros(len(series), dtype=np.int64), series)
-
-    def only(self, series: int) -> Guard:
-        """For one series of a panel, which becomes series 0."""
-        rows = [min(series, len(self.whole) - 1), -1]
-        return replace(self, closed=self.closed[rows], whole=self.whole[rows])
-
-
-@stored("guarded_rule")
-@dataclass(frozen=True)
-class GuardedRule:
-    """A method's rule, and the guard that a `Learner` applies before and after it."""
-
-    guard: Guard
-    rule: Rule
-
-    def order(self, rows: Rows) -> Vector:
-        return self.rule.order(rows)
 
 
 @dataclass(frozen=True)
@@ -335,13 +271,6 @@ class Safeguards:
         low, high = ranked[outer], ranked[-1 - outer]
         reach = self.settings.gross_ranges * (high - low)
         return np.clip(values, low - reach, high + reach) if reach else values
-
-
-def in_whole_numbers(demand: Vector, series: Indices, length: int) -> Mask:
-    """By series number. One without rows is taken to be so if all the others are."""
-    whole = np.bincount(series, demand != np.round(demand), length) == 0
-    whole[np.bincount(series, minlength=length) == 0] = whole.all()
-    return whole
 
 
 def _quantiles(values: Vector, levels: Vector) -> Vector:
