@@ -23,11 +23,8 @@ _BATCH_ROWS = 100_000
 
 def can_defer(specification: Specification, pooled: Collection[str]) -> bool:
     """Whether the formulas allow it. Those in `pooled` are fitted to all series at once."""
-    # The usable rows are found without history(), so no other term may be made from it.
-    for expression, _ in specification.expressions:
-        calls = sum(part.lookbacks.count("history") for part in expression.parts())
-        if calls > bool(expression.call_of("history")):
-            return False
+    if specification.nests_history:  # the usable rows are found without its columns
+        return False
     # A pooled model learns from a sample, and needs a base forecast to scale the other series.
     return all(
         any(has_forecast_model(factor, specification.names) for factor in formula.factors())

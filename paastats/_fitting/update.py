@@ -184,9 +184,9 @@ def _with_waiting_rows(
 
 
 def _with_later_rows(panel: PanelFit, new: Dataset, corrections: bool) -> PanelFit:
-    # Only a method with a state reads the columns of rows that are past.
+    # Only another look-back, or a method with a state, reads history() in rows that are past.
     designs, specs = panel.setup.training.layouts, panel.setup.specs.values()
-    read = any(
+    read = panel.encoder.specification.nests_history or any(
         spec._class._sequential and designs[spec.formula].scale is not None for spec in specs
     )
     shortest = panel.encoder.with_later_rows(

@@ -152,3 +152,9 @@ def test_an_update_whose_rows_have_no_time_changes_no_order():
         warnings.simplefilter("ignore")
         other = fit.update(pd.DataFrame({"t": [np.nan], "y": [1.0]}), refit=False)
     assert other.predict().equals(fit.predict())
+
+
+def test_a_look_back_at_the_base_forecast_reads_its_real_columns_after_an_update():
+    fit = fit_to(ONE[:50], [("y ~ lag(history(y).iloc[:, 0], 1)", "eto_normal")])
+    at_once = fit.predict(ONE[50:56])
+    assert_allclose(fit.update(ONE[50:55], refit=False).predict(ONE[55:56]), at_once[-1:])

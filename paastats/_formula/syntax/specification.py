@@ -38,6 +38,15 @@ class Specification:
     earlier: tuple[str, ...]
     removed: tuple[str, ...]
 
+    @property
+    def nests_history(self) -> bool:
+        """Whether a term is made from the columns of ``history()``, and is not just those."""
+        for expression, _ in self.expressions:
+            calls = sum(part.lookbacks.count("history") for part in expression.parts())
+            if calls > bool(expression.call_of("history")):
+                return True
+        return False
+
 
 def read_formulas(
     texts: Sequence[str],
