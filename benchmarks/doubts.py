@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from paastats._frames.calendar import find_calendar
-from paastats._panel.doubts import Ranges, share_if_incomplete
+from paastats._data.calendar import find_calendar
+from paastats._data.panel.doubts import Ranges, share_if_incomplete
 
 DATES = 150
 

@@ -7,8 +7,8 @@ import time
 import numpy as np
 import pandas as pd
 
-from paastats._design.encoder import Encoder
-from paastats._design.scheme import EncoderOptions
+from paastats._formula.design.encoder import Encoder
+from paastats._formula.design.scheme import EncoderOptions
 
 LOOK_BACKS = [
     *(f"lag(y, {k})" for k in (1, 2, 3, 4, 5, 6, 7, 14, 21, 28)),

@@ -19,11 +19,11 @@ from paastats._api.stock import stock
 from paastats._candidates import candidate
 from paastats._crossval.folds import blocked, forward
 from paastats._formula import FormulaError
-from paastats._messages import PaaWarning
 from paastats._policies.protocol import Policy, Rows, Task
 from paastats._policies.registry import register_method
 from paastats._report.summary import Summary
-from paastats._version import __version__
+from paastats._shared.messages import PaaWarning
+from paastats._shared.version import __version__
 from paastats._weights import cvar, piecewise, value_at_risk, variance
 
 if TYPE_CHECKING:

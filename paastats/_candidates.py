@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ParamSpec
 
-from paastats._messages import meant_option
 from paastats._policies.protocol import Policy
 from paastats._policies.registry import BUILT_IN, lookup
+from paastats._shared.messages import meant_option
 
 _Arguments = ParamSpec("_Arguments")
 

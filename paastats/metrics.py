@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from paastats import _checks
-from paastats._arrays import Vector
+from paastats._shared import checks
+from paastats._shared.arrays import Vector
 
 __all__ = ["fill_rate", "newsvendor_cost", "newsvendor_scorer", "prescriptiveness", "service_level"]
 
@@ -32,7 +32,7 @@ def newsvendor_cost(demand: ArrayLike, orders: ArrayLike, *, cu: ArrayLike, co: 
     """
     actual, ordered, under, over = _rows(demand, orders=orders, cu=cu, co=co)
     for name, cost in (("cu", under), ("co", over)):
-        _checks.positive(name, float(cost.min()))
+        checks.positive(name, float(cost.min()))
     return float(np.maximum(under * (actual - ordered), over * (ordered - actual)).mean())
 
 
@@ -49,7 +49,7 @@ def newsvendor_scorer(*, cu: float, co: float) -> Any:
     """
     from sklearn.metrics import make_scorer
 
-    costs = {"cu": _checks.positive("cu", cu), "co": _checks.positive("co", co)}
+    costs = {"cu": checks.positive("cu", cu), "co": checks.positive("co", co)}
     return make_scorer(newsvendor_cost, greater_is_better=False, **costs)
 
 

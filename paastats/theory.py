@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from paastats import _checks
+from paastats._shared import checks
 
 __all__ = ["bias_correction", "diversification", "expected_cost", "gain_bound", "overfitting"]
 
@@ -61,7 +61,7 @@ def expected_cost(
     >>> round(expected_cost(66.745, 0, demand_mean=60, demand_variance=100, cu=3, co=1), 2)
     12.71
     """
-    total = _checks.positive("cu", cu) + _checks.positive("co", co)
+    total = checks.positive("cu", cu) + checks.positive("co", co)
     excess = _finite("mean", mean) - _finite("demand_mean", demand_mean)
     sd = np.sqrt(_finite("variance", variance, 0) + _finite("demand_variance", demand_variance, 0))
     z = np.clip(excess / np.maximum(sd, 1e-150), -40, 40)
@@ -200,7 +200,7 @@ def gain_bound(distance: ArrayLike, *, cu: float, co: float, bounds: tuple[float
     """
     _finite("distance", distance, 0)
     lower, upper = _finite("bounds", bounds)
-    slope = max(_checks.positive("cu", cu), _checks.positive("co", co))
+    slope = max(checks.positive("cu", cu), checks.positive("co", co))
     bound = np.multiply(distance, slope * max(abs(lower), upper))
     return bound if np.ndim(bound) else float(bound)
 
@@ -213,6 +213,6 @@ def _finite(name: str, values: ArrayLike, least: float = -np.inf) -> Any:
 
 
 def _correlation(name: str, value: float) -> float:
-    if not _checks.is_number(value) or not -1 <= value <= 1:
+    if not checks.is_number(value) or not -1 <= value <= 1:
         raise ValueError(f"{name} must be a number from -1 to 1, not {value!r}")
     return float(value)

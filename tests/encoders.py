@@ -1,7 +1,7 @@
 """An encoder from one flat list of arguments, which keeps the tests of formulas short."""
 
-from paastats._design.encoder import Encoder
-from paastats._design.scheme import EncoderOptions
+from paastats._formula.design.encoder import Encoder
+from paastats._formula.design.scheme import EncoderOptions
 from paastats._storage.version_1.dialect import VERSION_1
 from paastats._storage.version_1.files import learn_encoder
 

@@ -20,12 +20,12 @@ from paastats._choices import (
     NumberOrValues,
     Shrink,
 )
+from paastats._data.frames.tables import as_frame
 from paastats._fitting.fit import fit
 from paastats._formula import caller_names, quote
-from paastats._frames.tables import as_frame
-from paastats._messages import caller, did_you_mean
 from paastats._plan.call import Call
 from paastats._plan.options import Options
+from paastats._shared.messages import caller, did_you_mean
 from paastats._weights import Risk
 
 _BY_ROW = ("cu", "co", "price", "unit_cost", "salvage", "cap", "pack")

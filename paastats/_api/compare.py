@@ -8,25 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats import _checks
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
 from paastats._api.policy import FittedPolicy
-from paastats._arrays import Mask, Matrix, Vector
 from paastats._candidates import Candidate
 from paastats._choices import Number, NumberOrColumn
-from paastats._costs import Costs
-from paastats._design.stockouts import require_some_demand
-from paastats._frames.columns import clean_column, numbers_in
-from paastats._frames.tables import as_frame, take_column, with_headers
-from paastats._frames.times import read_times
-from paastats._messages import count, listed, warn
-from paastats._parallel import recorded_warnings
+from paastats._data.frames.columns import clean_column, numbers_in
+from paastats._data.frames.tables import as_frame, take_column, with_headers
+from paastats._data.frames.times import read_times
+from paastats._formula.design.stockouts import require_some_demand
 from paastats._results.backtest import compare_costs
 from paastats._results.model import FittedModel
 from paastats._results.scores import TRAINING_ROWS, Scores, scores_on
 from paastats._results.stockouts import expected_costs, possible_given_orders
-from paastats._row_warnings import (
+from paastats._shared import checks
+from paastats._shared.arrays import Mask, Matrix, Vector
+from paastats._shared.costs import Costs
+from paastats._shared.messages import count, listed, warn
+from paastats._shared.parallel import recorded_warnings
+from paastats._shared.row_warnings import (
     MOST_NAMED,
     Row,
     cause_of,
@@ -92,7 +92,7 @@ def compare(
     >>> bool(table.loc[("fit", "planner"), "lower"] > 0)
     True
     """
-    frame, named, alpha = as_frame(data), _named(fits), _checks.share("alpha", alpha)
+    frame, named, alpha = as_frame(data), _named(fits), checks.share("alpha", alpha)
     scored = _scored_fits(named, frame)
     orders = {
         name: scored[name].orders_of(given) if name in scored else _orders(given, name, frame)

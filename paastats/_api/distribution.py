@@ -6,10 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from paastats import _checks, _memory
-from paastats._arrays import Matrix, Vector
 from paastats._choices import NumberOrValues
-from paastats._messages import count
 from paastats._results.by_panel import asked_rows
 from paastats._results.distribution import (
     RowDemand,
@@ -17,6 +14,9 @@ from paastats._results.distribution import (
     require_a_distribution,
 )
 from paastats._results.model import FittedModel
+from paastats._shared import checks, memory
+from paastats._shared.arrays import Matrix, Vector
+from paastats._shared.messages import count
 
 
 class Distribution:
@@ -84,9 +84,9 @@ class Distribution:
         ndarray of shape (rows, size)
             The rows are in the order given. Different series are drawn independently.
         """
-        size, rows = _checks.whole("size", size, 1), len(self._index)
-        random = np.random.default_rng(_checks.whole("seed", seed, 0))
-        _memory.require(
+        size, rows = checks.whole("size", size, 1), len(self._index)
+        random = np.random.default_rng(checks.whole("seed", seed, 0))
+        memory.require(
             16.0 * rows * size,
             f"{count(size, 'draw')} of {count(rows, 'row')}",
             "Ask for fewer draws, or for fewer rows at a time.",
@@ -103,7 +103,7 @@ class Distribution:
         return pd.Series(values, self._index, name=name)
 
     def _one_a_row(self, given: Any, name: str) -> Vector:
-        if _checks.is_number(given):
+        if checks.is_number(given):
             return np.full(len(self._index), float(given))
         if np.shape(given) != (len(self._index),):
             rows = count(len(self._index), "row")

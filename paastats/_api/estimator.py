@@ -10,7 +10,6 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from paastats._api.call import read_call
 from paastats._api.fit import Fit
-from paastats._arrays import Vector
 from paastats._choices import (
     Backend,
     Bounds,
@@ -25,9 +24,10 @@ from paastats._choices import (
     NumberOrColumn,
     Shrink,
 )
+from paastats._data.frames.tables import as_frame
 from paastats._fitting.fit import fit
-from paastats._frames.tables import as_frame
 from paastats._results.skill import share_saved
+from paastats._shared.arrays import Vector
 from paastats._weights import Risk
 
 _RESPONSE = "demand"

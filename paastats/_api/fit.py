@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn, overload
 
 import pandas as pd
 
-from paastats import _checks
 from paastats._api.policy import FittedPolicy
 from paastats._choices import FitPlot, NumberOrValues
+from paastats._data.frames.tables import as_frame
 from paastats._fitting.replay import replay
 from paastats._fitting.update import Update, updated
-from paastats._frames.tables import as_frame
 from paastats._report.fit import summarise_fit
 from paastats._report.plots import plot_fit
 from paastats._report.summary import Summary
@@ -21,6 +20,7 @@ from paastats._results.distribution import ONE_LEVEL
 from paastats._results.explanation import explain
 from paastats._results.model import FittedModel
 from paastats._results.scores import performance, scores_on
+from paastats._shared import checks
 from paastats._storage.document import write_document
 from paastats._storage.fits import model_to_plain
 from paastats._weights import Risk
@@ -335,7 +335,7 @@ class Fit:
         if baseline is None:
             return performance(scores_on(self._model, testdata))
         frame, options = as_frame(testdata), self._record.setup.options
-        placed, alpha = savings.read_baseline(baseline, frame), _checks.share("alpha", alpha)
+        placed, alpha = savings.read_baseline(baseline, frame), checks.share("alpha", alpha)
         scores = scores_on(self._model, frame)
         scores = savings.rows_with_baseline(scores, baseline, placed, options)
         return savings.performance_against(scores, alpha, options.cover)
@@ -408,7 +408,7 @@ class Fit:
         -------
         Summary
         """
-        return summarise_fit(self._model, _checks.share("alpha", alpha), gain_bounds)
+        return summarise_fit(self._model, checks.share("alpha", alpha), gain_bounds)
 
     def plot(
         self, kind: FitPlot = "weights", *, ax: "Axes | None" = None, **options: Any

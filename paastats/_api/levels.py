@@ -8,16 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from paastats import _checks
 from paastats._api.distribution import Distribution, distribution_of
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
 from paastats._api.simulation import Simulation
 from paastats._choices import NumberOrValues
+from paastats._data.frames.tables import as_frame
 from paastats._fitting.update import Update, updated
-from paastats._frames.tables import as_frame
-from paastats._messages import warn
-from paastats._parallel import recorded_warnings
 from paastats._plan.options import Options
 from paastats._replenishment.sheet import plan
 from paastats._replenishment.simulation import simulate
@@ -29,7 +26,10 @@ from paastats._results import predictions, savings
 from paastats._results.explanation import explain
 from paastats._results.model import FittedModel, joined_levels
 from paastats._results.scores import Scores, scores_on
-from paastats._row_warnings import messages_in
+from paastats._shared import checks
+from paastats._shared.messages import warn
+from paastats._shared.parallel import recorded_warnings
+from paastats._shared.row_warnings import messages_in
 from paastats._storage.document import write_document
 from paastats._storage.fits import model_to_plain
 
@@ -59,7 +59,7 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
 
     def __getitem__(self, level: float) -> Any:
         for known, fit in self._fits.items():
-            if _checks.is_number(level) and abs(known - level) < 1e-12:
+            if checks.is_number(level) and abs(known - level) < 1e-12:
                 return fit
         raise KeyError(f"no service level {level!r}. There are {list(self._fits)}")
 
@@ -230,7 +230,7 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         if testdata is None:
             raise TypeError("baseline= names a column of testdata, so pass those rows too")
         frame, options = as_frame(testdata), self._options
-        placed, alpha = savings.read_baseline(baseline, frame), _checks.share("alpha", alpha)
+        placed, alpha = savings.read_baseline(baseline, frame), checks.share("alpha", alpha)
 
         def beside_baseline(model: FittedModel) -> Scores:
             return savings.rows_with_baseline(scores_on(model, frame), baseline, placed, options)
@@ -351,7 +351,7 @@ def read_levels(given: Any) -> tuple[float, ...]:
         return ALL_LEVELS
     if np.ndim(given) == 0:
         return ()
-    levels = sorted({_checks.share("service_level", level) for level in given})
+    levels = sorted({checks.share("service_level", level) for level in given})
     if not levels:
         raise ValueError("service_level must list at least one level, such as [0.8, 0.9]")
     return tuple(levels)

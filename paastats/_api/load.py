@@ -3,12 +3,12 @@
 import os
 from typing import Any
 
-from paastats import _checks, _memory
 from paastats._api.levels import FitsByLevel, view_of
 from paastats._crossval.orders import reason
-from paastats._messages import warn
-from paastats._parallel import recorded_warnings
 from paastats._results.model import FittedModel
+from paastats._shared import checks, memory
+from paastats._shared.messages import warn
+from paastats._shared.parallel import recorded_warnings
 from paastats._storage.budget import Budget, TooLargeError
 from paastats._storage.calls import UntrustedError
 from paastats._storage.document import read_document, read_members
@@ -46,17 +46,17 @@ def load(
     """
     if not isinstance(trusted, bool):
         raise TypeError(f"trusted must be True or False, not {trusted!r}")
-    if max_bytes is not None and not (_checks.is_number(max_bytes) and max_bytes > 0):
+    if max_bytes is not None and not (checks.is_number(max_bytes) and max_bytes > 0):
         raise ValueError(f"max_bytes must be a positive number, not {max_bytes!r}")
     limit = _DEFAULT_BYTES if max_bytes is None else max_bytes
     members, label, budget = read_members(path, limit), repr(os.fspath(path)), Budget(limit)
     try:
         # The warnings were given when the fit was made.
-        with recorded_warnings(), _memory.also_requiring(budget.check):
+        with recorded_warnings(), memory.also_requiring(budget.check):
             document = read_document(members, trusted, budget)
             del members
             if max_bytes is None:
-                budget.left += _memory.installed() / 2
+                budget.left += memory.installed() / 2
             saved = read_models(document, trusted, budget)
             differences = [] if isinstance(saved, dict) else _refit_differences(saved)
     except TooLargeError as error:

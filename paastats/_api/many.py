@@ -6,12 +6,10 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn, overload
 
 import pandas as pd
 
-from paastats import _checks
 from paastats._api.fit import Fit
 from paastats._choices import GroupedPlot, NumberOrValues
+from paastats._data.frames.tables import as_frame
 from paastats._fitting.update import Update, updated
-from paastats._frames.tables import as_frame
-from paastats._messages import did_you_mean, some_of
 from paastats._report.grouped import summarise_groups
 from paastats._report.plots import plot_groups
 from paastats._report.summary import Summary
@@ -20,6 +18,8 @@ from paastats._results.by_panel import future_rows
 from paastats._results.distribution import ONE_LEVEL
 from paastats._results.explanation import explain
 from paastats._results.model import FittedModel
+from paastats._shared import checks
+from paastats._shared.messages import did_you_mean, some_of
 from paastats._storage.document import write_document
 from paastats._storage.fits import model_to_plain
 
@@ -246,7 +246,7 @@ class GroupedFit(Mapping[Hashable, Fit]):
         frame = as_frame(testdata)
         if baseline is None:
             return group_tables.evaluate(self._model, frame)
-        alpha = _checks.share("alpha", alpha)
+        alpha = checks.share("alpha", alpha)
         return group_tables.evaluate_against(self._model, frame, baseline, alpha)
 
     def summary(self, alpha: float = 0.05) -> Summary:
@@ -262,7 +262,7 @@ class GroupedFit(Mapping[Hashable, Fit]):
         Summary
             Its table ``groups`` has a row for every group.
         """
-        return summarise_groups(self._model, _checks.share("alpha", alpha))
+        return summarise_groups(self._model, checks.share("alpha", alpha))
 
     def plot(
         self,

@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from paastats import _checks
 from paastats._report.policy import summarise_policy
 from paastats._report.summary import Summary
 from paastats._results import predictions
 from paastats._results.candidate import CandidateFit
 from paastats._results.model import FittedModel
+from paastats._shared import checks
 
 
 class FittedPolicy:
@@ -87,7 +87,7 @@ class FittedPolicy:
         DataFrame
             A row for each term. As in statsmodels, column 0 has the lower ends and 1 the upper.
         """
-        table = self._fit.tests(_checks.share("alpha", alpha))
+        table = self._fit.tests(checks.share("alpha", alpha))
         return pd.DataFrame({0: table.lower, 1: table.upper})
 
     @property
@@ -125,7 +125,7 @@ class FittedPolicy:
         -------
         Summary
         """
-        return summarise_policy(self._fit, _checks.share("alpha", alpha))
+        return summarise_policy(self._fit, checks.share("alpha", alpha))
 
     def __repr__(self) -> str:
         return f"<fitted {self.candidate!r}>"

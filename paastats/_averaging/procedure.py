@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._crossval.folds import Split
 from paastats._model.learner import Learner
 from paastats._model.sample import Sample
+from paastats._shared.arrays import Indices, Matrix, Vector
 from paastats._weights import Problem, solve
 
 

@@ -12,10 +12,10 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from paastats import _checks
-from paastats._arrays import Indices
-from paastats._messages import count, did_you_mean
-from paastats._stored import stored
+from paastats._shared import checks
+from paastats._shared.arrays import Indices
+from paastats._shared.messages import count, did_you_mean
+from paastats._shared.stored import stored
 
 Split: TypeAlias = tuple[Indices, Indices]
 """The positions of the training rows and of the held-out rows."""
@@ -142,9 +142,9 @@ def forward(folds: int = 10, *, start: float = 0.3, gap: int = 0) -> Forward:
         A value for ``cv=``.
     """
     return Forward(
-        _checks.whole("folds", folds, 1),
-        _checks.share("start", start),
-        _checks.whole("gap", gap, 0),
+        checks.whole("folds", folds, 1),
+        checks.share("start", start),
+        checks.whole("gap", gap, 0),
     )
 
 
@@ -164,7 +164,7 @@ def blocked(folds: int = 10, gap: int = 0) -> Blocked:
     object
         A value for ``cv=``.
     """
-    return Blocked(_checks.whole("folds", folds, 2), _checks.whole("gap", gap, 0))
+    return Blocked(checks.whole("folds", folds, 2), checks.whole("gap", gap, 0))
 
 
 def read_cv(cv: Any) -> Folds | LeaveOneOut:
@@ -174,8 +174,8 @@ def read_cv(cv: Any) -> Folds | LeaveOneOut:
         return LeaveOneOut(strict=False)
     if isinstance(cv, Forward | Blocked):
         return cv
-    if _checks.is_whole(cv):
-        return Shuffled(_checks.whole("cv, as a number of folds,", cv, 2))
+    if checks.is_whole(cv):
+        return Shuffled(checks.whole("cv, as a number of folds,", cv, 2))
     if isinstance(cv, str):
         if cv in named:
             return named[cv]

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from paastats._arrays import Indices, Vector, distinct
 from paastats._averaging.procedure import gather, refit_loop
 from paastats._candidates import new_policy
 from paastats._crossval.folds import LeaveOneOut, Shuffled, Split, Validation
@@ -18,8 +17,9 @@ from paastats._model import completion
 from paastats._model.learner import Learner, most_rows
 from paastats._model.levels import blend
 from paastats._model.sample import Sample
-from paastats._parallel import recorded_warnings, run_jobs
 from paastats._policies.protocol import Policy, Rule
+from paastats._shared.arrays import Indices, Vector, distinct
+from paastats._shared.parallel import recorded_warnings, run_jobs
 
 # Estimated seconds that a candidate may take before the default falls back to folds.
 _REFIT_BUDGET = 10.0

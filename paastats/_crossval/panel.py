@@ -7,15 +7,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._crossval.folds import Validation
 from paastats._crossval.orders import Trial, try_models
-from paastats._messages import count
+from paastats._data.panel.timeline import ALL_SERIES, rows_of
 from paastats._model.learner import Learner
 from paastats._model.sample import Sample
-from paastats._panel.timeline import ALL_SERIES, rows_of
-from paastats._parallel import run_jobs
 from paastats._policies.protocol import Rule
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.messages import count
+from paastats._shared.parallel import run_jobs
 
 FEWEST_ROWS = 3
 _LARGEST_BATCH = 50  # series

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._shared.arrays import Indices, Matrix, Vector
 
 _DECAYS = (0.4, 0.7, 0.92, 1.0, -0.35, -0.75)  # of a correlation, in each period
 _SAME_ORDER_DECAYS = (0.75, 1.0)

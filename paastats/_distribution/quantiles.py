@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._policies.parts.quantiles import blocks
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 
 _FARTHEST = 8.3  # a score beyond that of any level below 1
 _TAIL_STEPS = np.array([0.4, 0.8, 1.3, 2, 3])  # in scores, of the points that draw the upper tail

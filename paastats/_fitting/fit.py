@@ -6,18 +6,18 @@ from typing import TypeVar
 
 import pandas as pd
 
-from paastats._arrays import Indices
 from paastats._crossval.orders import reason
 from paastats._crossval.panel import in_batches
+from paastats._data.calendar import Calendar
+from paastats._data.frames.groups import split_groups
 from paastats._fitting.panel import fit_panel, fit_setups
-from paastats._frames.calendar import Calendar
-from paastats._frames.groups import split_groups
-from paastats._parallel import recorded_warnings, run_jobs
 from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, encode, prepare
 from paastats._results.model import NO_ROWS, FittedModel, PanelFit
 from paastats._results.new_rows import numbered
-from paastats._row_warnings import Message, messages_in, one_warning_a_cause, warn_by_group
+from paastats._shared.arrays import Indices
+from paastats._shared.parallel import recorded_warnings, run_jobs
+from paastats._shared.row_warnings import Message, messages_in, one_warning_a_cause, warn_by_group
 
 _Read = TypeVar("_Read")
 _REFERENCES = 3  # long groups to try before a fault is taken for a mistake in the call

@@ -6,7 +6,6 @@ from paastats._crossval.folds import LeaveOneOut
 from paastats._crossval.panel import Outcome, cross_validate
 from paastats._fitting.batches import cross_validate_in_batches
 from paastats._fitting.weights import weigh_levels
-from paastats._messages import warn
 from paastats._model.grid import fits_levels_together
 from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, check_weights, prepare
@@ -14,7 +13,8 @@ from paastats._plan.samples import Samples
 from paastats._plan.setup import Setup
 from paastats._results.beyond_stock import BEYOND_THE_STOCK, beyond_the_stock
 from paastats._results.model import Band, PanelFit
-from paastats._row_warnings import warn_by_group
+from paastats._shared.messages import warn
+from paastats._shared.row_warnings import warn_by_group
 
 
 def fit_panel(call: Call, data: Dataset) -> PanelFit:

@@ -6,13 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Vector
 from paastats._choices import Start
-from paastats._design.encoded import Encoded
 from paastats._fitting.fit import fit
 from paastats._fitting.schedule import Schedule, Window, schedule
-from paastats._messages import count, warn
-from paastats._parallel import recorded_warnings, run_jobs
+from paastats._formula.design.encoded import Encoded
 from paastats._plan.call import Call
 from paastats._results import ordering
 from paastats._results.backtest import RIVALS, Replay
@@ -22,7 +19,10 @@ from paastats._results.placing import finish
 from paastats._results.record import Record
 from paastats._results.savings import read_baseline, with_baseline
 from paastats._results.scores import Scores, scores_by_group
-from paastats._row_warnings import (
+from paastats._shared.arrays import Vector
+from paastats._shared.messages import count, warn
+from paastats._shared.parallel import recorded_warnings, run_jobs
+from paastats._shared.row_warnings import (
     Message,
     cause_of,
     first_of_each_cause,

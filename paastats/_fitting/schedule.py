@@ -13,20 +13,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats import _checks
-from paastats._arrays import Indices, Mask, distinct
 from paastats._choices import Start
-from paastats._design.encoder import Encoder
-from paastats._design.reading import with_times_read
+from paastats._data.calendar import Calendar, show_time
+from paastats._data.calendar.steps import with_opening
+from paastats._data.panel.panel import Panel, time_index
 from paastats._fitting.fit import dataset_of, read_together, training_groups
-from paastats._frames.calendar import Calendar, show_time
-from paastats._frames.calendar.steps import with_opening
-from paastats._panel.panel import Panel, time_index
-from paastats._parallel import recorded_warnings
+from paastats._formula.design.encoder import Encoder
+from paastats._formula.design.reading import with_times_read
 from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, encode
 from paastats._results.new_rows import numbered, with_groups
-from paastats._row_warnings import warn_by_group
+from paastats._shared import checks
+from paastats._shared.arrays import Indices, Mask, distinct
+from paastats._shared.parallel import recorded_warnings
+from paastats._shared.row_warnings import warn_by_group
 
 _REFITS = 10
 
@@ -82,7 +82,7 @@ def schedule(
     call: Call, frame: pd.DataFrame, start: Start, step: int | None, window: int | None
 ) -> Schedule:
     if window is not None:
-        window = _checks.whole("window", window, 3)
+        window = checks.whole("window", window, 3)
     given, parts = _parts(call, frame)
     dates = _union([part.calendar.times_of(distinct(part.panel.timeline.period)) for part in parts])
     if call.options.gaps == "zero":
@@ -210,7 +210,7 @@ def _origins(dates: pd.Index, start: Any, step: int | None) -> Indices:
     if isinstance(start, str | datetime.date | np.datetime64 | pd.Period):
         first = int(dates.searchsorted(_as_date(start, dates)))
     else:
-        first = int(start if _checks.is_whole(start) else _checks.share("start", start) * rows)
+        first = int(start if checks.is_whole(start) else checks.share("start", start) * rows)
     if not 3 <= first <= rows - 2:
         raise ValueError(
             f"start={start!r} must leave at least 3 of the {rows} usable rows to train on, and 2 "
@@ -223,7 +223,7 @@ def _origins(dates: pd.Index, start: Any, step: int | None) -> Indices:
         )
     if step is None:
         return np.unique(np.linspace(first, rows, _REFITS, endpoint=False).astype(int))
-    return np.arange(first, rows, _checks.whole("step", step, 1))
+    return np.arange(first, rows, checks.whole("step", step, 1))
 
 
 def _as_date(start: Any, dates: pd.Index) -> pd.Timestamp:

@@ -6,15 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices
+from paastats._data.calendar import show_time
+from paastats._data.frames.tables import take_column, with_headers
+from paastats._data.frames.times import read_times
+from paastats._data.panel.updates import ChangedRowsError
 from paastats._fitting.fit import fit_apart, warn_of_untrained
 from paastats._fitting.panel import fit_panel, fit_setups
-from paastats._frames.calendar import show_time
-from paastats._frames.tables import take_column, with_headers
-from paastats._frames.times import read_times
-from paastats._messages import count
-from paastats._panel.updates import ChangedRowsError
-from paastats._parallel import recorded_warnings
 from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, prepare
 from paastats._plan.setup import Setup
@@ -23,7 +20,16 @@ from paastats._results.doubts import doubt_update
 from paastats._results.isolation import without_faulty_series
 from paastats._results.model import FittedModel, PanelFit
 from paastats._results.new_rows import numbered, with_keys
-from paastats._row_warnings import Message, merged, messages_in, one_warning_a_cause, warn_by_group
+from paastats._shared.arrays import Indices
+from paastats._shared.messages import count
+from paastats._shared.parallel import recorded_warnings
+from paastats._shared.row_warnings import (
+    Message,
+    merged,
+    messages_in,
+    one_warning_a_cause,
+    warn_by_group,
+)
 
 _AWAITS_REFIT = "its rows came after the last refit"
 _LEFT_OUT = "its new rows were left out"

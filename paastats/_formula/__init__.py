@@ -8,9 +8,9 @@ The way of ``y ~ weekday + log(rolling(y, 7))``:
 2. `evaluation` runs the compiled code on the sorted rows of a panel. The first seven rows of each
    series get no value but a `Reason`.
 3. ``functions`` has what that code calls: ``log`` in `vocabulary`, and ``rolling`` in `lookback`,
-   which ends each row's window at that row's horizon. ``history()`` is left to `_baseline`.
+   which ends each row's window at that row's horizon. ``history()`` is left to `_forecast`.
 
-`_design` then has one of the `engines` make a matrix of those values.
+`_formula/design` then has one of the `engines` make a matrix of those values.
 """
 
 from paastats._formula.errors import FormulaError

@@ -11,8 +11,8 @@ import pandas as pd
 import patsy
 from patsy.builtins import C
 
-from paastats._arrays import Matrix
 from paastats._formula.errors import FormulaError
+from paastats._shared.arrays import Matrix
 
 CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly")
 

@@ -14,8 +14,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._baseline.forecaster import Features, Forecaster, Forecasts, Inputs
+from paastats._data.calendar import Calendar
+from paastats._data.panel.horizons import after_closure, horizon_around
+from paastats._data.panel.past import Past
+from paastats._data.panel.timeline import NEVER, Timeline, Wanted
+from paastats._forecast.forecaster import Features, Forecaster, Forecasts, Inputs
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions.arguments import Labelled, as_numbers, repeat_columns
 from paastats._formula.functions.factors import Cut, Relevel
@@ -24,11 +27,8 @@ from paastats._formula.functions.lookback import LOOKBACKS, Ewm, HistoryTerm, Lo
 from paastats._formula.functions.resumed_ewm import is_plain, resumed_ewm
 from paastats._formula.functions.stateful import TransformCall, by_row, is_stateful
 from paastats._formula.syntax.expression import HOOK, Expression
-from paastats._frames.calendar import Calendar
-from paastats._messages import count
-from paastats._panel.horizons import after_closure, horizon_around
-from paastats._panel.past import Past
-from paastats._panel.timeline import NEVER, Timeline, Wanted
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.messages import count
 
 STOCKOUTS = "<stockouts>"
 """Among the look-backs' pasts, where no expression has this text: the records of stock-outs."""

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
 from paastats._inference.paired import without_rounding
 from paastats._inference.resample import Blocks, autocorrelation
-from paastats._parallel import one_thread
+from paastats._shared.arrays import Matrix, Vector
+from paastats._shared.parallel import one_thread
 from paastats._weights import Problem, Solution, replicates, resolve
 
 _CROSS_FITTING_FOLDS = 10

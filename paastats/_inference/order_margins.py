@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._averaging.procedure import Entrant, policy_average
 from paastats._crossval.folds import Blocked, LeaveOneOut, Shuffled, Split, Validation
 from paastats._crossval.panel import with_stand_ins
+from paastats._data.panel.timeline import rows_of
 from paastats._inference.resample import Blocks
 from paastats._model.learner import Learner
 from paastats._model.sample import Sample
-from paastats._panel.timeline import rows_of
-from paastats._parallel import recorded_warnings, run_jobs
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.parallel import recorded_warnings, run_jobs
 from paastats._weights import Problem, Solution, solve
 from paastats._weights.pooling import PanelProblem, take_rows
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from paastats._arrays import Indices, Vector
+from paastats._shared.arrays import Indices, Vector
 
 _ROUNDING = 1e-9  # of the largest cost
 

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._inference.paired import date_errors, without_rounding
 from paastats._inference.resample import Blocks
-from paastats._parallel import one_thread
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.parallel import one_thread
 from paastats._weights import Solution, resolve, solve
 from paastats._weights.pooling import PanelProblem, take_rows
 

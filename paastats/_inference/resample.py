@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from paastats._arrays import Matrix, Vector
+from paastats._shared.arrays import Matrix, Vector
 
 
 def autocorrelation(series: Matrix) -> Vector:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices
-from paastats._design.encoder import Encoder
 from paastats._formula import quote
+from paastats._formula.design.encoder import Encoder
 from paastats._library.parts import Parts
+from paastats._shared.arrays import Indices
 
 _MOST_COMPARED = 8  # covariates that `history` compares with their own past
 _MOST_EVENTS = 8

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from paastats._candidates import Candidate
-from paastats._messages import warn
+from paastats._shared.messages import warn
 
 RELEASED_NAMES = frozenset(
     {"boosting", "counts", "curves", "forest", "gamma", "kernel", "lasso", "level", "linear"}

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from paastats._design.encoder import Encoder
 from paastats._formula import Term, quote, terms
+from paastats._formula.design.encoder import Encoder
 
 _FEWEST_VALUES = 20  # distinct ones, for a covariate to get a spline
 _ROWS_A_SPLINE = 20

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from paastats._candidates import Candidate
-from paastats._design.encoder import Encoder
+from paastats._formula.design.encoder import Encoder
 from paastats._library.parts import Parts
 from paastats._library.series import for_series, weighing
 from paastats._library.unordered import for_unordered_rows

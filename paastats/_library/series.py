@@ -8,7 +8,7 @@ import pandas as pd
 
 from paastats._candidates import Candidate, candidate
 from paastats._crossval.folds import forward
-from paastats._design.encoder import Encoder
+from paastats._formula.design.encoder import Encoder
 from paastats._library.history import history_terms, season_terms
 from paastats._library.parts import Parts, formula_of
 

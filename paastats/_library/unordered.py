@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from paastats._arrays import Vector
 from paastats._candidates import Candidate, candidate
-from paastats._design.encoder import Encoder
+from paastats._formula.design.encoder import Encoder
 from paastats._library.parts import Parts, formula_of
+from paastats._shared.arrays import Vector
 
 _SHORT = 25  # rows, below which only the simplest candidates are worth their noise
 _LONG = 5000  # rows, above which there are fewer trees and folds, and no kernel

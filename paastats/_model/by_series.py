@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from paastats._arrays import Matrix
 from paastats._model.guard.learnt import GuardedRule, RowGuards
 from paastats._model.learner import Learner
 from paastats._model.sample import Sample
 from paastats._model.scales import SeriesSizes
 from paastats._policies.protocol import Rule
+from paastats._shared.arrays import Matrix
 
 
 @dataclass(frozen=True)

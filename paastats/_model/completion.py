@@ -9,13 +9,13 @@ from typing import Protocol
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
-from paastats._censoring.sales import Sales, typical_sizes
-from paastats._censoring.tail import tail_given_columns
-from paastats._censoring.windows import Windows
+from paastats._forecast.censoring.sales import Sales, typical_sizes
+from paastats._forecast.censoring.tail import tail_given_columns
+from paastats._forecast.censoring.windows import Windows
 from paastats._model.sample import Sample
 from paastats._model.scales import SeriesSizes
 from paastats._policies.protocol import Task
+from paastats._shared.arrays import Matrix, Vector
 
 
 class Modelling(Protocol):

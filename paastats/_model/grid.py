@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from paastats._arrays import Matrix
 from paastats._candidates import Candidate, new_policy
 from paastats._model.completion import completed
 from paastats._model.guard.learnt import GuardedRule
 from paastats._model.learner import Learner
 from paastats._model.sample import Sample
 from paastats._policies.protocol import Rule
+from paastats._shared.arrays import Matrix
 
 
 def fits_levels_together(spec: Candidate) -> bool:

@@ -16,7 +16,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._candidates import Candidate, new_policy
 from paastats._model.completion import completed, sizes_of_demand
 from paastats._model.guard.learnt import Guard, GuardedRule, RowGuards
@@ -25,6 +24,7 @@ from paastats._model.levels import blend
 from paastats._model.sample import Sample
 from paastats._model.scales import SeriesSizes, Units, target_units
 from paastats._policies.protocol import Rows, Rule, Scaling, Task
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 
 _LINKS: dict[str, tuple[Callable[[Vector], Vector], Callable[[Vector], Vector]]] = {
     "identity": (np.asarray, np.asarray),

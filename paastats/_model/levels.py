@@ -8,7 +8,7 @@ the fits at those two.
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from paastats._arrays import Vector
+from paastats._shared.arrays import Vector
 
 _MOST_EXACT = 6
 _STEP = 0.25

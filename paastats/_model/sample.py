@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Vector
-from paastats._baseline.forecast import BaseForecast
+from paastats._forecast.forecast import BaseForecast
 from paastats._model.guard.learnt import Guard
 from paastats._model.scales import SeriesSizes
 from paastats._policies.protocol import Rows
+from paastats._shared.arrays import Indices, Mask, Vector
 
 
 @dataclass(frozen=True)

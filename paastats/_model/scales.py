@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 
 _SMALLEST_SIZE = 1e-6  # of the typical one: a series of zeros still needs a divisor
 

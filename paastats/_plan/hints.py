@@ -2,8 +2,8 @@
 
 import inspect
 
-from paastats._messages import meant_option
 from paastats._policies.registry import METHODS
+from paastats._shared.messages import meant_option
 
 _TERMS = (
     "For stock that carries over, fit with service_level='all', state the terms in "

@@ -7,13 +7,13 @@ from typing import Any, get_args
 
 import numpy as np
 
-from paastats import _checks
 from paastats._choices import Backend, Bounds, Cv, Engine, Gaps, GroupWeights, LossFunction, Shrink
-from paastats._costs import Costs
 from paastats._crossval.folds import read_cv
-from paastats._frames.calendar.frequency import portable
-from paastats._messages import did_you_mean
+from paastats._data.calendar.frequency import portable
 from paastats._plan.hints import hint_for
+from paastats._shared import checks
+from paastats._shared.costs import Costs
+from paastats._shared.messages import did_you_mean
 from paastats._weights import Risk, as_loss, resolve_bounds
 
 _MOST_HORIZONS = 10_000
@@ -102,7 +102,7 @@ class Options:
         ranges = {}
         for group, value in (self.group_weights or {}).items():
             pair = tuple(value) if isinstance(value, tuple | list) else (value, value)
-            if len(pair) != 2 or not all(map(_checks.is_number, pair)) or not pair[0] <= pair[1]:
+            if len(pair) != 2 or not all(map(checks.is_number, pair)) or not pair[0] <= pair[1]:
                 raise ValueError(
                     f"group_weights[{group!r}] must be a number or (lower, upper), not {value!r}"
                 )
@@ -116,9 +116,9 @@ class Options:
             _choice("gaps", self.gaps, Gaps)
         if self.time is None and (self.freq is not None or self.gaps is not None):
             raise ValueError("freq= and gaps= describe the column of dates. Name it in time=")
-        _checks.whole("cover", self.cover, 1)
+        checks.whole("cover", self.cover, 1)
         if self.horizon_fits is not None:
-            _checks.whole("horizon_fits", self.horizon_fits, 1)
+            checks.whole("horizon_fits", self.horizon_fits, 1)
 
     def _check_fitting(self) -> None:
         read_cv(self.cv)
@@ -139,9 +139,9 @@ class Options:
         _choice("backend", self.backend, Backend)
         if not isinstance(self.pool, bool | None):
             raise TypeError(f"pool must be True or False, not {self.pool!r}")
-        if _checks.whole("seed", self.seed, 0) >= 2**32:
+        if checks.whole("seed", self.seed, 0) >= 2**32:
             raise ValueError(f"seed must be below 2**32, not {self.seed}")
-        if self.n_jobs is not None and (not _checks.is_whole(self.n_jobs) or self.n_jobs == 0):
+        if self.n_jobs is not None and (not checks.is_whole(self.n_jobs) or self.n_jobs == 0):
             raise ValueError(
                 f"n_jobs must be a number of workers, or -1 for every core, not {self.n_jobs!r}"
             )
@@ -157,26 +157,26 @@ class Options:
                     f"shrink must be a number from 0 to 1 or 'auto', not {self.shrink!r}"
                 )
         elif self.shrink is not None:
-            _checks.share("shrink", self.shrink, ends=True)
+            checks.share("shrink", self.shrink, ends=True)
         if self.half_life not in (None, math.inf):
-            _checks.positive("half_life", self.half_life)
+            checks.positive("half_life", self.half_life)
         if not isinstance(self.risk, Risk | None):
             raise TypeError(
                 f"risk must come from cvar(), variance() or value_at_risk(), not {self.risk!r}"
             )
         if self.select is not None:
-            _checks.whole("select", self.select, 1)
+            checks.whole("select", self.select, 1)
         if not isinstance(self.balance, bool):
-            _checks.whole("balance, unless it is True or False,", self.balance, 1)
+            checks.whole("balance, unless it is True or False,", self.balance, 1)
         by = self.weights_by
         if by is not None and not (isinstance(by, str) and by.lstrip().startswith("~")):
             raise ValueError(f"weights_by must be a formula such as '~ temperature', not {by!r}")
 
     def _check_orders(self) -> None:
         if not isinstance(self.pack, str | None):
-            _checks.positive("pack", self.pack)
+            checks.positive("pack", self.pack)
         if not isinstance(self.cap, str | None) and not (
-            _checks.is_number(self.cap) and self.cap >= 0
+            checks.is_number(self.cap) and self.cap >= 0
         ):
             raise ValueError(f"cap must be a column's name or at least 0, not {self.cap!r}")
 
@@ -194,4 +194,4 @@ def _horizons(given: Any) -> tuple[int, ...]:
     if several and not 0 < len(given) <= _MOST_HORIZONS:
         raise ValueError(f"horizon must list from 1 to {_MOST_HORIZONS:,} numbers of periods")
     horizons = given if several else [given]
-    return tuple(sorted({_checks.whole("horizon", horizon, 1) for horizon in horizons}))
+    return tuple(sorted({checks.whole("horizon", horizon, 1) for horizon in horizons}))

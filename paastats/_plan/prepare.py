@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats import _memory
-from paastats._arrays import Indices, distinct
 from paastats._candidates import Candidate, formulas_of, new_policy
 from paastats._crossval.panel import FEWEST_ROWS
-from paastats._design.encoded import Design
-from paastats._design.encoder import Encoder
-from paastats._design.scheme import EncoderOptions
 from paastats._formula import FormulaError
+from paastats._formula.design.encoded import Design
+from paastats._formula.design.encoder import Encoder
+from paastats._formula.design.scheme import EncoderOptions
 from paastats._library import choose
-from paastats._messages import count, did_you_mean, listed
 from paastats._model.learner import most_rows
-from paastats._parallel import recorded_warnings
 from paastats._plan.call import Call
 from paastats._plan.large import reporting_share, suits_batches
 from paastats._plan.options import Options
 from paastats._plan.setup import Setup
+from paastats._shared import memory
+from paastats._shared.arrays import Indices, distinct
+from paastats._shared.messages import count, did_you_mean, listed
+from paastats._shared.parallel import recorded_warnings
 from paastats._weights import check_options, stratified_sample
 
 _LIBRARY_HORIZON_FITS = 3
@@ -193,7 +193,7 @@ def _check_methods(setup: Setup) -> None:
             raise ValueError(f"candidate {name!r}: {error}") from None
         rows = int(min(len(setup.training.period), most_rows(spec))) if spec.pool else longest
         columns = design.x.shape[1]
-        _memory.require(
+        memory.require(
             new_policy(spec)._bytes(rows, columns),
             f"candidate {name!r}, with {rows:,} rows and {columns:,} columns,",
             "Use fewer rows or columns, by= for separate series, or a method whose memory grows "

@@ -8,19 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from paastats._arrays import Mask, Vector
-from paastats._baseline.forecast import BaseForecast
 from paastats._candidates import Candidate, new_policy, option_formulas
-from paastats._design.encoded import Design, Encoded
+from paastats._data.panel.timeline import ALL_SERIES, rows_of
+from paastats._forecast.forecast import BaseForecast
+from paastats._formula.design.encoded import Design, Encoded
 from paastats._model.grid import GridLearner
 from paastats._model.guard.safeguards import Safeguards
 from paastats._model.learner import Learner
 from paastats._model.levels import exact_levels
 from paastats._model.sample import Sample
 from paastats._model.scales import SeriesSizes, Units
-from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._plan.setup import Setup
 from paastats._policies.protocol import ObservedDemand, Rows, Scaling, Task
+from paastats._shared.arrays import Mask, Vector
 
 _UNSCALED = Scaling(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector, distinct
 from paastats._candidates import Candidate
 from paastats._crossval.folds import Validation, read_cv
-from paastats._design.encoded import Encoded
-from paastats._design.encoder import Encoder
+from paastats._formula.design.encoded import Encoded
+from paastats._formula.design.encoder import Encoder
 from paastats._model.guard.settings import GuardSettings
 from paastats._plan.call import Call
 from paastats._plan.options import Options
+from paastats._shared.arrays import Indices, Matrix, Vector, distinct
 from paastats._weights import GroupBound, Loss, Newsvendor, as_loss, resolve_bounds
 
 

@@ -6,30 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from paastats import _checks
-from paastats._messages import did_you_mean
+from paastats._shared import checks
+from paastats._shared.messages import did_you_mean
 
 
 def number(name: str, value: Any) -> None:
-    if not _checks.is_number(value) or not math.isfinite(value):
+    if not checks.is_number(value) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, not {value!r}")
 
 
 def positive(name: str, value: Any, most: float = math.inf) -> None:
-    if _checks.positive(name, value) > most:
+    if checks.positive(name, value) > most:
         raise ValueError(f"{name} must be at most {most:g}, not {value!r}")
 
 
 def whole(name: str, value: Any, least: int = 1, *, optional: bool = False) -> None:
     if not (optional and value is None):
-        _checks.whole(name, value, least)
+        checks.whole(name, value, least)
 
 
 def wholes(name: str, value: Any, example: tuple[int, ...], least: int) -> tuple[int, ...]:
     """A sequence of whole numbers as a tuple."""
     if not isinstance(value, tuple | list):
         raise TypeError(f"{name} must be a tuple such as {example}, not {value!r}")
-    return tuple(_checks.whole(f"each entry of {name}", entry, least) for entry in value)
+    return tuple(checks.whole(f"each entry of {name}", entry, least) for entry in value)
 
 
 def flag(name: str, value: Any) -> None:

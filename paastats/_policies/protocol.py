@@ -13,8 +13,8 @@ from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.stored import stored
 
 
 @dataclass(frozen=True)

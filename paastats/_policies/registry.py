@@ -3,7 +3,6 @@
 import inspect
 from typing import Any
 
-from paastats._messages import did_you_mean
 from paastats._policies.methods.arima import Arima
 from paastats._policies.methods.boosting import Boosting
 from paastats._policies.methods.cluster_saa import ClusterSaa
@@ -31,6 +30,7 @@ from paastats._policies.methods.structural import Structural
 from paastats._policies.methods.svm import Svm
 from paastats._policies.methods.tree import Tree
 from paastats._policies.protocol import Policy
+from paastats._shared.messages import did_you_mean
 
 METHODS: dict[str, type[Policy]] = {
     "eto_normal": EtoNormal,

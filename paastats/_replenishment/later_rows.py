@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._frames.columns import numbers_in
-from paastats._frames.tables import examples, with_headers
-from paastats._messages import count, warn
-from paastats._panel.guesses import guess_covariates
-from paastats._panel.timeline import Timeline
-from paastats._parallel import recorded_warnings
+from paastats._data.frames.columns import numbers_in
+from paastats._data.frames.tables import examples, with_headers
+from paastats._data.panel.guesses import guess_covariates
+from paastats._data.panel.timeline import Timeline
 from paastats._replenishment.chain import Chain
 from paastats._replenishment.outlook import Plans, planned_columns
 from paastats._replenishment.problems import Problems
 from paastats._results.scores import scores_on
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.messages import count, warn
+from paastats._shared.parallel import recorded_warnings
 
 _GOLDEN = (5**0.5 - 1) / 2
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats import _checks
-from paastats._arrays import Indices, Mask, Vector
-from paastats._frames.columns import clean_column
-from paastats._frames.tables import as_frame, examples, take_column, with_headers
-from paastats._messages import some_of, warn
+from paastats._data.frames.columns import clean_column
+from paastats._data.frames.tables import as_frame, examples, take_column, with_headers
 from paastats._replenishment.chain import Chain
 from paastats._replenishment.problems import Problems
+from paastats._shared import checks
+from paastats._shared.arrays import Indices, Mask, Vector
+from paastats._shared.messages import some_of, warn
 from paastats._stock.shelf import Lots
 from paastats._stock.terms import Terms
 
@@ -56,7 +56,7 @@ class _Rows:
 
 
 def _as_stock_frame(on_hand: Any, chain: Chain) -> pd.DataFrame:
-    if _checks.is_number(on_hand) and (len(chain) == 1 or on_hand == 0):
+    if checks.is_number(on_hand) and (len(chain) == 1 or on_hand == 0):
         return chain.key_columns(np.arange(len(chain))).assign(quantity=on_hand)
     if isinstance(on_hand, pd.Series) and chain.by and on_hand.index.nlevels == len(chain.by):
         unnamed = not any(on_hand.index.names)

@@ -4,9 +4,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask
-from paastats._messages import warn
-from paastats._row_warnings import MOST_NAMED
+from paastats._shared.arrays import Indices, Mask
+from paastats._shared.messages import warn
+from paastats._shared.row_warnings import MOST_NAMED
 
 
 class Problems:

@@ -5,10 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices
-from paastats._frames.tables import as_frame
-from paastats._messages import count, listed, warn
-from paastats._parallel import one_thread
+from paastats._data.frames.tables import as_frame
 from paastats._replenishment.chain import Chain, keys_of
 from paastats._replenishment.lots import read_lots
 from paastats._replenishment.outlook import Plans, coming_demand, planned_columns
@@ -16,6 +13,9 @@ from paastats._replenishment.problems import Problems
 from paastats._replenishment.terms import Stock, budgets_of, terms_of
 from paastats._results.distribution import require_a_distribution
 from paastats._results.model import FittedModel
+from paastats._shared.arrays import Indices
+from paastats._shared.messages import count, listed, warn
+from paastats._shared.parallel import one_thread
 from paastats._stock.sheet import Budgets, Sheet, decide
 from paastats._stock.shelf import Lots
 from paastats._stock.terms import Terms

@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._data.frames.tables import as_frame
 from paastats._fitting.update import Update, updated
-from paastats._frames.tables import as_frame
-from paastats._messages import count, warn
-from paastats._parallel import recorded_warnings
 from paastats._replenishment.chain import Chain, keys_of
 from paastats._replenishment.later_rows import LaterRows
 from paastats._replenishment.lots import read_lots
@@ -20,7 +17,10 @@ from paastats._replenishment.sheet import checked_terms, order_for, with_key_col
 from paastats._replenishment.terms import Stock
 from paastats._results.model import FittedModel
 from paastats._results.simulation import Simulated
-from paastats._row_warnings import Message, cause_of, first_of_each_cause, messages_in
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.messages import count, warn
+from paastats._shared.parallel import recorded_warnings
+from paastats._shared.row_warnings import Message, cause_of, first_of_each_cause, messages_in
 from paastats._stock.sheet import Budgets, Sheet
 from paastats._stock.shelf import Lots
 from paastats._stock.shop import Shop

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats import _checks
-from paastats._arrays import Indices, Mask, Vector
-from paastats._frames.columns import clean_column
-from paastats._frames.tables import as_frame, examples, take_column, with_headers
-from paastats._messages import count, listed
+from paastats._data.frames.columns import clean_column
+from paastats._data.frames.tables import as_frame, examples, take_column, with_headers
 from paastats._replenishment.chain import Chain, groups_in
 from paastats._replenishment.problems import Problems
-from paastats._row_warnings import MOST_NAMED
+from paastats._shared import checks
+from paastats._shared.arrays import Indices, Mask, Vector
+from paastats._shared.messages import count, listed
+from paastats._shared.row_warnings import MOST_NAMED
 from paastats._stock.sheet import Budgets
 from paastats._stock.terms import KEEPS, Terms
 
@@ -72,7 +72,7 @@ class Stock:
             return np.full(rows, np.nan)
         if isinstance(given, str):
             return np.asarray(clean_column(self._column(name), given, "number"), dtype=float)
-        if not _checks.is_number(given):
+        if not checks.is_number(given):
             raise TypeError(
                 f"{name} must be a number or the name of a column of items, not {given!r:.60}"
             )
@@ -138,7 +138,7 @@ def _read_budget(budget: Any) -> float | pd.Series | None:
     if isinstance(budget, pd.Series) and budget.index.nlevels == 1:
         limits = np.asarray(clean_column(budget, "budget", "number"), dtype=float)
         return pd.Series(limits, budget.index.copy())
-    if not _checks.is_number(budget):
+    if not checks.is_number(budget):
         raise TypeError(
             "budget must be a number, or a Series on one of the by= columns, such as "
             f"stores.set_index('store').budget, not {budget!r:.60}"

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from paastats._messages import count, some_of
 from paastats._report.ahead import calendar_facts, horizon_table, period_facts
 from paastats._report.fit import cost_facts, could_shrink, verdict
 from paastats._report.simple_rule import opening_tables
@@ -18,6 +17,7 @@ from paastats._results import group_tables
 from paastats._results.model import FittedModel
 from paastats._results.record import Record
 from paastats._results.scores import held_out_scores
+from paastats._shared.messages import count, some_of
 
 _ALL_SHOWN = 20  # groups that stand alone
 _MOST_FLAGGED = 5

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from paastats._arrays import Matrix
-from paastats._messages import some_of
 from paastats._results.beyond_stock import BEYOND_THE_STOCK, beyond_the_stock, held_out_sold_out
 from paastats._results.record import Record
 from paastats._results.scores import Scores
+from paastats._shared.arrays import Matrix
+from paastats._shared.messages import some_of
 
 ESTIMATED = (
     "Where a row sold out, its demand and costs are estimates, from a model that belongs to no "

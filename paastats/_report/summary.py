@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from paastats._messages import did_you_mean
 from paastats._report import latex, markup, text
 from paastats._report.table import Table
+from paastats._shared.messages import did_you_mean
 
 
 class Tables(list[pd.DataFrame]):

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from paastats import _checks
-from paastats._arrays import Vector
 from paastats._inference.paired import PairedTest, by_date, paired_test, without_rounding
 from paastats._plan.options import Options
 from paastats._results.savings import money_saved
 from paastats._results.scores import Scores
+from paastats._shared import checks
+from paastats._shared.arrays import Vector
 
 RIVALS = ("average", "equal weights", "selection")
 """The policies that come before the candidates in a backtest's columns."""
@@ -47,7 +47,7 @@ def compare_costs(
 
 
 def compare_rivals(replay: Replay, alpha: float) -> pd.DataFrame:
-    alpha, costs = _checks.share("alpha", alpha), replay.scores.costs
+    alpha, costs = checks.share("alpha", alpha), replay.scores.costs
     average, time = costs.iloc[:, 0].to_numpy(), replay.scores.rows["time"]
     tests = {
         name: compare_costs(average, column.to_numpy(), time, alpha, replay.options.gap)

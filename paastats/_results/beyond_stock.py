@@ -4,13 +4,13 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from paastats._arrays import Mask, Vector, distinct
-from paastats._design.batches import with_covariates
-from paastats._design.encoded import Encoded
+from paastats._data.panel.timeline import rows_of
+from paastats._formula.design.batches import with_covariates
+from paastats._formula.design.encoded import Encoded
 from paastats._model.guard.closures import conditions
-from paastats._panel.timeline import rows_of
 from paastats._plan.setup import Setup
 from paastats._results.record import Record
+from paastats._shared.arrays import Mask, Vector, distinct
 
 _SHOWN = 0.1  # of the shortfalls, the share that the stock must have been high enough to show
 _FEWEST_SHORTFALLS = 10  # in one of several series. All together need only `_FEWEST_IN_ALL`

@@ -9,9 +9,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask
-from paastats._frames.groups import split_groups
-from paastats._parallel import recorded_warnings
+from paastats._data.frames.groups import split_groups
 from paastats._results.doubts import warn_of_ended_series
 from paastats._results.isolation import without_faulty_series
 from paastats._results.model import FittedModel, PanelFit
@@ -23,7 +21,9 @@ from paastats._results.new_rows import (
     numbered,
     of_one_series,
 )
-from paastats._row_warnings import Message, messages_in, one_warning_a_cause, warn_by_group
+from paastats._shared.arrays import Indices, Mask
+from paastats._shared.parallel import recorded_warnings
+from paastats._shared.row_warnings import Message, messages_in, one_warning_a_cause, warn_by_group
 
 _Result = TypeVar("_Result")
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from paastats._arrays import Matrix, Vector
 from paastats._candidates import Candidate, new_policy
+from paastats._data.panel.timeline import ALL_SERIES
 from paastats._model.guard.learnt import GuardedRule
-from paastats._panel.timeline import ALL_SERIES
-from paastats._parallel import recorded_warnings
 from paastats._policies.protocol import Rows, Rule, StandardErrors, Task
 from paastats._results.record import Record
+from paastats._shared.arrays import Matrix, Vector
+from paastats._shared.parallel import recorded_warnings
 
 _SHARED = "It was fitted to all groups, and a group's fit holds only its own rows."
 _CENSORED = "Some of its rows sold out, and the usual errors would take their demand as known."

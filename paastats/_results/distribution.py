@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask, Matrix
-from paastats._design.encoded import Encoded
 from paastats._distribution.dependence import Dependence, Periods
 from paastats._distribution.quantiles import Quantiles
-from paastats._messages import warn
+from paastats._formula.design.encoded import Encoded
 from paastats._model.guard.learnt import in_whole_numbers
 from paastats._policies.parts.quantiles import blocks
 from paastats._results import ordering
@@ -18,7 +16,9 @@ from paastats._results.by_panel import each_panel
 from paastats._results.model import FittedModel, PanelFit
 from paastats._results.new_rows import NewRows
 from paastats._results.record import Record
-from paastats._row_warnings import one_warning_a_cause
+from paastats._shared.arrays import Indices, Mask, Matrix
+from paastats._shared.messages import warn
+from paastats._shared.row_warnings import one_warning_a_cause
 
 ONE_LEVEL = (
     "a fit for one service level has one quantile of demand, and not its distribution. Fit with "

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask
-from paastats._design.encoder import Encoder
-from paastats._design.far_values import FAR_BELOW, warn_of_far_last_rows
-from paastats._frames.calendar import show_time
-from paastats._messages import count, warn
-from paastats._panel.doubts import difference_if_telling, periods_compared, share_if_incomplete
-from paastats._panel.panel import named_rows
-from paastats._panel.timeline import NEVER
+from paastats._data.calendar import show_time
+from paastats._data.panel.doubts import difference_if_telling, periods_compared, share_if_incomplete
+from paastats._data.panel.panel import named_rows
+from paastats._data.panel.timeline import NEVER
+from paastats._formula.design.encoder import Encoder
+from paastats._formula.design.far_values import FAR_BELOW, warn_of_far_last_rows
 from paastats._plan.setup import Setup
 from paastats._results.model import FittedModel
-from paastats._row_warnings import (
+from paastats._shared.arrays import Indices, Mask
+from paastats._shared.messages import count, warn
+from paastats._shared.row_warnings import (
     MOST_NAMED,
     Message,
     RowWarning,

@@ -15,9 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Matrix, Vector, distinct
-from paastats._design.encoded import Encoded
-from paastats._parallel import recorded_warnings
+from paastats._formula.design.encoded import Encoded
 from paastats._plan.setup import Setup
 from paastats._results import ordering
 from paastats._results.model import FittedModel, PanelFit
@@ -26,6 +24,8 @@ from paastats._results.placing import finish
 from paastats._results.predictions import table_for, uncrossed
 from paastats._results.record import Record
 from paastats._results.terms import Switches, Terms, written_terms
+from paastats._shared.arrays import Matrix, Vector, distinct
+from paastats._shared.parallel import recorded_warnings
 from paastats._stock.orders import net_of_stock
 
 _Target = Callable[[frozenset[str]], Matrix]

@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector, distinct
-from paastats._design.encoded import Design, Encoded
+from paastats._data.panel.timeline import ALL_SERIES, rows_of
+from paastats._formula.design.encoded import Design, Encoded
 from paastats._model.guard.learnt import GuardedRule
-from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._results.record import Record
-from paastats._row_warnings import warn_of_rows
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector, distinct
+from paastats._shared.row_warnings import warn_of_rows
 
 _FAR = 2.0  # training ranges of a covariate, beyond its nearer end
 _WILD = 0.5  # training ranges of demand, beyond its nearer end

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from paastats._arrays import Mask, Vector
-from paastats._design.encoded import Encoded
-from paastats._design.unusable import warn_of_unusable
+from paastats._formula.design.encoded import Encoded
+from paastats._formula.design.unusable import warn_of_unusable
 from paastats._plan.setup import Setup
+from paastats._shared.arrays import Mask, Vector
 
 
 def cost_faults(setup: Setup, new: Encoded) -> dict[str, Mask]:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Mask
 from paastats._results import savings
 from paastats._results.by_panel import each_panel
 from paastats._results.model import FittedModel
 from paastats._results.placing import held_out_met
 from paastats._results.record import Record
 from paastats._results.scores import new_scores, performance, scores_by_group
+from paastats._shared.arrays import Mask
 
 
 def weights(model: FittedModel) -> pd.DataFrame:

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
-from paastats._arrays import Indices
-from paastats._parallel import recorded_warnings
+from paastats._shared.arrays import Indices
+from paastats._shared.parallel import recorded_warnings
 
 _Result = TypeVar("_Result")
 _PROBES = 3  # series that must all fail alone before a fault is taken to be common to all

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from paastats._arrays import Vector
 from paastats._averaging.procedure import Entrant
-from paastats._design.encoded import Encoded
+from paastats._data.panel.timeline import ALL_SERIES, rows_of
+from paastats._formula.design.encoded import Encoded
 from paastats._inference.order_margins import PanelProcedure, Procedure, Refit, order_margins
 from paastats._inference.resample import Blocks
-from paastats._messages import warn
-from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._results.ordering import model_orders
 from paastats._results.record import Record
+from paastats._shared.arrays import Vector
+from paastats._shared.messages import warn
 
 
 def margins(record: Record, new: Encoded, alpha: float, resamples: int) -> Vector:

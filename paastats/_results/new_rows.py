@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats import _checks, _memory
-from paastats._arrays import Indices, Mask
-from paastats._design.what_if import WhatIf
-from paastats._frames.tables import as_frame
+from paastats._data.frames.tables import as_frame
+from paastats._formula.design.what_if import WhatIf
 from paastats._plan.call import Call
 from paastats._plan.setup import Setup
+from paastats._shared import checks, memory
+from paastats._shared.arrays import Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -71,9 +71,9 @@ def with_groups(
 
 def future(setup: Setup, periods: int) -> NewRows:
     """Each series' next open periods. The index has their times, or else their positions."""
-    periods = _checks.whole("periods", periods, 1)
+    periods = checks.whole("periods", periods, 1)
     rows = periods * len(setup.keys)
-    _memory.require(100.0 * rows, f"A frame of {rows:,} rows", "Ask for fewer periods.")
+    memory.require(100.0 * rows, f"A frame of {rows:,} rows", "Ask for fewer periods.")
     series, times = setup.encoder.future(periods)
     frame = key_columns(setup.call.by, setup.keys, series)
     if setup.encoder.time is not None:

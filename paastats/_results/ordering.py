@@ -8,16 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector, distinct
 from paastats._crossval.panel import with_stand_ins
-from paastats._design.encoded import Encoded
+from paastats._data.panel.timeline import ALL_SERIES, rows_of
+from paastats._formula.design.encoded import Encoded
 from paastats._model.by_series import SeriesModel, orders_by_series
 from paastats._model.grid import GridLearner
 from paastats._model.learner import Learner
 from paastats._model.levels import blend
 from paastats._model.sample import Sample
-from paastats._panel.timeline import ALL_SERIES, rows_of
-from paastats._parallel import one_thread
 from paastats._plan.samples import follows_demand
 from paastats._plan.setup import Setup
 from paastats._policies.protocol import Rule
@@ -27,7 +25,9 @@ from paastats._results.model import Band, PanelFit
 from paastats._results.new_rows import NewRows
 from paastats._results.placing import finish
 from paastats._results.record import Record
-from paastats._row_warnings import warn_of_rows
+from paastats._shared.arrays import Indices, Matrix, Vector, distinct
+from paastats._shared.parallel import one_thread
+from paastats._shared.row_warnings import warn_of_rows
 from paastats._stock.orders import exactly_whole, weighted_average
 
 

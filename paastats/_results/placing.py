@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from paastats._arrays import Mask, Matrix, Vector, distinct
-from paastats._design.encoded import Encoded
-from paastats._panel.timeline import rows_of
+from paastats._data.panel.timeline import rows_of
+from paastats._formula.design.encoded import Encoded
 from paastats._results.record import Record
-from paastats._row_warnings import warn_of_rows
+from paastats._shared.arrays import Mask, Matrix, Vector, distinct
+from paastats._shared.row_warnings import warn_of_rows
 from paastats._stock.orders import capped, in_packs, net_of_stock
 from paastats._stock.packs import Packing
 

@@ -7,12 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats import _checks
-from paastats._arrays import Indices, Matrix, Vector
-from paastats._design.encoded import Encoded
-from paastats._frames.columns import clean_column
-from paastats._frames.tables import take_column, with_headers
-from paastats._messages import count
+from paastats._data.frames.columns import clean_column
+from paastats._data.frames.tables import take_column, with_headers
+from paastats._formula.design.encoded import Encoded
 from paastats._plan.setup import Setup
 from paastats._results import ordering
 from paastats._results.by_panel import asked_rows, each_panel
@@ -22,7 +19,10 @@ from paastats._results.model import Band, FittedModel, PanelFit
 from paastats._results.new_rows import NewRows
 from paastats._results.placing import finish, warn_of_no_room
 from paastats._results.record import Record
-from paastats._row_warnings import one_warning_a_cause
+from paastats._shared import checks
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.messages import count
+from paastats._shared.row_warnings import one_warning_a_cause
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Confidence:
             return None
         if interval != "confidence":
             raise ValueError(f"interval must be None or 'confidence', not {interval!r}")
-        return cls(_checks.share("alpha", alpha), _checks.whole("resamples", resamples, 10))
+        return cls(checks.share("alpha", alpha), checks.whole("resamples", resamples, 10))
 
 
 def _read_on_hand(on_hand: Any, frame: pd.DataFrame) -> Vector | None:
@@ -47,7 +47,7 @@ def _read_on_hand(on_hand: Any, frame: pd.DataFrame) -> Vector | None:
         return None
     if isinstance(on_hand, str):
         column = take_column(with_headers(frame, [on_hand]), on_hand, "on_hand", "the new data")
-    elif _checks.is_number(on_hand):
+    elif checks.is_number(on_hand):
         column = pd.Series(np.full(len(frame), float(on_hand)))
     elif np.shape(on_hand) != (len(frame),):
         raise ValueError(

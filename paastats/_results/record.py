@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector, distinct
 from paastats._crossval.folds import LeaveOneOut, Shuffled
 from paastats._crossval.panel import Outcome
-from paastats._design.encoder import Encoder
+from paastats._data.panel.timeline import ALL_SERIES, rows_of
+from paastats._formula.design.encoder import Encoder
 from paastats._inference.held_out import Inference
 from paastats._inference.panel import PanelInference
 from paastats._model.guard.learnt import GuardedRule
 from paastats._model.levels import exact_levels
-from paastats._panel.timeline import ALL_SERIES, rows_of
 from paastats._plan.samples import Samples
 from paastats._plan.setup import Origin, Setup
 from paastats._results.held_out import HeldOut
+from paastats._shared.arrays import Indices, Matrix, Vector, distinct
 from paastats._stock.orders import weighted_average
 from paastats._stock.packs import Packing
 from paastats._weights import Problem, Solution

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._design.encoded import Encoded
+from paastats._formula.design.encoded import Encoded
 from paastats._results import ordering
 from paastats._results.by_panel import each_panel
 from paastats._results.model import FittedModel, PanelFit
@@ -17,7 +16,8 @@ from paastats._results.placing import held_out_as_placed
 from paastats._results.record import Record
 from paastats._results.stockouts import expected_costs, possible_demand
 from paastats._results.training_rows import in_training
-from paastats._row_warnings import one_warning_a_cause, warn_of_rows
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.row_warnings import one_warning_a_cause, warn_of_rows
 from paastats._stock.orders import exactly_whole
 from paastats.metrics import fill_rate, service_level
 

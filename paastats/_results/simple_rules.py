@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from paastats._arrays import Indices, Matrix, Vector
-from paastats._baseline.subseries import Subseries, pick
-from paastats._frames.calendar import Calendar
+from paastats._data.calendar import Calendar
+from paastats._forecast.subseries import Subseries, pick
 from paastats._results.record import Record
+from paastats._shared.arrays import Indices, Matrix, Vector
 
 _LIKE_PERIODS = 12
 _LATEST_PERIODS = (8, 28)

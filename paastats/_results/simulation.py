@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats import _checks
-from paastats._arrays import Vector
 from paastats._inference.paired import PairedTest, total_test, without_rounding
+from paastats._shared import checks
+from paastats._shared.arrays import Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Simulated:
             (self.baseline.cost - self.table.cost).to_numpy(), self.table.cost.to_numpy()
         )
         date = pd.factorize(self.table[self.time])[0]
-        return total_test(difference, date, _checks.share("alpha", alpha), self.covered - 1)
+        return total_test(difference, date, checks.share("alpha", alpha), self.covered - 1)
 
 
 def performance(table: pd.DataFrame, by: Sequence[Any], time: str) -> pd.DataFrame:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Vector
-from paastats._frames.columns import clean_column
-from paastats._frames.tables import take_column, with_headers
+from paastats._data.frames.columns import clean_column
+from paastats._data.frames.tables import take_column, with_headers
 from paastats._plan.setup import Setup
+from paastats._shared.arrays import Vector
 from paastats._weights import Loss, Newsvendor, as_loss
 
 

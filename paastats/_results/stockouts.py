@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._censoring.filter import FIELDS, as_recorded
-from paastats._censoring.sales import root
-from paastats._censoring.scoring import equally_likely, scoring_model
-from paastats._censoring.tail import Tail
-from paastats._censoring.windows import Windows
-from paastats._design.encoded import Encoded
-from paastats._parallel import one_thread
+from paastats._forecast.censoring.filter import FIELDS, as_recorded
+from paastats._forecast.censoring.sales import root
+from paastats._forecast.censoring.scoring import equally_likely, scoring_model
+from paastats._forecast.censoring.tail import Tail
+from paastats._forecast.censoring.windows import Windows
+from paastats._formula.design.encoded import Encoded
 from paastats._plan.setup import Setup
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.parallel import one_thread
 from paastats._weights import Loss
 
 _MOST_COVARIATES = 60

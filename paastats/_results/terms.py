@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices
-from paastats._design.what_if import Usual, WhatIf
+from paastats._formula.design.what_if import Usual, WhatIf
 from paastats._formula.evaluation import Evaluation, Reason
 from paastats._formula.functions.arguments import labels_of
 from paastats._formula.syntax.expression import Expression
 from paastats._formula.syntax.specification import read_formulas
 from paastats._plan.setup import Setup
+from paastats._shared.arrays import Indices
 
 _AGREEING = 0.95  # of the rows, as a holiday may be labelled as a Saturday
 

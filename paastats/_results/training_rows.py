@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask
-from paastats._design.encoded import Encoded
-from paastats._design.encoder import Encoder
+from paastats._formula.design.encoded import Encoded
+from paastats._formula.design.encoder import Encoder
+from paastats._shared.arrays import Indices, Mask
 
 _ALIKE = 0.9  # of the rows at training's times, the share that must have training's demand too
 _FEWEST_WITHOUT_TIME = 5  # labels start anew in every frame, so a few match by chance

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from paastats import _checks
-from paastats._arrays import Matrix
-from paastats._messages import did_you_mean, warn
-from paastats._parallel import one_thread
 from paastats._results.record import Record
+from paastats._shared import checks
+from paastats._shared.arrays import Matrix
+from paastats._shared.messages import did_you_mean, warn
+from paastats._shared.parallel import one_thread
 from paastats._weights import Risk, cvar, solve
 
 _INTERVALS = ("weights", "costs", "gain")
@@ -54,7 +54,7 @@ def failures(record: Record) -> dict[str, str]:
 
 
 def conf_int(record: Record, alpha: float, what: str = "weights") -> pd.DataFrame:
-    alpha = _checks.share("alpha", alpha)
+    alpha = checks.share("alpha", alpha)
     if what not in _INTERVALS:
         hint = did_you_mean(what, _INTERVALS)
         raise ValueError(f"what must be 'weights', 'costs' or 'gain', not {what!r}.{hint}")
@@ -74,7 +74,7 @@ def frontier_risk(record: Record, risk: Risk | None) -> Risk:
 
 def frontier(record: Record, risk: Risk | None, points: int) -> pd.DataFrame:
     measure, inference = frontier_risk(record, risk), record.inference
-    shares = np.linspace(0, 1, _checks.whole("points", points, 2)).round(12)
+    shares = np.linspace(0, 1, checks.whole("points", points, 2)).round(12)
     problem = record.held_out.problem  # the series' own rows, even if its weights were pooled
     rows, found = [], []
     for share in shares:

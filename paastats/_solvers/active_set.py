@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 from paastats._solvers.program import BARELY, EMPTY, HELD, Batch, PivotResult, Start
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
+from paastats._shared.arrays import Matrix, Vector
 from paastats._solvers.guess import SAMPLE
 from paastats._solvers.program import Program
 from paastats._solvers.quantile import finite_arrays

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._shared.arrays import Indices, Matrix, Vector
 
 _DEPENDENT = 1e10  # telling a column from the earlier ones would magnify rounding this much
 

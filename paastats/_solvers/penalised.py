@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
+from paastats._shared.arrays import Matrix, Vector
 from paastats._solvers.guess import guess
 from paastats._solvers.orthogonal import orthogonal
 from paastats._solvers.program import Program, robust_scale

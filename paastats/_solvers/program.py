@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 
 EMPTY = -1
 """In a list of the rows that a fit passes through, a place that holds no row."""

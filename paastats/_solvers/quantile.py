@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._shared.arrays import Indices, Matrix, Vector
 from paastats._solvers.guess import guess
 from paastats._solvers.orthogonal import OrthogonalDesign, orthogonal
 from paastats._solvers.program import Program

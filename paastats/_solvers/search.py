@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 from paastats._solvers import active_set, simplex
 from paastats._solvers.guess import SAMPLE, nearest_rows
 from paastats._solvers.program import EMPTY, Batch, PivotResult, Program, Start

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 from paastats._solvers.program import BARELY, HELD, Batch, PivotResult, Start
 
 _NO_COMPONENT = 1e-8  # a smaller share of an edge's length is rounding

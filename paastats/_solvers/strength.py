@@ -14,7 +14,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
+from paastats._shared.arrays import Matrix, Vector
 
 # Values of k for each column: from covariates that explain 99.9% of the variance, to 2%.
 _RATIOS = np.geomspace(1e-3, 50, 25)

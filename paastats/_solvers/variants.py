@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 from paastats._solvers.program import Batch, Program
 
 

@@ -7,7 +7,7 @@ sheet, and scipy's `milp` picks among those few.
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._shared.arrays import Indices, Matrix, Vector
 
 _GOOD_ENOUGH = 2e-4  # of the most that can be saved
 _MOST_CHOICES = 400  # for `milp`, beside the one that each line has already

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from paastats._arrays import Mask, Matrix, Vector
+from paastats._shared.arrays import Mask, Matrix, Vector
 from paastats._stock.shelf import Served, serve
 from paastats._stock.terms import Terms
 

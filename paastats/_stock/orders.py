@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
+from paastats._shared.arrays import Matrix, Vector
 from paastats._stock.packs import Packing
 from paastats._weights.statement.losses import Loss
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from paastats._arrays import Vector
+from paastats._shared.arrays import Vector
 from paastats._weights.statement.losses import Loss
 
 _MOST_ERRORS = 1000

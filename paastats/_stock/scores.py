@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from paastats._arrays import Matrix
+from paastats._shared.arrays import Matrix
 
 DRAWS = 512
 _BLOCK = 256  # periods whose scores are made together

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from paastats._arrays import Mask, Matrix, Vector
+from paastats._shared.arrays import Mask, Matrix, Vector
 from paastats._stock.lookahead import Lookahead
 
 _SAFETY_STEPS = (0.8, 0.4, 0.2)  # in standard deviations

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._shared.arrays import Indices, Matrix, Vector
 from paastats._stock.budget import within_budget
 from paastats._stock.lookahead import Lookahead
 from paastats._stock.scores import even_scores

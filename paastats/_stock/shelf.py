@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 
 
 @dataclass(frozen=True)

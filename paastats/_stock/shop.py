@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 from paastats._stock.shelf import Lots, serve
 from paastats._stock.terms import Terms
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Vector
+from paastats._shared.arrays import Indices, Mask, Vector
 
 KEEPS = 10**6
 """The shelf life of what never expires."""

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Mapping
 from pathlib import Path
 
-from paastats._version import __version__
+from paastats._shared.version import __version__
 
 VERSION = 6
 _HEADER = "paastats.json"

@@ -7,9 +7,9 @@ numbers. `version_1` to `version_5` read the earlier formats.
 
 from collections import Counter
 
-from paastats._baseline.structure.pool import Totals
 from paastats._crossval.panel import Outcome
-from paastats._design.encoder import Encoder
+from paastats._forecast.structure.pool import Totals
+from paastats._formula.design.encoder import Encoder
 from paastats._plan.call import Call
 from paastats._plan.setup import Origin, Setup
 from paastats._results.model import Band, FittedModel, PanelFit

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._frames.zones import zone_name
+from paastats._data.frames.zones import zone_name
 from paastats._storage.checks.layouts import expect
 from paastats._storage.values import checked_zone, period_offset
 

@@ -5,9 +5,9 @@ import reprlib
 import typing
 from typing import Any, NamedTuple
 
-from paastats._baseline.settings import BaselineSettings
-from paastats._baseline.structure.settings import StructureSettings
-from paastats._censoring.filter import FilterSettings
+from paastats._forecast.censoring.filter import FilterSettings
+from paastats._forecast.settings import BaselineSettings
+from paastats._forecast.structure.settings import StructureSettings
 from paastats._model.guard.settings import GuardSettings
 from paastats._plan.setup import Setup
 from paastats._storage import version_2

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._frames.calendar.aliases import offset_of
-from paastats._frames.zones import zone_name
+from paastats._data.calendar.aliases import offset_of
+from paastats._data.frames.zones import zone_name
+from paastats._shared.stored import MARKS, RECORDS
 from paastats._storage.budget import Budget
 from paastats._storage.checks.layouts import expect, time_zone
 from paastats._storage.checks.records import checked_record
 from paastats._storage.version_2 import RENAMED_FIELDS
-from paastats._stored import MARKS, RECORDS
 
 _ARRAY_KINDS = "biuf"
 _SPLITTERS = (

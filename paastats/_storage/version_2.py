@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from paastats._design.factors import factor_numbers
+from paastats._formula.design.factors import factor_numbers
 
 SETTINGS: dict[str, dict[str, Any]] = {
     "baseline": {

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from paastats._arrays import Indices, Vector
+from paastats._shared.arrays import Indices, Vector
 from paastats._weights.solution import Solution
 from paastats._weights.statement.losses import Newsvendor
 from paastats._weights.statement.problem import Problem

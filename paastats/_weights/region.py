@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.stored import stored
 
 SLACK = 1e-9
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from paastats._arrays import Mask, Matrix, Vector
+from paastats._shared.arrays import Mask, Matrix, Vector
 from paastats._weights.reduction.reduced import ReducedProblem
 
 _SOUND = 0.05  # how much dearer than the best a candidate may be and keep its whole share

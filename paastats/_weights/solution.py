@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
-from paastats._stored import stored
+from paastats._shared.arrays import Matrix, Vector
+from paastats._shared.stored import stored
 from paastats._weights.region import Region
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from paastats._arrays import Mask, Matrix, Vector
+from paastats._shared.arrays import Mask, Matrix, Vector
 from paastats._solvers.program import robust_scale
 from paastats._weights.reduction.duplicates import DistinctColumns
 from paastats._weights.reduction.reduced import Effort, Optimum, ReducedProblem

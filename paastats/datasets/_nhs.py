@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from paastats._messages import did_you_mean
-from paastats._parallel import recorded_warnings
+from paastats._shared.messages import did_you_mean
+from paastats._shared.parallel import recorded_warnings
 
 _SHEETS = ("Total Beds Occ", "Total Beds Occupied")
 _COLUMNS = ("date", "trust", "beds")

@@ -8,9 +8,9 @@ import pytest
 from joblib import parallel_backend
 
 import paastats as ps
-from paastats._baseline import forecaster
-from paastats._design.encoded import DeferredDesigns
 from paastats._fitting import batches
+from paastats._forecast import forecaster
+from paastats._formula.design.encoded import DeferredDesigns
 from paastats._plan import large
 
 pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
@@ -43,7 +43,7 @@ def in_batches(monkeypatch, sampled=False):
         raise AssertionError("the matrices of all training rows were built")
 
     monkeypatch.setattr(large, "_MOST_ROWS_AT_ONCE", 100)
-    monkeypatch.setattr("paastats._design.batches._BATCH_ROWS", 130)
+    monkeypatch.setattr("paastats._formula.design.batches._BATCH_ROWS", 130)
     monkeypatch.setattr(DeferredDesigns, "__getitem__", refuse)
     if sampled:
         monkeypatch.setattr(batches, "_SAMPLED_ROWS", 200)

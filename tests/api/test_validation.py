@@ -10,8 +10,8 @@ from examples import FOUR, TWO, curve, daily
 from sklearn.model_selection import KFold, LeaveOneOut, StratifiedKFold, TimeSeriesSplit
 
 import paastats as ps
-from paastats import _parallel
 from paastats._policies.methods.eto_normal import EtoNormal
+from paastats._shared import parallel
 
 
 def quantile(demand):
@@ -95,9 +95,9 @@ def test_progress_shows_in_terminals_and_not_in_logs(monkeypatch):
     log, terminal = io.StringIO(), type("Terminal", (io.StringIO,), {"isatty": lambda _: True})()
     steps = range(3)
     monkeypatch.setattr(sys, "stderr", log)
-    assert _parallel.with_progress(steps, 3, "", None) is steps
+    assert parallel.with_progress(steps, 3, "", None) is steps
     ps.paa(TWO, curve(), cu=3, co=1, cv=3, progress=True)
     assert "cross-validating" in log.getvalue()
     monkeypatch.setattr(sys, "stderr", terminal)
-    assert _parallel.with_progress(steps, 3, "", None).total == 3
-    assert _parallel.with_progress(steps, 3, "", False) is steps
+    assert parallel.with_progress(steps, 3, "", None).total == 3
+    assert parallel.with_progress(steps, 3, "", False) is steps

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import paastats as ps
-from paastats._censoring.filter import FilterSettings, estimate_demand
-from paastats._censoring.sales import Sales
-from paastats._censoring.tail import tail_given_columns
+from paastats._forecast.censoring.filter import FilterSettings, estimate_demand
+from paastats._forecast.censoring.sales import Sales
+from paastats._forecast.censoring.tail import tail_given_columns
 
 pytestmark = pytest.mark.filterwarnings("ignore:the wanted quantile")
 

@@ -9,7 +9,8 @@ import pytest
 from encoders import make_encoder
 from numpy.testing import assert_array_equal
 
-from paastats import PaaWarning, _memory
+from paastats import PaaWarning
+from paastats._shared import memory
 
 
 def assert_same(one, other):
@@ -102,7 +103,7 @@ def test_extending_equals_starting_with_all_rows(yaz):
 
 
 def test_a_matrix_too_large_for_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(_memory, "installed", lambda: 2**30)
+    monkeypatch.setattr(memory, "installed", lambda: 2**30)
     data = pd.DataFrame({"y": 1.0, "id": np.arange(20_000)})
     with pytest.raises(MemoryError, match=r"widest term is C\(id\).*by="):
         make_encoder(["y ~ C(id)"], data)

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import paastats as ps
-from paastats._design.encoder import Encoder
-from paastats._design.scheme import EncoderOptions
+from paastats._formula.design.encoder import Encoder
+from paastats._formula.design.scheme import EncoderOptions
 
 pytestmark = pytest.mark.filterwarnings("error::paastats.PaaWarning")
 CALL = {"service_level": 0.5, "time": "date", "cv": 2}

@@ -7,11 +7,11 @@ from encoders import make_encoder
 from numpy.testing import assert_allclose, assert_array_equal
 
 import paastats as ps
-from paastats._baseline.features import Features
-from paastats._design import matrices
+from paastats._data.panel.timeline import Timeline
+from paastats._forecast.features import Features
 from paastats._formula import FormulaError, terms
+from paastats._formula.design import matrices
 from paastats._formula.functions import lookback
-from paastats._panel.timeline import Timeline
 
 
 def sample(rows=60):

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from paastats import PaaWarning
-from paastats._design.encoder import Encoder
 from paastats._formula import FormulaError
+from paastats._formula.design.encoder import Encoder
 from paastats._storage.budget import Budget
 from paastats._storage.values import Reader, Writer
 

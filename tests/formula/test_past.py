@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from paastats._panel.past import Past
-from paastats._panel.timeline import Timeline
+from paastats._data.panel.past import Past
+from paastats._data.panel.timeline import Timeline
 
 CELLS = st.tuples(st.integers(0, 3), st.integers(0, 7))
 VALUES = st.dictionaries(CELLS, st.sampled_from([1.0, 2.0]), max_size=12)

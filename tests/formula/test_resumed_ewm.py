@@ -6,8 +6,8 @@ import pytest
 from encoders import make_encoder
 from numpy.testing import assert_allclose, assert_array_equal
 
+from paastats._data.panel import past
 from paastats._formula.functions import resumed_ewm
-from paastats._panel import past
 
 
 @pytest.fixture

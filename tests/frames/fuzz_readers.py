@@ -13,8 +13,8 @@ import pandas as pd
 from encoders import make_encoder
 
 from paastats import PaaWarning
-from paastats._frames.columns import clean_column, conform_column
-from paastats._frames.groups import split_groups
+from paastats._data.frames.columns import clean_column, conform_column
+from paastats._data.frames.groups import split_groups
 
 SECONDS_A_SEED = 60
 MEMORY = 3 * 2**30

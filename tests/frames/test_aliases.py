@@ -9,8 +9,8 @@ from pandas import offsets
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
 import paastats as ps
-from paastats._frames.calendar.aliases import offset_of
-from paastats._frames.zones import zone_name
+from paastats._data.calendar.aliases import offset_of
+from paastats._data.frames.zones import zone_name
 from paastats._storage.archive import write_archive
 from paastats._storage.document import read_members
 

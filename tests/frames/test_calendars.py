@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from pandas import offsets
 
-from paastats._frames.calendar import Calendar, find_calendar, portable
-from paastats._frames.calendar.opening import Opening
+from paastats._data.calendar import Calendar, find_calendar, portable
+from paastats._data.calendar.opening import Opening
 
 pytestmark = pytest.mark.filterwarnings("error")
 

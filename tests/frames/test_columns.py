@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from paastats import PaaWarning
-from paastats._frames.columns import clean_column, conform_column
-from paastats._frames.tables import as_frame
+from paastats._data.frames.columns import clean_column, conform_column
+from paastats._data.frames.tables import as_frame
 
 pytestmark = pytest.mark.filterwarnings("error")
 

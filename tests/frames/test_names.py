@@ -6,7 +6,7 @@ import pytest
 from encoders import make_encoder
 from numpy.testing import assert_array_equal
 
-from paastats._frames.groups import split_groups
+from paastats._data.frames.groups import split_groups
 
 pytestmark = pytest.mark.filterwarnings("error::paastats.PaaWarning")
 

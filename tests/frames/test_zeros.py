@@ -8,7 +8,8 @@ import pytest
 from encoders import make_encoder
 from numpy.testing import assert_allclose, assert_array_equal
 
-from paastats import PaaWarning, _memory
+from paastats import PaaWarning
+from paastats._shared import memory
 
 pytestmark = pytest.mark.filterwarnings("error::paastats.PaaWarning")
 
@@ -116,7 +117,7 @@ def test_unknown_demand_stays_unknown():
 
 @pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
 def test_more_zeros_than_fit_in_memory_are_refused(monkeypatch):
-    monkeypatch.setattr(_memory, "installed", lambda: 2 * 2**30)
+    monkeypatch.setattr(memory, "installed", lambda: 2 * 2**30)
     # Encoding nine million rows takes about 2 GB.
     data = pd.DataFrame({"t": [1, 2, 3, 9_000_003], "y": 1.0})
     with pytest.raises(MemoryError, match=r"gaps='zero', with 9,000,003 periods.*mistyped"):

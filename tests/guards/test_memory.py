@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from paastats import _memory
+from paastats._shared import memory
 
 GB = 2**30
 V1, V2 = "/sys/fs/cgroup/memory", "/sys/fs/cgroup"
@@ -20,7 +20,7 @@ def files(monkeypatch):
     contents = {}
     pages = {"SC_PHYS_PAGES": 64 * GB // 4096, "SC_PAGE_SIZE": 4096}
     monkeypatch.setattr(os, "sysconf", pages.__getitem__, raising=False)
-    monkeypatch.setattr(_memory, "_lines", lambda path: str(contents.get(path, "")).splitlines())
+    monkeypatch.setattr(memory, "_lines", lambda path: str(contents.get(path, "")).splitlines())
     monkeypatch.setitem(sys.modules, "resource", None)
     monkeypatch.delattr(ctypes, "windll", raising=False)
     return contents
@@ -52,12 +52,12 @@ SYSTEMS = {
 
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_the_least_limit_of_the_own_control_groups_counts(files, system):
-    assert _memory.installed() == 64 * GB
+    assert memory.installed() == 64 * GB
     files.update(SYSTEMS[system])
-    assert _memory.installed() == 2 * GB
-    _memory.require(GB, "This", "")
+    assert memory.installed() == 2 * GB
+    memory.require(GB, "This", "")
     with pytest.raises(MemoryError, match=r"about 3\.0 GB, and this process may use 2\.0 GB\. Cut"):
-        _memory.require(3 * GB, "This", "Cut it.")
+        memory.require(3 * GB, "This", "Cut it.")
 
 
 @pytest.mark.parametrize("unlimited", [-1, 2**63 - 1], ids=["Linux", "macOS"])
@@ -65,9 +65,9 @@ def test_resource_limits(files, monkeypatch, unlimited):
     limits = {0: (unlimited, unlimited), 1: (unlimited, unlimited)}
     resource = SimpleNamespace(RLIMIT_AS=0, RLIMIT_DATA=1, getrlimit=limits.get)
     monkeypatch.setitem(sys.modules, "resource", resource)
-    assert _memory.installed() == 64 * GB
+    assert memory.installed() == 64 * GB
     limits[0] = (3 * GB, unlimited)
-    assert _memory.installed() == 3 * GB
+    assert memory.installed() == 3 * GB
 
 
 def test_windows(files, monkeypatch):
@@ -79,15 +79,15 @@ def test_windows(files, monkeypatch):
     monkeypatch.delattr(os, "sysconf")
     psutil = SimpleNamespace(virtual_memory=lambda: SimpleNamespace(total=8 * GB))
     monkeypatch.setitem(sys.modules, "psutil", psutil)
-    assert _memory.installed() == 8 * GB
+    assert memory.installed() == 8 * GB
     windll = SimpleNamespace(kernel32=SimpleNamespace(QueryInformationJobObject=query))
     monkeypatch.setattr(ctypes, "windll", windll, raising=False)
-    assert _memory.installed() == GB
+    assert memory.installed() == GB
 
 
 def test_no_size_is_assumed_where_the_system_tells_none(files, monkeypatch):
     monkeypatch.delattr(os, "sysconf")
     monkeypatch.setitem(sys.modules, "psutil", None)
-    _memory.require(100 * GB, "This", "")
+    memory.require(100 * GB, "This", "")
     with pytest.raises(MemoryError, match="more than can be addressed"):
-        _memory.require(10**400, "This", "")
+        memory.require(10**400, "This", "")

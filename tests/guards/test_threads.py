@@ -12,8 +12,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import paastats as ps
-from paastats._messages import warn
-from paastats._parallel import one_thread, recorded_warnings, run_jobs
+from paastats._shared.messages import warn
+from paastats._shared.parallel import one_thread, recorded_warnings, run_jobs
 
 
 def overlapping(block, inside):

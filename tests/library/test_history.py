@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import paastats as ps
-from paastats._baseline.subseries import Subseries
+from paastats._forecast.subseries import Subseries
 
 FORMULA = "y ~ history(y, x)"
 WEEK = np.array([1, 1, 1, 1, 2, 3, 0.5])

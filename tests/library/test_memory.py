@@ -13,8 +13,8 @@ from long_mode import LONG
 from numpy.testing import assert_array_equal
 
 import paastats as ps
-from paastats._baseline import features, forecaster
-from paastats._panel import past
+from paastats._data.panel import past
+from paastats._forecast import features, forecaster
 
 TERMS = (
     "history(y, price)",
@@ -263,7 +263,7 @@ def test_a_fit_in_batches_leaves_the_state_for_its_first_order(options, monkeypa
     monkeypatch.setattr("paastats._plan.large._MOST_ROWS_AT_ONCE", 0)
     monkeypatch.setattr("paastats._plan.large._MOST_REPORTING_ROWS", 1500)
     monkeypatch.setattr("paastats._plan.large._FEWEST_SAMPLED", 0)
-    monkeypatch.setattr("paastats._design.batches._BATCH_ROWS", 700)
+    monkeypatch.setattr("paastats._formula.design.batches._BATCH_ROWS", 700)
     frame = troubled(2, "D", 400, 350).query("s in (0, 1, 2, 3, 4, 5, 8)")
     candidates = {
         "pooled": ps.candidate(f"y ~ price + {TERMS[2]}", "structural", pool=True),

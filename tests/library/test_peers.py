@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import paastats as ps
-from paastats._design.encoder import Encoder
-from paastats._design.scheme import EncoderOptions
+from paastats._formula.design.encoder import Encoder
+from paastats._formula.design.scheme import EncoderOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
 CALL = {"service_level": 0.5, "time": "date", "by": "item", "n_jobs": 1}

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from paastats._baseline.cleaning import clean
-from paastats._baseline.demand import ClockedRows, KnownDemand
-from paastats._baseline.forecast import BaseForecast
-from paastats._censoring.filter import estimate_demand
+from paastats._forecast.censoring.filter import estimate_demand
+from paastats._forecast.cleaning import clean
+from paastats._forecast.demand import ClockedRows, KnownDemand
+from paastats._forecast.forecast import BaseForecast
 from paastats._model.guard.closures import closed_conditions
 from paastats._model.guard.safeguards import Safeguards
 from paastats._model.sample import Sample

@@ -11,7 +11,7 @@ from policies.cases import KINDS, awkward, policy, problem
 
 import paastats as ps
 from paastats._policies import registry
-from paastats._stored import RECORDS
+from paastats._shared.stored import RECORDS
 
 # Smaller than the defaults, for speed only.
 QUICK = {

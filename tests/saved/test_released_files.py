@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import paastats as ps
+from paastats._shared.stored import RECORDS
 from paastats._storage.archive import VERSION
-from paastats._stored import RECORDS
 
 FOLDER = Path(__file__).parent
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import paastats as ps
-from paastats._baseline.structure.settings import StructureSettings
+from paastats._forecast.structure.settings import StructureSettings
 
 
 @pytest.mark.filterwarnings("ignore::paastats.PaaWarning")

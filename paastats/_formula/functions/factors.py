@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Mask, Vector
+from paastats._data.frames.tables import examples
 from paastats._formula.functions.arguments import (
     MOST_COLUMNS,
     Labelled,
@@ -16,7 +16,7 @@ from paastats._formula.functions.arguments import (
     whole_number,
 )
 from paastats._formula.functions.labels import categorical
-from paastats._frames.tables import examples
+from paastats._shared.arrays import Mask, Vector
 
 _MOST_DIGITS = 12  # in a label, as in R
 

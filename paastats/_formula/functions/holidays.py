@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask
-from paastats._baseline.features import Features
+from paastats._data.calendar import Calendar, find_calendar
+from paastats._data.calendar.spans import days_held
+from paastats._data.frames.tables import examples, take_column
+from paastats._data.frames.times import read_times
+from paastats._forecast.features import Features
 from paastats._formula.functions.arguments import MOST_COLUMNS, whole_number
-from paastats._frames.calendar import Calendar, find_calendar
-from paastats._frames.calendar.spans import days_held
-from paastats._frames.tables import examples, take_column
-from paastats._frames.times import read_times
-from paastats._memory import require
-from paastats._messages import did_you_mean, warn
+from paastats._shared.arrays import Indices, Mask
+from paastats._shared.memory import require
+from paastats._shared.messages import did_you_mean, warn
 
 _YEARS_AHEAD = 25
 _FARTHEST = 60  # days before or after

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from paastats._data.frames.tables import examples
 from paastats._formula.functions.arguments import Labelled, flag
-from paastats._frames.tables import examples
 
 
 def categorical(values: Any, contrast: Any = None, levels: Any = None) -> Labelled:

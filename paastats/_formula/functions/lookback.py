@@ -11,15 +11,15 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Matrix, Vector
-from paastats._baseline.forecaster import Term
+from paastats._data.calendar.calendar import Calendar
+from paastats._data.panel.past import Past
+from paastats._data.panel.timeline import Timeline, Wanted
+from paastats._forecast.forecaster import Term
 from paastats._formula.functions.arguments import whole_number
 from paastats._formula.functions.windows import statistic
-from paastats._frames.calendar.calendar import Calendar
-from paastats._messages import did_you_mean
-from paastats._panel.past import Past
-from paastats._panel.timeline import Timeline, Wanted
-from paastats._smoothing import discounted_sums_by_doubling
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.messages import did_you_mean
+from paastats._shared.smoothing import discounted_sums_by_doubling
 
 _T = TypeVar("_T")
 _STATISTICS = ("mean", "min", "max", "range", "sd", "median")
@@ -161,7 +161,7 @@ class Ewm(LookBack):
 
 
 class HistoryTerm(LookBack):
-    """``history(demand, *covariates, delay=1, ...)``, whose work is done in `_baseline`.
+    """``history(demand, *covariates, delay=1, ...)``, whose work is done in `_forecast`.
 
     The columns in `events` and `like` are read as look-backs read theirs, so the constructor is
     only told how many there are.

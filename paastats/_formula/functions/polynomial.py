@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
 from paastats._formula.functions.arguments import MOST_COLUMNS, flag, whole_number
-from paastats._memory import require
+from paastats._shared.arrays import Matrix, Vector
+from paastats._shared.memory import require
 
 _MOST_VARIABLES = 100
 

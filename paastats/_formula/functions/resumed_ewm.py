@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
+from paastats._data.panel.past import Past, RevisedPast
+from paastats._data.panel.timeline import NEVER, Timeline, Wanted
 from paastats._formula.functions.lookback import Ewm, mean_at, smoothed_sums, with_weights
 from paastats._formula.syntax.expression import Expression
-from paastats._panel.past import Past, RevisedPast
-from paastats._panel.timeline import NEVER, Timeline, Wanted
+from paastats._shared.arrays import Matrix, Vector
 
 _OPEN_PERIODS = 30  # at the end of training, into which horizons and corrections may reach
 _SMOOTH_FUNCTIONS = ("np.nan_to_num", "log", "log1p", "sqrt")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
 from paastats._formula.functions.arguments import flag, whole_number
+from paastats._shared.arrays import Matrix, Vector
 
 MOST_DF = 1000
 

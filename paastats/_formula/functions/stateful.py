@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Mask
 from paastats._formula.functions.arguments import MOST_COLUMNS, as_numbers, whole_number
 from paastats._formula.functions.splines import MOST_DF
 from paastats._formula.functions.vocabulary import STATEFUL
-from paastats._memory import require
+from paastats._shared.arrays import Mask
+from paastats._shared.memory import require
 
 
 def is_stateful(function: Any) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.indexers import BaseIndexer
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._shared.arrays import Indices, Matrix, Vector
 
 # Up to these widths, a pass over each window is quicker than joining blocks.
 _NARROW = 1000

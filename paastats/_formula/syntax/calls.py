@@ -12,7 +12,7 @@ from functools import cache
 
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions.vocabulary import FROM_R, FUNCTIONS
-from paastats._messages import meant_option
+from paastats._shared.messages import meant_option
 
 
 def match_arguments(tree: ast.expr) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from paastats._data.frames.tables import find_column, fold_header, with_headers
 from paastats._formula.dialect import CURRENT, Dialect
 from paastats._formula.engines import CONTRASTS, ENGINES
 from paastats._formula.errors import FormulaError, blame
@@ -18,8 +19,7 @@ from paastats._formula.functions.lookback import LOOKBACKS
 from paastats._formula.functions.vocabulary import CONSTANTS, FALLBACKS, FUNCTIONS, LATER_FUNCTIONS
 from paastats._formula.syntax.expression import Expression
 from paastats._formula.syntax.parse import expressions_in, sides
-from paastats._frames.tables import find_column, fold_header, with_headers
-from paastats._messages import did_you_mean
+from paastats._shared.messages import did_you_mean
 
 _RESERVED = frozenset({*CONSTANTS, *CONTRASTS, "contr"})
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from paastats._data.frames.columns import Role
+from paastats._data.frames.tables import as_frame, examples, find_column, is_unnamed
 from paastats._formula.dialect import CURRENT, Dialect
 from paastats._formula.engines import ENGINES
 from paastats._formula.errors import FormulaError, blame
@@ -15,9 +17,7 @@ from paastats._formula.syntax.expression import Expression
 from paastats._formula.syntax.names import column_names, resolve
 from paastats._formula.syntax.parse import Formula, parse, read_response, sides
 from paastats._formula.syntax.scanner import quote
-from paastats._frames.columns import Role
-from paastats._frames.tables import as_frame, examples, find_column, is_unnamed
-from paastats._messages import warn
+from paastats._shared.messages import warn
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._model.guard.settings import GuardSettings
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 
 
 def conditions(x: Matrix, factor: Indices) -> Mask:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._model.guard.closures import conditions
 from paastats._policies.protocol import Rows, Rule
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.stored import stored
 
 
 @stored("guard")

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._baseline.forecast import BaseForecast
-from paastats._baseline.subseries import ratio
+from paastats._forecast.forecast import BaseForecast
+from paastats._forecast.subseries import ratio
 from paastats._model.guard.closures import closed_conditions, conditions
 from paastats._model.guard.learnt import Guard, RowGuards, in_whole_numbers, nearest_step
 from paastats._model.guard.settings import GuardSettings
 from paastats._model.sample import Sample
 from paastats._policies.parts.quantiles import blocks, pinball
 from paastats._policies.protocol import Rows
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 
 _NEGLIGIBLE = 1e-4  # of the scale
 

@@ -7,8 +7,8 @@ the latter, which covers less often in short samples.
 
 import numpy as np
 
-from paastats._arrays import Matrix
 from paastats._policies.protocol import Rows, Task
+from paastats._shared.arrays import Matrix
 
 
 def overlapping(rows: Rows, task: Task) -> bool:

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies.coefficients import dependence
 from paastats._policies.parts.quantiles import normal_quantile
 from paastats._policies.protocol import Rows, StandardErrors, Task, among_all
+from paastats._shared.arrays import Indices, Matrix, Vector
 from paastats._solvers.orthogonal import orthogonal
 from paastats._solvers.quantile import fit_quantile
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from paastats._arrays import Vector
 from paastats._policies.coefficients import dependence
 from paastats._policies.parts import least_squares as ls
 from paastats._policies.protocol import Rows, StandardErrors, Task, among_all
+from paastats._shared.arrays import Vector
 
 
 def regression_errors(

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
 from paastats._policies.coefficients.quantile import Sandwich
 from paastats._policies.protocol import Labeller
+from paastats._shared.arrays import Matrix, Vector
 from paastats._solvers.orthogonal import orthogonal
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._policies.parts import state_space as ss
 from paastats._policies.protocol import Labeller, Rows, StandardErrors, among_all
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 from paastats._solvers.orthogonal import orthogonal
 
 _NOTE = (

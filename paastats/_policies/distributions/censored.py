@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import scipy  # its subpackages load when first used
 
-from paastats._arrays import Mask, Matrix, Vector
 from paastats._policies.distributions.families import LARGEST_SIZE
 from paastats._policies.distributions.glm import safe_exp
 from paastats._policies.parts import least_squares as ls
 from paastats._policies.protocol import Rows, Task
+from paastats._shared.arrays import Mask, Matrix, Vector
 
 LogLikelihood = Callable[[Vector, Mask, Vector, float], Vector]
 """Of each row, from its value, whether it sold out, the linear predictor and the shape."""

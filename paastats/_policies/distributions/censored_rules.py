@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import scipy  # its subpackages load when first used
 
-from paastats._arrays import Mask, Vector
 from paastats._policies.distributions import censored, scipy_family
 from paastats._policies.distributions.families import LARGEST_SIZE, Fixed
 from paastats._policies.distributions.glm import REGRESSIONS, CountRule, LogLinearRule, safe_exp
@@ -13,6 +12,7 @@ from paastats._policies.methods.eto_normal import MarginRule
 from paastats._policies.methods.saa import ConstantRule
 from paastats._policies.parts.quantiles import normal_quantile
 from paastats._policies.protocol import Rows, Rule, Task
+from paastats._shared.arrays import Mask, Vector
 
 _LIKELIHOODS = {
     "normal": censored.normal,

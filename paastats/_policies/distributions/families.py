@@ -15,9 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # its subpackages load when first used
 
-from paastats._arrays import Matrix, Vector
 from paastats._policies.distributions.student import fit_student
 from paastats._policies.parts.quantiles import REACHED, blocks, normal_quantile
+from paastats._shared.arrays import Matrix, Vector
 
 Fixed = Mapping[str, float]
 Fitted = tuple[Vector, Mapping[str, Vector | float]]

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # its subpackages load when first used
 
-from paastats._arrays import Matrix, Vector
 from paastats._policies.distributions.families import (
     LARGEST_SIZE,
     Fixed,
@@ -20,7 +19,8 @@ from paastats._policies.distributions.families import (
 )
 from paastats._policies.parts import least_squares as ls
 from paastats._policies.protocol import Rows, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Matrix, Vector
+from paastats._shared.stored import stored
 
 # The families that take covariates, each with the parameter that the covariates leave alone.
 REGRESSIONS = {

@@ -8,7 +8,6 @@ Each function has the arguments and the result that `families` describes.
 import numpy as np
 import scipy  # its subpackages load when first used
 
-from paastats._arrays import Vector
 from paastats._policies.distributions.families import (
     FAMILIES,
     LARGEST_SIZE,
@@ -21,6 +20,7 @@ from paastats._policies.distributions.families import (
 )
 from paastats._policies.distributions.student import MOST_DF
 from paastats._policies.parts.quantiles import normal_quantile
+from paastats._shared.arrays import Vector
 
 _TINY = 1e-100  # stands for a mean of 0, which these families can only approach
 

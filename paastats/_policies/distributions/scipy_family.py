@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Vector
-from paastats._messages import did_you_mean
 from paastats._policies.distributions.families import FAMILIES, Fixed
 from paastats._policies.methods.saa import ConstantRule
 from paastats._policies.parts.nodes import random_state
 from paastats._policies.protocol import Task
+from paastats._shared.arrays import Vector
+from paastats._shared.messages import did_you_mean
 
 
 def family_name(dist: Any) -> str | None:

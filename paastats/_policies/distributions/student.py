@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 import scipy  # its subpackages load when first used
 
-from paastats._arrays import Matrix, Vector
+from paastats._shared.arrays import Matrix, Vector
 
 # Free degrees of freedom stay in this range. Below it, tied demand soon makes the likelihood
 # unbounded; above it, the distribution is normal for all purposes.

@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
-from paastats._parallel import recorded_warnings
 from paastats._policies import options
 from paastats._policies.coefficients.sarimax import AsSarimax
 from paastats._policies.parts import state_space as ss
 from paastats._policies.parts.quantiles import normal_quantile
 from paastats._policies.protocol import Labeller, Policy, Rows, StandardErrors, Task
+from paastats._shared.arrays import Matrix, Vector
+from paastats._shared.parallel import recorded_warnings
 
 
 @dataclass(frozen=True)

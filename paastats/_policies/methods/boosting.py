@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Vector
 from paastats._policies import options
 from paastats._policies.methods.tree import LeafRule
 from paastats._policies.parts.nodes import Nodes, grow, random_state, tree_input
 from paastats._policies.parts.quantiles import group_quantiles, sample_quantile
 from paastats._policies.protocol import Policy, Rows, Task
+from paastats._shared.arrays import Vector
 
 
 @dataclass(frozen=True)

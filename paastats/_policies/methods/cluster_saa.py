@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies import options
 from paastats._policies.parts.censored import quantiles_by_group
 from paastats._policies.parts.kernels import squared_distances
 from paastats._policies.parts.nodes import random_state
 from paastats._policies.parts.quantiles import blocks
 from paastats._policies.protocol import Policy, Rows, Scaling, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.stored import stored
 
 
 @stored("cluster_rule")

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
 from paastats._policies.methods.quantreg import QuantReg
 from paastats._policies.parts.linear_rule import LinearRule
 from paastats._policies.protocol import Labeller, Rows, StandardErrors, Task
 from paastats._policies.reference import programs
+from paastats._shared.arrays import Matrix, Vector
 from paastats._solvers.penalised import Penalised
 from paastats._solvers.program import robust_scale
 from paastats._solvers.strength import automatic_strength, held_out_strengths

@@ -7,8 +7,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from paastats._arrays import Vector
-from paastats._messages import meant_option
 from paastats._policies import options
 from paastats._policies.coefficients import results
 from paastats._policies.coefficients.regression import log_link_errors, regression_errors
@@ -28,6 +26,8 @@ from paastats._policies.parts.quantiles import normal_quantile
 from paastats._policies.protocol import Labeller, Policy, Rows, Rule, StandardErrors, Task
 from paastats._policies.reference import regressions
 from paastats._policies.reference.distributions import fit_family
+from paastats._shared.arrays import Vector
+from paastats._shared.messages import meant_option
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
 from paastats._policies.coefficients import results
 from paastats._policies.coefficients.regression import regression_errors
 from paastats._policies.distributions import censored
@@ -15,7 +14,8 @@ from paastats._policies.parts import least_squares as ls
 from paastats._policies.parts.quantiles import normal_quantile
 from paastats._policies.protocol import Labeller, Policy, Rows, StandardErrors, Task
 from paastats._policies.reference import regressions
-from paastats._stored import stored
+from paastats._shared.arrays import Matrix, Vector
+from paastats._shared.stored import stored
 
 # A linear standard deviation can reach zero. These floors are shares of the overall one: a low one
 # for orders, and a higher one for weights, so that no single row takes over the mean.

@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from paastats._arrays import Indices, Vector
 from paastats._policies.coefficients import results
 from paastats._policies.coefficients.regression import regression_errors
 from paastats._policies.methods.eto_normal import MarginRule
 from paastats._policies.parts import least_squares as ls
 from paastats._policies.parts.quantiles import blocks, positions, sample_quantile
 from paastats._policies.protocol import Labeller, Policy, Rows, StandardErrors, Task
+from paastats._shared.arrays import Indices, Vector
 
 # With less than this left of 1 - leverage, the other rows say nothing about a row.
 _ALONE = 1e-6

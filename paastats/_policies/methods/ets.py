@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from paastats._arrays import Vector
 from paastats._policies import options
 from paastats._policies.parts import least_squares as ls
 from paastats._policies.parts import state_space as ss
 from paastats._policies.parts.quantiles import normal_quantile
 from paastats._policies.protocol import Policy, Rows, Task
+from paastats._shared.arrays import Vector
 
 # Start and bounds. As in statsmodels, beta is a share of alpha, and gamma of 1 - alpha.
 _RANGES = {

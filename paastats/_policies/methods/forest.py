@@ -6,13 +6,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies import options
 from paastats._policies.parts.censored import censored_quantile
 from paastats._policies.parts.nodes import Nodes, grow, random_state, tree_input
 from paastats._policies.parts.quantiles import blocks, weighted_position
 from paastats._policies.protocol import Policy, Rows, Scaling, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.stored import stored
 
 
 @stored("forest_rule")

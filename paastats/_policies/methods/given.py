@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from paastats._arrays import Vector
 from paastats._policies.protocol import Policy, Rows, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Vector
+from paastats._shared.stored import stored
 
 
 @stored("given_rule")

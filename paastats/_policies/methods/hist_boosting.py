@@ -12,7 +12,6 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies import options
 from paastats._policies.parts.anchors import Anchors
 from paastats._policies.parts.quantiles import blocks, quantile_by_weight
@@ -24,7 +23,8 @@ from paastats._policies.parts.robust_scaling import (
     varying_columns,
 )
 from paastats._policies.protocol import Policy, Rows, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.stored import stored
 
 _BINS = 32
 _LARGEST_BAG = 6000  # rows that grow one tree

@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
 from paastats._policies import options
 from paastats._policies.distributions.families import FAMILIES, require_support
 from paastats._policies.distributions.glm import LogLinearRule
@@ -20,6 +19,7 @@ from paastats._policies.methods.saa import Saa
 from paastats._policies.parts import least_squares as ls
 from paastats._policies.parts.quantiles import pinball
 from paastats._policies.protocol import Labeller, Policy, Rows, Rule, StandardErrors, Task
+from paastats._shared.arrays import Matrix, Vector
 from paastats._solvers.quantile import fit_quantile
 
 

@@ -11,10 +11,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
 from paastats._policies.parts import least_squares as ls
 from paastats._policies.protocol import Policy, Rows, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Matrix, Vector
+from paastats._shared.stored import stored
 
 _CHANCES = np.linspace(0, 1, 61) ** 2  # closer together where demand is rare
 _MOST_CELLS = 1024  # of the grid of totals

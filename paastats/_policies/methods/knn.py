@@ -9,13 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
 from paastats._policies import options
 from paastats._policies.parts.censored import censored_quantile
 from paastats._policies.parts.kernels import TIED, squared_distances
 from paastats._policies.parts.quantiles import blocks, weighted_quantile
 from paastats._policies.protocol import Policy, Rows, Scaling, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Matrix, Vector
+from paastats._shared.stored import stored
 
 
 @stored("neighbour_rule")

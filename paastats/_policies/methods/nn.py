@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies import options
 from paastats._policies.parts.quantiles import blocks, sample_quantile
 from paastats._policies.protocol import Policy, Rows, Scaling, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.stored import stored
 
 _BATCH = 64
 

@@ -7,7 +7,6 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri
 
-from paastats._arrays import Matrix, Vector
 from paastats._policies import options
 from paastats._policies.parts.anchors import Anchors
 from paastats._policies.parts.quantiles import blocks, quantile_by_weight
@@ -17,7 +16,8 @@ from paastats._policies.parts.robust_scaling import (
     row_weights,
 )
 from paastats._policies.protocol import Policy, Rows, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Matrix, Vector
+from paastats._shared.stored import stored
 
 _ROUNDS = 7
 _LATER_ROUNDS = 4  # for a service level that continues from its neighbour

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from paastats._arrays import Vector
 from paastats._policies.coefficients import results
 from paastats._policies.coefficients.quantile import sandwich
 from paastats._policies.parts.linear_rule import LinearRule
 from paastats._policies.protocol import Labeller, Policy, Rows, StandardErrors, Task
 from paastats._policies.reference import programs
+from paastats._shared.arrays import Vector
 from paastats._solvers.quantile import fit_quantile, held_out_quantile
 
 

@@ -11,14 +11,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies import options
 from paastats._policies.methods.eto_normal import MarginRule
 from paastats._policies.parts import least_squares as ls
 from paastats._policies.parts.quantiles import quantile_by_weight, sample_quantile
 from paastats._policies.parts.tracking import Errors
 from paastats._policies.protocol import ObservedDemand, Policy, Rows, Rule, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.stored import stored
 
 _ROUNDS = 12
 _PLAIN_ROUNDS = 3  # before each coefficient gets a penalty of its own

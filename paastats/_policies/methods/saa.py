@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from paastats._arrays import Vector
 from paastats._policies.methods.quantreg import QuantReg
 from paastats._policies.parts.censored import censored_sample_quantile
 from paastats._policies.parts.quantiles import (
@@ -13,7 +12,8 @@ from paastats._policies.parts.quantiles import (
     sample_quantile,
 )
 from paastats._policies.protocol import Policy, Rows, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Vector
+from paastats._shared.stored import stored
 
 
 @stored("constant_rule")

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._policies import options
 from paastats._policies.parts.quantiles import quantile_by_weight
 from paastats._policies.protocol import Policy, Rows, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.stored import stored
 
 _FOLDS = 5
 # How regressors are told to fit a quantile: the parameter for its level, and the switch to set.

@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies.parts.model_options import BY_ROW, by_row, split_options
 from paastats._policies.parts.quantiles import quantile_by_weight
 from paastats._policies.protocol import Labeller, Policy, Rows, StandardErrors, Task, among_all
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.stored import stored
 from paastats._solvers.orthogonal import orthogonal
-from paastats._stored import stored
 
 
 @stored("statsmodels_rule")

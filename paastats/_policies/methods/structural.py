@@ -10,11 +10,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies import options
 from paastats._policies.methods.quantile_ridge import QuantileRidge, ScaledLinearRule
 from paastats._policies.protocol import Policy, Rows, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.stored import stored
 
 _LEAST_ERROR = 1e-3  # of the scale
 

@@ -10,12 +10,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies import options
 from paastats._policies.parts.kernels import squared_distances
 from paastats._policies.parts.quantiles import blocks, sample_quantile
 from paastats._policies.protocol import Policy, Rows, Scaling, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.stored import stored
 
 _KERNEL_ERROR = 1e-10
 _GAP = 1e-9

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Vector
 from paastats._policies import options
 from paastats._policies.parts.censored import quantiles_by_group
 from paastats._policies.parts.nodes import Nodes, grow, random_state, tree_input
 from paastats._policies.parts.quantiles import blocks
 from paastats._policies.protocol import Policy, Rows, Scaling, Task
-from paastats._stored import stored
+from paastats._shared.arrays import Vector
+from paastats._shared.stored import stored
 
 
 @stored("leaf_rule")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from paastats._arrays import Matrix, Vector
 from paastats._policies.protocol import Task
+from paastats._shared.arrays import Matrix, Vector
 
 # Closer together above the median, where most service levels lie.
 _PLACES = (0.1, 0.5, 0.75, 0.9, 0.97)

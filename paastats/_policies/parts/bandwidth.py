@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector, distinct
 from paastats._policies.parts.kernels import KERNELS, kernel_weights, squared_distances
 from paastats._policies.parts.quantiles import REACHED, blocks, pinball, weighted_quantile
 from paastats._policies.protocol import Rows, Task
+from paastats._shared.arrays import Indices, Matrix, Vector, distinct
 
 PROBES = 300
 # Widest first, so that the smoother fit wins a tie. In units of √columns.

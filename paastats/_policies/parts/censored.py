@@ -6,9 +6,9 @@ has a draw from a model's tail in those rows.
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
-from paastats._censoring import kaplan_meier
+from paastats._forecast.censoring import kaplan_meier
 from paastats._policies.parts.quantiles import REACHED, group_quantiles, weighted_position
+from paastats._shared.arrays import Indices, Matrix, Vector
 
 # Of the largest weight. A kernel gives distant rows a trace of weight, and once all near rows have
 # sold out, Kaplan-Meier would hand those the whole remaining chance.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from paastats._arrays import Matrix
+from paastats._shared.arrays import Matrix
 
 # Squared distances that differ by less than this share are tied.
 TIED = 1 + 1e-9

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Mask, Matrix, Vector
 from paastats._policies.parts.quantiles import blocks
 from paastats._policies.protocol import Task
+from paastats._shared.arrays import Mask, Matrix, Vector
 
 _NEGLIGIBLE = (
     1e-8  # standard deviation of a combination of standardised columns that counts as none

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from paastats._arrays import Vector
 from paastats._policies.protocol import Rows
-from paastats._stored import stored
+from paastats._shared.arrays import Vector
+from paastats._shared.stored import stored
 
 
 @stored("linear")

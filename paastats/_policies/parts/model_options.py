@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Vector
-from paastats._messages import meant_option
 from paastats._policies.protocol import Rows
+from paastats._shared.arrays import Vector
+from paastats._shared.messages import meant_option
 
 BY_ROW = ("weights", "var_weights", "freq_weights", "exposure", "groups")
 """Options with a value a row. An array could not follow the rows into the folds; a formula does."""

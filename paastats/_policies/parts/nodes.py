@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies.protocol import Scaling
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.stored import stored
 
 
 def tree_input(x: Matrix, scaling: Scaling) -> Matrix:

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._shared.arrays import Indices, Matrix, Vector
 
 # A share that misses the level by rounding error alone has reached it.
 REACHED = 1 - 1e-10

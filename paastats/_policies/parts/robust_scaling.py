@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._policies.parts.quantiles import quantile_by_weight
 from paastats._policies.protocol import Rows
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.stored import stored
 
 _SAMPLE = 3000  # rows, from which the columns' quantiles are taken
 _FARTHEST = 20  # standard deviations

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
 from paastats._policies.parts.quantiles import sample_quantile
 from paastats._policies.protocol import Rows
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.stored import stored
 
 # The starting variance of a state about which nothing is known, in units of a shock's variance.
 DIFFUSE = 1e7

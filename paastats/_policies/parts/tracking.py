@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paastats._arrays import Indices, Vector
-from paastats._smoothing import discounted_sums
+from paastats._shared.arrays import Indices, Vector
+from paastats._shared.smoothing import discounted_sums
 
 _SIZE_PRIOR = 5  # errors of the usual size, from which a mean size starts
 _MEAN_SIZE = 0.8  # of a normal error, in standard deviations

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Vector
 from paastats._policies.distributions.families import FAMILIES, LARGEST_SIZE, Fixed
 from paastats._policies.distributions.student import LEAST_DF, MOST_DF
 from paastats._policies.methods.saa import ConstantRule
 from paastats._policies.reference.regressions import most_likely, most_likely_size
+from paastats._shared.arrays import Vector
 
 
 def fit_family(name: str, fixed: Fixed, demand: Vector, level: float) -> ConstantRule | None:

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Mask, Matrix, Vector
 from paastats._policies.parts.quantiles import pinball, sample_quantile
+from paastats._shared.arrays import Mask, Matrix, Vector
 from paastats._solvers.orthogonal import orthogonal
 
 _TOLERANCE = 1e-9

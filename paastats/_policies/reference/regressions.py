@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
-from paastats._parallel import recorded_warnings
 from paastats._policies.distributions.families import LARGEST_SIZE, Fixed
 from paastats._policies.distributions.glm import CountRule, LogLinearRule, ml_sd
 from paastats._policies.parts import least_squares as ls
 from paastats._policies.protocol import Task
+from paastats._shared.arrays import Matrix, Vector
+from paastats._shared.parallel import recorded_warnings
 
 
 def regress(x: Matrix, y: Vector, task: Task, weights: Vector | None = None) -> ls.LeastSquaresFit:

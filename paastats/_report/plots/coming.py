@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from paastats import _checks
-from paastats._panel.timeline import rows_of
+from paastats._data.panel.timeline import rows_of
 from paastats._plan.setup import Setup
 from paastats._report.plots import style
 from paastats._results import ordering
 from paastats._results.model import FittedModel, PanelFit
 from paastats._results.new_rows import NewRows, future, needing_data, of_one_series
-from paastats._row_warnings import one_warning_a_cause
+from paastats._shared import checks
+from paastats._shared.row_warnings import one_warning_a_cause
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +50,7 @@ def with_recent_demand(
         parts.append(pd.Series(encoded.demand[rows], times[rows]))
     past = pd.concat(parts)
     past = past[~past.index.duplicated()].dropna().sort_index()
-    past = past.tail(_checks.whole("history", shown, 1))
+    past = past.tail(checks.whole("history", shown, 1))
 
     ax, cover = style.axes(ax), setup.options.cover
     label = setup.encoder.time or "Row"

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from paastats._frames.calendar import show_time
-from paastats._frames.tables import as_frame
+from paastats._data.calendar import show_time
+from paastats._data.frames.tables import as_frame
 from paastats._report.plots import style
 from paastats._report.table import Figures
 from paastats._results.explanation import explain

@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from paastats._messages import did_you_mean, meant_option
 from paastats._report.plots import style
 from paastats._report.plots.backtest import plot_backtest
 from paastats._report.plots.coming import plot_future
@@ -23,6 +22,7 @@ from paastats._results.backtest import Replay
 from paastats._results.model import FittedModel
 from paastats._results.new_rows import training_rows
 from paastats._results.scores import scores_on
+from paastats._shared.messages import did_you_mean, meant_option
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

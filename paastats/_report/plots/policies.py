@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Matrix
-from paastats._frames.calendar.wording import WEEKDAYS
-from paastats._messages import did_you_mean, warn
-from paastats._parallel import recorded_warnings
+from paastats._data.calendar.wording import WEEKDAYS
 from paastats._report.plots import style
 from paastats._results import ordering
 from paastats._results.record import Record
+from paastats._shared.arrays import Matrix
+from paastats._shared.messages import did_you_mean, warn
+from paastats._shared.parallel import recorded_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from paastats import _checks
-from paastats._design.encoded import Encoded
-from paastats._messages import count
+from paastats._formula.design.encoded import Encoded
 from paastats._report.plots import style
 from paastats._report.units import at_horizons, cost_label, one_order
 from paastats._results import ordering
@@ -15,7 +13,9 @@ from paastats._results.new_rows import of_one_series
 from paastats._results.placing import held_out_as_placed
 from paastats._results.record import Record
 from paastats._results.scores import Scores
-from paastats._row_warnings import one_warning_a_cause
+from paastats._shared import checks
+from paastats._shared.messages import count
+from paastats._shared.row_warnings import one_warning_a_cause
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +62,7 @@ def plot_orders(
     candidates: Any = None,
     history: int = _HISTORY,
 ) -> "Axes":
-    shown = _checks.whole("history", history, 1)
+    shown = checks.whole("history", history, 1)
     places = style.chosen(candidates, fit.names, [fit.inference.best])
     if data is None:
         rows, kept = fit.setup.training, fit.held_out.rows

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from paastats._messages import some_of
 from paastats._report.plots import style
 from paastats._results.simulation import Simulated
+from paastats._shared.messages import some_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

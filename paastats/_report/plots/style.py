@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from paastats._messages import did_you_mean
+from paastats._shared.messages import did_you_mean
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

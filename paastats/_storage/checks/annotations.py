@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Vector
-from paastats._stored import RECORDS
+from paastats._shared.arrays import Vector
+from paastats._shared.stored import RECORDS
 
 
 @functools.cache

@@ -3,12 +3,12 @@
 import math
 from typing import Any, Literal
 
-from paastats._arrays import Indices, Matrix, Vector
 from paastats._choices import Engine, Gaps
+from paastats._data.calendar import Calendar
 from paastats._formula.functions.arguments import MOST_COLUMNS
 from paastats._formula.functions.splines import MOST_DF
-from paastats._frames.calendar import Calendar
-from paastats._memory import require
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.memory import require
 from paastats._storage.checks.annotations import check_types
 from paastats._storage.checks.layouts import (
     MOST_PERIODS,

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Vector
 from paastats._candidates import all_formulas, option_formulas
 from paastats._crossval.panel import Outcome
-from paastats._panel.timeline import ALL_SERIES
+from paastats._data.panel.timeline import ALL_SERIES
 from paastats._plan.setup import Origin
 from paastats._policies.protocol import Rule
 from paastats._results.model import FittedModel, PanelFit
 from paastats._results.record import Record
+from paastats._shared.arrays import Vector
+from paastats._shared.stored import MARKS
 from paastats._storage.checks.annotations import check_types, has_type
 from paastats._storage.checks.layouts import MOST_PERIODS, expect
 from paastats._storage.checks.records import check_record
-from paastats._stored import MARKS
 from paastats._weights import Solution, check_options
 
 OUTCOME_TYPES: dict[str, Any] = {

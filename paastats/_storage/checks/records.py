@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from paastats._frames.calendar.grid import DAY
-from paastats._frames.calendar.monthly import FISCAL_PATTERNS
+from paastats._data.calendar.grid import DAY
+from paastats._data.calendar.monthly import FISCAL_PATTERNS
+from paastats._shared.stored import MARKS, RECORDS
 from paastats._storage.checks.annotations import field_types, has_type
 from paastats._storage.checks.layouts import (
     Schema,
@@ -20,7 +21,6 @@ from paastats._storage.checks.layouts import (
     within,
 )
 from paastats._storage.checks.rules import RULES
-from paastats._stored import MARKS, RECORDS
 
 
 def checked_record(mark: str, fields: dict[str, Any]) -> Any:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Indices
-from paastats._frames.calendar.calendar import Calendar
-from paastats._frames.calendar.grid import DAY, MONTH_END, Unit, wall_clock
-from paastats._frames.zones import portable_zone
+from paastats._data.calendar.calendar import Calendar
+from paastats._data.calendar.grid import DAY, MONTH_END, Unit, wall_clock
+from paastats._data.frames.zones import portable_zone
+from paastats._shared.arrays import Indices
 
 
 def version_1_calendar(times: Any, name: str) -> Calendar:

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from paastats._arrays import Indices
+from paastats._data.calendar.calendar import Calendar
+from paastats._data.panel.timeline import Wanted
 from paastats._formula.dialect import Dialect
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions import vocabulary
@@ -22,8 +23,7 @@ from paastats._formula.functions.lookback import Ewm, Lag, Rolling
 from paastats._formula.functions.operators import ARITHMETIC, LOGIC, require_operands
 from paastats._formula.syntax import algebra
 from paastats._formula.syntax.scanner import is_expression
-from paastats._frames.calendar.calendar import Calendar
-from paastats._panel.timeline import Wanted
+from paastats._shared.arrays import Indices
 
 _MOST_TOKENS = 100_000
 

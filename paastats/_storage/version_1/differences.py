@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._arrays import Indices, Mask
-from paastats._baseline.forecaster import Route
-from paastats._design.encoder import Encoder
-from paastats._design.factors import factor_values, is_factor
-from paastats._design.known_rows import KnownRows
+from paastats._data.calendar.calendar import Calendar
+from paastats._data.calendar.choice import find_calendar
+from paastats._data.calendar.wording import show_times
+from paastats._data.frames.times import read_times
+from paastats._forecast.forecaster import Route
+from paastats._formula.design.encoder import Encoder
+from paastats._formula.design.factors import factor_values, is_factor
+from paastats._formula.design.known_rows import KnownRows
 from paastats._formula.dialect import CURRENT
 from paastats._formula.engines import require_few_factors
 from paastats._formula.evaluation import Evaluation, Reason, Value, require_defined
@@ -22,10 +25,7 @@ from paastats._formula.functions.arguments import labels_of
 from paastats._formula.syntax.parse import Formula
 from paastats._formula.syntax.scanner import quote
 from paastats._formula.syntax.specification import read_formulas
-from paastats._frames.calendar.calendar import Calendar
-from paastats._frames.calendar.choice import find_calendar
-from paastats._frames.calendar.wording import show_times
-from paastats._frames.times import read_times
+from paastats._shared.arrays import Indices, Mask
 from paastats._storage.version_1.dialect import VERSION_1
 
 

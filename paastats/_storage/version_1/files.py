@@ -12,10 +12,14 @@ import numpy as np
 import pandas as pd
 
 from paastats._crossval.panel import Outcome
-from paastats._design.encoder import Encoder
-from paastats._design.learning import learn
-from paastats._design.reading import clean_columns
-from paastats._design.scheme import (
+from paastats._data.calendar import Calendar
+from paastats._data.frames.tables import take_column
+from paastats._data.frames.times import read_times
+from paastats._data.panel.panel import Panel, Unsorted
+from paastats._formula.design.encoder import Encoder
+from paastats._formula.design.learning import learn
+from paastats._formula.design.reading import clean_columns
+from paastats._formula.design.scheme import (
     EncoderOptions,
     Scheme,
     dating_for,
@@ -23,10 +27,6 @@ from paastats._design.scheme import (
     used_variables,
 )
 from paastats._formula.syntax.names import with_row_variables
-from paastats._frames.calendar import Calendar
-from paastats._frames.tables import take_column
-from paastats._frames.times import read_times
-from paastats._panel.panel import Panel, Unsorted
 from paastats._plan.call import Call
 from paastats._plan.setup import Setup
 from paastats._results.model import Band, FittedModel, PanelFit

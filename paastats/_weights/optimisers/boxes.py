@@ -7,7 +7,7 @@ by hand because SciPy's global optimisers take no such floor, and so prove nothi
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
+from paastats._shared.arrays import Matrix, Vector
 from paastats._weights.reduction.reduced import PrincipalAxes, ReducedProblem
 from paastats._weights.statement.risk import SHARE_SLACK
 

@@ -6,7 +6,7 @@ hand because SciPy's minimisers give no lower bound, and may stall at a kink wit
 
 import numpy as np
 
-from paastats._arrays import Vector
+from paastats._shared.arrays import Vector
 from paastats._weights.optimisers.descent import descend, tangent
 from paastats._weights.optimisers.linear import TOLERANCES
 from paastats._weights.reduction.reduced import Optimum, ReducedProblem

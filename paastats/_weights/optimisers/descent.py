@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from paastats._arrays import Vector
-from paastats._parallel import recorded_warnings
+from paastats._shared.arrays import Vector
+from paastats._shared.parallel import recorded_warnings
 from paastats._weights.reduction.reduced import PrincipalAxes, ReducedProblem
 from paastats._weights.statement.losses import LossFunction
 from paastats._weights.statement.risk import quantile_band

@@ -6,7 +6,7 @@ HiGHS, as a mixed-integer program with one binary and one big-M constraint for e
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
+from paastats._shared.arrays import Matrix, Vector
 from paastats._weights.optimisers.linear import minimise, sides, unit_hinges
 from paastats._weights.reduction.reduced import ReducedProblem
 from paastats._weights.region import Region

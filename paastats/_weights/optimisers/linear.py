@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
+from paastats._shared.arrays import Matrix, Vector
 from paastats._solvers.combination import best_combinations
 from paastats._weights.reduction.reduced import ReducedProblem
 from paastats._weights.statement.losses import Hinge

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix
+from paastats._shared.arrays import Indices, Matrix
 
 _ROUNDING = 1e-11  # relative to the orders' size
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix, Vector
+from paastats._shared.arrays import Indices, Matrix, Vector
 from paastats._weights.region import SLACK, Region
 from paastats._weights.statement.losses import Hinge, Loss, LossFunction
 from paastats._weights.statement.risk import Risk, criterion

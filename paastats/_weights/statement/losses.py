@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from paastats._arrays import Indices, Mask, Matrix, Vector
-from paastats._stored import stored
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.stored import stored
 
 RowSelection: TypeAlias = Indices | Mask | slice
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from paastats._arrays import Mask
-from paastats._messages import count, did_you_mean
+from paastats._shared.arrays import Mask
+from paastats._shared.messages import count, did_you_mean
 from paastats._weights.region import SLACK, GroupBound, Region
 from paastats._weights.statement.losses import Loss, LossFunction
 from paastats._weights.statement.risk import Risk

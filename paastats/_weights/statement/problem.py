@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from paastats._arrays import Mask, Matrix, Vector
+from paastats._shared.arrays import Mask, Matrix, Vector
 from paastats._weights.region import GroupBound
 from paastats._weights.solution import Solution
 from paastats._weights.statement.losses import Loss

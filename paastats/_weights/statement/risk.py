@@ -5,8 +5,8 @@ from numbers import Real
 
 import numpy as np
 
-from paastats._arrays import Vector
-from paastats._stored import stored
+from paastats._shared.arrays import Vector
+from paastats._shared.stored import stored
 
 SHARE_SLACK = 1e-10  # 95 of 100 equal shares reach 0.95, whatever rounding does to their sum
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
+from paastats._shared.arrays import Matrix, Vector
 from paastats._weights.optimisers import boxes, exceedances
 from paastats._weights.optimisers.cutting import check_convex, minimise_convex
 from paastats._weights.optimisers.descent import descend, tangent

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from paastats._arrays import Indices, Matrix
+from paastats._shared.arrays import Indices, Matrix
 from paastats._weights.reduction.reduced import Effort, Optimum, ReducedProblem
 from paastats._weights.strategies.constant import best_constants
 

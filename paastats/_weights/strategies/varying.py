@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from paastats._arrays import Matrix, Vector
+from paastats._shared.arrays import Matrix, Vector
 from paastats._weights.optimisers.linear import Constraints, minimise
 from paastats._weights.reduction.reduced import Effort, ReducedProblem, lowest
 from paastats._weights.region import Region

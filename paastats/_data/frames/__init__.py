@@ -1,0 +1,1 @@
+"""Users' tables, read into a few plain column types."""

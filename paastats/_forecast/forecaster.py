@@ -1,0 +1,368 @@
+"""The one way in to the base forecast: start from a past, advance by new rows, give features.
+
+    forecasts = Forecasts(calendar, ..., route=Route(states))
+    forecaster = Forecaster(forecasts, key, term, inputs, learnt)
+    features = forecaster.features(wanted, events, supposed)
+
+A `Forecaster` serves one term of ``history()``. Its `Inputs` are always the whole past, and it
+decides how much of that to read. Each call of `features` takes the same four steps:
+
+1. **Start** from the term's `State` in ``route.states``. If there is none, or it no longer holds,
+   start from nothing.
+2. **Advance** by the rows that the state has not taken in, one subset of the series at a time. Only
+   a panel whose series learn from a sample of each other has more than one subset.
+3. **Describe** the wanted rows of each subset.
+4. **Leave** the new state in ``route.states``, if a later call would gain by it.
+
+A state is a cache. The features are the same to the last bit from any state and in any subsets, so
+a caller may share, copy or drop its states at will. `memory` has how the running sums are carried.
+
+Series read each other only through sums by period. Given the panel's `Forecaster.sums`, a batch of
+its series gets just its rows of the panel's features, and `Forecaster.join` makes the panel's state
+from those that the batches left.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress, pairwise
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from paastats._data.calendar import Calendar
+from paastats._data.panel.horizons import lottery
+from paastats._data.panel.past import Past
+from paastats._data.panel.timeline import Wanted
+from paastats._forecast.censoring.filter import FilterSettings, estimate_demand
+from paastats._forecast.demand import KnownDemand, TargetRows
+from paastats._forecast.features import Baseline, Features
+from paastats._forecast.inputs import Inputs
+from paastats._forecast.memory import Memory, Relay
+from paastats._forecast.settings import BaselineSettings
+from paastats._forecast.structure.covariates import Covariates
+from paastats._forecast.structure.model import Structure
+from paastats._forecast.structure.pool import FixedPool, Pool, PoolWithout, ResumedPool, Totals
+from paastats._forecast.structure.settings import StructureSettings, for_smoothed
+from paastats._forecast.structure.sold_out import with_lost_demand
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector, distinct
+
+__all__ = ["Features", "Forecaster", "Forecasts", "Inputs", "Route", "State", "Sums", "Term"]
+
+VERSION = 1
+"""Of `State`. Raise it whenever a running sum is added, renamed or computed in another way."""
+
+_BATCH = 2**18  # known rows in a subset
+_OPEN_DAYS = 3  # or longer periods: rows so late may still come or change, at no extra cost
+
+Sums = Mapping[str, Totals]
+"""One term's sums over series, by name."""
+
+
+@dataclass(frozen=True)
+class Term:
+    """The arguments of ``history()`` that are not columns."""
+
+    delay: int
+    season: int | None
+    year: bool
+    model: str | None
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a term has taken in up to ``memory.period``, in arrays and numbers alone.
+
+    It holds as long as its `version` is today's, and the calendar and the inputs give the same
+    `rules` and the same `fingerprint`.
+    """
+
+    version: int
+    memory: Memory
+    sums: Sums
+    rules: tuple[int, ...]
+    fingerprint: Indices
+
+
+@dataclass(frozen=True)
+class Route:
+    """What the owner of some rows has for their base forecasts, and how much it asks of them.
+
+    Attributes
+    ----------
+    states
+        By each term's key. Forecasters read them and replace them.
+    columns
+        "blank" has the right names and no meaning, for columns that nothing will read. With "none",
+        one blank column stands for them all, because only the usable rows are sought.
+    panel_sums
+        If the rows are a batch of a panel's series: each term's sums of all, theirs included.
+    coming
+        Rows like those that will be ordered for first. Without them, training leaves no state.
+    """
+
+    states: dict[str, State] = field(default_factory=dict)
+    columns: Literal["all", "blank", "none"] = "all"
+    panel_sums: Mapping[str, Sums] | None = None
+    coming: Wanted | None = None
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """What all base forecasts of some rows have in common.
+
+    `reporting` is the share of the series that the others learn from. A group that was taken out
+    of a fit had the number `code` in it, and has each term's sums of the `others`.
+    """
+
+    calendar: Calendar
+    baseline: BaselineSettings
+    structure: StructureSettings
+    stockout_filter: FilterSettings
+    reporting: float
+    code: int
+    others: Mapping[str, Sums]
+    route: Route
+
+    def stockouts(self, earlier: Past | None, new: Past) -> Past:
+        """The `earlier` records of sales and the `new` ones, with demand estimated in the new."""
+        past, settings = new if earlier is None else earlier.updated(new), self.stockout_filter
+        if not new.values["sold_out"].any():
+            return past
+        rows, calendar = past.rows, self.calendar
+        clock = calendar.clock_periods(rows.period)
+        # A history of days has too few years to give each day of the year a level of its own.
+        seasons = calendar.seasons[:1] if calendar.per_day == 1 else calendar.seasons
+        phases = [clock % season for season in seasons if season <= settings.longest_season]
+        records, places = past.values.copy(), rows.find(new.rows.series, new.rows.period)
+        records[places] = estimate_demand(
+            records["sales"], records["sold_out"], rows.series, phases, places, settings
+        )
+        return Past(rows, records, None)
+
+
+class Forecaster:
+    """One term, for any rows and horizons. Only one with a model has `learnt` from `Inputs.learn`.
+
+    It reads nothing until it is asked.
+    """
+
+    def __init__(
+        self,
+        forecasts: Forecasts,
+        key: str,
+        term: Term,
+        inputs: Inputs,
+        learnt: dict[str, Any] | None,
+    ) -> None:
+        self._forecasts, self._route, self._key = forecasts, forecasts.route, key
+        self._term, self._inputs, self._learnt = term, inputs, learnt
+        self._baseline = _baseline_for(term, forecasts)
+        self._reporting: Mask | None = None  # by series, unless all do
+        if term.model and forecasts.reporting < 1 and self._route.panel_sums is None:
+            codes = np.arange(inputs.series) + forecasts.code
+            self._reporting = lottery(codes) < forecasts.reporting
+        # Without a state, what one call has read serves the next.
+        self._whole: _Advanced | None = None
+        self._sums: Sums | None = None
+
+    def features(
+        self, wanted: Wanted, events: Sequence[pd.Series], supposed: Matrix | None
+    ) -> Features:
+        """`events` has their values in the wanted rows, of which several may share a period.
+
+        `supposed` has other values of the numbers in those rows, if an explanation asks for any.
+        """
+        if self._route.columns != "all":
+            return self._blank(wanted, events)
+        targets = self._baseline.targets(wanted, self._term.delay, supposed)
+        relay, pool = self._start(targets)
+        parts = []
+        for rows, subset in self._subsets(targets.series, pool, relay):
+            advanced = self._whole or self._advance(*subset)
+            if relay is None and self._reporting is None:
+                self._whole = advanced
+            own_events = [event.iloc[rows] for event in events]
+            parts.append(self._describe(advanced, targets.take(rows), own_events))
+        if relay is not None:
+            # A batch has only borrowed its sums.
+            sums = pool.made if self._route.panel_sums is None else {}
+            self._route.states[self._key] = self._state(relay.memory(), sums)
+        return Features.joined(parts)
+
+    def sums(self) -> Sums:
+        """Those of all series, over the whole past."""
+        if self._sums is None:
+            self._sums = self._add_up(self._inputs, self._pool(), None)
+        return self._sums
+
+    def sums_of_others(self, panel: Sums) -> Sums:
+        """The sums of a `panel`, without those of the series at hand."""
+        pool = PoolWithout(panel)
+        self._add_up(self._inputs, pool, None)
+        return pool.others
+
+    def join(self, parts: Sequence[State], sums: Sums, absent: Indices) -> State:
+        """A panel's state from those of its batches, in order. The series `absent` were in none."""
+        return self._state(Memory.end_to_end([part.memory for part in parts], absent), sums)
+
+    def _blank(self, wanted: Wanted, events: Sequence[pd.Series]) -> Features:
+        size = len(wanted.period)
+        if self._route.columns == "none":
+            return Features(np.zeros((size, 1), np.float32), ())
+        # One row gives the columns their names.
+        self._whole = self._whole or self._advance(self._inputs.first_row(), Pool(), None)
+        target = self._baseline.targets(wanted.take(slice(1)), self._term.delay)
+        first_events = [event.iloc[:1] for event in events]
+        return self._describe(self._whole, target, first_events).repeated(size)
+
+    # Where a call starts, and what it leaves
+
+    def _start(self, targets: TargetRows) -> tuple[Relay | None, Pool]:
+        """Without a relay, the call reads the whole past and leaves no state."""
+        pool, state = self._pool(), self._route.states.get(self._key)
+        if state is not None and state.version != VERSION:
+            state = None
+        if not self._leaves_a_state(state):
+            return None, pool
+        coming = targets
+        if self._route.coming is not None:
+            coming = self._baseline.targets(self._route.coming, self._term.delay)
+        until = self._until(coming)
+        steps = {*distinct(targets.steps).tolist(), *distinct(coming.steps).tolist()}
+        kept_steps = set(state.memory.steps if state else ())
+        if state is None or not steps <= kept_steps or not self._holds(state, targets):
+            return Relay(Memory(until, tuple(sorted(steps | kept_steps))), until), pool
+        period = state.memory.period
+        memory = state.memory.without(distinct(targets.series[targets.cutoff < period]))
+        return Relay(memory, max(until, period)), ResumedPool(pool.others, state.sums, period)
+
+    def _leaves_a_state(self, state: State | None) -> bool:
+        if self._inputs.stockouts is not None:  # the filter for lost demand has none to go on from
+            return False
+        if self._route.coming is not None:  # one pass over the training rows is enough for it
+            return state is None
+        return self._inputs.before is not None and self._inputs.demand.is_long
+
+    def _until(self, coming: TargetRows) -> int:
+        """The period after which the state is kept. Tomorrow's orders will read at least so far."""
+        if (before := self._inputs.before) is None:
+            last_known = int(coming.period.min()) - 1
+        else:  # new rows' own demand is gone after the call
+            last_known = max(before.last_rows.rows.period.tolist(), default=0)
+        read = coming.cutoff[coming.period > last_known].min(initial=last_known)
+        return int(read) - _OPEN_DAYS * max(self._baseline.calendar.per_day, 1)
+
+    def _holds(self, state: State, targets: TargetRows) -> bool:
+        """Whether all that the state has taken in still stands, and it reaches far enough."""
+        period, last_rows = state.memory.period, self._inputs.demand.last_rows.rows
+        newest = max(targets.period.max(), last_rows.period.max(initial=period))
+        return (
+            state.rules == self._baseline.from_calendar
+            and self._baseline.can_go_on(state.memory.begun, newest)
+            and np.array_equal(state.fingerprint, self._inputs.fingerprint(period))
+        )
+
+    def _state(self, memory: Memory, sums: Sums) -> State:
+        rules, fingerprint = self._baseline.from_calendar, self._inputs.fingerprint(memory.period)
+        return State(VERSION, memory, sums, rules, fingerprint)
+
+    # Subsets of the series, and the sums that join them
+
+    def _subsets(
+        self, wanted: Indices, pool: Pool, relay: Relay | None
+    ) -> Iterator[tuple[slice, tuple[Inputs, Pool, Relay | None]]]:
+        """Each one's places among the `wanted` series, and what its pass is given."""
+        inputs = self._inputs if relay is None else self._inputs.beyond(relay.before)
+        if self._reporting is None:  # all series add to the sums, so they go together
+            yield slice(None), (inputs, pool, relay)
+            return
+        known = inputs.demand.rows.series
+        if relay is None:
+            series, sums = wanted, self.sums()
+        else:  # a state needs all series, and not only the wanted
+            series = np.union1d(wanted, distinct(known))
+            sums = self._add_up(inputs, pool, relay.aside(np.flatnonzero(~self._reporting)))
+        edges = np.unique([0, *np.searchsorted(series, known[_BATCH::_BATCH]), len(series)])
+        for start, stop in pairwise(edges):
+            first, last = series[start], series[stop - 1]
+            rows = slice(*np.searchsorted(wanted, [first, last + 1]))
+            own = None if relay is None else relay.between(first, last)
+            yield rows, (inputs.between(first, last), FixedPool(sums), own)
+
+    def _pool(self) -> Pool:
+        if self._route.panel_sums is not None:
+            return FixedPool(self._route.panel_sums.get(self._key, {}))
+        return Pool(self._forecasts.others.get(self._key, {}))
+
+    def _add_up(self, inputs: Inputs, pool: Pool, relay: Relay | None) -> Sums:
+        """Give the pool every sum of the series that report."""
+        if self._reporting is not None:
+            inputs = inputs.of_series(self._reporting)
+        if self._term.model and (structure := self._advance(inputs, pool, relay).structure):
+            structure.peers.add_up_all()
+        return pool.made
+
+    # One subset
+
+    def _advance(self, inputs: Inputs, pool: Pool, relay: Relay | None) -> _Advanced:
+        known, settings = self._baseline.known(inputs.demand), self._baseline.structure
+        if settings is None or self._learnt is None:
+            return _Advanced(inputs, relay, known)
+        graded = list(compress(inputs.numbers, self._learnt["graded"]))
+        ordinary = self._learnt["ordinary"]
+        covariates = Covariates(inputs.series, inputs.like, graded, inputs.events, ordinary)
+        in_hindsight = None
+        if inputs.stockouts is not None:
+            records, stockout_filter = inputs.stockouts.values, self._forecasts.stockout_filter
+            known, in_hindsight = with_lost_demand(
+                known, records, covariates, pool, settings, stockout_filter
+            )
+        if self._term.model == "smoothed":  # it takes no effect out of demand
+            covariates = Covariates(inputs.series, inputs.like)
+        if relay is not None:
+            rows = relay.joined("known", known.table())
+            known = KnownDemand.of(rows, known.seasons).as_stage(relay, "known", rows)
+        structure = Structure(known, covariates, self._baseline.calendar, pool, settings)
+        return _Advanced(inputs, relay, known, structure, in_hindsight)
+
+    def _describe(
+        self, advanced: _Advanced, targets: TargetRows, events: Sequence[pd.Series]
+    ) -> Features:
+        numbers, structure, relay = advanced.inputs.numbers, advanced.structure, advanced.relay
+        if structure is None or self._learnt is None:
+            return self._baseline.features(advanced.known, targets, numbers, None, relay)
+        supposed = targets.supposed
+        if supposed.shape[1]:  # only graded numbers have an effect
+            supposed = supposed[:, np.array(self._learnt["graded"], dtype=bool)]
+        outlook = structure.outlook(replace(targets, supposed=supposed), events)
+        features = self._baseline.features(structure.net, targets, numbers, outlook, relay)
+        if advanced.in_hindsight is None:
+            return features
+        place = advanced.known.timeline.find(targets.series, targets.period)
+        return replace(features, in_hindsight=np.append(advanced.in_hindsight, np.nan)[place])
+
+
+@dataclass(frozen=True)
+class _Advanced:
+    """Some series up to their last known rows. `in_hindsight` has a value for each of those."""
+
+    inputs: Inputs
+    relay: Relay | None
+    known: KnownDemand
+    structure: Structure | None = None
+    in_hindsight: Vector | None = None
+
+
+def _baseline_for(term: Term, forecasts: Forecasts) -> Baseline:
+    settings, structure = forecasts.baseline, forecasts.structure
+    if term.model is None:
+        return Baseline(forecasts.calendar, term.season, term.year, settings)
+    if term.model == "smoothed":
+        structure = for_smoothed(structure)
+    # A slow seller needs many rows for its level.
+    half_lives = (*settings.level_half_lives, settings.long_half_life)
+    settings = replace(settings, level_half_lives=half_lives)
+    return Baseline(forecasts.calendar, term.season, term.year, settings, structure)

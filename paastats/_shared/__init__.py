@@ -1,0 +1,1 @@
+"""What every wing may use: array types, checks, messages, costs, memory and parallel jobs."""
