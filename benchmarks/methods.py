@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.stats import norm
 
 import paastats as ps
-from paastats._policies.registry import METHODS
+from paastats._methods.registry import METHODS
 from paastats.datasets import load_yaz
 
 FORMULA = "steak ~ C(weekday) + is_holiday + is_closed + temperature + rain + sunshine"

@@ -16,15 +16,15 @@ from paastats._api.load import load
 from paastats._api.many import GroupedFit
 from paastats._api.paa import paa
 from paastats._api.stock import stock
-from paastats._candidates import candidate
-from paastats._crossval.folds import blocked, forward
+from paastats._averaging.folds import blocked, forward
+from paastats._averaging.weights import cvar, piecewise, value_at_risk, variance
 from paastats._formula import FormulaError
-from paastats._policies.protocol import Policy, Rows, Task
-from paastats._policies.registry import register_method
+from paastats._methods.candidates import candidate
+from paastats._methods.protocol import Policy, Rows, Task
+from paastats._methods.registry import register_method
 from paastats._report.summary import Summary
 from paastats._shared.messages import PaaWarning
 from paastats._shared.version import __version__
-from paastats._weights import cvar, piecewise, value_at_risk, variance
 
 if TYPE_CHECKING:
     from paastats._api.estimator import PAARegressor

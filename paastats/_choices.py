@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 if TYPE_CHECKING:
     import pandas as pd
 
-    from paastats._candidates import Candidate
-    from paastats._crossval.folds import Blocked, Forward
-    from paastats._weights import Piecewise
+    from paastats._averaging.folds import Blocked, Forward
+    from paastats._averaging.weights import Piecewise
+    from paastats._methods.candidates import Candidate
 
 
 class SklearnSplitter(Protocol):

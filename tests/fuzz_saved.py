@@ -24,9 +24,9 @@ import numpy as np
 from saved_files import Opened, kind_of
 
 import paastats as ps
-from paastats._inference import held_out
+from paastats._averaging.inference import held_out
+from paastats._methods.registry import BUILT_IN, lookup
 from paastats._plan.options import Options
-from paastats._policies.registry import BUILT_IN, lookup
 
 SAVED = Path(__file__).parent / "saved"
 SECONDS, BYTES, MAX_BYTES = 20, 3 * 2**30, 10**8

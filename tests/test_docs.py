@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import paastats as ps
-from paastats._policies.registry import METHODS
+from paastats._methods.registry import METHODS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

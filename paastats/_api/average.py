@@ -8,7 +8,7 @@ import pandas as pd
 
 from paastats._api.call import arguments_of, plain_signature
 from paastats._api.fit import Fit
-from paastats._candidates import all_formulas, candidate
+from paastats._averaging.weights import Risk
 from paastats._choices import (
     Bounds,
     Engine,
@@ -23,10 +23,10 @@ from paastats._choices import (
 from paastats._data.frames.tables import as_frame
 from paastats._fitting.fit import fit
 from paastats._formula import caller_names, quote
+from paastats._methods.candidates import all_formulas, candidate
 from paastats._plan.call import Call
 from paastats._plan.options import Options
 from paastats._shared.messages import caller, did_you_mean
-from paastats._weights import Risk
 
 _BY_ROW = ("cu", "co", "price", "unit_cost", "salvage", "cap", "pack")
 

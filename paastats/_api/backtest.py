@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import pandas as pd
 
 from paastats._api.call import arguments_of, plain_signature, read_call
+from paastats._averaging.weights import Risk
 from paastats._choices import (
     Backend,
     Bounds,
@@ -27,7 +28,6 @@ from paastats._report.backtest import summarise_backtest
 from paastats._report.plots import plot_backtest
 from paastats._report.summary import Summary
 from paastats._results.backtest import Replay, compare_rivals
-from paastats._weights import Risk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

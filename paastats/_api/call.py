@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from paastats._candidates import Candidate, all_formulas, candidate, name_candidates
 from paastats._data.frames.tables import as_frame
 from paastats._formula import caller_names, with_formula_headers
+from paastats._methods.candidates import Candidate, all_formulas, candidate, name_candidates
 from paastats._plan.call import Call
 from paastats._plan.options import Options
 from paastats._shared.messages import caller

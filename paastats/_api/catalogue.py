@@ -16,8 +16,8 @@ from paastats._choices import (
 from paastats._data.frames.groups import split_groups
 from paastats._fitting.fit import dataset_of
 from paastats._library.members import DefaultLibrary, library_of
+from paastats._methods.registry import describe
 from paastats._plan.prepare import Dataset, library_for
-from paastats._policies.registry import describe
 
 
 class MethodTable(pd.DataFrame):

@@ -11,12 +11,13 @@ import pandas as pd
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
 from paastats._api.policy import FittedPolicy
-from paastats._candidates import Candidate
+from paastats._averaging.weights import Loss, Newsvendor, as_loss
 from paastats._choices import Number, NumberOrColumn
 from paastats._data.frames.columns import clean_column, numbers_in
 from paastats._data.frames.tables import as_frame, take_column, with_headers
 from paastats._data.frames.times import read_times
 from paastats._formula.design.stockouts import require_some_demand
+from paastats._methods.candidates import Candidate
 from paastats._results.backtest import compare_costs
 from paastats._results.model import FittedModel
 from paastats._results.scores import TRAINING_ROWS, Scores, scores_on
@@ -34,7 +35,6 @@ from paastats._shared.row_warnings import (
     messages_in,
     warn_of_rows,
 )
-from paastats._weights import Loss, Newsvendor, as_loss
 
 
 def compare(

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from paastats._api.call import read_call
 from paastats._api.fit import Fit
+from paastats._averaging.weights import Risk
 from paastats._choices import (
     Backend,
     Bounds,
@@ -28,7 +29,6 @@ from paastats._data.frames.tables import as_frame
 from paastats._fitting.fit import fit
 from paastats._results.skill import share_saved
 from paastats._shared.arrays import Vector
-from paastats._weights import Risk
 
 _RESPONSE = "demand"
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn, overload
 import pandas as pd
 
 from paastats._api.policy import FittedPolicy
+from paastats._averaging.weights import Risk
 from paastats._choices import FitPlot, NumberOrValues
 from paastats._data.frames.tables import as_frame
 from paastats._fitting.replay import replay
@@ -23,7 +24,6 @@ from paastats._results.scores import performance, scores_on
 from paastats._shared import checks
 from paastats._storage.document import write_document
 from paastats._storage.fits import model_to_plain
-from paastats._weights import Risk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

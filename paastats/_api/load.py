@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from paastats._api.levels import FitsByLevel, view_of
-from paastats._crossval.orders import reason
+from paastats._averaging.crossval.orders import reason
 from paastats._results.model import FittedModel
 from paastats._shared import checks, memory
 from paastats._shared.messages import warn

@@ -11,6 +11,7 @@ from paastats._api.call import arguments_of, plain_signature, read_call
 from paastats._api.fit import Fit
 from paastats._api.levels import FitsByLevel, read_levels, view_of
 from paastats._api.many import GroupedFit
+from paastats._averaging.weights import Risk
 from paastats._choices import (
     Backend,
     Bounds,
@@ -30,7 +31,6 @@ from paastats._choices import (
 )
 from paastats._fitting.fit import fit
 from paastats._results.doubts import doubt_new_fit
-from paastats._weights import Risk
 
 
 @overload

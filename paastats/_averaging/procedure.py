@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from paastats._crossval.folds import Split
-from paastats._model.learner import Learner
-from paastats._model.sample import Sample
+from paastats._averaging.folds import Split
+from paastats._averaging.learner.learner import Learner
+from paastats._averaging.learner.sample import Sample
+from paastats._averaging.weights import Problem, solve
 from paastats._shared.arrays import Indices, Matrix, Vector
-from paastats._weights import Problem, solve
 
 
 class Entrant(NamedTuple):

@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from paastats._crossval.folds import Validation
-from paastats._crossval.orders import Trial, attempt, gather
-from paastats._crossval.panel import Outcome, outcomes_of, try_each_series
+from paastats._averaging.crossval.orders import Trial, attempt, gather
+from paastats._averaging.crossval.panel import Outcome, outcomes_of, try_each_series
+from paastats._averaging.folds import Validation
+from paastats._averaging.learner.guard.learnt import GuardedRule
+from paastats._averaging.learner.learner import Learner
+from paastats._averaging.learner.sample import Sample
+from paastats._averaging.learner.scales import SeriesSizes
 from paastats._data.panel.horizons import lottery
 from paastats._data.panel.timeline import ALL_SERIES
 from paastats._formula.design.batches import codes_by_batch, coming_rows, take_states
-from paastats._model.guard.learnt import GuardedRule
-from paastats._model.learner import Learner
-from paastats._model.sample import Sample
-from paastats._model.scales import SeriesSizes
+from paastats._methods.protocol import Rule
 from paastats._plan.samples import Samples
 from paastats._plan.setup import Setup
-from paastats._policies.protocol import Rule
 from paastats._shared.arrays import Indices, Matrix, Vector
 from paastats._shared.parallel import recorded_warnings, stream_jobs
 

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import pandas as pd
 
-from paastats._crossval.orders import reason
-from paastats._crossval.panel import in_batches
+from paastats._averaging.crossval.orders import reason
+from paastats._averaging.crossval.panel import in_batches
 from paastats._data.calendar import Calendar
 from paastats._data.frames.groups import split_groups
 from paastats._fitting.panel import fit_panel, fit_setups

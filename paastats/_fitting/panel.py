@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from paastats._crossval.folds import LeaveOneOut
-from paastats._crossval.panel import Outcome, cross_validate
+from paastats._averaging.crossval.panel import Outcome, cross_validate
+from paastats._averaging.folds import LeaveOneOut
+from paastats._averaging.learner.grid import fits_levels_together
 from paastats._fitting.batches import cross_validate_in_batches
 from paastats._fitting.weights import weigh_levels
-from paastats._model.grid import fits_levels_together
 from paastats._plan.call import Call
 from paastats._plan.prepare import Dataset, check_weights, prepare
 from paastats._plan.samples import Samples

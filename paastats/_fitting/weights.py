@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from paastats._crossval.panel import Outcome, in_batches
+from paastats._averaging.crossval.panel import Outcome, in_batches
+from paastats._averaging.weights import Problem, Solution, solve
 from paastats._plan.setup import Setup
 from paastats._results.held_out import HeldOut
 from paastats._results.record import Record
 from paastats._shared.arrays import Vector
 from paastats._shared.parallel import one_thread, run_jobs
-from paastats._weights import Problem, Solution, solve
 
 
 def _weigh(setup: Setup, outcomes: dict[str, Outcome], drawn: Vector | None = None) -> Record:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from paastats._candidates import Candidate
+from paastats._methods.candidates import Candidate
 from paastats._shared.messages import warn
 
 RELEASED_NAMES = frozenset(

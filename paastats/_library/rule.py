@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from paastats._candidates import Candidate
 from paastats._formula.design.encoder import Encoder
 from paastats._library.parts import Parts
 from paastats._library.series import for_series, weighing
 from paastats._library.unordered import for_unordered_rows
+from paastats._methods.candidates import Candidate
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._candidates import Candidate, candidate
-from paastats._crossval.folds import forward
+from paastats._averaging.folds import forward
 from paastats._formula.design.encoder import Encoder
 from paastats._library.history import history_terms, season_terms
 from paastats._library.parts import Parts, formula_of
+from paastats._methods.candidates import Candidate, candidate
 
 _OLDEST_WEIGHT = 0.5
 _LUMP_HALF_LIFE = 5  # of the recent share of periods with demand, and of its recent mean

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from paastats._candidates import Candidate, candidate
 from paastats._formula.design.encoder import Encoder
 from paastats._library.parts import Parts, formula_of
+from paastats._methods.candidates import Candidate, candidate
 from paastats._shared.arrays import Vector
 
 _SHORT = 25  # rows, below which only the simplest candidates are worth their noise

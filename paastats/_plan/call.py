@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from paastats._candidates import Candidate, all_formulas
+from paastats._methods.candidates import Candidate, all_formulas
 from paastats._plan.options import Options
 
 

@@ -2,7 +2,7 @@
 
 import inspect
 
-from paastats._policies.registry import METHODS
+from paastats._methods.registry import METHODS
 from paastats._shared.messages import meant_option
 
 _TERMS = (

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from paastats._candidates import Candidate, new_policy
+from paastats._methods.candidates import Candidate, new_policy
 from paastats._plan.options import Options
 
 _MOST_ROWS_AT_ONCE = 400_000

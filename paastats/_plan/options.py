@@ -7,14 +7,14 @@ from typing import Any, get_args
 
 import numpy as np
 
+from paastats._averaging.folds import read_cv
+from paastats._averaging.weights import Risk, as_loss, resolve_bounds
 from paastats._choices import Backend, Bounds, Cv, Engine, Gaps, GroupWeights, LossFunction, Shrink
-from paastats._crossval.folds import read_cv
 from paastats._data.calendar.frequency import portable
 from paastats._plan.hints import hint_for
 from paastats._shared import checks
 from paastats._shared.costs import Costs
 from paastats._shared.messages import did_you_mean
-from paastats._weights import Risk, as_loss, resolve_bounds
 
 _MOST_HORIZONS = 10_000
 

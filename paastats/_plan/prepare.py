@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._candidates import Candidate, formulas_of, new_policy
-from paastats._crossval.panel import FEWEST_ROWS
+from paastats._averaging.crossval.panel import FEWEST_ROWS
+from paastats._averaging.learner.learner import most_rows
+from paastats._averaging.weights import check_options, stratified_sample
 from paastats._formula import FormulaError
 from paastats._formula.design.encoded import Design
 from paastats._formula.design.encoder import Encoder
 from paastats._formula.design.scheme import EncoderOptions
 from paastats._library import choose
-from paastats._model.learner import most_rows
+from paastats._methods.candidates import Candidate, formulas_of, new_policy
 from paastats._plan.call import Call
 from paastats._plan.large import reporting_share, suits_batches
 from paastats._plan.options import Options
@@ -23,7 +24,6 @@ from paastats._shared import memory
 from paastats._shared.arrays import Indices, distinct
 from paastats._shared.messages import count, did_you_mean, listed
 from paastats._shared.parallel import recorded_warnings
-from paastats._weights import check_options, stratified_sample
 
 _LIBRARY_HORIZON_FITS = 3
 

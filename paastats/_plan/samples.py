@@ -8,18 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from paastats._candidates import Candidate, new_policy, option_formulas
+from paastats._averaging.learner.grid import GridLearner
+from paastats._averaging.learner.guard.safeguards import Safeguards
+from paastats._averaging.learner.learner import Learner
+from paastats._averaging.learner.levels import exact_levels
+from paastats._averaging.learner.sample import Sample
+from paastats._averaging.learner.scales import SeriesSizes, Units
 from paastats._data.panel.timeline import ALL_SERIES, rows_of
 from paastats._forecast.forecast import BaseForecast
 from paastats._formula.design.encoded import Design, Encoded
-from paastats._model.grid import GridLearner
-from paastats._model.guard.safeguards import Safeguards
-from paastats._model.learner import Learner
-from paastats._model.levels import exact_levels
-from paastats._model.sample import Sample
-from paastats._model.scales import SeriesSizes, Units
+from paastats._methods.candidates import Candidate, new_policy, option_formulas
+from paastats._methods.protocol import ObservedDemand, Rows, Scaling, Task
 from paastats._plan.setup import Setup
-from paastats._policies.protocol import ObservedDemand, Rows, Scaling, Task
 from paastats._shared.arrays import Mask, Vector
 
 _UNSCALED = Scaling(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from paastats._candidates import Candidate
-from paastats._crossval.folds import Validation, read_cv
+from paastats._averaging.folds import Validation, read_cv
+from paastats._averaging.learner.guard.settings import GuardSettings
+from paastats._averaging.weights import GroupBound, Loss, Newsvendor, as_loss, resolve_bounds
 from paastats._formula.design.encoded import Encoded
 from paastats._formula.design.encoder import Encoder
-from paastats._model.guard.settings import GuardSettings
+from paastats._methods.candidates import Candidate
 from paastats._plan.call import Call
 from paastats._plan.options import Options
 from paastats._shared.arrays import Indices, Matrix, Vector, distinct
-from paastats._weights import GroupBound, Loss, Newsvendor, as_loss, resolve_bounds
 
 
 @dataclass(frozen=True)

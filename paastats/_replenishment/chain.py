@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from paastats._averaging.learner.guard.learnt import in_whole_numbers
 from paastats._data.calendar import Calendar, show_time
 from paastats._data.frames.groups import split_groups
 from paastats._data.panel.timeline import NEVER
 from paastats._formula.design.reading import read_new
-from paastats._model.guard.learnt import in_whole_numbers
 from paastats._plan.setup import Setup
 from paastats._results.model import FittedModel
 from paastats._results.new_rows import key_columns

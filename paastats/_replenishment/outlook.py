@@ -7,14 +7,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from paastats._data.frames.tables import take_column, with_headers
-from paastats._distribution.dependence import Periods
-from paastats._distribution.quantiles import Quantiles
-from paastats._policies.parts.quantiles import blocks
+from paastats._methods.parts.quantiles import blocks
 from paastats._replenishment.chain import Chain
 from paastats._replenishment.problems import Problems
 from paastats._results.distribution import RowDemand, demand_by_panel
 from paastats._shared.arrays import Indices, Mask, Matrix, Vector, runs
 from paastats._shared.messages import listed
+from paastats._stock.distribution.dependence import Periods
+from paastats._stock.distribution.quantiles import Quantiles
 from paastats._stock.sheet import Demand
 
 _MEAN_SCORES = ndtri((np.arange(64) + 0.5) / 64)[None]

@@ -1,6 +1,6 @@
 """The summary of a backtest."""
 
-from paastats._inference.paired import PairedTest
+from paastats._averaging.inference.paired import PairedTest
 from paastats._report.ahead import horizon_table
 from paastats._report.savings import saving_table, savings_by_group
 from paastats._report.stockouts import scored_notes

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._candidates import Candidate
-from paastats._crossval.folds import LeaveOneOut
+from paastats._averaging.folds import LeaveOneOut
+from paastats._methods.candidates import Candidate
 from paastats._plan.setup import Setup
 from paastats._report.ahead import horizon_table, period_facts
 from paastats._report.notes import notes_on

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from paastats._crossval.folds import Blocked, Forward
+from paastats._averaging.folds import Blocked, Forward
 from paastats._report.ahead import calendar_facts
 from paastats._report.stockouts import stockout_notes
 from paastats._report.units import cost_note

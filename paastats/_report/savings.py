@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from paastats._inference.paired import PairedTest
+from paastats._averaging.inference.paired import PairedTest
 from paastats._report.table import Figures, Table, label_of
 
 _ALL_SHOWN = 12  # groups

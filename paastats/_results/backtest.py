@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from paastats._inference.paired import PairedTest, by_date, paired_test, without_rounding
+from paastats._averaging.inference.paired import PairedTest, by_date, paired_test, without_rounding
 from paastats._plan.options import Options
 from paastats._results.savings import money_saved
 from paastats._results.scores import Scores

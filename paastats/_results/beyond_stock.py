@@ -4,10 +4,10 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from paastats._averaging.learner.guard.closures import conditions
 from paastats._data.panel.timeline import rows_of
 from paastats._formula.design.batches import with_covariates
 from paastats._formula.design.encoded import Encoded
-from paastats._model.guard.closures import conditions
 from paastats._plan.setup import Setup
 from paastats._results.record import Record
 from paastats._shared.arrays import Mask, Vector, distinct

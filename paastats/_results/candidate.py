@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from paastats._candidates import Candidate, new_policy
+from paastats._averaging.learner.guard.learnt import GuardedRule
 from paastats._data.panel.timeline import ALL_SERIES
-from paastats._model.guard.learnt import GuardedRule
-from paastats._policies.protocol import Rows, Rule, StandardErrors, Task
+from paastats._methods.candidates import Candidate, new_policy
+from paastats._methods.protocol import Rows, Rule, StandardErrors, Task
 from paastats._results.record import Record
 from paastats._shared.arrays import Matrix, Vector
 from paastats._shared.parallel import recorded_warnings

@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from paastats._distribution.dependence import Dependence, Periods
-from paastats._distribution.quantiles import Quantiles
+from paastats._averaging.learner.guard.learnt import in_whole_numbers
 from paastats._formula.design.encoded import Encoded
-from paastats._model.guard.learnt import in_whole_numbers
-from paastats._policies.parts.quantiles import blocks
+from paastats._methods.parts.quantiles import blocks
 from paastats._results import ordering
 from paastats._results.by_panel import each_panel
 from paastats._results.model import FittedModel, PanelFit
@@ -19,6 +17,8 @@ from paastats._results.record import Record
 from paastats._shared.arrays import Indices, Mask, Matrix
 from paastats._shared.messages import warn
 from paastats._shared.row_warnings import one_warning_a_cause
+from paastats._stock.distribution.dependence import Dependence, Periods
+from paastats._stock.distribution.quantiles import Quantiles
 
 ONE_LEVEL = (
     "a fit for one service level has one quantile of demand, and not its distribution. Fit with "

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
+from paastats._averaging.learner.guard.learnt import GuardedRule
 from paastats._data.panel.timeline import ALL_SERIES, rows_of
 from paastats._formula.design.encoded import Design, Encoded
-from paastats._model.guard.learnt import GuardedRule
 from paastats._results.record import Record
 from paastats._shared.arrays import Indices, Mask, Matrix, Vector, distinct
 from paastats._shared.row_warnings import warn_of_rows

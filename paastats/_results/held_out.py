@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from paastats._crossval.panel import Outcome, with_stand_ins
+from paastats._averaging.crossval.panel import Outcome, with_stand_ins
+from paastats._averaging.learner.scales import SeriesSizes
+from paastats._averaging.weights import Problem
+from paastats._averaging.weights.pooling import PanelProblem
 from paastats._data.panel.timeline import rows_of
-from paastats._model.scales import SeriesSizes
 from paastats._plan.setup import Setup
 from paastats._results.stockouts import drawn_demand
 from paastats._shared.arrays import Indices, Matrix, Vector
-from paastats._weights import Problem
-from paastats._weights.pooling import PanelProblem
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,16 @@
 
 import numpy as np
 
+from paastats._averaging.inference.order_margins import (
+    PanelProcedure,
+    Procedure,
+    Refit,
+    order_margins,
+)
+from paastats._averaging.inference.resample import Blocks
 from paastats._averaging.procedure import Entrant
 from paastats._data.panel.timeline import ALL_SERIES, rows_of
 from paastats._formula.design.encoded import Encoded
-from paastats._inference.order_margins import PanelProcedure, Procedure, Refit, order_margins
-from paastats._inference.resample import Blocks
 from paastats._results.ordering import model_orders
 from paastats._results.record import Record
 from paastats._shared.arrays import Vector

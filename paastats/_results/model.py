@@ -14,11 +14,11 @@ from typing import Any
 
 import pandas as pd
 
-from paastats._distribution.dependence import Dependence
 from paastats._formula.design.encoder import Encoder
 from paastats._plan.call import Call
 from paastats._plan.setup import Setup
 from paastats._results.record import Record
+from paastats._stock.distribution.dependence import Dependence
 
 NO_ROWS = "it has no usable training row"
 

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from paastats._crossval.panel import with_stand_ins
+from paastats._averaging.crossval.panel import with_stand_ins
+from paastats._averaging.learner.by_series import SeriesModel, orders_by_series
+from paastats._averaging.learner.grid import GridLearner
+from paastats._averaging.learner.learner import Learner
+from paastats._averaging.learner.levels import blend
+from paastats._averaging.learner.sample import Sample
 from paastats._data.panel.timeline import ALL_SERIES, rows_of
 from paastats._formula.design.encoded import Encoded
-from paastats._model.by_series import SeriesModel, orders_by_series
-from paastats._model.grid import GridLearner
-from paastats._model.learner import Learner
-from paastats._model.levels import blend
-from paastats._model.sample import Sample
+from paastats._methods.protocol import Rule
 from paastats._plan.samples import follows_demand
 from paastats._plan.setup import Setup
-from paastats._policies.protocol import Rule
 from paastats._results.extrapolation import warn_of_extrapolation
 from paastats._results.faults import cost_faults, stock_faults, without_faults
 from paastats._results.model import Band, PanelFit

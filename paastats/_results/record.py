@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from paastats._crossval.folds import LeaveOneOut, Shuffled
-from paastats._crossval.panel import Outcome
+from paastats._averaging.crossval.panel import Outcome
+from paastats._averaging.folds import LeaveOneOut, Shuffled
+from paastats._averaging.inference.held_out import Inference
+from paastats._averaging.inference.panel import PanelInference
+from paastats._averaging.learner.guard.learnt import GuardedRule
+from paastats._averaging.learner.levels import exact_levels
+from paastats._averaging.weights import Problem, Solution
+from paastats._averaging.weights.pooling import toward
 from paastats._data.panel.timeline import ALL_SERIES, rows_of
 from paastats._formula.design.encoder import Encoder
-from paastats._inference.held_out import Inference
-from paastats._inference.panel import PanelInference
-from paastats._model.guard.learnt import GuardedRule
-from paastats._model.levels import exact_levels
 from paastats._plan.samples import Samples
 from paastats._plan.setup import Origin, Setup
 from paastats._results.held_out import HeldOut
 from paastats._shared.arrays import Indices, Matrix, Vector, distinct
 from paastats._stock.orders import weighted_average
 from paastats._stock.packs import Packing
-from paastats._weights import Problem, Solution
-from paastats._weights.pooling import toward
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from paastats._averaging.inference.paired import total_test, without_rounding
+from paastats._averaging.weights import Newsvendor, as_loss
 from paastats._data.frames.columns import numbers_in
-from paastats._inference.paired import total_test, without_rounding
 from paastats._plan.options import Options
 from paastats._results.scores import Scores, performance
 from paastats._results.stockouts import expected_costs
 from paastats._shared.arrays import Vector
 from paastats._shared.messages import count, warn
-from paastats._weights import Newsvendor, as_loss
 
 EVERY_GROUP = "All"
 """In the columns of ``by=``, for the rows about all groups together, as in pandas' margins."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._inference.paired import PairedTest, total_test, without_rounding
+from paastats._averaging.inference.paired import PairedTest, total_test, without_rounding
 from paastats._shared import checks
 from paastats._shared.arrays import Vector
 

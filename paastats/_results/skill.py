@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from paastats._averaging.weights import Loss, Newsvendor, as_loss
 from paastats._data.frames.columns import clean_column
 from paastats._data.frames.tables import take_column, with_headers
 from paastats._plan.setup import Setup
 from paastats._shared.arrays import Vector
-from paastats._weights import Loss, Newsvendor, as_loss
 
 
 def share_saved(

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from paastats._averaging.weights import Loss
 from paastats._forecast.censoring.filter import FIELDS, as_recorded
 from paastats._forecast.censoring.sales import root
 from paastats._forecast.censoring.scoring import equally_likely, scoring_model
@@ -12,7 +13,6 @@ from paastats._formula.design.encoded import Encoded
 from paastats._plan.setup import Setup
 from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 from paastats._shared.parallel import one_thread
-from paastats._weights import Loss
 
 _MOST_COVARIATES = 60
 _USUAL_SD = 0.15  # of the root of demand, as a share of it

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from paastats._averaging.weights import Risk, cvar, solve
 from paastats._results.record import Record
 from paastats._shared import checks
 from paastats._shared.arrays import Matrix
 from paastats._shared.messages import did_you_mean, warn
 from paastats._shared.parallel import one_thread
-from paastats._weights import Risk, cvar, solve
 
 _INTERVALS = ("weights", "costs", "gain")
 

@@ -7,6 +7,7 @@ packs        rounding by cost
 
 For stock that carries over, from draws of demand:
 
+distribution demand's distribution from its quantiles, and the draws
 terms        each series' lead time, costs, packs and shelf life
 shelf        what a period's demand does to the stock
 scores       the random numbers behind the draws

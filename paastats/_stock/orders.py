@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from paastats._averaging.weights.statement.losses import Loss
 from paastats._shared.arrays import Matrix, Vector
 from paastats._stock.packs import Packing
-from paastats._weights.statement.losses import Loss
 
 _ROUNDING = 1e-12  # of the largest order in a row
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from paastats._averaging.weights.statement.losses import Loss
 from paastats._shared.arrays import Vector
-from paastats._weights.statement.losses import Loss
 
 _MOST_ERRORS = 1000
 _BLOCK = 1000

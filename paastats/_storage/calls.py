@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from paastats._candidates import Candidate, all_formulas, candidate
 from paastats._formula import FormulaError, plain_names, require_safe
 from paastats._formula.dialect import CURRENT
+from paastats._methods.candidates import Candidate, all_formulas, candidate
+from paastats._methods.registry import BUILT_IN
 from paastats._plan.call import Call
 from paastats._plan.options import Options
-from paastats._policies.registry import BUILT_IN
 from paastats._storage.checks.annotations import check_types
 from paastats._storage.checks.layouts import expect
 from paastats._storage.checks.work import with_harmless_jobs

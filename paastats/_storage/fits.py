@@ -7,7 +7,7 @@ numbers. `version_1` to `version_5` read the earlier formats.
 
 from collections import Counter
 
-from paastats._crossval.panel import Outcome
+from paastats._averaging.crossval.panel import Outcome
 from paastats._forecast.structure.pool import Totals
 from paastats._formula.design.encoder import Encoder
 from paastats._plan.call import Call

@@ -5,10 +5,10 @@ import reprlib
 import typing
 from typing import Any, NamedTuple
 
+from paastats._averaging.learner.guard.settings import GuardSettings
 from paastats._forecast.censoring.filter import FilterSettings
 from paastats._forecast.settings import BaselineSettings
 from paastats._forecast.structure.settings import StructureSettings
-from paastats._model.guard.settings import GuardSettings
 from paastats._plan.setup import Setup
 from paastats._storage import version_2
 from paastats._storage.checks.annotations import check_types

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import paastats as ps
-from paastats._policies.registry import METHODS
+from paastats._methods.registry import METHODS
 
 OPTIONS = {"cu": 3, "co": 1, "time": "date"}
 LAGGED = "demand ~ x + lag(demand, 1) + rolling(demand, 3)"

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 import paastats as ps
 from paastats._api.levels import ALL_LEVELS
-from paastats._distribution.quantiles import Quantiles
+from paastats._stock.distribution.quantiles import Quantiles
 
 pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
 

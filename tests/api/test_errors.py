@@ -7,7 +7,7 @@ import pytest
 from examples import TWO, curve
 
 import paastats as ps
-from paastats._policies.registry import METHODS
+from paastats._methods.registry import METHODS
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from scipy.stats import norm
 from sklearn.metrics import d2_pinball_score
 
 import paastats as ps
-from paastats._inference.paired import paired_test
+from paastats._averaging.inference.paired import paired_test
 
 DATA = daily(150)
 TRAIN, TEST = DATA[:100], DATA[100:]

@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import norm
 
 import paastats as ps
-from paastats._policies.parts.anchors import Anchors
-from paastats._policies.protocol import Task
+from paastats._methods.parts.anchors import Anchors
+from paastats._methods.protocol import Task
 
 pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
 

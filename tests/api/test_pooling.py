@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import paastats as ps
-from paastats._policies.registry import METHODS
-from paastats._weights.pooling import PRIOR_ROWS
+from paastats._averaging.weights.pooling import PRIOR_ROWS
+from paastats._methods.registry import METHODS
 
 OPTIONS = {"cu": 3, "co": 1, "time": "date", "by": "shop"}
 LAGGED = "demand ~ promo + rolling(demand, 7)"

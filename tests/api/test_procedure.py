@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 import paastats as ps
 from paastats._averaging.procedure import Entrant, policy_average
-from paastats._weights import Newsvendor, Problem
+from paastats._averaging.weights import Newsvendor, Problem
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import PredefinedSplit, RepeatedKFold
 
 import paastats as ps
-from paastats._policies.registry import METHODS
+from paastats._methods.registry import METHODS
 from paastats._storage.archive import VERSION
 
 

@@ -10,7 +10,7 @@ from examples import FOUR, TWO, curve, daily
 from sklearn.model_selection import KFold, LeaveOneOut, StratifiedKFold, TimeSeriesSplit
 
 import paastats as ps
-from paastats._policies.methods.eto_normal import EtoNormal
+from paastats._methods.built_in.eto_normal import EtoNormal
 from paastats._shared import parallel
 
 

@@ -9,7 +9,7 @@ import pytest
 from examples import cut_off, daily
 
 import paastats as ps
-from paastats._policies.registry import METHODS
+from paastats._methods.registry import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the wanted quantile")
 PLAIN = {"service_level": 0.8, "time": "date"}

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import paastats as ps
-from paastats._policies.parts.censored import censored_quantile
-from paastats._policies.parts.quantiles import weighted_quantile
+from paastats._methods.parts.censored import censored_quantile
+from paastats._methods.parts.quantiles import weighted_quantile
 
 pytestmark = pytest.mark.filterwarnings("ignore:the wanted quantile")
 LEVEL = 0.7

@@ -8,9 +8,9 @@ from examples import FOUR, TWO, cost, curve
 from scipy import signal, stats
 
 import paastats as ps
-from paastats._inference.order_margins import Procedure
-from paastats._inference.paired import paired_test
-from paastats._inference.resample import Blocks
+from paastats._averaging.inference.order_margins import Procedure
+from paastats._averaging.inference.paired import paired_test
+from paastats._averaging.inference.resample import Blocks
 
 
 def autoregressive(random, rho, shape):

@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from paastats._averaging.learner.guard.closures import closed_conditions
+from paastats._averaging.learner.guard.safeguards import Safeguards
+from paastats._averaging.learner.sample import Sample
 from paastats._forecast.censoring.filter import estimate_demand
 from paastats._forecast.cleaning import clean
 from paastats._forecast.demand import ClockedRows, KnownDemand
 from paastats._forecast.forecast import BaseForecast
-from paastats._model.guard.closures import closed_conditions
-from paastats._model.guard.safeguards import Safeguards
-from paastats._model.sample import Sample
-from paastats._policies.protocol import Rows
+from paastats._methods.protocol import Rows
 from paastats._storage.settings import settings_from_plain
 
 RELEASED = settings_from_plain({}, trusted=True)

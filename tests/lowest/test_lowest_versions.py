@@ -14,7 +14,7 @@ import pytest
 from releases import ROOT
 
 import paastats as ps
-from paastats._policies.registry import BUILT_IN
+from paastats._methods.registry import BUILT_IN
 
 pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
 PICKLED = ("sklearn", "statsmodels")  # such files hold objects of one version of a library

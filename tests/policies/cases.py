@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from paastats._policies.protocol import ObservedDemand, Rows, Scaling, Task
-from paastats._policies.registry import lookup
+from paastats._methods.protocol import ObservedDemand, Rows, Scaling, Task
+from paastats._methods.registry import lookup
 
 KINDS = ["plain", "tied", "collinear", "scaled", "singleton", "constant", "outlier", "copies"]
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from policies.cases import KINDS, awkward, policy, problem
 
 import paastats as ps
-from paastats._policies import registry
+from paastats._methods import registry
 from paastats._shared.stored import RECORDS
 
 # Smaller than the defaults, for speed only.

@@ -15,7 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 
-from paastats._policies.parts.kernels import KERNELS
+from paastats._methods.parts.kernels import KERNELS
 
 
 def quantile(values):

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from policies.cases import KINDS, awkward, policy, problem, refit
 
-from paastats._policies.distributions.families import FAMILIES
-from paastats._policies.parts.kernels import KERNELS
-from paastats._policies.parts.quantiles import weighted_quantile
+from paastats._methods.distributions.families import FAMILIES
+from paastats._methods.parts.kernels import KERNELS
+from paastats._methods.parts.quantiles import weighted_quantile
 
 SHORTCUTS = [
     ("eto_normal", {}),

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from policies.cases import awkward, policy, problem, refit
 from scipy import stats
 
-from paastats._policies.distributions.families import FAMILIES
+from paastats._methods.distributions.families import FAMILIES
 
 # A family, its fixed parameters, and the moments that it must match.
 CASES = [

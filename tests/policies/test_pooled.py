@@ -13,8 +13,8 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from paastats._policies.parts.bandwidth import PROBES, Probes
-from paastats._policies.parts.tracking import Errors
+from paastats._methods.parts.bandwidth import PROBES, Probes
+from paastats._methods.parts.tracking import Errors
 
 
 def panel(covariates, demand, series, level=0.75):

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from policies.cases import KINDS, awkward, policy, problem
 from statsmodels.stats.weightstats import DescrStatsW
 
-from paastats._policies.distributions.families import FAMILIES
+from paastats._methods.distributions.families import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings("ignore:several sets", "ignore:demand varies too little")
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from solvers.problems import cost, primal
 
-from paastats._solvers.combination import best_combinations
+from paastats._methods.solvers.combination import best_combinations
 
 BOUNDS = [(0.0, 1.0), (-0.3, 1.3), (-np.inf, np.inf), (0.1, np.inf), (-np.inf, 0.6)]
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from solvers.problems import cost, primal, problem, ridge_imbalance
 
-from paastats._policies.methods.erm import Erm
-from paastats._policies.methods.quantreg import QuantReg
-from paastats._policies.protocol import Rows, Scaling, Task
+from paastats._methods.built_in.erm import Erm
+from paastats._methods.built_in.quantreg import QuantReg
+from paastats._methods.protocol import Rows, Scaling, Task
 
 seeds = st.integers(0, 10**6)
 penalties = st.sampled_from(["l1", "l2"])

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 from solvers.problems import cost, demand, design, primal, problem
 
-from paastats._solvers.quantile import fit_quantile, held_out_quantile
+from paastats._methods.solvers.quantile import fit_quantile, held_out_quantile
 
 seeds = st.integers(0, 10**6)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import paastats as ps
-from paastats._weights import Newsvendor, Problem, resolve, solve
+from paastats._averaging.weights import Newsvendor, Problem, resolve, solve
 
 COSTS, BOUNDS = {"cu": 3, "co": 1}, (-0.3, 1.3)
 seeds = st.integers(0, 10_000)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import paastats as ps
-from paastats._weights import GroupBound, Newsvendor, Problem, resolve, solve
+from paastats._averaging.weights import GroupBound, Newsvendor, Problem, resolve, solve
 
 FIRST_TWO = GroupBound("a", np.array([True, True, False, False]), 0.2, 0.4)
 

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from paastats._averaging.weights import Risk
 from paastats._report.plots import style
 from paastats._report.units import at_horizons, cost_label
 from paastats._results import group_tables, weighing
 from paastats._results.model import FittedModel
 from paastats._results.record import Record
 from paastats._shared.messages import count
-from paastats._weights import Risk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

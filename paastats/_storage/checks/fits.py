@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from paastats._candidates import all_formulas, option_formulas
-from paastats._crossval.panel import Outcome
+from paastats._averaging.crossval.panel import Outcome
+from paastats._averaging.weights import Solution, check_options
 from paastats._data.panel.timeline import ALL_SERIES
+from paastats._methods.candidates import all_formulas, option_formulas
+from paastats._methods.protocol import Rule
 from paastats._plan.setup import Origin
-from paastats._policies.protocol import Rule
 from paastats._results.model import FittedModel, PanelFit
 from paastats._results.record import Record
 from paastats._shared.arrays import Vector
@@ -17,7 +18,6 @@ from paastats._shared.stored import MARKS
 from paastats._storage.checks.annotations import check_types, has_type
 from paastats._storage.checks.layouts import MOST_PERIODS, expect
 from paastats._storage.checks.records import check_record
-from paastats._weights import Solution, check_options
 
 OUTCOME_TYPES: dict[str, Any] = {
     "validation": str,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from paastats._policies.parts.kernels import KERNELS
+from paastats._methods.parts.kernels import KERNELS
 from paastats._storage.checks.layouts import (
     MOST_PERIODS,
     Schema,

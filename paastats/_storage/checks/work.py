@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from paastats._candidates import Candidate, new_policy
-from paastats._crossval.folds import LeaveOneOut, Splitter, read_cv
+from paastats._averaging.folds import LeaveOneOut, Splitter, read_cv
+from paastats._methods.candidates import Candidate, new_policy
 from paastats._results.record import Record
 from paastats._shared.arrays import distinct
 from paastats._storage.budget import Budget

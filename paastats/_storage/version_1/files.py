@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paastats._crossval.panel import Outcome
+from paastats._averaging.crossval.panel import Outcome
 from paastats._data.calendar import Calendar
 from paastats._data.frames.tables import take_column
 from paastats._data.frames.times import read_times
