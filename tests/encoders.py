@@ -2,8 +2,8 @@
 
 from paastats._formula.design.encoder import Encoder
 from paastats._formula.design.scheme import EncoderOptions
-from paastats._storage.version_1.dialect import VERSION_1
-from paastats._storage.version_1.files import learn_encoder
+from paastats._storage.legacy.version_1.dialect import VERSION_1
+from paastats._storage.legacy.version_1.files import learn_encoder
 
 
 def make_encoder(formulas, data, legacy=False, **arguments):

@@ -25,8 +25,8 @@ from saved_files import Opened, kind_of
 
 import paastats as ps
 from paastats._averaging.inference import held_out
+from paastats._fit.preparing.options import Options
 from paastats._methods.registry import BUILT_IN, lookup
-from paastats._plan.options import Options
 
 SAVED = Path(__file__).parent / "saved"
 SECONDS, BYTES, MAX_BYTES = 20, 3 * 2**30, 10**8

@@ -9,7 +9,8 @@ import pandas as pd
 from paastats._api.call import arguments_of, plain_signature
 from paastats._api.fit import Fit
 from paastats._averaging.weights import Risk
-from paastats._choices import (
+from paastats._data.frames.tables import as_frame
+from paastats._fit.choices import (
     Bounds,
     Engine,
     Frequency,
@@ -20,12 +21,11 @@ from paastats._choices import (
     NumberOrValues,
     Shrink,
 )
-from paastats._data.frames.tables import as_frame
-from paastats._fitting.fit import fit
+from paastats._fit.fitting.fit import fit
+from paastats._fit.preparing.call import Call
+from paastats._fit.preparing.options import Options
 from paastats._formula import caller_names, quote
 from paastats._methods.candidates import all_formulas, candidate
-from paastats._plan.call import Call
-from paastats._plan.options import Options
 from paastats._shared.messages import caller, did_you_mean
 
 _BY_ROW = ("cu", "co", "price", "unit_cost", "salvage", "cap", "pack")

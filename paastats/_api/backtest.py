@@ -6,7 +6,7 @@ import pandas as pd
 
 from paastats._api.call import arguments_of, plain_signature, read_call
 from paastats._averaging.weights import Risk
-from paastats._choices import (
+from paastats._fit.choices import (
     Backend,
     Bounds,
     Candidates,
@@ -23,11 +23,11 @@ from paastats._choices import (
     Shrink,
     Start,
 )
-from paastats._fitting.replay import replay
+from paastats._fit.fitting.replay import replay
+from paastats._fit.results.backtest import Replay, compare_rivals
 from paastats._report.backtest import summarise_backtest
 from paastats._report.plots import plot_backtest
 from paastats._report.summary import Summary
-from paastats._results.backtest import Replay, compare_rivals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

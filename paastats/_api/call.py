@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from paastats._data.frames.tables import as_frame
+from paastats._fit.preparing.call import Call
+from paastats._fit.preparing.options import Options
 from paastats._formula import caller_names, with_formula_headers
 from paastats._methods.candidates import Candidate, all_formulas, candidate, name_candidates
-from paastats._plan.call import Call
-from paastats._plan.options import Options
 from paastats._shared.messages import caller
 
 

@@ -6,18 +6,18 @@ from typing import Any
 import pandas as pd
 
 from paastats._api.call import arguments_of, read_call
-from paastats._choices import (
+from paastats._data.frames.groups import split_groups
+from paastats._fit.choices import (
     Columns,
     Engine,
     Frequency,
     Gaps,
     Horizon,
 )
-from paastats._data.frames.groups import split_groups
-from paastats._fitting.fit import dataset_of
-from paastats._library.members import DefaultLibrary, library_of
+from paastats._fit.fitting.fit import dataset_of
+from paastats._fit.library.members import DefaultLibrary, library_of
+from paastats._fit.preparing.prepare import Dataset, library_for
 from paastats._methods.registry import describe
-from paastats._plan.prepare import Dataset, library_for
 
 
 class MethodTable(pd.DataFrame):

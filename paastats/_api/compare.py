@@ -12,16 +12,16 @@ from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
 from paastats._api.policy import FittedPolicy
 from paastats._averaging.weights import Loss, Newsvendor, as_loss
-from paastats._choices import Number, NumberOrColumn
 from paastats._data.frames.columns import clean_column, numbers_in
 from paastats._data.frames.tables import as_frame, take_column, with_headers
 from paastats._data.frames.times import read_times
+from paastats._fit.choices import Number, NumberOrColumn
+from paastats._fit.lost_demand import expected_costs, possible_given_orders
+from paastats._fit.model import FittedModel
+from paastats._fit.results.backtest import compare_costs
+from paastats._fit.results.scores import TRAINING_ROWS, Scores, scores_on
 from paastats._formula.design.stockouts import require_some_demand
 from paastats._methods.candidates import Candidate
-from paastats._results.backtest import compare_costs
-from paastats._results.model import FittedModel
-from paastats._results.scores import TRAINING_ROWS, Scores, scores_on
-from paastats._results.stockouts import expected_costs, possible_given_orders
 from paastats._shared import checks
 from paastats._shared.arrays import Mask, Matrix, Vector
 from paastats._shared.costs import Costs

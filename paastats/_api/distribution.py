@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from paastats._choices import NumberOrValues
-from paastats._results.by_panel import asked_rows
-from paastats._results.distribution import (
+from paastats._fit.choices import NumberOrValues
+from paastats._fit.model import FittedModel
+from paastats._fit.orders.by_panel import asked_rows
+from paastats._fit.orders.distribution import (
     RowDemand,
     demand_by_panel,
     require_a_distribution,
 )
-from paastats._results.model import FittedModel
 from paastats._shared import checks, memory
 from paastats._shared.arrays import Matrix, Vector
 from paastats._shared.messages import count

@@ -11,7 +11,8 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from paastats._api.call import read_call
 from paastats._api.fit import Fit
 from paastats._averaging.weights import Risk
-from paastats._choices import (
+from paastats._data.frames.tables import as_frame
+from paastats._fit.choices import (
     Backend,
     Bounds,
     Cv,
@@ -25,9 +26,8 @@ from paastats._choices import (
     NumberOrColumn,
     Shrink,
 )
-from paastats._data.frames.tables import as_frame
-from paastats._fitting.fit import fit
-from paastats._results.skill import share_saved
+from paastats._fit.fitting.fit import fit
+from paastats._fit.results.skill import share_saved
 from paastats._shared.arrays import Vector
 
 _RESPONSE = "demand"

@@ -8,19 +8,20 @@ import pandas as pd
 
 from paastats._api.policy import FittedPolicy
 from paastats._averaging.weights import Risk
-from paastats._choices import FitPlot, NumberOrValues
 from paastats._data.frames.tables import as_frame
-from paastats._fitting.replay import replay
-from paastats._fitting.update import Update, updated
+from paastats._fit.choices import FitPlot, NumberOrValues
+from paastats._fit.fitting.replay import replay
+from paastats._fit.fitting.update import Update, updated
+from paastats._fit.model import FittedModel
+from paastats._fit.orders import predictions
+from paastats._fit.orders.by_panel import future_rows
+from paastats._fit.orders.distribution import ONE_LEVEL
+from paastats._fit.orders.explanation import explain
+from paastats._fit.results import savings, weighing
+from paastats._fit.results.scores import performance, scores_on
 from paastats._report.fit import summarise_fit
 from paastats._report.plots import plot_fit
 from paastats._report.summary import Summary
-from paastats._results import predictions, savings, weighing
-from paastats._results.by_panel import future_rows
-from paastats._results.distribution import ONE_LEVEL
-from paastats._results.explanation import explain
-from paastats._results.model import FittedModel
-from paastats._results.scores import performance, scores_on
 from paastats._shared import checks
 from paastats._storage.document import write_document
 from paastats._storage.fits import model_to_plain

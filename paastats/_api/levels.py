@@ -12,20 +12,21 @@ from paastats._api.distribution import Distribution, distribution_of
 from paastats._api.fit import Fit
 from paastats._api.many import GroupedFit
 from paastats._api.simulation import Simulation
-from paastats._choices import NumberOrValues
 from paastats._data.frames.tables import as_frame
-from paastats._fitting.update import Update, updated
-from paastats._plan.options import Options
-from paastats._replenishment.sheet import plan
-from paastats._replenishment.simulation import simulate
-from paastats._replenishment.terms import Stock
+from paastats._fit.choices import NumberOrValues
+from paastats._fit.fitting.update import Update, updated
+from paastats._fit.model import FittedModel, joined_levels
+from paastats._fit.orders import predictions
+from paastats._fit.orders.explanation import explain
+from paastats._fit.preparing.options import Options
+from paastats._fit.results import savings
+from paastats._fit.results.scores import Scores, scores_on
+from paastats._planning.sheet import plan
+from paastats._planning.simulation import simulate
+from paastats._planning.terms import Stock
 from paastats._report.levels import level_table, summarise_levels
 from paastats._report.plots import plot_fan, plot_levels
 from paastats._report.summary import Summary
-from paastats._results import predictions, savings
-from paastats._results.explanation import explain
-from paastats._results.model import FittedModel, joined_levels
-from paastats._results.scores import Scores, scores_on
 from paastats._shared import checks
 from paastats._shared.messages import warn
 from paastats._shared.parallel import recorded_warnings

@@ -5,15 +5,15 @@ from typing import Any
 
 from paastats._api.levels import FitsByLevel, view_of
 from paastats._averaging.crossval.orders import reason
-from paastats._results.model import FittedModel
+from paastats._fit.model import FittedModel
 from paastats._shared import checks, memory
 from paastats._shared.messages import warn
 from paastats._shared.parallel import recorded_warnings
 from paastats._storage.budget import Budget, TooLargeError
 from paastats._storage.calls import UntrustedError
 from paastats._storage.document import read_document, read_members
+from paastats._storage.legacy.version_1.differences import refit_differences
 from paastats._storage.reading import read_models
-from paastats._storage.version_1.differences import refit_differences
 
 _DEFAULT_BYTES = 2e9
 

@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn, overload
 import pandas as pd
 
 from paastats._api.fit import Fit
-from paastats._choices import GroupedPlot, NumberOrValues
 from paastats._data.frames.tables import as_frame
-from paastats._fitting.update import Update, updated
+from paastats._fit.choices import GroupedPlot, NumberOrValues
+from paastats._fit.fitting.update import Update, updated
+from paastats._fit.model import FittedModel
+from paastats._fit.orders import predictions
+from paastats._fit.orders.by_panel import future_rows
+from paastats._fit.orders.distribution import ONE_LEVEL
+from paastats._fit.orders.explanation import explain
+from paastats._fit.results import group_tables
 from paastats._report.grouped import summarise_groups
 from paastats._report.plots import plot_groups
 from paastats._report.summary import Summary
-from paastats._results import group_tables, predictions
-from paastats._results.by_panel import future_rows
-from paastats._results.distribution import ONE_LEVEL
-from paastats._results.explanation import explain
-from paastats._results.model import FittedModel
 from paastats._shared import checks
 from paastats._shared.messages import did_you_mean, some_of
 from paastats._storage.document import write_document

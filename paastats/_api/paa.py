@@ -12,7 +12,7 @@ from paastats._api.fit import Fit
 from paastats._api.levels import FitsByLevel, read_levels, view_of
 from paastats._api.many import GroupedFit
 from paastats._averaging.weights import Risk
-from paastats._choices import (
+from paastats._fit.choices import (
     Backend,
     Bounds,
     Candidates,
@@ -29,8 +29,8 @@ from paastats._choices import (
     NumberOrColumn,
     Shrink,
 )
-from paastats._fitting.fit import fit
-from paastats._results.doubts import doubt_new_fit
+from paastats._fit.doubts import doubt_new_fit
+from paastats._fit.fitting.fit import fit
 
 
 @overload

@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
+from paastats._fit.model import FittedModel
+from paastats._fit.orders import predictions
+from paastats._fit.results.candidate import CandidateFit
 from paastats._report.policy import summarise_policy
 from paastats._report.summary import Summary
-from paastats._results import predictions
-from paastats._results.candidate import CandidateFit
-from paastats._results.model import FittedModel
 from paastats._shared import checks
 
 

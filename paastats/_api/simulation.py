@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from paastats._planning.simulated import Simulated
 from paastats._report.plots import plot_simulation
 from paastats._report.simulation import summarise_simulation
 from paastats._report.summary import Summary
-from paastats._results.simulation import Simulated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from paastats._choices import Number, NumberOrColumn
-from paastats._replenishment.terms import Stock
+from paastats._fit.choices import Number, NumberOrColumn
+from paastats._planning.terms import Stock
 
 
 def stock(

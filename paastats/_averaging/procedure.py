@@ -5,8 +5,8 @@ candidate i at x, once it is fitted to the rows D. Procedure 1 is the case witho
 
 `policy_average` takes the steps in their plainest form, and an order's confidence interval repeats
 it on resampled rows. `paa` takes the same steps for many series, horizons and levels at once
-(`_fitting/panel.py`). It shares the folds out among workers and uses a method's exact shortcut for
-step 2 where there is one, and its results equal these.
+(`_fit/fitting/panel.py`). It shares the folds out among workers and uses a method's exact shortcut
+for step 2 where there is one, and its results equal these.
 """
 
 from collections.abc import Callable, Iterable, Sequence

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from paastats._plan.setup import Setup
+from paastats._fit.preparing.setup import Setup
+from paastats._fit.results.scores import Scores, by_horizon
 from paastats._report.table import WEIGHTS, Figures, Table
-from paastats._results.scores import Scores, by_horizon
 from paastats._shared.messages import count
 
 _MOST_SHOWN = 8

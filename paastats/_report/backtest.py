@@ -1,13 +1,13 @@
 """The summary of a backtest."""
 
 from paastats._averaging.inference.paired import PairedTest
+from paastats._fit.results.backtest import Replay, compare_rivals, saving_by_group, saving_in_all
 from paastats._report.ahead import horizon_table
 from paastats._report.savings import saving_table, savings_by_group
 from paastats._report.stockouts import scored_notes
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
 from paastats._report.units import cost_note
-from paastats._results.backtest import Replay, compare_rivals, saving_by_group, saving_in_all
 
 
 def summarise_backtest(record: Replay, alpha: float) -> Summary:

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 
 from paastats._averaging.folds import LeaveOneOut
+from paastats._fit.model import FittedModel
+from paastats._fit.preparing.setup import Setup
+from paastats._fit.record import Record
+from paastats._fit.results import weighing
+from paastats._fit.results.scores import held_out_scores
 from paastats._methods.candidates import Candidate
-from paastats._plan.setup import Setup
 from paastats._report.ahead import horizon_table, period_facts
 from paastats._report.notes import notes_on
 from paastats._report.simple_rule import opening_tables
 from paastats._report.stockouts import stockout_facts
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
-from paastats._results import weighing
-from paastats._results.model import FittedModel
-from paastats._results.record import Record
-from paastats._results.scores import held_out_scores
 from paastats.theory import gain_bound
 
 

@@ -6,6 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from paastats._fit.model import FittedModel
+from paastats._fit.record import Record
+from paastats._fit.results import group_tables
+from paastats._fit.results.scores import held_out_scores
 from paastats._report.ahead import calendar_facts, horizon_table, period_facts
 from paastats._report.fit import cost_facts, could_shrink, verdict
 from paastats._report.simple_rule import opening_tables
@@ -13,10 +17,6 @@ from paastats._report.stockouts import stockout_facts, stockout_notes
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts, label_of
 from paastats._report.units import cost_note
-from paastats._results import group_tables
-from paastats._results.model import FittedModel
-from paastats._results.record import Record
-from paastats._results.scores import held_out_scores
 from paastats._shared.messages import count, some_of
 
 _ALL_SHOWN = 20  # groups that stand alone

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from paastats._plan.options import Options
+from paastats._fit.preparing.options import Options
+from paastats._fit.results.scores import Scores, performance
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table
 from paastats._report.units import cost_note
-from paastats._results.scores import Scores, performance
 
 
 def level_table(scores: Mapping[float, Scores]) -> pd.DataFrame:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from paastats._averaging.folds import Blocked, Forward
+from paastats._fit.orders.placing import held_out_met, packing_of
+from paastats._fit.record import Record
+from paastats._fit.results import weighing
 from paastats._report.ahead import calendar_facts
 from paastats._report.stockouts import stockout_notes
 from paastats._report.units import cost_note
-from paastats._results import weighing
-from paastats._results.placing import held_out_met, packing_of
-from paastats._results.record import Record
 from paastats._shared.messages import count, listed
 
 # Candidates are near-duplicates when closer than this share of the best one's mean absolute error.

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from paastats._fit.results.candidate import CandidateFit
 from paastats._report.summary import Summary
 from paastats._report.table import WEIGHTS, Figures, Table, facts
-from paastats._results.candidate import CandidateFit
 
 _GENERAL = Figures(".5g")
 _MOST_DIGITS = 9

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from paastats._fit.model import FittedModel
+from paastats._fit.results.backtest import compare_costs
+from paastats._fit.results.simple_rules import against_simple_rule
 from paastats._report.table import SHARES, Figures, Table
-from paastats._results.backtest import compare_costs
-from paastats._results.model import FittedModel
-from paastats._results.simple_rules import against_simple_rule
 
 
 def opening_tables(model: FittedModel, alpha: float) -> list[Table]:

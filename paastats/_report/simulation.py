@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from paastats._data.calendar import show_time
+from paastats._planning.simulated import Simulated, performance
 from paastats._report.savings import saving_table
 from paastats._report.summary import Summary
 from paastats._report.table import SHARES, Figures, Table, facts, label_of
-from paastats._results.simulation import Simulated, performance
 from paastats._shared.messages import count
 
 _WORST = 5

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from paastats._results.beyond_stock import BEYOND_THE_STOCK, beyond_the_stock, held_out_sold_out
-from paastats._results.record import Record
-from paastats._results.scores import Scores
+from paastats._fit.beyond_stock import BEYOND_THE_STOCK, beyond_the_stock, held_out_sold_out
+from paastats._fit.record import Record
+from paastats._fit.results.scores import Scores
 from paastats._shared.arrays import Matrix
 from paastats._shared.messages import some_of
 

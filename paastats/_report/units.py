@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from paastats._plan.options import Options
+from paastats._fit.preparing.options import Options
 
 
 def cost_unit(options: Options) -> str:

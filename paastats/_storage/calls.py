@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from paastats._fit.preparing.call import Call
+from paastats._fit.preparing.options import Options
 from paastats._formula import FormulaError, plain_names, require_safe
 from paastats._formula.dialect import CURRENT
 from paastats._methods.candidates import Candidate, all_formulas, candidate
 from paastats._methods.registry import BUILT_IN
-from paastats._plan.call import Call
-from paastats._plan.options import Options
 from paastats._storage.checks.annotations import check_types
 from paastats._storage.checks.layouts import expect
 from paastats._storage.checks.work import with_harmless_jobs
-from paastats._storage.version_1.dialect import VERSION_1
+from paastats._storage.legacy.version_1.dialect import VERSION_1
 
 Plain = dict[str, Any]
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from paastats._fit.preparing.call import Call
 from paastats._formula.design.batches import sample_rows
 from paastats._formula.design.encoded import Design
 from paastats._formula.design.encoder import Encoder
 from paastats._formula.dialect import CURRENT
-from paastats._plan.call import Call
 from paastats._shared.arrays import Matrix
 from paastats._storage.budget import Budget
+from paastats._storage.legacy.version_1.dialect import VERSION_1
 from paastats._storage.settings import Settings
-from paastats._storage.version_1.dialect import VERSION_1
 
 _BYTES_A_ROW = 64  # its period, series, demand, position and the like
 

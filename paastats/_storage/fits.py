@@ -8,12 +8,12 @@ numbers. `version_1` to `version_5` read the earlier formats.
 from collections import Counter
 
 from paastats._averaging.crossval.panel import Outcome
+from paastats._fit.model import Band, FittedModel, PanelFit
+from paastats._fit.preparing.call import Call
+from paastats._fit.preparing.setup import Origin, Setup
+from paastats._fit.record import Record
 from paastats._forecast.structure.pool import Totals
 from paastats._formula.design.encoder import Encoder
-from paastats._plan.call import Call
-from paastats._plan.setup import Origin, Setup
-from paastats._results.model import Band, FittedModel, PanelFit
-from paastats._results.record import Record
 from paastats._storage.budget import Budget
 from paastats._storage.calls import (
     Plain,

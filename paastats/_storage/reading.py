@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from paastats._results.model import FittedModel
-from paastats._results.record import Record
-from paastats._storage import version_2, version_3, version_4, version_5
+from paastats._fit.model import FittedModel
+from paastats._fit.record import Record
 from paastats._storage.budget import Budget
 from paastats._storage.calls import Plain
 from paastats._storage.checks.fits import check_model
 from paastats._storage.checks.layouts import expect
 from paastats._storage.checks.work import absurd_work
 from paastats._storage.fits import model_from_plain
-from paastats._storage.version_1.files import read_version_1
+from paastats._storage.legacy import version_2, version_3, version_4, version_5
+from paastats._storage.legacy.version_1.files import read_version_1
 
 # Each brings the tree of its version up to the next.
 _UPGRADES = {2: version_2.upgrade, 3: version_3.upgrade, 4: version_4.upgrade, 5: version_5.upgrade}

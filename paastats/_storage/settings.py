@@ -6,11 +6,10 @@ import typing
 from typing import Any, NamedTuple
 
 from paastats._averaging.learner.guard.settings import GuardSettings
+from paastats._fit.preparing.setup import Setup
 from paastats._forecast.censoring.filter import FilterSettings
 from paastats._forecast.settings import BaselineSettings
 from paastats._forecast.structure.settings import StructureSettings
-from paastats._plan.setup import Setup
-from paastats._storage import version_2
 from paastats._storage.checks.annotations import check_types
 from paastats._storage.checks.layouts import (
     Check,
@@ -21,6 +20,7 @@ from paastats._storage.checks.layouts import (
     share,
     within,
 )
+from paastats._storage.legacy import version_2
 
 _MOST_ITEMS = 20  # in a setting that is a tuple
 _LARGEST = 10**6

@@ -20,7 +20,7 @@ from paastats._shared.stored import MARKS, RECORDS
 from paastats._storage.budget import Budget
 from paastats._storage.checks.layouts import expect, time_zone
 from paastats._storage.checks.records import checked_record
-from paastats._storage.version_2 import RENAMED_FIELDS
+from paastats._storage.legacy.version_2 import RENAMED_FIELDS
 
 _ARRAY_KINDS = "biuf"
 _SPLITTERS = (

@@ -8,10 +8,10 @@ import pytest
 from joblib import parallel_backend
 
 import paastats as ps
-from paastats._fitting import batches
+from paastats._fit.fitting import batches
+from paastats._fit.preparing import large
 from paastats._forecast import forecaster
 from paastats._formula.design.encoded import DeferredDesigns
-from paastats._plan import large
 
 pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import paastats as ps
-from paastats._plan.options import Options
+from paastats._fit.preparing.options import Options
 
 ROOT = Path(ps.__file__).parents[1]
 OPTIONS = {one.name for one in fields(Options)} | {"by"}

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import paastats as ps
-from paastats._results import ordering
+from paastats._fit.orders import ordering
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -7,7 +7,7 @@ import pytest
 from examples import chain, counts, curve, daily
 
 import paastats as ps
-from paastats._library.members import RELEASED_NAMES
+from paastats._fit.library.members import RELEASED_NAMES
 
 pytestmark = pytest.mark.filterwarnings("error::paastats.PaaWarning")
 

@@ -260,9 +260,9 @@ def test_blocks_batches_and_covers_go_on_alike(arguments, monkeypatch):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("options", [{"horizon": [1, 3]}, {"cover": 2}], ids=str)
 def test_a_fit_in_batches_leaves_the_state_for_its_first_order(options, monkeypatch, rows_read):
-    monkeypatch.setattr("paastats._plan.large._MOST_ROWS_AT_ONCE", 0)
-    monkeypatch.setattr("paastats._plan.large._MOST_REPORTING_ROWS", 1500)
-    monkeypatch.setattr("paastats._plan.large._FEWEST_SAMPLED", 0)
+    monkeypatch.setattr("paastats._fit.preparing.large._MOST_ROWS_AT_ONCE", 0)
+    monkeypatch.setattr("paastats._fit.preparing.large._MOST_REPORTING_ROWS", 1500)
+    monkeypatch.setattr("paastats._fit.preparing.large._FEWEST_SAMPLED", 0)
     monkeypatch.setattr("paastats._formula.design.batches._BATCH_ROWS", 700)
     frame = troubled(2, "D", 400, 350).query("s in (0, 1, 2, 3, 4, 5, 8)")
     candidates = {

@@ -170,7 +170,7 @@ def structural():
 
 def all_levels():
     """The default library, with levels that were fitted together and matrices in batches."""
-    with mock.patch("paastats._plan.large._MOST_ROWS_AT_ONCE", 0):
+    with mock.patch("paastats._fit.preparing.large._MOST_ROWS_AT_ONCE", 0):
         levels = [0.1, 0.3, 0.5, 0.7, 0.8, 0.9]
         fits = ps.paa("sold ~ 1", long(YAZ[:28]), service_level=levels, time="date", by="item")
     return fits, long(YAZ[28:30])

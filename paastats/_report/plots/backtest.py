@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from paastats._fit.results.backtest import RIVALS, Replay
 from paastats._report.plots import style
 from paastats._report.units import at_horizons, cost_unit, one_order
-from paastats._results.backtest import RIVALS, Replay
 from paastats._shared.messages import count, did_you_mean, listed
 
 if TYPE_CHECKING:

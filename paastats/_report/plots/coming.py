@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from paastats._data.panel.timeline import rows_of
-from paastats._plan.setup import Setup
+from paastats._fit.model import FittedModel, PanelFit
+from paastats._fit.orders import ordering
+from paastats._fit.orders.new_rows import NewRows, future, needing_data, of_one_series
+from paastats._fit.preparing.setup import Setup
 from paastats._report.plots import style
-from paastats._results import ordering
-from paastats._results.model import FittedModel, PanelFit
-from paastats._results.new_rows import NewRows, future, needing_data, of_one_series
 from paastats._shared import checks
 from paastats._shared.row_warnings import one_warning_a_cause
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from paastats._data.calendar import show_time
 from paastats._data.frames.tables import as_frame
+from paastats._fit.model import FittedModel
+from paastats._fit.orders.explanation import explain
 from paastats._report.plots import style
 from paastats._report.table import Figures
-from paastats._results.explanation import explain
-from paastats._results.model import FittedModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from paastats._data.frames.tables import as_frame
+from paastats._fit.model import FittedModel
+from paastats._fit.orders.by_panel import rows_by_group
+from paastats._fit.orders.distribution import demand_in, require_a_distribution
+from paastats._fit.orders.new_rows import NewRows, future, needing_data, with_keys
 from paastats._report.plots import style
 from paastats._report.plots.coming import with_recent_demand
-from paastats._results.by_panel import rows_by_group
-from paastats._results.distribution import demand_in, require_a_distribution
-from paastats._results.model import FittedModel
-from paastats._results.new_rows import NewRows, future, needing_data, with_keys
 from paastats._shared.messages import did_you_mean, some_of
 
 if TYPE_CHECKING:

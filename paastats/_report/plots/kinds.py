@@ -4,6 +4,11 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from paastats._fit.model import FittedModel
+from paastats._fit.orders.new_rows import training_rows
+from paastats._fit.results import group_tables
+from paastats._fit.results.backtest import Replay
+from paastats._fit.results.scores import scores_on
 from paastats._report.plots import style
 from paastats._report.plots.backtest import plot_backtest
 from paastats._report.plots.coming import plot_future
@@ -17,11 +22,6 @@ from paastats._report.plots.weights import (
     plot_group_weights,
     plot_weights,
 )
-from paastats._results import group_tables
-from paastats._results.backtest import Replay
-from paastats._results.model import FittedModel
-from paastats._results.new_rows import training_rows
-from paastats._results.scores import scores_on
 from paastats._shared.messages import did_you_mean, meant_option
 
 if TYPE_CHECKING:

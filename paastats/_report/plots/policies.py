@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from paastats._data.calendar.wording import WEEKDAYS
+from paastats._fit.orders import ordering
+from paastats._fit.record import Record
 from paastats._report.plots import style
-from paastats._results import ordering
-from paastats._results.record import Record
 from paastats._shared.arrays import Matrix
 from paastats._shared.messages import did_you_mean, warn
 from paastats._shared.parallel import recorded_warnings

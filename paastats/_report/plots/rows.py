@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from paastats._fit.orders import ordering
+from paastats._fit.orders.new_rows import of_one_series
+from paastats._fit.orders.placing import held_out_as_placed
+from paastats._fit.record import Record
+from paastats._fit.results.scores import Scores
 from paastats._formula.design.encoded import Encoded
 from paastats._report.plots import style
 from paastats._report.units import at_horizons, cost_label, one_order
-from paastats._results import ordering
-from paastats._results.new_rows import of_one_series
-from paastats._results.placing import held_out_as_placed
-from paastats._results.record import Record
-from paastats._results.scores import Scores
 from paastats._shared import checks
 from paastats._shared.messages import count
 from paastats._shared.row_warnings import one_warning_a_cause

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from paastats._plan.options import Options
+from paastats._fit.preparing.options import Options
+from paastats._fit.results.scores import Scores
 from paastats._report.grouped import concerns
 from paastats._report.plots import style
 from paastats._report.table import label_of
 from paastats._report.units import at_horizons, one_order
-from paastats._results.scores import Scores
 from paastats._shared.messages import count, did_you_mean
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from paastats._planning.simulated import Simulated
 from paastats._report.plots import style
-from paastats._results.simulation import Simulated
 from paastats._shared.messages import some_of
 
 if TYPE_CHECKING:

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from paastats._averaging.weights import Risk
+from paastats._fit.model import FittedModel
+from paastats._fit.record import Record
+from paastats._fit.results import group_tables, weighing
 from paastats._report.plots import style
 from paastats._report.units import at_horizons, cost_label
-from paastats._results import group_tables, weighing
-from paastats._results.model import FittedModel
-from paastats._results.record import Record
 from paastats._shared.messages import count
 
 if TYPE_CHECKING:

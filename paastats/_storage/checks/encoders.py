@@ -3,8 +3,8 @@
 import math
 from typing import Any, Literal
 
-from paastats._choices import Engine, Gaps
 from paastats._data.calendar import Calendar
+from paastats._fit.choices import Engine, Gaps
 from paastats._formula.functions.arguments import MOST_COLUMNS
 from paastats._formula.functions.splines import MOST_DF
 from paastats._shared.arrays import Indices, Matrix, Vector

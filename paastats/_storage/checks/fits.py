@@ -8,11 +8,11 @@ import numpy as np
 from paastats._averaging.crossval.panel import Outcome
 from paastats._averaging.weights import Solution, check_options
 from paastats._data.panel.timeline import ALL_SERIES
+from paastats._fit.model import FittedModel, PanelFit
+from paastats._fit.preparing.setup import Origin
+from paastats._fit.record import Record
 from paastats._methods.candidates import all_formulas, option_formulas
 from paastats._methods.protocol import Rule
-from paastats._plan.setup import Origin
-from paastats._results.model import FittedModel, PanelFit
-from paastats._results.record import Record
 from paastats._shared.arrays import Vector
 from paastats._shared.stored import MARKS
 from paastats._storage.checks.annotations import check_types, has_type

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from paastats._averaging.folds import LeaveOneOut, Splitter, read_cv
+from paastats._fit.record import Record
 from paastats._methods.candidates import Candidate, new_policy
-from paastats._results.record import Record
 from paastats._shared.arrays import distinct
 from paastats._storage.budget import Budget
 from paastats._storage.checks.layouts import expect

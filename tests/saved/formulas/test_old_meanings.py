@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import paastats as ps
-from paastats._storage.version_1.differences import refit_differences
+from paastats._storage.legacy.version_1.differences import refit_differences
 
 FOLDER = Path(__file__).parent
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())

@@ -18,7 +18,7 @@ from long_mode import LONG
 from saved_files import Opened
 
 import paastats as ps
-from paastats._storage import version_2
+from paastats._storage.legacy import version_2
 from paastats._storage.settings import Settings, settings_from_plain, settings_to_plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")

@@ -1,0 +1,95 @@
+"""Fits one panel by the steps of `_averaging/procedure.py`, for each band and service level."""
+
+from dataclasses import replace
+
+from paastats._averaging.crossval.panel import Outcome, cross_validate
+from paastats._averaging.folds import LeaveOneOut
+from paastats._averaging.learner.grid import fits_levels_together
+from paastats._fit.beyond_stock import BEYOND_THE_STOCK, beyond_the_stock
+from paastats._fit.fitting.batches import cross_validate_in_batches
+from paastats._fit.fitting.weights import weigh_levels
+from paastats._fit.model import Band, PanelFit
+from paastats._fit.preparing.call import Call
+from paastats._fit.preparing.prepare import Dataset, check_weights, prepare
+from paastats._fit.preparing.samples import Samples
+from paastats._fit.preparing.setup import Setup
+from paastats._shared.messages import warn
+from paastats._shared.row_warnings import warn_by_group
+
+
+def fit_panel(call: Call, data: Dataset) -> PanelFit:
+    return fit_setups(prepare(call, data))
+
+
+def fit_setups(setups: list[Setup]) -> PanelFit:
+    """There is a setup for each band of horizons."""
+    panel = PanelFit(tuple(map(_fit_band, setups)))
+    by_level = zip(*(band.levels for band in panel.bands), strict=True)
+    failures = {
+        (name, outcome.failure): None
+        for records in by_level
+        for record in records
+        for name, outcome in record.outcomes.items()
+        if outcome.failure
+    }
+    for name, reason in failures:
+        warn(f"candidate {name!r} failed and was left out: {reason}")
+    # The highest level is the first to go beyond the stock.
+    keys = beyond_the_stock(panel.bands[0].highest)
+    if keys and len(panel.keys) == 1:
+        warn(BEYOND_THE_STOCK)
+    elif keys:
+        warn_by_group({key: [BEYOND_THE_STOCK] for key in keys})
+    return panel
+
+
+def _fit_band(setup: Setup) -> Band:
+    grid = setup.call.levels
+    together = [name for name, spec in setup.specs.items() if grid and fits_levels_together(spec)]
+    apart = [name for name in setup.specs if name not in together]
+    # An outcome has a candidate's held-out orders, and its final fit to all rows.
+    shared = _cross_validated(setup, together, grid)
+    setups, outcomes = [setup.at_level(level) for level in grid] or [setup], []
+    for place, at_level in enumerate(setups):
+        found = {name: _at_level(outcome, place) for name, outcome in shared.items()}
+        outcomes.append(_checked(at_level, found | _cross_validated(at_level, apart)))
+    return Band(tuple(weigh_levels(setups, outcomes)))
+
+
+def _cross_validated(
+    setup: Setup, names: list[str], grid: tuple[float, ...] = ()
+) -> dict[str, Outcome]:
+    if not names:
+        return {}
+    # A pooled candidate's rules go to every batch, so there must not be one for every date.
+    has_folds = not isinstance(setup.validation.scheme, LeaveOneOut)
+    is_pooled = any(setup.specs[name].pool for name in names)
+    if setup.encoder.options.in_batches and (has_folds or not is_pooled):
+        return cross_validate_in_batches(setup, names, grid)
+    options, models = setup.options, Samples(setup).models_of(names, grid)
+    series = setup.training.series
+    return cross_validate(models, series, setup.validation, options.n_jobs, options.progress)
+
+
+def _at_level(outcome: Outcome, place: int) -> Outcome:
+    """From the outcome of a `GridLearner`, that of the level at this place in its grid."""
+    if outcome.orders is None:
+        return outcome
+    rules = {series: dict([list(own.items())[place]]) for series, own in outcome.rules.items()}
+    orders = outcome.orders if outcome.orders.ndim == 1 else outcome.orders[:, place]
+    return replace(outcome, orders=orders, rules=rules)
+
+
+def _checked(setup: Setup, found: dict[str, Outcome]) -> dict[str, Outcome]:
+    """In the candidates' order, if enough of them are left for the weights."""
+    outcomes = {name: found[name] for name in setup.specs}
+    failed = {name: outcome.failure for name, outcome in outcomes.items() if outcome.failure}
+    reasons = "".join(f"\n  {name!r}: {reason}" for name, reason in failed.items())
+    if len(failed) == len(outcomes):
+        raise ValueError(f"every candidate failed:{reasons}")
+    if failed:
+        try:
+            check_weights(setup, [name for name in outcomes if name not in failed])
+        except ValueError as error:
+            raise ValueError(f"{error}\nThat is after these candidates failed:{reasons}") from None
+    return outcomes

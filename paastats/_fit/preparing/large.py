@@ -1,0 +1,30 @@
+"""When a panel is so large that it is worked through in batches, and in part by samples."""
+
+from collections.abc import Mapping
+
+from paastats._fit.preparing.options import Options
+from paastats._methods.candidates import Candidate, new_policy
+
+_MOST_ROWS_AT_ONCE = 400_000
+_MOST_REPORTING_ROWS = 2_500_000
+_FEWEST_SAMPLED = 1000  # series
+
+
+def suits_batches(specs: Mapping[str, Candidate], options: Options, rows: int, series: int) -> bool:
+    """Whether the fit should be made, and can order, without the matrices of all training rows.
+
+    The formulas must allow it too, which `can_defer` decides once they are parsed.
+    """
+    if rows <= _MOST_ROWS_AT_ONCE or series < 2:
+        return False
+    if options.weights_by or options.costs.columns or (options.censored and options.cover > 1):
+        return False
+    return not any(
+        new_policy(spec)._has_state() or (spec.pool and spec._class._sequential)
+        for spec in specs.values()
+    )
+
+
+def reporting_share(rows: int, series: int) -> float:
+    """The share of the series that the others learn from, through ``history()``."""
+    return min(_MOST_REPORTING_ROWS / rows, 1.0) if rows and series > _FEWEST_SAMPLED else 1.0

@@ -1,5 +1,0 @@
-"""Chooses candidates for a call with one formula. docs/internals/default-library.md says why."""
-
-from paastats._library.rule import Library, choose
-
-__all__ = ["Library", "choose"]
