@@ -28,7 +28,7 @@ from paastats._averaging.inference import held_out
 from paastats._fit.preparing.options import Options
 from paastats._methods.registry import BUILT_IN, lookup
 
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parent / "storage"
 SECONDS, BYTES, MAX_BYTES = 20, 3 * 2**30, 10**8
 # Too slow to refit for every edit, and the other files hold the same parts.
 NOT_REFITTED = ("version-1-methods", "default-library")

@@ -5,7 +5,7 @@ ordinary ones. The state of a stage is a table of each series' last few rows, wi
 as it stood there. The next pass puts these old rows before its new ones and runs the same code.
 The sums go on from the old rows' values, so they come out as from the whole past, to the last bit.
 
-Code that takes part keeps three rules, which tests/library/test_memory.py holds it to:
+Code that takes part keeps three rules, which tests/forecast/test_memory.py holds it to:
 
 1. Each running sum has a name, and is made in every pass, whether or not the rows need it yet.
 2. In an old row, only the running sums are right, and what follows from them in that same row.

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from methods.solvers.problems import cost, primal
 from numpy.testing import assert_allclose
-from solvers.problems import cost, primal
 
 from paastats._methods.solvers.combination import best_combinations
 

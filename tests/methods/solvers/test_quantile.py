@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from methods.solvers.problems import cost, demand, design, primal, problem
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
-from solvers.problems import cost, demand, design, primal, problem
 
 from paastats._methods.solvers.quantile import fit_quantile, held_out_quantile
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from methods.cases import awkward, policy, problem, refit
 from numpy.testing import assert_allclose
-from policies.cases import awkward, policy, problem, refit
 from scipy import stats
 
 from paastats._methods.distributions.families import FAMILIES

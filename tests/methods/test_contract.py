@@ -6,8 +6,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from methods.cases import KINDS, awkward, policy, problem
 from numpy.testing import assert_allclose, assert_array_equal
-from policies.cases import KINDS, awkward, policy, problem
 
 import paastats as ps
 from paastats._methods import registry

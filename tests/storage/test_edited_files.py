@@ -19,7 +19,7 @@ from paastats._storage.checks.fits import OUTCOME_TYPES
 from paastats._storage.encoders import encoder_to_plain
 
 TESTS = Path(__file__).parents[1]
-FILES = TESTS / "saved" / "version-2"
+FILES = TESTS / "storage" / "version-2"
 MB = 10**6
 
 

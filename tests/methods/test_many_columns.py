@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from policies.cases import policy, problem
+from methods.cases import policy, problem
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 TAGS = ["quantile_ridge", "nn_ensemble", "hist_boosting"]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from saved.stock.make import figures_of
+from storage.stock.make import figures_of
 
 import paastats as ps
 

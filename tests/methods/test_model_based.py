@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from methods.cases import awkward, policy, problem
 from numpy.testing import assert_allclose
-from policies.cases import awkward, policy, problem
 from scipy import optimize, stats
 
 Z = stats.norm.ppf(0.75)

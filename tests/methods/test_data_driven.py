@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from methods.cases import awkward, policy, problem
 from numpy.testing import assert_allclose
-from policies.cases import awkward, policy, problem
 from scipy import stats
 from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.linear_model import LinearRegression, QuantileRegressor

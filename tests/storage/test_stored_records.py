@@ -12,7 +12,7 @@ import paastats as ps
 from paastats._storage.checks.annotations import field_types
 from paastats._storage.checks.records import LAYOUTS
 
-METHODS = Path(__file__).parents[1] / "saved" / "version-1-methods.paa"
+METHODS = Path(__file__).parent / "version-1-methods.paa"
 SOURCES = [path.read_text(encoding="utf-8") for path in Path(ps.__file__).parent.rglob("*.py")]
 MARKS = sorted(re.findall(r'^@stored\("(\w+)"\)', "\n".join(SOURCES), re.MULTILINE))
 

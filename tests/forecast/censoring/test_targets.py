@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
 
 @pytest.fixture(scope="module")
 def benchmark():
-    return runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "censored.py"))
+    return runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "censored.py"))
 
 
 def test_cut_off_demand_costs_little_more_than_known_demand(benchmark, yaz):

@@ -7,8 +7,8 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
+from methods.cases import policy, problem
 from numpy.testing import assert_allclose, assert_array_equal
-from policies.cases import policy, problem
 from scipy import signal, stats
 
 Z = stats.norm.ppf(0.75)

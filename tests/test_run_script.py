@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-SCRIPT = Path(__file__).parents[2] / "run.py"
+SCRIPT = Path(__file__).parents[1] / "run.py"
 
 
 @pytest.fixture

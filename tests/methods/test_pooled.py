@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from methods.cases import awkward, policy, problem, refit
 from numpy.testing import assert_allclose, assert_array_equal
-from policies.cases import awkward, policy, problem, refit
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV

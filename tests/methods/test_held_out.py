@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from methods.cases import KINDS, awkward, policy, problem, refit
 from numpy.testing import assert_allclose
-from policies.cases import KINDS, awkward, policy, problem, refit
 
 from paastats._methods.distributions.families import FAMILIES
 from paastats._methods.parts.kernels import KERNELS

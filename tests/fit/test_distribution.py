@@ -147,7 +147,7 @@ def test_rows_without_time_are_independent_and_a_bad_one_is_nan(yaz):
 
 
 def test_levels_from_an_earlier_release_make_one():
-    fits = ps.load(Path(__file__).parents[1] / "saved/version-5/levels.paa")
+    fits = ps.load(Path(__file__).parents[1] / "storage/version-5/levels.paa")
     with pytest.warns(ps.PaaWarning, match="only the service levels from 0.5 to 0.9"):
         demand = fits.distribution(fits.future(2))
     assert demand.ppf(0.9).iloc[0] == np.rint(fits.predict(fits.future(2))[0.9].iloc[0])

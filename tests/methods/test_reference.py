@@ -10,8 +10,8 @@ import scipy.stats
 import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from methods.cases import KINDS, awkward, policy, problem
 from numpy.testing import assert_allclose
-from policies.cases import KINDS, awkward, policy, problem
 from statsmodels.stats.weightstats import DescrStatsW
 
 from paastats._methods.distributions.families import FAMILIES

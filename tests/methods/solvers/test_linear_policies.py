@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from methods.solvers.problems import cost, primal, problem, ridge_imbalance
 from numpy.testing import assert_allclose
-from solvers.problems import cost, primal, problem, ridge_imbalance
 
 from paastats._methods.built_in.erm import Erm
 from paastats._methods.built_in.quantreg import QuantReg
