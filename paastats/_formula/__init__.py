@@ -10,7 +10,7 @@ The way of ``y ~ weekday + log(rolling(y, 7))``:
 3. ``functions`` has what that code calls: ``log`` in `vocabulary`, and ``rolling`` in `lookback`,
    which ends each row's window at that row's horizon. ``history()`` is left to `_forecast`.
 
-`_formula/design` then has one of the `engines` make a matrix of those values.
+``design`` then has one of the `engines` make a matrix of those values.
 """
 
 from paastats._formula.errors import FormulaError

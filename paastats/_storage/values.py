@@ -5,7 +5,6 @@ import datetime
 import decimal
 import inspect
 import math
-import pickle
 import re
 from collections.abc import Mapping
 from functools import lru_cache
@@ -20,6 +19,7 @@ from paastats._shared.stored import MARKS, RECORDS
 from paastats._storage.budget import Budget
 from paastats._storage.checks.layouts import expect, time_zone
 from paastats._storage.checks.records import checked_record
+from paastats._storage.legacy.modules import unpickle
 from paastats._storage.legacy.version_2 import RENAMED_FIELDS
 
 _ARRAY_KINDS = "biuf"
@@ -130,7 +130,7 @@ class Reader:
         self._arrays = arrays
         self._budget = budget
         self._trusted = trusted
-        self._objects = [] if pickles is None else pickle.loads(pickles)
+        self._objects = [] if pickles is None else unpickle(pickles)
 
     def __call__(self, node: Any) -> Any:
         if isinstance(node, list):

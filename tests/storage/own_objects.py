@@ -17,6 +17,8 @@ class Hoarder(ps.Policy):
 
     def fit(self, rows, demand, task):
         self.rows, self.task, self.demand = rows, task, demand
+        self.names = [getattr(ps, name) for name in ps.__all__]
+        self.options = ps.forward(2), ps.cvar(0.9), ps.candidate("y ~ x", "quantreg")
         return self
 
     def order(self, rows):
@@ -39,6 +41,7 @@ if "statsmodels" in ps.methods().index:  # the first release lacks it
     for model, options in own.items():
         spec = ps.candidate("steak ~ wind", "statsmodels", model=model, **options)
         candidates[model.__name__] = spec
-fit = ps.paa(candidates, yaz[:50], cu=3, co=1, time="date", cv=2)
+ahead = {"horizon": 2} if "statsmodels" in ps.methods().index else {}  # rows then hold a calendar
+fit = ps.paa(candidates, yaz[:50], cu=3, co=1, time="date", cv=2, **ahead)
 fit.save(sys.argv[1])
 np.save(sys.argv[2], fit.predict_candidates(yaz[50:54]))
