@@ -3,6 +3,7 @@
 import ast
 import doctest
 import inspect
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -10,35 +11,11 @@ import pytest
 import paastats as ps
 
 PACKAGE = Path(ps.__file__).parent
-FLOW = [
-    "_censoring",
-    "_frames",
-    "_panel",
-    "_baseline",
-    "_formula",
-    "_design",
-    "_solvers",
-    "_policies",
-    "_candidates",
-    "_model",
-    "_crossval",
-    "_weights",
-    "_distribution",
-    "_stock",
-    "_inference",
-    "_library",
-    "_plan",
-    "_results",
-    "_report",
-    "_storage",
-    "_fitting",
-    "_replenishment",
-    "_api",
+WINGS = [
+    *("_shared", "_data", "_forecast", "_formula", "_methods", "_averaging", "_stock"),
+    *("_fit", "_planning", "_report", "_storage", "_api"),
 ]
-ARRAYS_ONLY = {
-    *("_censoring", "_solvers", "_policies", "_model"),
-    *("_crossval", "_weights", "_distribution", "_stock", "_inference"),
-}
+ARRAYS_ONLY = ["_forecast/censoring", "_methods", "_averaging", "_stock"]
 
 
 def public():
@@ -55,26 +32,47 @@ def public():
 
 
 def imports(path):
+    """Dotted names, also from inside functions and for the type checker."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+            yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", FLOW)
-def test_imports_point_back_along_the_flow(layer):
-    paths = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
-    used = {parts[parts[0] == "paastats"] for path in paths for parts in imports(path)}
-    banned = set(FLOW[FLOW.index(layer) + 1 :])
-    if layer in ARRAYS_ONLY:
-        banned |= {"pandas", "patsy", "formulaic", "_formula", "_frames", "_design"}
+def imported_from(folder, banned):
+    paths = list((PACKAGE / folder).rglob("*.py"))
     assert paths
-    assert used & banned == set()
+    used = {name.removeprefix("paastats.") for path in paths for name in imports(path)}
+    return [name for name in used if f"{name}.".startswith(tuple(f"{one}." for one in banned))]
 
 
-def test_every_package_has_a_place_in_the_flow():
-    assert {path.parent.name for path in PACKAGE.glob("_*/__init__.py")} <= set(FLOW)
+@pytest.mark.parametrize("wing", WINGS)
+def test_a_wing_imports_only_from_those_before_it(wing):
+    assert imported_from(wing, WINGS[WINGS.index(wing) + 1 :]) == []
+
+
+@pytest.mark.parametrize("folder", ARRAYS_ONLY)
+def test_methods_and_weights_see_only_arrays(folder):
+    banned = ["pandas", "patsy", "formulaic", "_formula", "_data.frames", "_data.calendar"]
+    assert imported_from(folder, banned) == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    paths = {module.removesuffix(".__init__"): path for module, path in paths.items()}
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports(path)}
+        for module, path in paths.items()
+    }
+    assert set(TopologicalSorter(graph).static_order()) >= set(paths)  # or it raises CycleError
+
+
+def test_all_private_code_is_in_a_wing():
+    assert {path.name for path in PACKAGE.glob("_[a-z]*")} == set(WINGS)
 
 
 def test_public_names_are_documented():

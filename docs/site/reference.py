@@ -21,7 +21,7 @@ import paastats
 # A class from one of these is a result, with members to look up. Other classes that public
 # functions return, such as that of `cvar(...)`, are only there to be passed back to `paa`.
 RESULT_MODULES = tuple(
-    f"paastats._{name}" for name in ("api", "results", "report", "candidates", "library")
+    f"paastats._{name}" for name in ("api", "report", "methods.candidates", "fit.library")
 )
 # Attributes go in a list, so that one which is also a property does not get two entries.
 NAPOLEON = Config(napoleon_use_ivar=True, napoleon_use_rtype=False, napoleon_use_param=True)

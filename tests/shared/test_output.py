@@ -30,7 +30,7 @@ def test_no_message_in_the_source_needs_another_encoding():
             if not isinstance(text, str) or "plots" in path.parts:
                 continue
             # These layers also hold the characters that they look for in the input.
-            pattern = path.parts[0] in ("_frames", "_formula") and not re.search(r"\w\w \w", text)
+            pattern = path.parts[0] in ("_data", "_formula") and not re.search(r"\w\w \w", text)
             if outside_cp1252(text) and not pattern:
                 found.append(f"{path}:{node.lineno}")
     assert found == []

@@ -125,4 +125,4 @@ def test_only_one_module_changes_the_warning_filters():
     sources = Path(ps.__file__).parent.rglob("*.py")
     changes = re.compile(r"\b(catch_warnings|simplefilter|filterwarnings)\(")
     found = [path.name for path in sources if changes.search(path.read_text(encoding="utf-8"))]
-    assert found == ["_parallel.py"], "use recorded_warnings, which is safe in threads"
+    assert found == ["parallel.py"], "use recorded_warnings, which is safe in threads"

@@ -9,6 +9,7 @@ import pytest
 from saved_files import Opened
 
 import paastats as ps
+from paastats._shared.arrays import Vector
 from paastats._storage.checks.annotations import field_types
 from paastats._storage.checks.records import LAYOUTS
 
@@ -18,7 +19,7 @@ MARKS = sorted(re.findall(r'^@stored\("(\w+)"\)', "\n".join(SOURCES), re.MULTILI
 
 
 def holds_arrays(hint):
-    return hint == ps._arrays.Vector or any(map(holds_arrays, typing.get_args(hint)))
+    return hint == Vector or any(map(holds_arrays, typing.get_args(hint)))
 
 
 def test_every_record_has_a_layout():

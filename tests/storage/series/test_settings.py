@@ -123,7 +123,9 @@ def test_a_file_states_every_setting_and_takes_none_from_the_defaults(monkeypatc
         change_default(monkeypatch, part, name, up=name != "far_days")  # within its limit
     other = Settings(*(record() for record in RECORDS.values()))
     plain = settings_to_plain(other)
-    assert settings_to_plain(settings_from_plain({}, trusted=False)) == version_2.SETTINGS
+    pinned = settings_from_plain({}, trusted=False)
+    for part, name in SETTINGS:
+        assert getattr(getattr(pinned, part), name) == version_2.SETTINGS[part][name]
     monkeypatch.undo()
     assert settings_from_plain(plain, trusted=False) == other
 
