@@ -2,7 +2,7 @@
 
 Everything that was decided is saved: the fitted rules and weights, the calendar, levels and knots,
 and the settings. The design matrices are computed again from those, and checked against a few saved
-numbers. `version_1` to `version_5` read the earlier formats.
+numbers. `legacy` reads the earlier formats.
 """
 
 from collections import Counter

@@ -10,11 +10,8 @@ from paastats._storage.checks.fits import check_model
 from paastats._storage.checks.layouts import expect
 from paastats._storage.checks.work import absurd_work
 from paastats._storage.fits import model_from_plain
-from paastats._storage.legacy import version_2, version_3, version_4, version_5
+from paastats._storage.legacy.upgrades import upgrade
 from paastats._storage.legacy.version_1.files import read_version_1
-
-# Each brings the tree of its version up to the next.
-_UPGRADES = {2: version_2.upgrade, 3: version_3.upgrade, 4: version_4.upgrade, 5: version_5.upgrade}
 
 
 def read_models(
@@ -23,9 +20,7 @@ def read_models(
     """The file's model, or one for each service level if those were fitted apart."""
     if document["version"] == 1:
         return _checked(read_version_1(document, trusted, budget), trusted, budget)
-    for version, upgrade in _UPGRADES.items():
-        if version >= document["version"]:
-            upgrade(document)
+    upgrade(document)
 
     def read(tree: Plain) -> FittedModel:
         return _checked(model_from_plain(tree, trusted, budget), trusted, budget)

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from paastats._formula.design.factors import factor_numbers
-
 SETTINGS: dict[str, dict[str, Any]] = {
     "baseline": {
         "zero_half_life": 60,
@@ -160,38 +158,3 @@ RENAMED_FIELDS = {
     ("ensemble_rule", "compression"): "scaler",
 }
 """By a record's mark and a field's name in that version: the field's name now."""
-
-_BASE_COLUMNS = ("forecast", "volatility 30", "median", "zeros", "missed")
-
-
-def upgrade(tree: dict[str, Any]) -> None:
-    """Make the tree of a fit, of groups or of several service levels one of version 3."""
-    for fitted in fits_in(tree):
-        fitted["settings"] = [{}]
-    for panel in panels_in(tree):
-        panel["settings"] = 0
-        for fit in panel["fits"]:
-            fit.setdefault("drawn", None)
-            fit["encoder"].setdefault("censored", None)
-            for design in fit["encoder"]["designs"].values():
-                _complete_design(design)
-
-
-def panels_in(tree: dict[str, Any]) -> list[dict[str, Any]]:
-    each = [
-        fitted["panels"] if "panels" in fitted else [fitted["panel"]] for fitted in fits_in(tree)
-    ]
-    return [panel for panels in each for panel in panels]
-
-
-def fits_in(tree: dict[str, Any]) -> list[dict[str, Any]]:
-    return list(tree["levels"].values()) if "levels" in tree else [tree]
-
-
-def _complete_design(design: dict[str, Any]) -> None:
-    """Add where a guard's inputs lie, which that release read from the columns' names."""
-    names = design["names"]
-    own = [(at, name) for at, name in enumerate(names) if name.startswith("history(")]
-    found = [[at for at, name in own if name.endswith(f")[{label}]")] for label in _BASE_COLUMNS]
-    design["base_columns"] = tuple(places[0] for places in found) if all(found) else None
-    design["factor"] = factor_numbers(names)
