@@ -1,36 +1,30 @@
 """The result of `paa` for one series."""
 
-import os
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NoReturn, overload
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from paastats._api.one_level import OneLevel
 from paastats._api.policy import FittedPolicy
 from paastats._averaging.weights import Risk
 from paastats._data.frames.tables import as_frame
-from paastats._fit.choices import FitPlot, NumberOrValues
+from paastats._fit.choices import FitPlot
 from paastats._fit.fitting.replay import replay
-from paastats._fit.fitting.update import Update, updated
 from paastats._fit.model import FittedModel
 from paastats._fit.orders import predictions
-from paastats._fit.orders.by_panel import future_rows
-from paastats._fit.orders.distribution import ONE_LEVEL
-from paastats._fit.orders.explanation import explain
 from paastats._fit.results import savings, weighing
 from paastats._fit.results.scores import performance, scores_on
 from paastats._report.fit import summarise_fit
 from paastats._report.plots import plot_fit
 from paastats._report.summary import Summary
 from paastats._shared import checks
-from paastats._storage.document import write_document
-from paastats._storage.fits import model_to_plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Fit:
+class Fit(OneLevel):
     """An averaged policy, as `paa` and `average` return it.
 
     Attributes
@@ -63,10 +57,8 @@ class Fit:
     """
 
     def __init__(self, model: FittedModel) -> None:
-        self._model, self._record = model, model.record
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Fit, (self._model,)
+        super().__init__(model)
+        self._record = model.record
 
     @property
     def weights(self) -> pd.Series:
@@ -135,116 +127,6 @@ class Fit:
         """Demand less `fittedvalues`. A share of about one minus the service level is positive."""
         return (self._in_sample["demand"] - self._in_sample["order"]).rename("resid")
 
-    @overload
-    def predict(
-        self,
-        newdata: Any = None,
-        interval: None = None,
-        *,
-        alpha: float = 0.05,
-        resamples: int = 100,
-        on_hand: NumberOrValues | None = None,
-    ) -> pd.Series: ...
-    @overload
-    def predict(
-        self,
-        newdata: Any,
-        interval: Literal["confidence"],
-        *,
-        alpha: float = 0.05,
-        resamples: int = 100,
-        on_hand: NumberOrValues | None = None,
-    ) -> pd.DataFrame: ...
-    @overload
-    def predict(
-        self,
-        *,
-        interval: Literal["confidence"],
-        alpha: float = 0.05,
-        resamples: int = 100,
-        on_hand: NumberOrValues | None = None,
-    ) -> pd.DataFrame: ...
-    def predict(
-        self,
-        newdata: Any = None,
-        interval: Literal["confidence"] | None = None,
-        *,
-        alpha: float = 0.05,
-        resamples: int = 100,
-        on_hand: NumberOrValues | None = None,
-    ) -> pd.Series | pd.DataFrame:
-        """Order for new rows.
-
-        Parameters
-        ----------
-        newdata : DataFrame, optional
-            The covariates. Where formulas look back, earlier demand in it extends the training
-            history. Leave it out to order for the next period, if no formula needs covariates.
-        interval : {None, "confidence"}
-            Whether to give the uncertainty of the order itself.
-        alpha : float
-            One minus the interval's confidence level.
-        resamples : int
-            How often the whole procedure is repeated for the interval.
-        on_hand : float, str or array, optional
-            The stock on hand and on order, or the column that holds it. The order is then what is
-            missing from the target, before any packs and cap.
-
-        Returns
-        -------
-        Series or DataFrame
-            The orders on the index of `newdata`, with NaN for a row that lacks a value. With an
-            interval, the columns ``order``, ``lower`` and ``upper``.
-
-        Notes
-        -----
-        The interval says how much the order would change with another training sample. It is not
-        a range for demand.
-        """
-        confidence = predictions.Confidence.read(interval, alpha, resamples)
-        table = predictions.predict(self._model, newdata, on_hand, confidence)
-        return table if interval else table["order"]
-
-    def explain(
-        self, newdata: Any = None, *, on_hand: NumberOrValues | None = None
-    ) -> pd.DataFrame:
-        """Split each order into a base and the part that each term adds.
-
-        Parameters
-        ----------
-        newdata, on_hand : optional
-            As in `predict`.
-
-        Returns
-        -------
-        DataFrame
-            Its columns add up to the order. ``base`` is the order with every term at its usual
-            value. Each term that you wrote has a column. ``stock``, ``cap`` and ``pack`` have
-            what `on_hand` and those options changed, where they are in use.
-
-        Notes
-        -----
-        Usually a number is at its series' median in the training data, a flag is off, and there
-        is no holiday. A factor is at the level that most rows have, or else at its average effect.
-        The parts describe the fitted policy. They are causal only as far as the data makes them so.
-        """
-        return explain(self._model, newdata, on_hand).droplevel(0, axis=1)
-
-    def predict_candidates(self, newdata: Any = None) -> pd.DataFrame:
-        """Each candidate's own orders, before any packs or cap.
-
-        Parameters
-        ----------
-        newdata : DataFrame, optional
-            As in `predict`.
-
-        Returns
-        -------
-        DataFrame
-            One column a candidate.
-        """
-        return predictions.predict_candidates(self._model, newdata)
-
     def weights_at(self, newdata: Any) -> pd.DataFrame:
         """The weights in each new row. They differ by row with ``weights_by`` or horizons.
 
@@ -259,53 +141,6 @@ class Fit:
             One column a candidate.
         """
         return predictions.weights_at(self._model, newdata)
-
-    def distribution(self, newdata: Any = None) -> NoReturn:
-        """Raise an error, since only a fit with ``service_level="all"`` has a distribution.
-
-        Parameters
-        ----------
-        newdata : DataFrame, optional
-        """
-        raise ValueError(ONE_LEVEL)
-
-    def plan(self, stock: Any, *args: Any, **frames: Any) -> NoReturn:
-        """Raise an error, since only a fit with ``service_level="all"`` can plan or simulate.
-
-        Parameters
-        ----------
-        stock, *args, **frames
-        """
-        raise ValueError(ONE_LEVEL)
-
-    simulate = plan
-
-    def future(self, periods: int = 1) -> pd.DataFrame:
-        """The next open periods after the last known demand, to add covariates to.
-
-        Parameters
-        ----------
-        periods : int
-
-        Returns
-        -------
-        DataFrame
-            The columns of `by` and `time`.
-        """
-        return future_rows(self._model, periods)
-
-    def at_horizon(self, horizon: int) -> "Fit":
-        """The fit for one of the horizons, which places every order that far ahead.
-
-        Parameters
-        ----------
-        horizon : int
-
-        Returns
-        -------
-        Fit
-        """
-        return Fit(self._model.at_horizon(horizon))
 
     def evaluate(
         self, testdata: Any, *, baseline: str | None = None, alpha: float = 0.05
@@ -458,42 +293,6 @@ class Fit:
         Axes
         """
         return plot_fit(self._model, kind, ax, options, replay)
-
-    def update(self, new_rows: Any, *, refit: bool = True, replace: bool = False) -> "Fit":
-        """Repeat the call on the training data followed by new rows.
-
-        Parameters
-        ----------
-        new_rows : DataFrame
-            Covariates and demand.
-        refit : bool
-            If False, keep the fitted rules and weights, and only extend the history that they
-            read. That takes a moment, and suits the days between refits.
-        replace : bool
-            Let rows for periods that the fit already has take their place. Otherwise such a row
-            is passed over if it is unchanged, and is an error if it is not.
-
-        Returns
-        -------
-        Fit
-            A new fit, which after a refit equals one made from all the rows. This one does not
-            change. One group of a pooled fit is refitted alone: to keep it pooled, update all.
-        """
-        return Fit(updated(self._model, Update(as_frame(new_rows), refit, replace)))
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit to a file, which `load` opens in this and every later release.
-
-        Parameters
-        ----------
-        path : str or path
-            A file that is there already is replaced only once the new one is complete.
-
-        Notes
-        -----
-        The file holds the columns of the training data that the call used.
-        """
-        write_document(path, model_to_plain(self._model))
 
     def __repr__(self) -> str:
         table = pd.concat([self.weights, self.cv_costs], axis=1).to_string(float_format="%.4g")
