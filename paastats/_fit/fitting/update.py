@@ -190,9 +190,9 @@ def _with_waiting_rows(
 
 
 def _with_later_rows(panel: PanelFit, new: Dataset, corrections: bool) -> PanelFit:
-    # Only another look-back, or a method with a state, reads history() in rows that are past.
+    # Of the methods, only one with a state reads the columns of rows that are past.
     designs, specs = panel.setup.training.layouts, panel.setup.specs.values()
-    read = panel.encoder.specification.nests_history or any(
+    read = any(
         spec._class._sequential and designs[spec.formula].scale is not None for spec in specs
     )
     shortest = panel.encoder.with_later_rows(

@@ -352,8 +352,8 @@ class Encoder:
     ) -> "Encoder":
         """The same training rows, with `new_rows` known to look-backs as well.
 
-        Pass `skip_base_forecast` if nothing will read the columns of ``history()`` in `later`, and
-        `corrections` if rows may change known ones.
+        Pass `skip_base_forecast` if no method will read the columns of ``history()`` in `later`,
+        and `corrections` if rows may change known ones.
         """
         scheme, training = self._scheme, self.training_rows
         new = self._news(new_rows, series, corrections)
@@ -367,7 +367,9 @@ class Encoder:
             panel, calendar = scheme.dating.later(rows, scheme.calendar, self._panel, fresh)
             training = training.on(calendar)
         states = dict(self._known[-1].route.states)  # the fit before keeps its own
-        route = Route(states, "blank" if skip_base_forecast else "all")
+        # A term that is made from those columns reads them, whatever the methods do.
+        is_unread = skip_base_forecast and not self.specification.nests_history
+        route = Route(states, "blank" if is_unread else "all")
         later = KnownRows(training.scheme, panel, self.horizons, training, route)
         # A mistake must not wait for an order. Rows before the new ones have been checked already.
         if self._later_rows is None or scheme.dating is None or self.options.censored is not None:
