@@ -126,6 +126,8 @@ def test_a_file_states_every_setting_and_takes_none_from_the_defaults(monkeypatc
     pinned = settings_from_plain({}, trusted=False)
     for part, name in SETTINGS:
         assert getattr(getattr(pinned, part), name) == version_2.SETTINGS[part][name]
+    without = settings_to_plain(pinned)["structure"]["without"]
+    assert without == version_2.SETTINGS["structure"]["without"]
     monkeypatch.undo()
     assert settings_from_plain(plain, trusted=False) == other
 
