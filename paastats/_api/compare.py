@@ -147,7 +147,6 @@ class _ScoredFit:
 
 
 def _scored_fits(named: dict[Any, Any], frame: pd.DataFrame) -> dict[Any, _ScoredFit]:
-    # A fit and its candidates share their records, and one pass gives the orders of them all.
     fitted = Fit | GroupedFit | FittedPolicy
     models = {name: given._model for name, given in named.items() if isinstance(given, fitted)}
     if len({(model.encoder.response, model.call.options.cover) for model in models.values()}) > 1:

@@ -63,7 +63,9 @@ class PanelFit:
 
     @property
     def records(self) -> list[Record]:
-        return [record for band in self.bands for record in band.levels]
+        """Level after level, each with its bands in order. Files list them so."""
+        by_level = zip(*(band.levels for band in self.bands), strict=True)
+        return [record for at_level in by_level for record in at_level]
 
     @property
     def setup(self) -> Setup:
@@ -214,7 +216,8 @@ class FittedModel:
 def joined_levels(apart: Mapping[float, FittedModel]) -> FittedModel:
     """One model from those of single levels, if they differ in nothing but their levels."""
     first, *others = apart.values()
-    if any(_outline(model) != _outline(first) for model in others):
+    outline = _outline(first)
+    if any(_outline(model) != outline for model in others):
         raise ValueError(
             "these levels differ in their groups, rows or candidates, so they make no one "
             "distribution. Fit them in one call, with service_level='all'"

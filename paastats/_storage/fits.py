@@ -73,8 +73,7 @@ def _panel_to_plain(panel: PanelFit, settings: int) -> Plain:
     setup = panel.setup
     encoders = [band.setup.encoder for band in panel.bands]
     states = [encoder.state() for encoder in encoders]
-    by_level = zip(*(band.levels for band in panel.bands), strict=True)
-    fits = [_record_to_plain(record) for records in by_level for record in records]
+    fits = [_record_to_plain(record) for record in panel.records]
     for fit, encoder, state in zip(fits, encoders, states, strict=False):
         if state["peers"]:  # they include corrections since training, as will the loaded matrices
             encoder = Encoder.restore(state, encoder.variables)

@@ -24,11 +24,9 @@ def fit_panel(call: Call, data: Dataset) -> PanelFit:
 def fit_setups(setups: list[Setup]) -> PanelFit:
     """There is a setup for each band of horizons."""
     panel = PanelFit(tuple(map(_fit_band, setups)))
-    by_level = zip(*(band.levels for band in panel.bands), strict=True)
     failures = {
         (name, outcome.failure): None
-        for records in by_level
-        for record in records
+        for record in panel.records
         for name, outcome in record.outcomes.items()
         if outcome.failure
     }

@@ -16,6 +16,7 @@ from paastats._fit.orders.placing import finish
 from paastats._fit.preparing.call import Call
 from paastats._fit.record import Record
 from paastats._fit.results.backtest import RIVALS, Replay
+from paastats._fit.results.group_tables import pooled_weights
 from paastats._fit.results.savings import read_baseline, with_baseline
 from paastats._fit.results.scores import Scores, scores_by_group
 from paastats._formula.design.encoded import Encoded
@@ -88,9 +89,8 @@ def _stage(call: Call, plan: Schedule, window: Window) -> _Stage:
 
 def _usual_weights(model: FittedModel) -> pd.Series:
     """The pooled weights, or else the mean of the groups' own."""
-    shared = model.shared
-    if shared is not None and shared.pooled is not None:
-        return pd.Series(shared.pooled.weights, shared.names, name="weight")
+    if (pooled := pooled_weights(model)) is not None:
+        return pooled
     each = [pd.Series(panel.record.solution.weights, panel.record.names) for panel in model.panels]
     return pd.DataFrame(each).fillna(0).mean().rename("weight")
 

@@ -120,15 +120,15 @@ def _orders_of(band: Band, name: str, new: Encoded) -> Matrix:
     """One candidate's, with a row for each level. If there are several, they share their fit."""
     samples = band.lowest.samples
     orders = np.full((len(band.levels), len(new.period)), np.nan)
+    levels = [record.setup.level(new) for record in band.levels]
     present = [ALL_SERIES] if band.setup.specs[name].pool else distinct(new.series).tolist()
     models = _models_to_take_at_once(band, name, new, present)
     if models:
         rows = np.isin(new.series, list(models))
         learner = samples.outline(name, next(iter(models)))[0]
-        sample = samples.of(learner, new, band.setup.level(new), ALL_SERIES)
+        sample = samples.of(learner, new, levels[0], ALL_SERIES)
         with _blaming(name):
             orders[:, rows] = orders_by_series(learner, list(models.values()), sample.take(rows))
-    levels = [record.setup.level(new) for record in band.levels]
     for series in (series for series in present if series not in models):
         has = [at for at, one in enumerate(band.levels) if series in one.outcomes[name].rules]
         own = rows_of(new.series, series)
