@@ -8,14 +8,18 @@ from __future__ import annotations
 import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol, TypeAlias
+from typing import Annotated, Any, Protocol, TypeAlias
 
 import numpy as np
 
 from paastats._shared import checks
 from paastats._shared.arrays import Indices
 from paastats._shared.messages import count, did_you_mean
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Share,
+    stored,
+    within,
+)
 
 Split: TypeAlias = tuple[Indices, Indices]
 """The positions of the training rows and of the held-out rows."""
@@ -59,9 +63,9 @@ class Shuffled:
 class Forward:
     """Folds that train on earlier rows only, as `forward` returns them."""
 
-    folds: int
-    start: float
-    gap: int
+    folds: Annotated[int, within(1)]
+    start: Share
+    gap: Annotated[int, within(0)]
 
     def __repr__(self) -> str:
         gap = f", gap={self.gap}" if self.gap else ""
@@ -83,8 +87,8 @@ class Forward:
 class Blocked:
     """Folds of consecutive rows, as `blocked` returns them."""
 
-    folds: int
-    gap: int
+    folds: Annotated[int, within(2)]
+    gap: Annotated[int, within(0)]
 
     @property
     def label(self) -> str:

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from paastats._averaging.crossval.panel import Outcome, with_stand_ins
+from paastats._averaging.crossval.outcome import Outcome
+from paastats._averaging.crossval.panel import with_stand_ins
 from paastats._averaging.learner.scales import SeriesSizes
 from paastats._averaging.weights import Problem
 from paastats._averaging.weights.pooling import PanelProblem
@@ -32,10 +33,15 @@ class HeldOut:
     def of(
         cls, setup: Setup, outcomes: dict[str, Outcome], demand: Vector | None = None
     ) -> "HeldOut":
-        names = [name for name, outcome in outcomes.items() if outcome.failure is None]
-        columns = [np.asarray(outcomes[name].orders) for name in names]
-        rows = np.flatnonzero(np.any([~np.isnan(column) for column in columns], axis=0))
-        orders = np.column_stack([column[rows] for column in columns])
+        found = {name: one.orders for name, one in outcomes.items() if one.orders is not None}
+        is_held_out = np.zeros(len(setup.training.period), dtype=bool)
+        for own in found.values():
+            is_held_out[own.rows] = True
+        names, rows = list(found), np.flatnonzero(is_held_out)
+        orders = np.full((len(rows), len(names)), np.nan)
+        for column, own in enumerate(found.values()):
+            has_all = len(own.values) == len(rows)
+            orders[slice(None) if has_all else rows.searchsorted(own.rows), column] = own.values
         demand = drawn_demand(setup, rows, orders) if demand is None else demand
         return cls(setup, names, rows, with_stand_ins(orders), demand)
 

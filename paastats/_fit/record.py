@@ -3,11 +3,12 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from paastats._averaging.crossval.panel import Outcome
+from paastats._averaging.crossval.outcome import Outcome, Rules
 from paastats._averaging.folds import LeaveOneOut, Shuffled
 from paastats._averaging.inference.held_out import Inference
 from paastats._averaging.inference.panel import PanelInference
@@ -15,6 +16,7 @@ from paastats._averaging.learner.guard.learnt import GuardedRule
 from paastats._averaging.learner.levels import exact_levels
 from paastats._averaging.weights import Problem, Solution
 from paastats._averaging.weights.pooling import toward
+from paastats._averaging.weights.solution import Solutions
 from paastats._data.panel.timeline import ALL_SERIES, rows_of
 from paastats._fit.held_out import HeldOut
 from paastats._fit.preparing.samples import Samples
@@ -36,7 +38,7 @@ class Record:
 
     setup: Setup
     outcomes: dict[str, Outcome]
-    solutions: dict[int, Solution]
+    solutions: Solutions
     pooled: Solution | None = None
     drawn: Vector | None = None
 
@@ -63,16 +65,20 @@ class Record:
         return HeldOut.of(self.setup, self.outcomes, self.drawn)
 
     def solution_of(self, series: int) -> Solution:
-        solution = self.solutions.get(series, self.pooled)
+        solution = self.solutions.get(series) or self.pooled
         assert solution is not None
         return solution
 
     def weights_of(self, series: Indices, basis: Matrix | None) -> Matrix:
         """A row of weights for each of some rows, which are sorted by `series`."""
+        numbers = distinct(series)
+        own = self.solutions.of_series(numbers)
+        solutions = [own.get(number, self.pooled) for number in numbers.tolist()]
         weights = np.empty((len(series), len(self.names)))
-        for number in distinct(series).tolist():
-            rows = rows_of(series, number)
-            weights[rows] = self.solution_of(number).at(None if basis is None else basis[rows])
+        edges = pairwise([*series.searchsorted(numbers).tolist(), len(series)])
+        for solution, (start, stop) in zip(solutions, edges, strict=True):
+            assert solution is not None
+            weights[start:stop] = solution.at(None if basis is None else basis[start:stop])
         return weights
 
     def floor_of(self, series: Indices) -> Vector:
@@ -134,7 +140,8 @@ class Record:
         )
         outcomes = {name: _part(outcome, series, rows) for name, outcome in self.outcomes.items()}
         drawn = None if self.drawn is None else self.drawn[rows]
-        return Record(alone, outcomes, {0: self.solution_of(series)}, self.pooled, drawn)
+        solutions = Solutions.of({0: self.solution_of(series)})
+        return Record(alone, outcomes, solutions, self.pooled, drawn)
 
     def _origin_of(self, series: int) -> Origin:
         sizes = {}
@@ -205,7 +212,7 @@ class Record:
 
 def _part(outcome: Outcome, series: int, rows: slice) -> Outcome:
     if outcome.orders is None:
-        return outcome
+        return replace(outcome, series_failures={})
     rules = {0: outcome.rules[series]} if series in outcome.rules else {}
     if ALL_SERIES in outcome.rules:
         rules[ALL_SERIES] = {
@@ -216,8 +223,8 @@ def _part(outcome: Outcome, series: int, rows: slice) -> Outcome:
         }
     return replace(
         outcome,
-        orders=outcome.orders[rows],
-        rules=rules,
+        orders=outcome.orders.between(rows.start, rows.stop),
+        rules=Rules.of(rules),
         series_failures={0: outcome.series_failures[series]}
         if series in outcome.series_failures
         else {},

@@ -9,12 +9,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, Protocol
+from typing import Annotated, Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
 from paastats._shared.arrays import Indices, Mask, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    into,
+    shape,
+    stored,
+)
 
 
 @dataclass(frozen=True)
@@ -126,9 +130,9 @@ class Rows:
 class Scaling:
     """Standardises the columns that vary (mean 0, population variance 1) and drops the others."""
 
-    keep: Indices
-    centre: Vector
-    scale: Vector
+    keep: Annotated[Indices, shape("inputs"), into("columns")]
+    centre: Annotated[Vector, shape("inputs")]
+    scale: Annotated[Vector, shape("inputs")]
 
     @classmethod
     def learn(cls, x: Matrix) -> Scaling:

@@ -1,5 +1,6 @@
 """The notes under a fit's summary: whatever a reader must know to trust its numbers."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -51,7 +52,7 @@ def _candidates(fit: Record) -> Iterator[str]:
             "in advance. Fitted values of a model that saw these rows would look too cheap"
         )
     for name in fit.names:
-        if warned := fit.outcomes[name].warnings:
+        if warned := Counter(fit.outcomes[name].warnings):
             text = warned.most_common(1)[0][0]
             text = text if len(text) <= 200 else text[:197] + "..."
             most = "" if len(warned) == 1 else ", most often"

@@ -1,20 +1,23 @@
-"""Names for the array shapes that pass between layers, and their distinct values."""
+"""Names for the arrays that pass between layers, and their distinct values.
 
-from typing import Any, TypeAlias
+Each name carries the kinds of dtype that such an array may have in a saved fit.
+"""
+
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-Vector: TypeAlias = NDArray[Any]
+Vector: TypeAlias = Annotated[NDArray[Any], "iuf"]
 """One dimension of float64."""
 
-Matrix: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Annotated[NDArray[Any], "iuf"]
 """Two dimensions of float64."""
 
-Indices: TypeAlias = NDArray[Any]
+Indices: TypeAlias = Annotated[NDArray[Any], "iu"]
 """One dimension of int64."""
 
-Mask: TypeAlias = NDArray[Any]
+Mask: TypeAlias = Annotated[NDArray[Any], "b"]
 """One dimension of bool."""
 
 

@@ -13,8 +13,8 @@ from paastats._formula import FormulaError, plain_names, require_safe
 from paastats._formula.dialect import CURRENT
 from paastats._methods.candidates import Candidate, all_formulas, candidate
 from paastats._methods.registry import BUILT_IN
-from paastats._storage.checks.annotations import check_types
-from paastats._storage.checks.layouts import expect
+from paastats._shared.stored import expect
+from paastats._storage.checks.records import check_values
 from paastats._storage.checks.work import with_harmless_jobs
 from paastats._storage.legacy.version_1.dialect import VERSION_1
 
@@ -54,7 +54,7 @@ def call_to_plain(call: Call) -> Plain:
 
 def call_from_plain(plain: Plain, trusted: bool) -> Call:
     plain = {"levels": []} | plain  # since version 6
-    check_types(plain, _CALL_TYPES, "the call")
+    check_values(plain, _CALL_TYPES, "the call")
     candidates = specs_from_plain(plain["candidates"], trusted)
     options = options_from_plain(plain["options"], trusted)
     by, levels = tuple(plain["by"]), tuple(plain["levels"])

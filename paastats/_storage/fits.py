@@ -5,15 +5,16 @@ and the settings. The design matrices are computed again from those, and checked
 numbers. `legacy` reads the earlier formats.
 """
 
-from collections import Counter
+import numpy as np
 
-from paastats._averaging.crossval.panel import Outcome
+from paastats._averaging.crossval.outcome import Outcome
 from paastats._fit.model import Band, FittedModel, PanelFit
 from paastats._fit.preparing.call import Call
 from paastats._fit.preparing.setup import Origin, Setup
 from paastats._fit.record import Record
 from paastats._forecast.structure.pool import Totals
 from paastats._formula.design.encoder import Encoder
+from paastats._shared.stored import expect
 from paastats._storage.budget import Budget
 from paastats._storage.calls import (
     Plain,
@@ -25,11 +26,11 @@ from paastats._storage.calls import (
     specs_from_plain,
     specs_to_plain,
 )
-from paastats._storage.checks.annotations import check_types
 from paastats._storage.checks.encoders import check_state
-from paastats._storage.checks.layouts import expect
+from paastats._storage.checks.records import check_values
 from paastats._storage.encoders import check_designs, digests, encoder_from_plain, encoder_to_plain
 from paastats._storage.frames import frame_from_plain, frame_to_plain
+from paastats._storage.legacy.outcomes import outcome_from, solutions_from
 from paastats._storage.settings import Settings, settings_from_plain, settings_to_plain
 
 
@@ -98,10 +99,10 @@ def _record_to_plain(record: Record) -> Plain:
         "options": options_to_plain(record.setup.options),
         "origin": None if origin is None else [origin.series, origin.exact_levels, origin.sizes],
         "outcomes": {
-            name: {**vars(outcome), "warnings": dict(outcome.warnings)}
+            name: _outcome_to_plain(outcome, len(record.setup.training.period))
             for name, outcome in record.outcomes.items()
         },
-        "solutions": record.solutions,
+        "solutions": record.solutions.of_series(record.solutions.series),
         "pooled": record.pooled,
         "drawn": record.drawn,
     }
@@ -116,7 +117,7 @@ def _panel_from_plain(
     data = frame_from_plain(plain["data"])
     later = None if plain["later"] is None else frame_from_plain(plain["later"])
     if not trusted:
-        check_types(plain, {"peers": dict[str, dict[str, Totals]]}, "the panel")
+        check_values(plain, {"peers": dict[str, dict[str, Totals]]}, "the panel")
     calls = [call.at_level(level) for level in call.levels] or [call]
     band_count, left_over = divmod(len(plain["fits"]), len(calls))
     expect(not left_over, "it does not have the same fits at each service level")
@@ -143,11 +144,10 @@ def _panel_from_plain(
             guard_settings=settings.guard,
             packs_keep_service=plain["packs_keep_service"],
         )
-        outcomes = {
-            name: Outcome(**{**saved, "warnings": Counter(saved["warnings"])})
-            for name, saved in fit["outcomes"].items()
-        }
-        return Record(setup, outcomes, fit["solutions"], fit["pooled"], fit["drawn"])
+        outcomes = {name: outcome_from(saved) for name, saved in fit["outcomes"].items()}
+        return Record(
+            setup, outcomes, solutions_from(fit["solutions"]), fit["pooled"], fit["drawn"]
+        )
 
     bands = []
     for place in range(band_count):
@@ -156,3 +156,11 @@ def _panel_from_plain(
         levels = [record_of(*pair, encoder) for pair in zip(fits, calls, strict=True)]
         bands.append(Band(tuple(levels)))
     return PanelFit(tuple(bands))
+
+
+def _outcome_to_plain(outcome: Outcome, rows: int) -> Plain:
+    orders = None
+    if outcome.orders is not None:
+        orders = np.full(rows, np.nan)
+        orders[outcome.orders.rows] = outcome.orders.values
+    return {**vars(outcome), "orders": orders, "rules": dict(outcome.rules)}

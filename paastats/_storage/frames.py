@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._data.frames.zones import zone_name
-from paastats._storage.checks.layouts import expect
+from paastats._shared.stored import expect
 from paastats._storage.values import checked_zone, period_offset
 
 _OLD_STRINGS = int(pd.__version__.partition(".")[0]) < 3

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from paastats._fit.model import FittedModel
 from paastats._fit.record import Record
+from paastats._shared.stored import expect
 from paastats._storage.budget import Budget
 from paastats._storage.calls import Plain
 from paastats._storage.checks.fits import check_model
-from paastats._storage.checks.layouts import expect
 from paastats._storage.checks.work import absurd_work
 from paastats._storage.fits import model_from_plain
 from paastats._storage.legacy.upgrades import upgrade

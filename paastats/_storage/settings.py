@@ -3,23 +3,22 @@
 import dataclasses
 import reprlib
 import typing
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from paastats._averaging.learner.guard.settings import GuardSettings
 from paastats._fit.preparing.setup import Setup
 from paastats._forecast.censoring.filter import FilterSettings
 from paastats._forecast.settings import BaselineSettings
 from paastats._forecast.structure.settings import StructureSettings
-from paastats._storage.checks.annotations import check_types
-from paastats._storage.checks.layouts import (
+from paastats._shared.stored import (
     Check,
-    Schema,
     Sizes,
     each,
     expect,
     share,
     within,
 )
+from paastats._storage.checks.records import check_values
 from paastats._storage.legacy import version_2
 
 _MOST_ITEMS = 20  # in a setting that is a tuple
@@ -70,17 +69,16 @@ def settings_from_plain(plain: dict[str, dict[str, Any]], trusted: bool) -> Sett
         facts = _facts_from(values.pop("without")) if kind is StructureSettings else {}
         if not trusted:
             types = typing.get_type_hints(kind)
-            check_types(values, {name: types[name] for name in values}, part)
             values = {name: _hashable(value) for name, value in values.items()}
-            limits = {name: _LIMITS.get(name, _positive) for name in values}
-            Schema(**limits).check(values, {}, part)
+            hints = {name: Annotated[types[name], _LIMITS.get(name, _positive)] for name in values}
+            check_values(values, hints, part)
         records[part] = kind(**values, **facts)
     return Settings(**records)
 
 
 def _facts_from(without: Any) -> dict[str, bool]:
     """Releases have written only two lists of the rules that a fit goes without."""
-    check_types({"without": without}, {"without": tuple[str, ...]}, "structure")
+    check_values({"without": without}, {"without": tuple[str, ...]}, "structure")
     for knows_launches, written in _WITHOUT.items():
         if tuple(without) == written:
             return {"knows_launches": knows_launches, "is_structural": True}

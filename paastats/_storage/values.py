@@ -14,10 +14,9 @@ import numpy as np
 import pandas as pd
 
 from paastats._data.calendar.aliases import offset_of
-from paastats._data.frames.zones import zone_name
-from paastats._shared.stored import MARKS, RECORDS
+from paastats._data.frames.zones import time_zone, zone_name
+from paastats._shared.stored import MARKS, RECORDS, expect
 from paastats._storage.budget import Budget
-from paastats._storage.checks.layouts import expect, time_zone
 from paastats._storage.checks.records import checked_record
 from paastats._storage.legacy.modules import unpickle
 from paastats._storage.legacy.version_2 import RENAMED_FIELDS
@@ -154,7 +153,8 @@ class Reader:
                     RENAMED_FIELDS.get((mark, name), name): self(saved)
                     for name, saved in fields.items()
                 }
-                return RECORDS[mark](**fields) if self._trusted else checked_record(mark, fields)
+                cls = RECORDS[mark]
+                return cls(**fields) if self._trusted else checked_record(cls, fields, mark)
             case "object", place:
                 return self._objects[place]
         return self._library_value(kind, content)
@@ -227,7 +227,7 @@ def period_offset(frequency: str) -> Any:
 def checked_zone(name: Any) -> str:
     """A saved name of a time zone, if pandas may be given it."""
     try:
-        time_zone(name)
+        time_zone(name, {})
     except ValueError as error:
         raise ValueError(f"{name!r} {error}") from None
     return str(name)

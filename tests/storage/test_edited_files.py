@@ -14,9 +14,6 @@ from long_mode import LONG
 from saved_files import Opened
 
 import paastats as ps
-from paastats._storage.checks.encoders import STATE_TYPES
-from paastats._storage.checks.fits import OUTCOME_TYPES
-from paastats._storage.encoders import encoder_to_plain
 
 TESTS = Path(__file__).parents[1]
 FILES = TESTS / "storage" / "version-2"
@@ -101,7 +98,7 @@ MISFITS = [
     ("model-based", ("spread_rule", "scale_params"), shorter, "scale_params has shape"),
     ("model-based", ("given_rule", "column"), 7, "points outside the columns"),
     ("model-based", ("weights_solution", "weights"), np.ones(1), "weights has shape"),
-    ("model-based", ("scale", "orders"), shorter, "one held-out order a row"),
+    ("model-based", ("scale", "orders"), lambda old: np.append(old, 1), "one held-out order a row"),
     ("data-driven", ("scaling", "keep"), lambda old: old + 1, "points outside the columns"),
     ("transforms", ("degree",), 10**8, "degree is not from 0 to 100"),
     ("transforms", ("_all_knots",), np.arange(10.0**5), "are too many"),
@@ -153,12 +150,6 @@ def test_groups_that_are_named_by_tuples_of_one_column_are_summarised(load):
     fits = load(file)
     assert "by item" in str(fits.summary())
     assert (1, "lamb") in list(fits)
-
-
-def test_every_saved_part_of_an_encoder_and_an_outcome_has_a_type():
-    record = ps.load(FILES / "made-elsewhere.paa")._model.record
-    assert set(encoder_to_plain(record.setup.encoder.state())) == set(STATE_TYPES)
-    assert set(vars(record.outcomes["lamb"])) == set(OUTCOME_TYPES)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="the caps on memory and time need a Unix")

@@ -1,6 +1,5 @@
-"""Every stored record has a check, which passes what fits make and refuses what they cannot."""
+"""A stored record's annotations pass what fits make, and refuse what they cannot."""
 
-import re
 import typing
 from pathlib import Path
 
@@ -9,28 +8,23 @@ import pytest
 from saved_files import Opened
 
 import paastats as ps
-from paastats._shared.arrays import Vector
-from paastats._storage.checks.annotations import field_types
-from paastats._storage.checks.records import LAYOUTS
+from paastats._shared.parts import Part
+from paastats._shared.stored import RECORDS
+from paastats._storage.checks.records import field_types
 
 METHODS = Path(__file__).parent / "version-1-methods.paa"
-SOURCES = [path.read_text(encoding="utf-8") for path in Path(ps.__file__).parent.rglob("*.py")]
-MARKS = sorted(re.findall(r'^@stored\("(\w+)"\)', "\n".join(SOURCES), re.MULTILINE))
 
 
 def holds_arrays(hint):
-    return hint == Vector or any(map(holds_arrays, typing.get_args(hint)))
+    is_array = typing.get_origin(hint) is typing.Annotated and isinstance(hint.__metadata__[0], str)
+    return is_array or any(map(holds_arrays, typing.get_args(hint)))
 
 
-def test_every_record_has_a_layout():
-    assert sorted(LAYOUTS) == MARKS, "see paastats/_storage/checks/__init__.py"
-
-
-@pytest.mark.parametrize("mark", LAYOUTS)
-def test_a_layout_names_every_array_and_only_fields(mark):
-    types = field_types(mark)
-    arrays = {name for name, hint in types.items() if holds_arrays(hint)}
-    assert arrays <= set(LAYOUTS[mark].fields) <= set(types)
+@pytest.mark.parametrize("mark", RECORDS)
+def test_every_array_says_what_shape_it_has(mark):
+    for name, hint in field_types(RECORDS[mark]).items():
+        if holds_arrays(hint) and typing.get_origin(hint) is not Part:
+            assert any(map(callable, getattr(hint, "__metadata__", ()))), name
 
 
 def with_a_cycle(left):
@@ -44,13 +38,13 @@ EDITS = [
     ("forest_rule", "starts", lambda old: old[::-1], "starts that do not divide"),
     ("forest_rule", "starts", lambda old: old[:-1], "where each node's members start"),
     ("tree_nodes", "left", with_a_cycle, "no parent or with several"),
-    ("tree_nodes", "left", lambda old: old * 1.0, "wrong kind"),
+    ("tree_nodes", "left", lambda old: old * 1.0, "wrong type"),
     ("tree_nodes", "feature", lambda old: old + 50, "splits on a column that it lacks"),
     ("tree_nodes", "depth", 10**12, "depth is not from 0"),
     ("tree_nodes", "depth", 999, "not as deep"),
     ("tree_nodes", "depth", 0, "deeper than it says"),
     ("scaling", "centre", lambda old: np.append(old, 1), "does not fit"),
-    ("state_space", "transition", lambda old: old.ravel(), "wrong kind"),
+    ("state_space", "transition", lambda old: old.ravel(), "does not fit"),
     ("network_rule", "layers", lambda old: old + old, "layers that do not fit"),
     ("neighbour_rule", "neighbours", 10**6, "more neighbours than points"),
     ("kernel_rule", "level", 1.5, "level is not between 0 and 1"),

@@ -2,18 +2,17 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
 
 from paastats._averaging.crossval.orders import Trial, try_models
+from paastats._averaging.crossval.outcome import HeldOutOrders, Outcome, Rules
 from paastats._averaging.folds import Validation
 from paastats._averaging.learner.learner import Learner
 from paastats._averaging.learner.sample import Sample
 from paastats._data.panel.timeline import ALL_SERIES, rows_of
-from paastats._methods.protocol import Rule
-from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.arrays import Indices, Matrix
 from paastats._shared.messages import count
 from paastats._shared.parallel import run_jobs
 
@@ -22,22 +21,6 @@ _LARGEST_BATCH = 50  # series
 _FEWEST_BATCHES = 16
 
 Models: TypeAlias = Mapping[str, tuple[Learner, Sample]]
-
-
-@dataclass
-class Outcome:
-    """What came of one candidate. `orders` has its held-out order for each row, or NaN.
-
-    `rules` has its fits by series (or `ALL_SERIES`) and service level. `series_failures` says why
-    it has none for some series, and `failure` why it has none at all.
-    """
-
-    validation: str
-    orders: Vector | None
-    rules: dict[int, dict[float, Rule]] = field(default_factory=dict)
-    warnings: Counter[str] = field(default_factory=Counter)
-    failure: str | None = None
-    series_failures: dict[int, str] = field(default_factory=dict)
 
 
 def with_stand_ins(orders: Matrix) -> Matrix:
@@ -111,23 +94,17 @@ def _outcome(trials: dict[int, Trial], series: Indices) -> Outcome:
     fitted = {number: trial for number, trial in trials.items() if trial.failure is None}
     failures = {number: trial.failure for number, trial in trials.items() if trial.failure}
     if not fitted:
-        return Outcome("", None, failure=Counter(failures.values()).most_common(1)[0][0])
+        return Outcome.failed(failures)
     labels = Counter(trial.validation for trial in fitted.values())
-    orders = _joined({number: np.asarray(trial.orders) for number, trial in fitted.items()}, series)
-    outcome = Outcome(labels.most_common(1)[0][0], orders, series_failures=failures)
-    for number, trial in fitted.items():
-        outcome.rules[number] = trial.rules
-        outcome.warnings.update(trial.warnings)
-    return outcome
-
-
-def _joined(by_series: dict[int, Vector], series: Indices) -> Vector:
-    """The held-out orders of all rows, with a column for each level if they have several."""
-    if ALL_SERIES in by_series:
-        return by_series[ALL_SERIES]
-    levels = max((own.shape[1:] for own in by_series.values()), key=len)
-    orders = np.full((len(series), *levels), np.nan)
-    for number, own in by_series.items():
-        if own.ndim == orders.ndim:  # or else no fold holds out any of its rows
-            orders[rows_of(series, number)] = own
-    return orders
+    warnings: Counter[str] = Counter()
+    orders = {}
+    for number, trial in sorted(fitted.items()):
+        warnings.update(trial.warnings)
+        orders[rows_of(series, number).start] = HeldOutOrders.of(np.asarray(trial.orders))
+    return Outcome(
+        labels.most_common(1)[0][0],
+        HeldOutOrders.joined(orders),
+        Rules.of({number: trial.rules for number, trial in fitted.items()}),
+        dict(warnings),
+        series_failures=failures,
+    )

@@ -2,11 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 
 from paastats._shared.arrays import Indices, Mask, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Sizes,
+    expect,
+    finite,
+    into,
+    shape,
+    stored,
+)
 
 SLACK = 1e-9
 
@@ -29,12 +37,12 @@ class Region:
     `floor` and `ceiling` limit each group's total. Group 0 has no limits.
     """
 
-    lower: Vector
-    upper: Vector
-    size: Vector
-    group: Indices
-    floor: Vector
-    ceiling: Vector
+    lower: Annotated[Vector, shape("candidates"), finite]
+    upper: Annotated[Vector, shape("candidates"), finite]
+    size: Annotated[Vector, shape("candidates"), finite]
+    group: Annotated[Indices, shape("candidates"), into("groups")]
+    floor: Annotated[Vector, shape("groups")]
+    ceiling: Annotated[Vector, shape("groups")]
 
     @classmethod
     def of(cls, bounds: tuple[float, float], m: int, groups: tuple[GroupBound, ...]) -> "Region":
@@ -125,6 +133,11 @@ class Region:
             shift = shift[:, self.group]
         result[outside] = shifted(shift)
         return result
+
+    def _check(self, sizes: Sizes) -> None:
+        expect(sizes["candidates"] and sizes["groups"] and (self.size > 0).all(), "is empty")
+        expect(not np.isnan([self.floor, self.ceiling]).any(), "has limits that are no numbers")
+        expect((self.lower <= self.upper).all() and not self.is_empty(), "allows no weights")
 
 
 def _root(rising: Callable[[Matrix], Matrix], reach: Matrix) -> Matrix:

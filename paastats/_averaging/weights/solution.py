@@ -1,12 +1,22 @@
 """The fitted weights, constant or as a function of covariates."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from paastats._averaging.weights.region import Region
-from paastats._shared.arrays import Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.stacks import Stack
+from paastats._shared.stored import (
+    Sizes,
+    expect,
+    finite,
+    shape,
+    stored,
+    within,
+)
 
 
 @stored("weight_rule")
@@ -19,13 +29,13 @@ class WeightRule:
     share of the fitted variation that cross-validation kept; `slopes` already include it.
     """
 
-    at_center: Vector
-    slopes: Matrix
-    center: Vector
-    least: Vector
-    most: Vector
+    at_center: Annotated[Vector, shape("candidates"), finite]
+    slopes: Annotated[Matrix, shape("covariates", "candidates"), finite]
+    center: Annotated[Vector, shape("covariates"), finite]
+    least: Annotated[Vector, shape("covariates"), finite]
+    most: Annotated[Vector, shape("covariates"), finite]
     region: Region
-    strength: float
+    strength: Annotated[float, within(0, 1)]
 
     def at(self, basis: Matrix) -> Matrix:
         """One row of weights for each row of `basis`; NaN where that has a NaN."""
@@ -45,7 +55,7 @@ class Solution:
     only the best that a search found. `notes` are sentences for the summary.
     """
 
-    weights: Vector
+    weights: Annotated[Vector, shape("candidates"), finite]
     objective: float
     exact: bool = True
     notes: tuple[str, ...] = ()
@@ -58,3 +68,34 @@ class Solution:
         if basis is None:
             raise ValueError("these weights depend on covariates, so they need rows of data")
         return self.rule.at(basis)
+
+    def _check(self, sizes: Sizes) -> None:
+        tolerance = 1e-5 * max(np.abs(self.weights).sum(), 1)
+        expect(abs(self.weights.sum() - 1) <= tolerance, "does not sum to 1")
+
+
+@stored("solutions")
+@dataclass(frozen=True, eq=False)
+class Solutions:
+    """The `stack` has one for each of the rising `series`."""
+
+    series: Annotated[Indices, shape("weighted series")]
+    stack: Stack[Solution]
+
+    @classmethod
+    def of(cls, solutions: Mapping[int, Solution]) -> "Solutions":
+        series = sorted(solutions)
+        return cls(np.array(series, dtype=np.int64), Stack.of([solutions[one] for one in series]))
+
+    def of_series(self, wanted: Indices) -> dict[int, Solution]:
+        """For those of some rising series that have their own."""
+        places = np.flatnonzero(np.isin(self.series, wanted))
+        return dict(zip(self.series[places].tolist(), self.stack.take(places), strict=True))
+
+    def get(self, series: int) -> Solution | None:
+        place = self.series.searchsorted([series])
+        return self.stack.take(place)[0] if series in self.series[place[0] :][:1] else None
+
+    def _check(self, sizes: Sizes) -> None:
+        is_rising = (np.diff(self.series) > 0).all()
+        expect(is_rising and len(self.series) == len(self.stack), "do not have a series each")

@@ -13,7 +13,11 @@ from paastats._data.calendar.opening import Opening
 from paastats._data.calendar.wording import describe
 from paastats._data.frames.formats import DateFormat
 from paastats._shared.arrays import Indices, Mask
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Sizes,
+    expect,
+    stored,
+)
 
 _MOST_CLOSURES_PASSED = 16
 _IN_A_YEAR = {7: 52, 14: 26, 28: 13, 91: 4}
@@ -150,6 +154,12 @@ class Calendar(Grid):
 
     def __repr__(self) -> str:
         return f"<calendar: {self}>"
+
+    def _check(self, sizes: Sizes) -> None:
+        expect(1 <= len(self.days) <= 3, "does not have one to three days of the month")
+        expect(self.workdays, "has no working day")
+        expect(2 * self.tolerance < self.step, "has periods that overlap")
+        expect(self.opening.cycle in (1, self.per_week), "has opening times of another grid")
 
 
 def _back_to(periods: Indices, latest: Indices, lag: int) -> Indices:

@@ -7,12 +7,18 @@ period a date lies, so the arithmetic is done here on whole arrays.
 
 import datetime
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from paastats._data.frames.zones import time_zone
 from paastats._shared.arrays import Indices, Mask
+from paastats._shared.stored import (
+    one_of,
+    rising,
+    within,
+)
 
 Unit = Literal[
     "number",
@@ -32,6 +38,7 @@ Unit = Literal[
 MINUTE = 60 * 10**6
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+FISCAL_PATTERNS = ((4, 4, 5), (4, 5, 4), (5, 4, 4), (4,), (13,), (52,))  # weeks in each period
 MONTH_END = 31
 """Among the days of a month, its last."""
 
@@ -69,20 +76,20 @@ class Grid:
     """
 
     unit: Unit
-    step: int = 1
-    origin: int = 0
-    zone: str | datetime.tzinfo | None = None
-    clock: int = 0
+    step: Annotated[int, within(1)] = 1
+    origin: Annotated[int, within(-(2**62))] = 0
+    zone: Annotated[str | datetime.tzinfo | None, time_zone] = None
+    clock: Annotated[int, within(-2 * DAY, 2 * DAY)] = 0
     drifts: bool = False
-    tolerance: int = 0
-    weekday: int = 0
-    days: tuple[int, ...] = (1,)
-    roll: int = 0
-    workdays: tuple[int, ...] = (0, 1, 2, 3, 4)
-    days_off: tuple[int, ...] = ()
-    first_day: int = 0
-    weeks: tuple[int, ...] = (4, 4, 5)
-    leaps: tuple[int, ...] = ()
+    tolerance: Annotated[int, within(0)] = 0
+    weekday: Annotated[int, within(0, 6)] = 0
+    days: Annotated[tuple[int, ...], rising(1, 31)] = (1,)
+    roll: Annotated[int, within(-1, 1)] = 0
+    workdays: Annotated[tuple[int, ...], rising(0, 6)] = (0, 1, 2, 3, 4)
+    days_off: Annotated[tuple[int, ...], rising(-(10**8), 10**8)] = ()
+    first_day: Annotated[int, within(-(10**8), 10**8)] = 0
+    weeks: Annotated[tuple[int, ...], one_of(*FISCAL_PATTERNS)] = (4, 4, 5)
+    leaps: Annotated[tuple[int, ...], rising(-(2**62))] = ()
 
     @property
     def counts_microseconds(self) -> bool:

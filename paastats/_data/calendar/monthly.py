@@ -5,11 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from paastats._data.calendar.calendar import Calendar
-from paastats._data.calendar.grid import MONTH_END, first_days, month_numbers, weekdays
+from paastats._data.calendar.grid import (
+    FISCAL_PATTERNS,
+    MONTH_END,
+    first_days,
+    month_numbers,
+    weekdays,
+)
 from paastats._data.calendar.steps import commonest, odd_allowed, with_step
 from paastats._shared.arrays import Indices
 
-FISCAL_PATTERNS = ((4, 4, 5), (4, 5, 4), (5, 4, 4), (4,), (13,), (52,))
 """The weeks in successive periods. Every fifth or sixth year, one period has a week more."""
 
 _YEAR = 365.2425

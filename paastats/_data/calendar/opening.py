@@ -2,12 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 from scipy.special import bdtr
 
 from paastats._shared.arrays import Indices, Mask
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Sizes,
+    expect,
+    rising,
+    stored,
+    within,
+)
 
 _RARE, _FEW = 0.1, 4
 """A slot may be closed with this share of an ordinary one's rows, or a few, as before Christmas."""
@@ -26,10 +33,10 @@ class Opening:
     one number from 0 to `cycle` - 1.
     """
 
-    cycle: int = 1
-    slots: tuple[int, ...] = (0,)
-    extra: tuple[int, ...] = ()
-    holidays: tuple[int, ...] = ()
+    cycle: Annotated[int, within(1, 7 * 24 * 60)] = 1
+    slots: Annotated[tuple[int, ...], rising(0)] = (0,)
+    extra: Annotated[tuple[int, ...], rising(-(2**62))] = ()
+    holidays: Annotated[tuple[int, ...], rising(-(2**62))] = ()
 
     @classmethod
     def of(cls, is_open: Mask) -> "Opening":
@@ -91,6 +98,9 @@ class Opening:
     def _arrays(self) -> tuple[Indices, ...]:
         parts = (self.slots, self.extra, self.holidays)
         return tuple(np.array(part, dtype=np.int64) for part in parts)
+
+    def _check(self, sizes: Sizes) -> None:
+        expect(self.slots and self.slots[-1] < self.cycle, "has no slots within its cycle")
 
 
 def find_opening(ticks: Indices, per_day: int, per_week: int) -> Opening:

@@ -1,9 +1,13 @@
 """How a column of times was written, so that new rows are read in the same way."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    rising,
+    stored,
+    within,
+)
 
 Order = Literal["", "dmy", "mdy", "ymd"]
 """The order of day, month and year in dates such as 01/02/2024; empty if there were none."""
@@ -29,8 +33,8 @@ class DateFormat:
 
     order: Order = ""
     code: Literal["", "week", "month"] = ""
-    year_digits: int = 0
-    odd_years: tuple[int, ...] = ()
+    year_digits: Annotated[int, within(0, 4)] = 0
+    odd_years: Annotated[tuple[int, ...], rising(0, 10_000)] = ()
     offsets: bool = False
 
 

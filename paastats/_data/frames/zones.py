@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._shared.arrays import Indices
+from paastats._shared.stored import Sizes, expect
 
 # Most places with summer time share the rules of one of these, so the rest are seldom loaded.
 _COMMON_ZONES = (
@@ -70,3 +71,10 @@ def zone_with(instants: pd.DatetimeIndex, offsets: Indices) -> Any:
 def _zones() -> Iterator[str]:
     yield from _COMMON_ZONES
     yield from sorted(name for name in zoneinfo.available_timezones() if "/" in name)
+
+
+def time_zone(name: Any, sizes: Sizes) -> None:
+    """Checks a saved name. pandas opens the file that "dateutil/..." names, wherever it is."""
+    expect(isinstance(name, str), "is not a time zone's name")
+    harmless = not name.startswith("dateutil/") or re.fullmatch(r"[\w+-]+(/[\w+-]+)*", name)
+    expect(harmless, "is not a time zone's name")

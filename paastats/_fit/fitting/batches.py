@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from paastats._averaging.crossval.orders import Trial, attempt, gather
-from paastats._averaging.crossval.panel import Outcome, outcomes_of, try_each_series
+from paastats._averaging.crossval.outcome import HeldOutOrders, Outcome, Rules
+from paastats._averaging.crossval.panel import outcomes_of, try_each_series
 from paastats._averaging.folds import Validation
 from paastats._averaging.learner.guard.learnt import GuardedRule
 from paastats._averaging.learner.learner import Learner
@@ -23,13 +24,13 @@ from paastats._fit.preparing.samples import Samples
 from paastats._fit.preparing.setup import Setup
 from paastats._formula.design.batches import codes_by_batch, coming_rows, take_states
 from paastats._methods.protocol import Rule
-from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.arrays import Indices, Vector
 from paastats._shared.parallel import recorded_warnings, stream_jobs
 
 _SAMPLED_ROWS = 300_000  # from which each pooled fit draws its own
 
 _Rules = dict[float, Rule]
-_Attempt = tuple[Matrix, list[str], str | None]  # orders, warnings and any failure
+_Attempt = tuple[HeldOutOrders, list[str], str | None]  # orders, warnings and any failure
 
 
 @dataclass(frozen=True)
@@ -40,38 +41,49 @@ class _Work:
     local: list[str]
     folds: Mapping[str, list[_Rules]]
     grid: tuple[float, ...]
+    rounded: list[str]
 
 
 def cross_validate_in_batches(
-    setup: Setup, names: list[str], grid: tuple[float, ...]
+    setup: Setup, names: list[str], grid: tuple[float, ...], rounded: list[str]
 ) -> dict[str, Outcome]:
-    """With a `grid`, the outcomes are for all of those service levels."""
+    """With a `grid`, the outcomes are for all of those service levels.
+
+    The candidates in `rounded` keep fewer digits of their held-out orders.
+    """
     series, options = setup.training.series, setup.options
     local = [name for name in names if not setup.specs[name].pool]
     pooled, folds = _fit_pooled(setup, [name for name in names if name not in local], grid)
-    shape = (len(series), len(grid)) if grid else (len(series),)
-    held_out = {name: np.full(shape, np.nan) for name in folds}
 
-    training, work = setup.encoder.training_rows, _Work(setup.validation, local, folds, grid)
+    training = setup.encoder.training_rows
+    work = _Work(setup.validation, local, folds, grid, rounded)
     batches, coming, states = codes_by_batch(training), coming_rows(training, options.horizon), []
     jobs = ((replace(setup, encoder=setup.encoder.batch(codes, coming)), work) for codes in batches)
     results = stream_jobs(
         _try_batch, jobs, len(batches), "series", options.n_jobs, options.progress
     )
-    trials: dict[int, dict[str, Trial]] = {ALL_SERIES: pooled}
-    for (own, shared, left), codes in zip(results, batches, strict=True):
-        trials |= own
+    # By candidate, and then by each batch's first row.
+    own: dict[str, dict[int, Outcome]] = {name: {} for name in local}
+    held_out: dict[str, dict[int, HeldOutOrders]] = {name: {} for name in pooled}
+    for (outcomes, attempts, left), codes in zip(results, batches, strict=True):
         states.append(left)
-        rows = slice(*np.searchsorted(series, [codes[0], codes[-1] + 1]))
-        for name, (orders, warned, failure) in shared.items():
+        first = int(np.searchsorted(series, codes[0]))
+        for name, outcome in outcomes.items():
+            own[name][first] = outcome
+        for name, (orders, warned, failure) in attempts.items():
             _note(pooled[name], warned, failure)
-            if failure is None:
-                held_out[name][rows] = orders
+            held_out[name][first] = orders
 
     take_states(training, batches, states)
-    for name, orders in held_out.items():
-        pooled[name].orders = orders
-    return outcomes_of(trials, series)
+    found = {name: Outcome.joined(own.pop(name)) for name in local}
+    return found | {name: _outcome_of(trial, held_out.pop(name)) for name, trial in pooled.items()}
+
+
+def _outcome_of(pooled: Trial, held_out: Mapping[int, HeldOutOrders]) -> Outcome:
+    if pooled.failure is not None:
+        return Outcome.failed({ALL_SERIES: pooled.failure})
+    orders, rules = HeldOutOrders.joined(held_out), Rules.of({ALL_SERIES: pooled.rules})
+    return Outcome(pooled.validation, orders, rules, dict(pooled.warnings))
 
 
 def _fold_rows(validation: Validation, period: Indices) -> list[tuple[Indices, Indices]]:
@@ -142,22 +154,27 @@ def _for_series(rules: _Rules, demand: Vector, series: Indices) -> _Rules:
 
 def _try_batch(
     batch: Setup, work: _Work
-) -> tuple[dict[int, dict[str, Trial]], dict[str, _Attempt], dict[str, Any]]:
-    """Each series' own trials, each pooled candidate's held-out orders, and any states."""
+) -> tuple[dict[str, Outcome], dict[str, _Attempt], dict[str, Any]]:
+    """The outcomes of the series' own candidates, the pooled ones' held-out orders, and states."""
     with recorded_warnings():  # the whole panel has given them
         models = Samples(batch).models_of([*work.folds, *work.local], work.grid)
     splits = _fold_rows(work.validation, batch.training.period)
-    shared = {
-        name: attempt(_held_out, *models[ALL_SERIES][name], splits, rules)
+    pooled = {
+        name: attempt(_held_out, *models[ALL_SERIES][name], splits, rules, name in work.rounded)
         for name, rules in work.folds.items()
     }
-    trials = try_each_series(models, work.validation, 1, False)
-    return trials, shared, batch.encoder.training_rows.route.states
+    own = outcomes_of(try_each_series(models, work.validation, 1, False), batch.training.series)
+    own |= {name: own[name].rounded() for name in own if name in work.rounded}
+    return own, pooled, batch.encoder.training_rows.route.states
 
 
 def _held_out(
-    learner: Learner, sample: Sample, splits: list[tuple[Indices, Indices]], by_fold: list[_Rules]
-) -> Matrix | float:
+    learner: Learner,
+    sample: Sample,
+    splits: list[tuple[Indices, Indices]],
+    by_fold: list[_Rules],
+    is_rounded: bool,
+) -> HeldOutOrders:
     tests, orders = [], []
     for (train, test), rules in zip(splits, by_fold, strict=True):
         if len(test):
@@ -166,4 +183,5 @@ def _held_out(
             rules = _for_series(rules, demand, series)
             orders.append(learner.order(outline, sample.take(test), rules))
             tests.append(test)
-    return gather(len(sample), tests, orders) if tests else np.nan
+    held_out = HeldOutOrders.of(gather(len(sample), tests, orders) if tests else np.empty(0))
+    return held_out.rounded() if is_rounded else held_out

@@ -1,8 +1,7 @@
 """Fits one panel by the steps of `_averaging/procedure.py`, for each band and service level."""
 
-from dataclasses import replace
-
-from paastats._averaging.crossval.panel import Outcome, cross_validate
+from paastats._averaging.crossval.outcome import Outcome
+from paastats._averaging.crossval.panel import cross_validate
 from paastats._averaging.folds import LeaveOneOut
 from paastats._averaging.learner.grid import fits_levels_together
 from paastats._fit.beyond_stock import BEYOND_THE_STOCK, beyond_the_stock
@@ -10,6 +9,7 @@ from paastats._fit.fitting.batches import cross_validate_in_batches
 from paastats._fit.fitting.weights import weigh_levels
 from paastats._fit.model import Band, PanelFit
 from paastats._fit.preparing.call import Call
+from paastats._fit.preparing.large import rounds_held_out
 from paastats._fit.preparing.prepare import Dataset, check_weights, prepare
 from paastats._fit.preparing.samples import Samples
 from paastats._fit.preparing.setup import Setup
@@ -49,7 +49,7 @@ def _fit_band(setup: Setup) -> Band:
     shared = _cross_validated(setup, together, grid)
     setups, outcomes = [setup.at_level(level) for level in grid] or [setup], []
     for place, at_level in enumerate(setups):
-        found = {name: _at_level(outcome, place) for name, outcome in shared.items()}
+        found = {name: outcome.at_level(place) for name, outcome in shared.items()}
         outcomes.append(_checked(at_level, found | _cross_validated(at_level, apart)))
     return Band(tuple(weigh_levels(setups, outcomes)))
 
@@ -62,20 +62,13 @@ def _cross_validated(
     # A pooled candidate's rules go to every batch, so there must not be one for every date.
     has_folds = not isinstance(setup.validation.scheme, LeaveOneOut)
     is_pooled = any(setup.specs[name].pool for name in names)
-    if setup.encoder.options.in_batches and (has_folds or not is_pooled):
-        return cross_validate_in_batches(setup, names, grid)
-    options, models = setup.options, Samples(setup).models_of(names, grid)
     series = setup.training.series
-    return cross_validate(models, series, setup.validation, options.n_jobs, options.progress)
-
-
-def _at_level(outcome: Outcome, place: int) -> Outcome:
-    """From the outcome of a `GridLearner`, that of the level at this place in its grid."""
-    if outcome.orders is None:
-        return outcome
-    rules = {series: dict([list(own.items())[place]]) for series, own in outcome.rules.items()}
-    orders = outcome.orders if outcome.orders.ndim == 1 else outcome.orders[:, place]
-    return replace(outcome, orders=orders, rules=rules)
+    rounded = [name for name in names if rounds_held_out(setup.specs[name], len(grid), len(series))]
+    if setup.encoder.options.in_batches and (has_folds or not is_pooled):
+        return cross_validate_in_batches(setup, names, grid, rounded)
+    options, models = setup.options, Samples(setup).models_of(names, grid)
+    outcomes = cross_validate(models, series, setup.validation, options.n_jobs, options.progress)
+    return outcomes | {name: outcomes[name].rounded() for name in rounded}
 
 
 def _checked(setup: Setup, found: dict[str, Outcome]) -> dict[str, Outcome]:

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
-from paastats._averaging.crossval.panel import Outcome, in_batches
+from paastats._averaging.crossval.outcome import Outcome
+from paastats._averaging.crossval.panel import in_batches
 from paastats._averaging.weights import Problem, Solution, solve
+from paastats._averaging.weights.solution import Solutions
 from paastats._fit.held_out import HeldOut
 from paastats._fit.preparing.setup import Setup
 from paastats._fit.record import Record
@@ -17,7 +19,7 @@ def _weigh(setup: Setup, outcomes: dict[str, Outcome], drawn: Vector | None = No
     drawn = None if setup.training.sold_out is None else held_out.demand
     if len(setup.keys) == 1:
         with one_thread():
-            return Record(setup, outcomes, {0: solve(held_out.problem)}, None, drawn)
+            return Record(setup, outcomes, Solutions.of({0: solve(held_out.problem)}), None, drawn)
     panel, pooled = held_out.panel_problem, _pooled(held_out)
     jobs = [
         ([panel.own(panel.spans[series], pooled) for series in batch],)
@@ -25,7 +27,8 @@ def _weigh(setup: Setup, outcomes: dict[str, Outcome], drawn: Vector | None = No
     ]
     batches = run_jobs(_solve_each, jobs, "weights", setup.options.n_jobs, setup.options.progress)
     solutions = (solution for batch in batches for solution in batch)
-    return Record(setup, outcomes, dict(zip(panel.spans, solutions, strict=True)), pooled, drawn)
+    own = Solutions.of(dict(zip(panel.spans, solutions, strict=True)))
+    return Record(setup, outcomes, own, pooled, drawn)
 
 
 def weigh_levels(setups: list[Setup], outcomes: list[dict[str, Outcome]]) -> list[Record]:
@@ -56,11 +59,12 @@ def _following(middle: Record, setup: Setup, outcomes: dict[str, Outcome]) -> Re
     held_out = HeldOut.of(setup, outcomes, middle.drawn)
     panel, pooled = held_out.panel_problem, _pooled(held_out)
     change, solutions = pooled.weights - middle.pooled.weights, {}
+    at_middle = middle.solutions.of_series(middle.solutions.series)
     for series, rows in panel.spans.items():
         problem = panel.own(rows, pooled)
-        weights = middle.solutions[series].weights + problem.shrink * change
+        weights = at_middle[series].weights + problem.shrink * change
         solutions[series] = _as_given(problem, replace(pooled, weights=weights))
-    return Record(setup, outcomes, solutions, pooled, middle.drawn)
+    return Record(setup, outcomes, Solutions.of(solutions), pooled, middle.drawn)
 
 
 def _as_given(problem: Problem, solution: Solution) -> Solution:

@@ -71,7 +71,8 @@ def warn_of_extrapolation(record: Record, new: Encoded, orders: Matrix) -> None:
 def _find_held_in_range(found: _FarValues, record: Record, name: str) -> None:
     new = found.new
     design, places = new.designs[record.setup.specs[name].formula], np.arange(len(new.period))
-    for series, rules in record.outcomes[name].rules.items():
+    present = np.append(ALL_SERIES, distinct(new.series))
+    for series, rules in record.outcomes[name].rules.of_series(present).items():
         rule, rows = next(iter(rules.values())), places[rows_of(new.series, series)]
         if isinstance(rule, GuardedRule) and len(rows):
             found.look(design, rows, rule.guard.columns, rule.guard.low, rule.guard.high)

@@ -147,7 +147,10 @@ def _models_to_take_at_once(
     setup = band.setup
     if len(present) == 1 or follows_demand(setup.specs[name]) or setup.options.costs.columns:
         return {}
-    fitted, models = [record.outcomes[name].rules for record in band.levels], {}
+    fitted, models = (
+        [one.outcomes[name].rules.of_series(np.array(present)) for one in band.levels],
+        {},
+    )
     for series, rows in zip(present, np.bincount(new.series)[present].tolist(), strict=True):
         rules = {level: rule for one in fitted for level, rule in one.get(series, {}).items()}
         if len(rules) == len(band.levels):

@@ -8,6 +8,7 @@ from paastats._methods.candidates import Candidate, new_policy
 _MOST_ROWS_AT_ONCE = 400_000
 _MOST_REPORTING_ROWS = 2_500_000
 _FEWEST_SAMPLED = 1000  # series
+_MOST_ROWS_IN_FULL = 100_000
 
 
 def suits_batches(specs: Mapping[str, Candidate], options: Options, rows: int, series: int) -> bool:
@@ -28,3 +29,11 @@ def suits_batches(specs: Mapping[str, Candidate], options: Options, rows: int, s
 def reporting_share(rows: int, series: int) -> float:
     """The share of the series that the others learn from, through ``history()``."""
     return min(_MOST_REPORTING_ROWS / rows, 1.0) if rows and series > _FEWEST_SAMPLED else 1.0
+
+
+def rounds_held_out(spec: Candidate, levels: int, rows: int) -> bool:
+    """Whether the candidate's held-out orders, which are most of a large fit, keep fewer digits.
+
+    Levels that share one fit are in part interpolated, so their later digits say nothing.
+    """
+    return spec.share_levels and levels > 1 and rows > _MOST_ROWS_IN_FULL

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from paastats._formula.design.encoded import Encoded
 from paastats._formula.design.encoder import Encoder
 from paastats._methods.candidates import Candidate
 from paastats._shared.arrays import Indices, Matrix, Vector, distinct
+from paastats._shared.stored import each, share, within
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,8 @@ class Origin:
     """
 
     series: int
-    exact_levels: tuple[float, ...]
-    sizes: dict[str, float] = field(default_factory=dict)
+    exact_levels: Annotated[tuple[float, ...], each(share)]
+    sizes: Annotated[dict[str, float], each(within(1e-300, 1e300))] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

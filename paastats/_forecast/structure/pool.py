@@ -10,7 +10,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,11 @@ import pandas as pd
 from paastats._data.panel.timeline import Timeline
 from paastats._forecast.subseries import Subseries, pick
 from paastats._shared.arrays import Indices, Mask, Matrix
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    finite,
+    shape,
+    stored,
+)
 
 NO_LABEL = -1
 _SPARE_BITS = 16  # at the end of a label, to which a place in the season may be added
@@ -45,9 +49,9 @@ def with_phase(label: Indices, phase: Indices) -> Indices:
 class Totals:
     """`sums` has a row for each term, and a column for each pair of `label` and `period`."""
 
-    label: Indices
-    period: Indices
-    sums: Matrix
+    label: Annotated[Indices, shape("sums")]
+    period: Annotated[Indices, shape("sums")]
+    sums: Annotated[Matrix, shape(None, "sums"), finite]
 
     @classmethod
     def of(cls, label: Indices, period: Indices, terms: Any) -> Totals:

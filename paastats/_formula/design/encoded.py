@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from paastats._forecast.censoring.filter import Stockouts
 from paastats._forecast.forecast import BaseForecast
 from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 from paastats._shared.row_warnings import MOST_NAMED, Row
+from paastats._shared.stored import Sizes, each, expect, finite, into, one_of, shape
 
 
 @dataclass(frozen=True)
@@ -32,19 +33,25 @@ class Design:
     `in_hindsight` is as in `Features`, and only for single periods.
     """
 
-    x: Matrix
+    x: Annotated[Matrix, shape("rows", "columns")]
     names: tuple[str, ...]
-    intercept: int | None
-    offset: Vector | None
-    link: str
+    intercept: Annotated[int | None, one_of(0)]
+    offset: Annotated[Vector | None, shape("rows")]
+    link: Annotated[str, one_of("identity", "log", "log1p", "sqrt")]
     lagged: bool
-    powers: Vector
-    logs: Vector
-    from_demand: Mask
-    scale: Vector | None
-    factor: Indices
-    base_columns: tuple[int, ...] | None
-    in_hindsight: Vector | None = None
+    powers: Annotated[Vector, shape("columns"), finite]
+    logs: Annotated[Vector, shape("columns"), finite]
+    from_demand: Annotated[Mask, shape("columns")]
+    scale: Annotated[Vector | None, shape("rows")]
+    factor: Annotated[Indices, shape("columns")]
+    base_columns: Annotated[tuple[int, ...] | None, each(into("columns"))]
+    in_hindsight: Annotated[Vector | None, shape("rows")] = None
+
+    def _check(self, sizes: Sizes) -> None:
+        """A file has designs without their rows."""
+        expect((0, len(self.names)) == self.x.shape, "has other columns than names")
+        has_base = self.base_columns is None or len(self.base_columns) in (5, 9)
+        expect(has_base, "has columns that are not those of a base forecast")
 
     @property
     def has_model(self) -> bool:

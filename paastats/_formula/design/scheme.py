@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from paastats._formula.dialect import CURRENT, Dialect
 from paastats._formula.evaluation import Context
 from paastats._formula.syntax.specification import Specification, read_formulas, specify
 from paastats._shared.costs import Costs
+from paastats._shared.stored import Periods, one_of, within
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,19 +66,19 @@ class EncoderOptions:
     """
 
     time: str | None = None
-    engine: str = "patsy"
+    engine: Annotated[str, one_of("patsy", "formulaic")] = "patsy"
     columns: tuple[str, ...] = ()
-    exclude: tuple[str, ...] = ()
-    keep: tuple[str, ...] = ()
-    gaps: str | None = None
+    exclude: tuple[Any, ...] = ()
+    keep: tuple[Any, ...] = ()
+    gaps: Annotated[str | None, one_of("missing", "zero")] = None
     outcomes: tuple[str, ...] = ()
     censored: str | None = None
     costs: Costs | None = None
-    cover: int = 1
+    cover: Periods = 1
     lenient: bool = False
     seamless: bool = True
     in_batches: bool = False
-    reporting: float = 1.0
+    reporting: Annotated[float, within(0, 1)] = 1.0
     dialect: Dialect = CURRENT
     baseline: BaselineSettings = field(default_factory=BaselineSettings)
     structure: StructureSettings = field(default_factory=StructureSettings)

@@ -1,6 +1,7 @@
 """First cluster the covariates, then take each cluster's sample quantile."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
@@ -11,15 +12,20 @@ from paastats._methods.parts.nodes import random_state
 from paastats._methods.parts.quantiles import blocks
 from paastats._methods.protocol import Policy, Rows, Scaling, Task
 from paastats._shared.arrays import Indices, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Sizes,
+    expect,
+    shape,
+    stored,
+)
 
 
 @stored("cluster_rule")
 @dataclass(frozen=True)
 class ClusterRule:
     scaling: Scaling
-    centres: Matrix
-    quantities: Vector
+    centres: Annotated[Matrix, shape("clusters", "inputs")]
+    quantities: Annotated[Vector, shape("clusters")]
 
     @property
     def estimates(self) -> dict[str, float]:
@@ -27,6 +33,9 @@ class ClusterRule:
 
     def order(self, rows: Rows) -> Vector:
         return self.quantities[_nearest(self.scaling(rows.x), self.centres)]
+
+    def _check(self, sizes: Sizes) -> None:
+        expect(sizes["clusters"], "has no clusters")
 
 
 @dataclass(frozen=True)

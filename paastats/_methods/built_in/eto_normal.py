@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from operator import attrgetter
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
@@ -15,7 +15,10 @@ from paastats._methods.parts.quantiles import normal_quantile
 from paastats._methods.protocol import Labeller, Policy, Rows, StandardErrors, Task
 from paastats._methods.reference import regressions
 from paastats._shared.arrays import Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    shape,
+    stored,
+)
 
 # A linear standard deviation can reach zero. These floors are shares of the overall one: a low one
 # for orders, and a higher one for weights, so that no single row takes over the mean.
@@ -29,7 +32,7 @@ _REWEIGHTINGS = 2
 class MarginRule:
     """A linear mean plus a constant safety margin."""
 
-    params: Vector
+    params: Annotated[Vector, shape("columns")]
     margin: float
     estimates: dict[str, float]
 
@@ -42,8 +45,8 @@ class MarginRule:
 class ScaleRule:
     """A linear mean plus `z` standard deviations, which are linear too but at least `floor`."""
 
-    params: Vector
-    scale_params: Vector
+    params: Annotated[Vector, shape("columns")]
+    scale_params: Annotated[Vector, shape("scale")]
     floor: float
     z: float
 

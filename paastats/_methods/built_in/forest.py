@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -12,7 +12,14 @@ from paastats._methods.parts.nodes import Nodes, grow, random_state, tree_input
 from paastats._methods.parts.quantiles import blocks, weighted_position
 from paastats._methods.protocol import Policy, Rows, Scaling, Task
 from paastats._shared.arrays import Indices, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Share,
+    Sizes,
+    expect,
+    into,
+    shape,
+    stored,
+)
 
 
 @stored("forest_rule")
@@ -25,11 +32,11 @@ class ForestRule:
 
     scaling: Scaling
     nodes: Nodes
-    starts: Indices
-    members: Indices
-    values: Vector
-    level: float
-    at_least: Vector | None = None
+    starts: Annotated[Indices, shape(None)]
+    members: Annotated[Indices, shape(None), into("demands")]
+    values: Annotated[Vector, shape("demands")]
+    level: Share
+    at_least: Annotated[Vector | None, shape("demands")] = None
 
     def order(self, rows: Rows) -> Vector:
         return self.vote(rows, None)
@@ -66,6 +73,15 @@ class ForestRule:
                 values, at_least = self.values[places], self.at_least[places]
                 orders[block] = censored_quantile(values, at_least, packed, self.level)
         return orders
+
+    def _check(self, sizes: Sizes) -> None:
+        self.nodes.check_inputs(sizes["inputs"])
+        starts = self.starts
+        expect(len(starts) == sizes["nodes"] + 1, "does not say where each node's members start")
+        ordered = starts[0] == 0 and starts[-1] == len(self.members) and starts[1:] >= starts[:-1]
+        expect(np.all(ordered), "has starts that do not divide its members")
+        leaves = self.nodes.left == np.arange(sizes["nodes"])
+        expect(np.diff(starts)[leaves].all(), "has an empty leaf")
 
 
 @dataclass(frozen=True)

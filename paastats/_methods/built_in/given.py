@@ -1,17 +1,20 @@
 """Orders that a person or another system made."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from paastats._methods.protocol import Policy, Rows, Task
 from paastats._shared.arrays import Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    into,
+    stored,
+)
 
 
 @stored("given_rule")
 @dataclass(frozen=True)
 class GivenRule:
-    column: int
+    column: Annotated[int, into("columns")]
 
     def order(self, rows: Rows) -> Vector:
         return rows.x[:, self.column].copy()

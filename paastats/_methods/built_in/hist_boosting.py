@@ -7,7 +7,7 @@ its nodes of one depth the same question, so NumPy can grow and apply it a whole
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -24,7 +24,13 @@ from paastats._methods.parts.robust_scaling import (
 )
 from paastats._methods.protocol import Policy, Rows, Task
 from paastats._shared.arrays import Indices, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Sizes,
+    expect,
+    into,
+    shape,
+    stored,
+)
 
 _BINS = 32
 _LARGEST_BAG = 6000  # rows that grow one tree
@@ -44,9 +50,9 @@ class SymmetricTreesRule:
     threshold?", first depth first, are the binary digits of the leaf's number.
     """
 
-    columns: Indices
-    thresholds: Matrix
-    values: Matrix
+    columns: Annotated[Indices, shape("trees", "depth"), into("columns")]
+    thresholds: Annotated[Matrix, shape("trees", "depth")]
+    values: Annotated[Matrix, shape("trees", "leaves")]
     base: float
 
     def order(self, rows: Rows) -> Vector:
@@ -70,6 +76,9 @@ class SymmetricTreesRule:
         for column, threshold in zip(self.columns.T, self.thresholds.T, strict=True):
             leaf += leaf + (x[column] > threshold[:, None])
         return leaves * np.arange(trees)[:, None] + leaf
+
+    def _check(self, sizes: Sizes) -> None:
+        expect(sizes["depth"] <= 8 and sizes["leaves"] == 2 ** sizes["depth"], "lacks some leaves")
 
 
 @dataclass(frozen=True)

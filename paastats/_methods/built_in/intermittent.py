@@ -7,14 +7,20 @@ quantile is worked out by Fourier transform, for each chance of demand on a grid
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from paastats._methods.parts import least_squares as ls
 from paastats._methods.protocol import Policy, Rows, Task
 from paastats._shared.arrays import Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Periods,
+    Sizes,
+    expect,
+    shape,
+    stored,
+)
 
 _CHANCES = np.linspace(0, 1, 61) ** 2  # closer together where demand is rare
 _MOST_CELLS = 1024  # of the grid of totals
@@ -30,12 +36,12 @@ class LumpRule:
     `quantiles` has the order, in such lumps, at each of `chances`.
     """
 
-    chance: Vector
-    size: Vector
+    chance: Annotated[Vector, shape("columns")]
+    size: Annotated[Vector, shape("columns")]
     smallest: float
-    chances: Vector
-    quantiles: Vector
-    cover: int
+    chances: Annotated[Vector, shape("chances")]
+    quantiles: Annotated[Vector, shape("chances")]
+    cover: Periods
 
     def order(self, rows: Rows) -> Vector:
         return self._orders_of([self], rows)[0]
@@ -46,6 +52,9 @@ class LumpRule:
         # Between two totals that can occur, a quantile jumps.
         nearest = np.searchsorted((self.chances[1:] + self.chances[:-1]) / 2, chance)
         return size * np.array([rule.quantiles for rule in rules])[:, nearest]
+
+    def _check(self, sizes: Sizes) -> None:
+        expect(sizes["chances"], "has no chances")
 
 
 @dataclass(frozen=True)

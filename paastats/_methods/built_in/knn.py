@@ -5,7 +5,7 @@ The search is by brute force, because scikit-learn's breaks ties by the order of
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -15,7 +15,13 @@ from paastats._methods.parts.kernels import TIED, squared_distances
 from paastats._methods.parts.quantiles import blocks, weighted_quantile
 from paastats._methods.protocol import Policy, Rows, Scaling, Task
 from paastats._shared.arrays import Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Share,
+    Sizes,
+    expect,
+    shape,
+    stored,
+)
 
 
 @stored("neighbour_rule")
@@ -24,11 +30,11 @@ class NeighbourRule:
     """`z` holds the standardised training rows, sorted like `demand` and `at_least`."""
 
     scaling: Scaling
-    z: Matrix
-    demand: Vector
+    z: Annotated[Matrix, shape("points", "inputs")]
+    demand: Annotated[Vector, shape("points")]
     neighbours: int
-    level: float
-    at_least: Vector | None = None
+    level: Share
+    at_least: Annotated[Vector | None, shape("points")] = None
 
     @property
     def estimates(self) -> dict[str, float]:
@@ -43,6 +49,9 @@ class NeighbourRule:
             else:
                 orders[block] = censored_quantile(self.demand, self.at_least, near, self.level)
         return orders
+
+    def _check(self, sizes: Sizes) -> None:
+        expect(1 <= self.neighbours <= sizes["points"], "has more neighbours than points, or none")
 
 
 @dataclass(frozen=True)

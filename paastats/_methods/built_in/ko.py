@@ -4,7 +4,7 @@ It is written out because statsmodels' kernel regressions estimate means, not qu
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -15,7 +15,15 @@ from paastats._methods.parts.kernels import KERNELS, kernel_weights, squared_dis
 from paastats._methods.parts.quantiles import REACHED, blocks, weighted_quantile
 from paastats._methods.protocol import Policy, Rows, Scaling, Task
 from paastats._shared.arrays import Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Share,
+    Sizes,
+    expect,
+    one_of,
+    shape,
+    stored,
+    within,
+)
 
 
 @stored("kernel_rule")
@@ -24,13 +32,13 @@ class KernelRule:
     """`z` holds the standardised training rows, sorted like `demand` and `at_least`."""
 
     scaling: Scaling
-    z: Matrix
-    demand: Vector
-    kernel: str
-    bandwidth: float
-    level: float
-    backend: str = "fast"
-    at_least: Vector | None = None
+    z: Annotated[Matrix, shape("points", "inputs")]
+    demand: Annotated[Vector, shape("points")]
+    kernel: Annotated[str, one_of(*KERNELS)]
+    bandwidth: Annotated[float, within(1e-150, np.inf)]
+    level: Share
+    backend: Annotated[str, one_of("fast", "reference")] = "fast"
+    at_least: Annotated[Vector | None, shape("points")] = None
 
     @property
     def estimates(self) -> dict[str, float]:
@@ -47,6 +55,9 @@ class KernelRule:
             else:
                 orders[block] = censored_quantile(self.demand, self.at_least, weights, self.level)
         return orders
+
+    def _check(self, sizes: Sizes) -> None:
+        expect(sizes["points"], "has no points")
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Annotated
 
 import numpy as np
 
@@ -10,7 +11,13 @@ from paastats._methods import options
 from paastats._methods.parts.quantiles import blocks, sample_quantile
 from paastats._methods.protocol import Policy, Rows, Scaling, Task
 from paastats._shared.arrays import Indices, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Sizes,
+    each,
+    expect,
+    shape,
+    stored,
+)
 
 _BATCH = 64
 
@@ -24,11 +31,18 @@ class NetworkRule:
     """
 
     scaling: Scaling
-    layers: list[Matrix]
-    direct: Vector
+    layers: Annotated[list[Matrix], each(shape(None, None))]
+    direct: Annotated[Vector, shape("inputs")]
 
     def order(self, rows: Rows) -> Vector:
         return _output(self.scaling(rows.x), self.layers, self.direct)
+
+    def _check(self, sizes: Sizes) -> None:
+        width = sizes["inputs"]
+        for layer in self.layers:
+            expect(layer.shape[1] == width + 1, "has layers that do not fit together")
+            width = len(layer)
+        expect(self.layers and width == 1, "does not end in one unit")
 
 
 @dataclass(frozen=True)

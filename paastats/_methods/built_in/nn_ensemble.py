@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -17,7 +17,12 @@ from paastats._methods.parts.robust_scaling import (
 )
 from paastats._methods.protocol import Policy, Rows, Task
 from paastats._shared.arrays import Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Sizes,
+    expect,
+    shape,
+    stored,
+)
 
 _BATCH = 256
 _PASSES = 40  # over the rows, within the next two bounds on the steps
@@ -38,9 +43,9 @@ class EnsembleRule:
     """
 
     scaler: RobustScaler
-    hidden: Matrix
-    output: Vector
-    direct: Vector
+    hidden: Annotated[Matrix, shape("scaled", "units")]
+    output: Annotated[Vector, shape("units")]
+    direct: Annotated[Vector, shape("scaled")]
 
     def order(self, rows: Rows) -> Vector:
         orders = np.empty(len(rows))
@@ -60,6 +65,9 @@ class EnsembleRule:
     def from_scaled(self, z: Matrix) -> Vector:
         z = z.astype(float)
         return np.maximum(z @ self.hidden, 0) @ self.output + z @ self.direct
+
+    def _check(self, sizes: Sizes) -> None:
+        expect(sizes["scaled"] == sizes["inputs"] + 1, "does not fit its columns")
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,7 +17,12 @@ from paastats._methods.parts.robust_scaling import (
 )
 from paastats._methods.protocol import Policy, Rows, Task
 from paastats._shared.arrays import Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Sizes,
+    expect,
+    shape,
+    stored,
+)
 
 _ROUNDS = 7
 _LATER_ROUNDS = 4  # for a service level that continues from its neighbour
@@ -34,7 +39,7 @@ class ScaledLinearRule:
     """`slopes` has one entry for each scaled column, and then the intercept."""
 
     scaler: RobustScaler
-    slopes: Vector
+    slopes: Annotated[Vector, shape("scaled")]
 
     def order(self, rows: Rows) -> Vector:
         orders = np.empty(len(rows))
@@ -48,6 +53,9 @@ class ScaledLinearRule:
         for block in blocks(*rows.x.shape):
             orders[:, block] = slopes @ self.scaler(rows.x[block]).T
         return orders
+
+    def _check(self, sizes: Sizes) -> None:
+        expect(sizes["scaled"] == sizes["inputs"] + 1, "does not fit its columns")
 
 
 @dataclass(frozen=True)

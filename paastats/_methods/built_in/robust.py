@@ -7,7 +7,7 @@ and scikit-learn's ARDRegression is not robust.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -18,7 +18,12 @@ from paastats._methods.parts.quantiles import quantile_by_weight, sample_quantil
 from paastats._methods.parts.tracking import Errors
 from paastats._methods.protocol import ObservedDemand, Policy, Rows, Rule, Task
 from paastats._shared.arrays import Indices, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Periods,
+    positive,
+    shape,
+    stored,
+)
 
 _ROUNDS = 12
 _PLAIN_ROUNDS = 3  # before each coefficient gets a penalty of its own
@@ -35,12 +40,12 @@ class TrackingRule:
     shortest horizon in training. If there were several, `margins` has each horizon's.
     """
 
-    params: Vector
+    params: Annotated[Vector, shape("columns")]
     spread: float
-    half_life: float
+    half_life: Annotated[float, positive]
     margin: float
     margins: dict[int, float] = field(default_factory=dict)
-    cover: int = 1
+    cover: Periods = 1
     pooled: bool = False
 
     @property

@@ -10,7 +10,10 @@ from paastats._methods import options
 from paastats._methods.parts.quantiles import quantile_by_weight
 from paastats._methods.protocol import Policy, Rows, Task
 from paastats._shared.arrays import Indices, Mask, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Sizes,
+    stored,
+)
 
 _FOLDS = 5
 # How regressors are told to fit a quantile: the parameter for its level, and the switch to set.
@@ -36,6 +39,9 @@ class EstimatorRule:
         if not len(rows):
             return np.empty(0)
         return np.ravel(self.estimator.predict(_inputs(rows.x, self.intercept))) + self.margin
+
+    def _check(self, sizes: Sizes) -> None:
+        raise ValueError("lacks the pickled object that it is made of")
 
 
 @dataclass(frozen=True)

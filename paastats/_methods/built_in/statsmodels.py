@@ -4,7 +4,7 @@ import copy
 import inspect
 import re
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
@@ -13,7 +13,12 @@ from paastats._methods.parts.quantiles import quantile_by_weight
 from paastats._methods.protocol import Labeller, Policy, Rows, StandardErrors, Task, among_all
 from paastats._methods.solvers.orthogonal import orthogonal
 from paastats._shared.arrays import Indices, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Sizes,
+    into,
+    shape,
+    stored,
+)
 
 
 @stored("statsmodels_rule")
@@ -31,16 +36,16 @@ class StatsmodelsRule:
     """
 
     results: Any
-    keep: Indices
+    keep: Annotated[Indices, shape(None), into("columns")]
     kind: str
     level: float
     margin: float
-    params: Vector | None
+    params: Annotated[Vector | None, shape("columns")]
     estimates: dict[str, float]
     precision: str | None = None
     usual_precision: float = 1.0
-    groups: Matrix | None = None
-    effects: Vector | None = None
+    groups: Annotated[Matrix | None, shape("random effects", None)] = None
+    effects: Annotated[Vector | None, shape("random effects")] = None
     new_group_margin: float = 0.0
 
     def order(self, rows: Rows) -> Vector:
@@ -87,6 +92,9 @@ class StatsmodelsRule:
             return {"exposure": exposure}
         # Some count models fail on an array of exposures. An offset of their logs is the same.
         return {"exposure": 1.0, "offset": np.log(exposure)}
+
+    def _check(self, sizes: Sizes) -> None:
+        raise ValueError("lacks the pickled object that it is made of")
 
 
 class Statsmodels(Policy):

@@ -6,7 +6,7 @@ past. This one leaves level, trend and effects to ``history()``, and learns the 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -14,7 +14,12 @@ from paastats._methods import options
 from paastats._methods.built_in.quantile_ridge import QuantileRidge, ScaledLinearRule
 from paastats._methods.protocol import Policy, Rows, Task
 from paastats._shared.arrays import Indices, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Periods,
+    into,
+    shape,
+    stored,
+)
 
 _LEAST_ERROR = 1e-3  # of the scale
 
@@ -27,8 +32,8 @@ class StructuralRule:
     The `multiple` of the error is a rule on the last three.
     """
 
-    columns: Indices
-    cover: int
+    columns: Annotated[Indices, shape(4), into("columns")]
+    cover: Periods
     multiple: ScaledLinearRule
 
     def order(self, rows: Rows) -> Vector:

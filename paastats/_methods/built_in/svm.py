@@ -6,7 +6,7 @@ of the kernel matrix, and then Mehrotra's predictor-corrector interior-point met
 
 import warnings
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -15,7 +15,10 @@ from paastats._methods.parts.kernels import squared_distances
 from paastats._methods.parts.quantiles import blocks, sample_quantile
 from paastats._methods.protocol import Policy, Rows, Scaling, Task
 from paastats._shared.arrays import Indices, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    shape,
+    stored,
+)
 
 _KERNEL_ERROR = 1e-10
 _GAP = 1e-9
@@ -27,8 +30,8 @@ class SupportRule:
     """``intercept + Σ weights · exp(-gamma · ‖z - landmark‖²)``"""
 
     scaling: Scaling
-    landmarks: Matrix
-    weights: Vector
+    landmarks: Annotated[Matrix, shape("points", "inputs")]
+    weights: Annotated[Vector, shape("points")]
     intercept: float
     gamma: float
     kernel_error: float

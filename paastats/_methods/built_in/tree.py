@@ -1,6 +1,7 @@
 """The quantile of demand in each leaf of a regression tree."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
@@ -10,7 +11,11 @@ from paastats._methods.parts.nodes import Nodes, grow, random_state, tree_input
 from paastats._methods.parts.quantiles import blocks
 from paastats._methods.protocol import Policy, Rows, Scaling, Task
 from paastats._shared.arrays import Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Sizes,
+    shape,
+    stored,
+)
 
 
 @stored("leaf_rule")
@@ -20,7 +25,7 @@ class LeafRule:
 
     scaling: Scaling
     nodes: Nodes
-    values: Vector
+    values: Annotated[Vector, shape("nodes")]
     base: float
 
     def order(self, rows: Rows) -> Vector:
@@ -28,6 +33,9 @@ class LeafRule:
         for block in blocks(len(z), len(self.nodes.roots)):
             orders[block] = self.base + self.values[self.nodes.leaves(z[block])].sum(axis=1)
         return orders
+
+    def _check(self, sizes: Sizes) -> None:
+        self.nodes.check_inputs(sizes["inputs"])
 
 
 @dataclass(frozen=True)

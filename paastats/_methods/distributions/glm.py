@@ -7,6 +7,7 @@ is too slow to repeat for every fold.
 
 import warnings
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import scipy  # its subpackages load when first used
@@ -20,7 +21,12 @@ from paastats._methods.distributions.families import (
 from paastats._methods.parts import least_squares as ls
 from paastats._methods.protocol import Rows, Task
 from paastats._shared.arrays import Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Share,
+    positive,
+    shape,
+    stored,
+)
 
 # The families that take covariates, each with the parameter that the covariates leave alone.
 REGRESSIONS = {
@@ -43,7 +49,7 @@ def safe_exp(linear: Vector) -> Vector:
 class LogLinearRule:
     """The order is ``factor · exp(x @ params)``."""
 
-    params: Vector
+    params: Annotated[Vector, shape("columns")]
     factor: float
     estimates: dict[str, float]
 
@@ -56,9 +62,9 @@ class LogLinearRule:
 class CountRule:
     """A quantile at the mean ``exp(x @ params)``: negative binomial, or Poisson without `size`."""
 
-    params: Vector
-    size: float | None
-    level: float
+    params: Annotated[Vector, shape("columns")]
+    size: Annotated[float | None, positive]
+    level: Share
 
     @property
     def estimates(self) -> dict[str, float]:

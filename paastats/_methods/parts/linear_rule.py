@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Annotated
 
 from paastats._methods.protocol import Rows
 from paastats._shared.arrays import Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    shape,
+    stored,
+)
 
 
 @stored("linear")
@@ -14,7 +18,7 @@ from paastats._shared.stored import stored
 class LinearRule:
     """`params` has one coefficient for each design column, in the columns' own units."""
 
-    params: Vector
+    params: Annotated[Vector, shape("columns")]
     estimates: dict[str, float] = field(default_factory=dict)
 
     def order(self, rows: Rows) -> Vector:

@@ -4,13 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from paastats._methods.protocol import Scaling
 from paastats._shared.arrays import Indices, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Sizes,
+    expect,
+    into,
+    shape,
+    stored,
+    within,
+)
 
 
 def tree_input(x: Matrix, scaling: Scaling) -> Matrix:
@@ -42,12 +49,12 @@ def random_state(seed: int) -> np.random.RandomState:
 class Nodes:
     """The nodes of several trees, numbered through. A leaf is its own left and right child."""
 
-    roots: Indices
-    feature: Indices
-    threshold: Vector
-    left: Indices
-    right: Indices
-    depth: int
+    roots: Annotated[Indices, shape(None), into("nodes")]
+    feature: Annotated[Indices, shape("nodes"), into("inputs of the trees")]
+    threshold: Annotated[Vector, shape("nodes")]
+    left: Annotated[Indices, shape("nodes"), into("nodes")]
+    right: Annotated[Indices, shape("nodes"), into("nodes")]
+    depth: Annotated[int, within(0, 10_000)]
 
     @classmethod
     def export(cls, trees: Sequence[Any]) -> Nodes:
@@ -75,3 +82,22 @@ class Nodes:
             low = flat[start + self.feature[node]] <= self.threshold[node]
             node = np.where(low, self.left[node], self.right[node])
         return node
+
+    def _check(self, sizes: Sizes) -> None:
+        """Every node is a root or has one parent, and lies within `depth` steps of a root."""
+        expect(len(self.roots), "has no tree")
+        own = np.arange(len(self.left))
+        splits = (self.left != own) | (self.right != own)
+        reached = np.concatenate([self.roots, self.left[splits], self.right[splits]])
+        expect(np.array_equal(np.sort(reached), own), "has nodes with no parent or with several")
+        level, seen = self.roots, len(self.roots)
+        for _ in range(self.depth):
+            level = level[splits[level]]
+            expect(len(level), "is not as deep as it says")
+            level = np.concatenate([self.left[level], self.right[level]])
+            seen += len(level)
+        expect(seen == len(own), "has a cycle, or is deeper than it says")
+
+    def check_inputs(self, inputs: int) -> None:
+        # Where no column varies, the trees get one of zeros.
+        expect(self.feature.max() < max(inputs, 1), "splits on a column that it lacks")

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from paastats._methods.parts.quantiles import quantile_by_weight
 from paastats._methods.protocol import Rows
 from paastats._shared.arrays import Indices, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    into,
+    shape,
+    stored,
+)
 
 _SAMPLE = 3000  # rows, from which the columns' quantiles are taken
 _FARTHEST = 20  # standard deviations
@@ -24,11 +29,11 @@ class RobustScaler:
     value, nor get a wild order. All fields have one entry for each column in `keep`.
     """
 
-    keep: Indices
-    low: Vector
-    high: Vector
-    centre: Vector
-    scale: Vector
+    keep: Annotated[Indices, shape("inputs"), into("columns")]
+    low: Annotated[Vector, shape("inputs")]
+    high: Annotated[Vector, shape("inputs")]
+    centre: Annotated[Vector, shape("inputs")]
+    scale: Annotated[Vector, shape("inputs")]
 
     @classmethod
     def learn(cls, x: Matrix) -> RobustScaler:

@@ -8,13 +8,20 @@ call, without the covariances that the variance of a total needs.
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from paastats._methods.parts.quantiles import sample_quantile
 from paastats._methods.protocol import Rows
 from paastats._shared.arrays import Indices, Mask, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Periods,
+    Sizes,
+    expect,
+    shape,
+    stored,
+)
 
 # The starting variance of a state about which nothing is known, in units of a shock's variance.
 DIFFUSE = 1e7
@@ -56,10 +63,10 @@ class StateSpace:
     `noise` and `start` are the covariances of a shock and of the first state, up to one factor.
     """
 
-    design: Vector
-    transition: Matrix
-    noise: Matrix
-    start: Matrix
+    design: Annotated[Vector, shape("states")]
+    transition: Annotated[Matrix, shape("states", "states")]
+    noise: Annotated[Matrix, shape("states", "states")]
+    start: Annotated[Matrix, shape("states", "states")]
 
     def states(self, series: Vector) -> Iterator[tuple[Vector, Matrix]]:
         """The Kalman filter: each period's state and its covariance, given the earlier values."""
@@ -122,6 +129,10 @@ class StateSpace:
         # Far ahead, a trend's loading magnifies even a well-known state's variance.
         return loadings, later_variance, _UNSETTLED + 10 * (loadings**2).sum(axis=1)
 
+    def _check(self, sizes: Sizes) -> None:
+        # Each period of the filter takes the cube of the number of states.
+        expect(sizes["states"] <= 3 * sizes.get("rows", np.inf) + 400, "has more states than data")
+
 
 def settled(variances: Vector) -> Mask:
     """Which one-step forecasts no longer rest on a diffuse start."""
@@ -137,14 +148,14 @@ class SeriesRule:
     variance. The columns of the rows to order for are sums over those periods.
     """
 
-    params: Vector
+    params: Annotated[Vector, shape("columns")]
     constant: float
     slope: float
     model: StateSpace
     margin: float
     opening: float
     estimates: dict[str, float]
-    cover: int = 1
+    cover: Periods = 1
 
     def order(self, rows: Rows) -> Vector:
         observed = rows.history

@@ -1,43 +1,23 @@
 """Whether the parts of a loaded fit belong together: its rows, designs, rules and weights."""
 
 from collections import Counter
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from paastats._averaging.crossval.panel import Outcome
+from paastats._averaging.crossval.outcome import Outcome
 from paastats._averaging.weights import Solution, check_options
 from paastats._data.panel.timeline import ALL_SERIES
 from paastats._fit.model import FittedModel, PanelFit
-from paastats._fit.preparing.setup import Origin
+from paastats._fit.preparing.setup import Setup
 from paastats._fit.record import Record
 from paastats._methods.candidates import all_formulas, option_formulas
 from paastats._methods.protocol import Rule
-from paastats._shared.arrays import Vector
-from paastats._shared.stored import MARKS
-from paastats._storage.checks.annotations import check_types, has_type
-from paastats._storage.checks.layouts import MOST_PERIODS, expect
-from paastats._storage.checks.records import check_record
-
-OUTCOME_TYPES: dict[str, Any] = {
-    "validation": str,
-    "orders": Vector | None,
-    "rules": dict[int, dict[float, Rule]],
-    "warnings": dict[str, int],
-    "failure": str | None,
-    "series_failures": dict[int, str],
-}
-_SETUP_TYPES: dict[str, Any] = {"notes": tuple[str, ...], "packs_keep_service": bool}
-_ORIGIN_TYPES: dict[str, Any] = {
-    "series": int,
-    "exact_levels": tuple[float, ...],
-    "sizes": dict[str, float],
-}
-_RECORD_TYPES: dict[str, Any] = {
-    "solutions": dict[int, Solution],
-    "pooled": Solution | None,
-    "drawn": Vector | None,
-}
+from paastats._shared.arrays import Matrix
+from paastats._shared.stacks import Column, Stack, examples
+from paastats._shared.stored import MARKS, MOST_PERIODS, Sizes, expect
+from paastats._storage.checks.records import check_fields, check_record, has_type
 
 
 def check_model(model: FittedModel) -> None:
@@ -54,14 +34,17 @@ def check_model(model: FittedModel) -> None:
 def _check_panel(panel: PanelFit, alone: bool) -> None:
     """`alone` says that the panel is not one of several groups', and so must be one series."""
     setup, records = panel.setup, panel.records
-    check_types(vars(setup), _SETUP_TYPES, "fit")
+    check_fields(
+        {"notes": setup.notes, "packs_keep_service": setup.packs_keep_service}, Setup, "fit"
+    )
     expect(len(setup.keys) == 1 or not alone, "a fit of one series lists several")
     expect(all(_is_key(key, setup.call.by) for key in setup.keys), "a group does not fit by=")
     served = sorted(horizon for record in records for horizon in record.setup.horizons)
     expect(tuple(served) == setup.options.horizon, "its fits are not those of its horizons")
     expect(max(setup.call.options.horizon) <= MOST_PERIODS, "its horizon is too long")
     for record in records:
-        _check_origin(record.setup.origin)
+        if record.setup.origin is not None:
+            check_record(record.setup.origin, {}, "origin")
         _check_options(record)
         for name, outcome in record.outcomes.items():
             _check_outcome(record, name, outcome)
@@ -71,13 +54,6 @@ def _check_panel(panel: PanelFit, alone: bool) -> None:
 def _is_key(key: Any, by: tuple[Any, ...]) -> bool:
     hash(key)
     return len(by) < 2 or (isinstance(key, tuple) and len(key) == len(by))
-
-
-def _check_origin(origin: Origin | None) -> None:
-    if origin is not None:
-        check_types(vars(origin), _ORIGIN_TYPES, "origin")
-        expect(all(0 < level < 1 for level in origin.exact_levels), "a level is no share")
-        expect(all(0 < size < np.inf for size in origin.sizes.values()), "a size is not positive")
 
 
 def _check_options(record: Record) -> None:
@@ -98,23 +74,27 @@ def _check_options(record: Record) -> None:
     designs = setup.training.layouts
     for formula in [*setup.call.formulas(setup.specs), *all_formulas({}, options.weights_by)]:
         expect(formula in designs, f"it has no design for {formula!r}")
-    for formula, design in designs.items():
-        expect(design.x.shape[1] == len(design.names), f"{formula!r} has other columns than names")
     expect(np.isfinite(setup.level(setup.training)).all(), "its costs give no service level")
 
 
 def _check_outcome(record: Record, name: str, outcome: Outcome) -> None:
-    check_types(vars(outcome), OUTCOME_TYPES, f"candidate {name!r}")
-    if outcome.failure is not None:
-        return
-    setup, orders = record.setup, outcome.orders
+    setup, orders, owner = record.setup, outcome.orders, f"candidate {name!r}"
     spec, training = setup.specs[name], setup.training
-    fits = orders is not None and orders.shape == training.period.shape and orders.dtype == float
-    expect(fits, f"candidate {name!r} does not have one held-out order a row")
-    expect(not np.isinf(np.asarray(orders)).any(), f"candidate {name!r} has an infinite order")
-    fitted = {ALL_SERIES} if spec.pool else set(setup.trained_series.tolist())
-    listed = sorted([*outcome.rules, *outcome.series_failures])
-    expect(listed == sorted(fitted), f"candidate {name!r} does not have a rule for each series")
+    check_record(outcome, {"usable rows": len(training.period)}, owner)
+    expect((orders is None) == (outcome.failure is not None), f"{owner} has no held-out orders")
+    if orders is None:
+        return
+
+    def check_table(table: Matrix) -> None:
+        fits = has_type(table, Matrix) and table.dtype.kind == "f" and table.ndim == 2
+        fits = fits and (not len(orders.sizes) or orders.place < len(table))
+        expect(fits and table.shape[1] == orders.sizes.sum(), f"{owner} lacks held-out orders")
+        expect(not np.isinf(table[orders.place :][:1]).any(), f"{owner} has an infinite order")
+
+    orders.table.require(check_table)
+    fitted = [ALL_SERIES] if spec.pool else setup.trained_series
+    listed = np.sort([*outcome.rules.numbers, *outcome.series_failures])
+    expect(np.array_equal(listed, fitted), f"{owner} does not have a rule for each series")
 
     formulas = {"columns": spec.formula, **option_formulas(spec)}
     sizes = {option: training.layouts[text].x.shape[1] for option, text in formulas.items()}
@@ -122,15 +102,25 @@ def _check_outcome(record: Record, name: str, outcome: Outcome) -> None:
     sizes |= {"quantiles": guard.demand_quantiles, "shares of zeros": guard.zero_share_steps}
     if setup.origin is None:  # a pooled rule was fitted to more rows than its one series has
         sizes["rows"] = len(setup.encoder.series)
-    for rules in outcome.rules.values():
-        expect(rules and all(0 < level < 1 for level in rules), f"{name!r} lacks a service level")
-        for rule in rules.values():
-            expect(type(rule) in MARKS, f"candidate {name!r} has something else for a rule")
-            check_record(rule, {"scale": 0, **sizes})
+    _check_stack(outcome.rules.stack, Rule, {"scale": 0, **sizes}, owner)
+
+
+def _check_stack(stack: Stack[Any], kind: Any, sizes: Sizes, owner: str) -> None:
+    def check_block(length: int, block: Column) -> None:
+        expect(has_type(block, Column) and len(block) == length, f"{owner} lacks some records")
+        for item in examples(block):
+            is_right = type(item) in MARKS and has_type(item, kind)
+            expect(is_right, f"{owner} has something else for a {kind.__name__.lower()}")
+            check_record(item, dict(sizes))
+
+    for block, length in stack.with_sizes():
+        block.require(partial(check_block, length))
 
 
 def _check_weights(record: Record) -> None:
-    check_types(vars(record), _RECORD_TYPES, "weights")
+    check_fields(
+        {name: vars(record)[name] for name in ("solutions", "pooled", "drawn")}, Record, "fit"
+    )
     expect(record.names, "every candidate failed")
     if (drawn := record.drawn) is not None:
         sales = record.setup.training.demand
@@ -146,10 +136,14 @@ def _check_weights(record: Record) -> None:
         select=problem.select,
         loss=problem.loss,
     )
-    expect(record.solutions.keys() <= set(range(len(setup.keys))), "weights have no series")
+    expect(
+        np.isin(record.solutions.series, np.arange(len(setup.keys))).all(), "weights have no series"
+    )
     if record.pooled is None:
-        whole = len(setup.keys) == len(record.solutions) == 1 and len(problem.demand) > 1
+        whole = len(setup.keys) == len(record.solutions.series) == 1 and len(problem.demand) > 1
         expect(whole, "a series has no weights or no held-out rows")
     covariates = -1 if problem.basis is None else problem.basis.shape[1]
-    for solution in filter(None, [*record.solutions.values(), record.pooled]):
-        check_record(solution, {"candidates": len(record.names), "covariates": covariates})
+    sizes = {"candidates": len(record.names), "covariates": covariates}
+    _check_stack(record.solutions.stack, Solution, sizes, "a series")
+    if record.pooled is not None:
+        check_record(record.pooled, sizes)

@@ -1,125 +1,106 @@
-"""The check of a stored record, and the layouts of those that are not rules."""
+"""Checks values against annotations: their types, and the shapes and ranges that those carry."""
 
-from typing import Any
+import dataclasses
+import functools
+import types
+import typing
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import numpy as np
 
-from paastats._data.calendar.grid import DAY
-from paastats._data.calendar.monthly import FISCAL_PATTERNS
-from paastats._shared.stored import MARKS, RECORDS
-from paastats._storage.checks.annotations import field_types, has_type
-from paastats._storage.checks.layouts import (
-    Schema,
-    Sizes,
-    expect,
-    floats,
-    indices,
-    one_of,
-    rising,
-    share,
-    time_zone,
-    within,
-)
-from paastats._storage.checks.rules import RULES
+from paastats._shared.stored import MARKS, RECORDS, Shape, Sizes
 
 
-def checked_record(mark: str, fields: dict[str, Any]) -> Any:
-    """The record with these fields. Raises `ValueError` if no fit could have made it."""
-    hints = field_types(mark)
-    for name, value in fields.items():
-        if name not in hints:
-            raise ValueError(f"a record {mark!r} has no field {name!r}")
-        if not has_type(value, hints[name]):
-            raise ValueError(f"{mark}.{name} has the wrong type")
-    record = RECORDS[mark](**fields)
-    check_record(record, {})
+@functools.cache
+def field_types(cls: Any) -> dict[str, Any]:
+    """The annotation of each field that a dataclass is made from."""
+    known = {kind.__name__: kind for kind in RECORDS.values()}
+    hints = typing.get_type_hints(cls, localns=known, include_extras=True)
+    return {item.name: hints[item.name] for item in dataclasses.fields(cls) if item.init}
+
+
+def checked_record(cls: Any, fields: Mapping[str, Any], owner: str) -> Any:
+    """The dataclass with these fields. Raises `ValueError` if no fit could have made it."""
+    check_fields(fields, cls, owner)  # its constructor may read them
+    record = cls(**fields)
+    check_record(record, {}, owner)
     return record
 
 
-def check_record(record: Any, sizes: Sizes) -> None:
+def check_fields(values: Mapping[str, Any], cls: Any, owner: str) -> None:
+    """Those of `values` that are named like a field of the dataclass."""
+    hints = field_types(cls)
+    check_values(values, {name: hints[name] for name in values if name in hints}, owner)
+
+
+def check_record(record: Any, sizes: Sizes, owner: str | None = None) -> None:
     """Check a record and those in its fields against `sizes`, to which they add their own."""
-    mark = MARKS[type(record)]
-    layout = LAYOUTS.get(mark, Schema())
-    for name in field_types(mark):
-        if name not in layout.fields and type(part := getattr(record, name)) in MARKS:
-            check_record(part, sizes)
-    layout.check(record, sizes, mark)
+    cls: Any = type(record)
+    hints, owner = field_types(cls), owner or MARKS[cls]
+    values = {name: getattr(record, name) for name in hints}
+    for value in values.values():
+        if type(value) in MARKS:
+            check_record(value, sizes)
+    check_values(values, hints, owner, sizes)
+    if hasattr(record, "_check"):
+        _run(cls._check, record, sizes, owner)
 
 
-def _calendar(calendar: Any, sizes: Sizes) -> None:
-    expect(1 <= len(calendar.days) <= 3, "does not have one to three days of the month")
-    expect(calendar.workdays, "has no working day")
-    expect(2 * calendar.tolerance < calendar.step, "has periods that overlap")
-    expect(calendar.opening.cycle in (1, calendar.per_week), "has opening times of another grid")
+def check_values(
+    values: Mapping[str, Any], hints: Mapping[str, Any], owner: str, sizes: Sizes | None = None
+) -> None:
+    """Raise `ValueError` unless `values` has each name in `hints`, and it is as annotated."""
+    sizes, checks = {} if sizes is None else sizes, []
+    for name, hint in hints.items():
+        if name not in values:
+            raise ValueError(f"{owner} lacks its {name}")
+        if not has_type(values[name], hint):
+            raise ValueError(f"{owner}.{name} has the wrong type")
+        if values[name] is not None:
+            checks += [(name, one) for one in getattr(hint, "__metadata__", ()) if callable(one)]
+    # Shapes come first, since they name the sizes that the others refer to.
+    for name, check in sorted(checks, key=lambda pair: not isinstance(pair[1], Shape)):
+        _run(check, values[name], sizes, f"{owner}.{name}")
 
 
-def _opening(opening: Any, sizes: Sizes) -> None:
-    expect(opening.slots and opening.slots[-1] < opening.cycle, "has no slots within its cycle")
+def _run(check: Any, value: Any, sizes: Sizes, where: str) -> None:
+    try:
+        check(value, sizes)
+    except ValueError as error:
+        raise ValueError(f"{where} {error}") from None
 
 
-def _region(region: Any, sizes: Sizes) -> None:
-    expect(sizes["candidates"] and sizes["groups"] and (region.size > 0).all(), "is empty")
-    expect(not np.isnan([region.floor, region.ceiling]).any(), "has limits that are no numbers")
-    expect((region.lower <= region.upper).all() and not region.is_empty(), "allows no weights")
-
-
-def _sums_to_one(solution: Any, sizes: Sizes) -> None:
-    weights = solution.weights
-    expect(abs(weights.sum() - 1) <= 1e-5 * max(np.abs(weights).sum(), 1), "does not sum to 1")
-
-
-_COUNT = within(-(2**62))
-_BY_CANDIDATE = floats("candidates", finite=True)
-_BY_COVARIATE = floats("covariates", finite=True)
-LAYOUTS: dict[str, Schema] = {
-    **RULES,
-    # Options
-    "blocked": Schema(folds=within(2), gap=within(0)),
-    "forward": Schema(folds=within(1), start=share, gap=within(0)),
-    "piecewise_loss": Schema(),  # its constructor checks it
-    "risk": Schema(kind=one_of("cvar", "variance", "value_at_risk")),
-    # Data
-    "calendar": Schema(
-        _calendar,
-        step=within(1),
-        origin=_COUNT,
-        zone=time_zone,
-        clock=within(-2 * DAY, 2 * DAY),
-        tolerance=within(0),
-        weekday=within(0, 6),
-        days=rising(within(1, 31)),
-        roll=within(-1, 1),
-        workdays=rising(within(0, 6)),
-        days_off=rising(within(-(10**8), 10**8)),
-        first_day=within(-(10**8), 10**8),
-        weeks=one_of(*FISCAL_PATTERNS),
-        leaps=rising(_COUNT),
-    ),
-    "date_format": Schema(year_digits=within(0, 4), odd_years=rising(within(0, 10_000))),
-    "opening": Schema(
-        _opening,
-        cycle=within(1, 7 * 24 * 60),
-        slots=rising(within(0)),
-        extra=rising(_COUNT),
-        holidays=rising(_COUNT),
-    ),
-    # Weights
-    "weight_region": Schema(
-        _region,
-        lower=_BY_CANDIDATE,
-        upper=_BY_CANDIDATE,
-        size=_BY_CANDIDATE,
-        floor=floats("groups"),
-        ceiling=floats("groups"),
-        group=indices("candidates", into="groups"),
-    ),
-    "weight_rule": Schema(
-        at_center=_BY_CANDIDATE,
-        slopes=floats("covariates", "candidates", finite=True),
-        center=_BY_COVARIATE,
-        least=_BY_COVARIATE,
-        most=_BY_COVARIATE,
-        strength=within(0, 1),
-    ),
-    "weights_solution": Schema(_sums_to_one, weights=_BY_CANDIDATE),
-}
+def has_type(value: Any, hint: Any) -> bool:
+    """Whether `value` is what the annotation `hint` says. A list may stand for a tuple."""
+    if hint is Any or hint is object:
+        return True
+    if hint is float:
+        return isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**1023)
+    if hint is int:
+        return isinstance(value, int) and abs(value) < 2**63
+    origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if origin is Annotated:
+        if isinstance(kinds := parts[1], str):  # one of the names in `_shared/arrays.py`
+            return isinstance(value, np.ndarray) and value.dtype.kind in kinds
+        return has_type(value, parts[0])
+    if origin is None:
+        if getattr(hint, "_is_protocol", False):
+            methods = [name for name in vars(hint) if not name.startswith("_")]
+            return all(hasattr(value, name) for name in methods)
+        return isinstance(value, hint)
+    if origin in (typing.Union, types.UnionType):
+        return any(has_type(value, part) for part in parts)
+    if origin is typing.Literal:
+        return any(type(value) is type(part) and value == part for part in parts)
+    if issubclass(origin, Mapping) and origin not in MARKS:
+        return isinstance(value, dict) and all(
+            has_type(key, parts[0]) and has_type(item, parts[1]) for key, item in value.items()
+        )
+    if origin not in (list, tuple):
+        return isinstance(value, origin)
+    if not isinstance(value, list | tuple):
+        return False
+    if origin is tuple and parts[-1] is not ...:
+        return len(value) == len(parts) and all(map(has_type, value, parts))
+    return all(has_type(item, parts[0]) for item in value)

@@ -13,8 +13,8 @@ from paastats._averaging.folds import LeaveOneOut, Splitter, read_cv
 from paastats._fit.record import Record
 from paastats._methods.candidates import Candidate, new_policy
 from paastats._shared.arrays import distinct
+from paastats._shared.stored import expect
 from paastats._storage.budget import Budget
-from paastats._storage.checks.layouts import expect
 
 # A candidate needs trust only if it is slow by both measures.
 _SLOW_SECONDS = 300

@@ -4,14 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from paastats._averaging.learner.guard.closures import conditions
 from paastats._methods.protocol import Rows, Rule
 from paastats._shared.arrays import Indices, Mask, Matrix, Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    Sizes,
+    expect,
+    into,
+    shape,
+    stored,
+)
 
 
 @stored("guard")
@@ -37,18 +43,18 @@ class Guard:
         The places of the lags in units of demand, and a row each of their least and most.
     """
 
-    columns: Indices
-    factor: Indices
-    low: Vector
-    high: Vector
-    closed: Mask
-    whole: Mask
-    quantiles: Vector
-    similar: Vector
+    columns: Annotated[Indices, shape("covariates"), into("columns")]
+    factor: Annotated[Indices, shape("covariates")]
+    low: Annotated[Vector, shape("covariates")]
+    high: Annotated[Vector, shape("covariates")]
+    closed: Annotated[Mask, shape("guarded series", "conditions")]
+    whole: Annotated[Mask, shape("guarded series")]
+    quantiles: Annotated[Vector, shape("quantiles")]
+    similar: Annotated[Vector, shape("shares of zeros")]
     least: float
     most: float
-    lags: Indices
-    lag_range: Matrix
+    lags: Annotated[Indices, shape("lags"), into("columns")]
+    lag_range: Annotated[Matrix, shape(2, "lags")]
 
     def for_series(self, demand: Vector, series: Indices) -> Guard:
         """For series with these training rows, of which the guard may have seen only a sample."""
@@ -63,6 +69,11 @@ class Guard:
         """For one series of a panel, which becomes series 0."""
         rows = [min(series, len(self.whole) - 1), -1]
         return replace(self, closed=self.closed[rows], whole=self.whole[rows])
+
+    def _check(self, sizes: Sizes) -> None:
+        factors = np.count_nonzero(np.diff(self.factor, prepend=-1))
+        fits = sizes["conditions"] == sizes["covariates"] + factors
+        expect(fits and sizes["guarded series"], "does not fit its columns")
 
 
 @stored("guarded_rule")

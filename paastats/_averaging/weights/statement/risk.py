@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 from numbers import Real
+from typing import Annotated
 
 import numpy as np
 
 from paastats._shared.arrays import Vector
-from paastats._shared.stored import stored
+from paastats._shared.stored import (
+    one_of,
+    stored,
+)
 
 SHARE_SLACK = 1e-10  # 95 of 100 equal shares reach 0.95, whatever rounding does to their sum
 
@@ -19,7 +23,7 @@ class Risk:
     Made by `cvar`, `variance` and `value_at_risk`, whose names are the values of `kind`.
     """
 
-    kind: str
+    kind: Annotated[str, one_of("cvar", "variance", "value_at_risk")]
     weight: float
     level: float = 0.5
 

@@ -4,14 +4,12 @@ They hold no calendar, levels or knots. Those are found again from the saved dat
 the release that wrote them.
 """
 
-from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from paastats._averaging.crossval.panel import Outcome
 from paastats._data.calendar import Calendar
 from paastats._data.frames.tables import take_column
 from paastats._data.frames.times import read_times
@@ -31,6 +29,7 @@ from paastats._formula.design.scheme import (
     used_variables,
 )
 from paastats._formula.syntax.names import with_row_variables
+from paastats._shared.stored import expect
 from paastats._storage.budget import Budget
 from paastats._storage.calls import (
     Plain,
@@ -39,9 +38,9 @@ from paastats._storage.calls import (
     options_from_plain,
     specs_from_plain,
 )
-from paastats._storage.checks.layouts import expect
 from paastats._storage.encoders import check_designs
 from paastats._storage.frames import frame_from_plain
+from paastats._storage.legacy.outcomes import outcome_from, solutions_from
 from paastats._storage.legacy.version_1.calendar import version_1_calendar
 from paastats._storage.legacy.version_1.dialect import VERSION_1
 
@@ -77,19 +76,13 @@ def _panel(plain: Plain, call: Call, key: Hashable, trusted: bool, budget: Budge
     encoder = learn_encoder(formulas, data, encoder_options, call.names)
     check_designs(encoder, plain["designs"], budget)
     outcomes = {
-        name: Outcome(
-            saved["validation"],
-            saved["orders"],
-            {0: saved["rules"]},
-            Counter(saved["warnings"]),
-            saved["failure"],
-        )
+        name: outcome_from(saved | {"rules": {0: saved["rules"] or {}}})
         for name, saved in plain["outcomes"].items()
     }
     setup = Setup(
         call, specs, options, encoder, tuple(plain["notes"]), (key,), packs_keep_service=False
     )
-    record = Record(setup, outcomes, {0: plain["solution"]})
+    record = Record(setup, outcomes, solutions_from({0: plain["solution"]}))
     return PanelFit((Band((record,)),))
 
 
