@@ -1,30 +1,59 @@
 """Taking a saved fit apart and putting it together again, as someone who edits it would."""
 
 import json
+import re
 import zipfile
+import zlib
 
 import numpy as np
 
 
 class Opened:
-    """`tree` is fit.json as JSON has it, and `arrays` the bytes that its arrays point into."""
+    """`tree` is fit.json as JSON has it, and `arrays` the bytes that its arrays point into.
+
+    `parts` has the tree of each packed part, in a list of one. Their arrays are in `arrays` too,
+    and none is in planes. This follows the manual, and uses no code of the package.
+    """
 
     def __init__(self, path):
         with zipfile.ZipFile(path) as archive:
-            self.header = archive.read("paastats.json")
-            self.tree = json.loads(archive.read("fit.json"))
-            self.arrays = bytearray(archive.read("arrays.bin"))
+            members = {name: archive.read(name) for name in archive.namelist()}
+        self.header, self.arrays = members["paastats.json"], bytearray()
+        self.parts = {}
+        self.tree = self._moved(json.loads(members["fit.json"]), members["arrays.bin"])
+        for name in members:
+            if name.startswith("parts/"):
+                content = zlib.decompress(members[name])
+                end = 8 + int.from_bytes(content[:8], "little")
+                self.parts[name] = [self._moved(json.loads(content[8:end]), content[end:])]
+
+    def _moved(self, node, content):
+        """`node`, with its arrays taken from `content` and added to `arrays`."""
+        match node:
+            case {"array": _} | {"planes": _}:
+                return self.node(_array(node, content))
+            case dict():
+                return {key: self._moved(value, content) for key, value in node.items()}
+            case list():
+                return [self._moved(item, content) for item in node]
+        return node
 
     def save(self, path, text=None):
+        text = text or json.dumps(self.tree)
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             archive.writestr("paastats.json", self.header)
-            archive.writestr("fit.json", text or json.dumps(self.tree))
+            for name, [tree] in self.parts.items():
+                content = json.dumps(tree).encode()
+                content = len(content).to_bytes(8, "little") + content + self.arrays
+                archive.writestr(name, zlib.compress(content, 1))
+                text = re.sub(rf'\["{name}", \d+\]', f'["{name}", {len(content) - 8}]', text)
+            archive.writestr("fit.json", text)
             archive.writestr("arrays.bin", bytes(self.arrays))
         return path
 
     def places(self):
         """`(names, holder, key)` for each value `holder[key]`, with the names that lead to it."""
-        return list(_places(self.tree, ()))
+        return [place for tree in (self.tree, *self.parts.values()) for place in _places(tree, ())]
 
     def find(self, *names):
         """`(holder, key)` of each value whose names end with these."""
@@ -40,14 +69,23 @@ class Opened:
             holder[key] = self.node(new) if isinstance(new, np.ndarray) else new
 
     def array(self, node):
-        dtype, shape, start = node["array"]
-        flat = np.frombuffer(bytes(self.arrays), dtype, int(np.prod(shape)), start)
-        return flat.reshape(shape).copy()
+        return _array(node, self.arrays)
 
     def node(self, array):
         start = len(self.arrays)
         self.arrays += array.tobytes()
         return {"array": [array.dtype.str, list(array.shape), start]}
+
+
+def _array(node, content):
+    dtype, shape, start, *differenced = node[kind_of(node)]
+    width = np.dtype(dtype).itemsize
+    raw = np.frombuffer(content[start : start + width * int(np.prod(shape))], np.uint8)
+    if kind_of(node) == "planes":
+        raw = raw.reshape(width, -1).T.ravel()
+    if any(differenced):
+        raw = raw.view(f"<u{width}").reshape(shape).cumsum(axis=0, dtype=f"<u{width}")
+    return raw.view(dtype).reshape(shape).copy()
 
 
 def kind_of(node):
@@ -63,6 +101,8 @@ def _places(node, names):
             children += [(("key",), pair, 0) for pair in pairs]
         case {"record": [mark, fields]}:
             children = [((mark, name), fields, name) for name in fields]
+        case {"cache": _}:
+            children = [((), node, "cache")]
         case {"array": _}:
             children = []
         case dict() | list():

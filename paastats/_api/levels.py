@@ -309,10 +309,8 @@ class FitsByLevel(Mapping[float, Fit | GroupedFit]):
         path : str or path
         """
         trees = [model_to_plain(model) for model in self._models]
-        if self._is_one_call:
-            write_document(path, *trees)
-        else:
-            write_document(path, {"levels": dict(zip(self, trees, strict=True))})
+        tree = trees[0] if self._is_one_call else {"levels": dict(zip(self, trees, strict=True))}
+        write_document(path, tree, self._models[0].seals)
 
     @property
     def _is_one_call(self) -> bool:

@@ -1,21 +1,24 @@
 """Opens saved fits."""
 
 import os
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from paastats._api.levels import FitsByLevel, view_of
-from paastats._averaging.crossval.orders import reason
 from paastats._fit.model import FittedModel
 from paastats._shared import checks, memory
 from paastats._shared.messages import warn
 from paastats._shared.parallel import recorded_warnings
-from paastats._storage.budget import Budget, TooLargeError
-from paastats._storage.calls import UntrustedError
-from paastats._storage.document import read_document, read_members
+from paastats._storage.archive import read_archive
+from paastats._storage.budget import Budget
+from paastats._storage.document import read_document
+from paastats._storage.errors import explained
 from paastats._storage.legacy.version_1.differences import refit_differences
 from paastats._storage.reading import read_models
 
-_DEFAULT_BYTES = 2e9
+_DEFAULT_SHARE = 0.75  # of the memory
 
 
 def load(
@@ -33,7 +36,7 @@ def load(
         not trust.
     max_bytes : float, optional
         Refuse a file that takes more memory than this once unpacked, with its design matrices. By
-        default its content may take 2 GB, and the matrices half of the memory.
+        default, what is read of it may take three quarters of the memory.
 
     Returns
     -------
@@ -48,39 +51,26 @@ def load(
         raise TypeError(f"trusted must be True or False, not {trusted!r}")
     if max_bytes is not None and not (checks.is_number(max_bytes) and max_bytes > 0):
         raise ValueError(f"max_bytes must be a positive number, not {max_bytes!r}")
-    limit = _DEFAULT_BYTES if max_bytes is None else max_bytes
-    members, label, budget = read_members(path, limit), repr(os.fspath(path)), Budget(limit)
-    try:
-        # The warnings were given when the fit was made.
-        with recorded_warnings(), memory.also_requiring(budget.check):
-            document = read_document(members, trusted, budget)
-            del members
-            if max_bytes is None:
-                budget.left += memory.installed() / 2
-            saved = read_models(document, trusted, budget)
-            differences = [] if isinstance(saved, dict) else _refit_differences(saved)
-    except TooLargeError as error:
-        raise ValueError(
-            f"{label} is too large once unpacked: {error}. If that is as it should be, raise "
-            "max_bytes."
-        ) from None
-    except UntrustedError as error:
-        raise ValueError(
-            f"{label} would run code: {error}. If you trust its author, pass trusted=True."
-        ) from None
-    except KeyError as error:
-        raise ValueError(f"{label} cannot be read: it lacks its part {error}") from error
-    except Exception as error:  # the content may be anything
-        raise ValueError(f"{label} cannot be read: {reason(error)}") from error
+    limit = _DEFAULT_SHARE * memory.installed() if max_bytes is None else max_bytes
+    file, label = Path(path).expanduser(), repr(os.fspath(path))
+    archive, budget = read_archive(file, limit), Budget(limit, is_stated=max_bytes is not None)
+    explaining = partial(explained, label, archive.is_from_a_later_release)
+    # The warnings were given when the fit was made.
+    with explaining(), recorded_warnings(), memory.also_requiring(budget.check):
+        saved = read_models(read_document(archive, trusted, budget, explaining), trusted, budget)
+        differences = [] if isinstance(saved, dict) else _refit_differences(saved)
     if differences:
         more = f" There are {len(differences) - 3} more differences." if differences[3:] else ""
         warn(
             f"{label} is from an earlier release and gives the same orders as then, but a refit "
             f"would differ. {' '.join(differences[:3])}{more}"
         )
+    seals = {str(file.resolve()): archive.seal}
     if isinstance(saved, dict):
-        return FitsByLevel({level: view_of(model) for level, model in saved.items()})
-    return view_of(saved)
+        return FitsByLevel(
+            {level: view_of(replace(model, seals=seals)) for level, model in saved.items()}
+        )
+    return view_of(replace(saved, seals=seals))
 
 
 def _refit_differences(model: FittedModel) -> list[str]:

@@ -223,5 +223,8 @@ class OneLevel:
         Notes
         -----
         The file holds the columns of the training data that the call used.
+
+        If this fit was loaded from `path` and another process has changed that file since, there is
+        a warning, and the other's file is kept under a new name.
         """
-        write_document(path, model_to_plain(self._model))
+        write_document(path, model_to_plain(self._model), self._model.seals)

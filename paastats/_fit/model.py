@@ -18,6 +18,7 @@ from paastats._fit.preparing.call import Call
 from paastats._fit.preparing.setup import Setup
 from paastats._fit.record import Record
 from paastats._formula.design.encoder import Encoder
+from paastats._shared.parts import Part
 from paastats._stock.distribution.dependence import Dependence
 
 NO_ROWS = "it has no usable training row"
@@ -45,16 +46,27 @@ class Band:
         return Band(tuple(map(change, self.levels)))
 
 
-@dataclass(frozen=True, eq=False)
-class PanelFit:
-    """The fit of series that learn from each other, or of one that stands alone.
+@dataclass(eq=False)
+class Lasting:
+    """What follows from a panel's training rows alone, so that a fit shares it with its updates.
 
-    `learnt` keeps the dependence between periods, once a draw has needed it. That follows from the
-    training rows alone, so a fit shares it with its updates.
+    `dependence` is that between periods, once it has been needed. A loaded fit has its training
+    rows `as_saved`, so that it need not pack them again.
     """
 
+    dependence: Dependence | None = None
+    as_saved: Part[Any] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lasting, (self.dependence,)
+
+
+@dataclass(frozen=True, eq=False)
+class PanelFit:
+    """The fit of series that learn from each other, or of one that stands alone."""
+
     bands: tuple[Band, ...]
-    learnt: dict[str, Dependence] = field(default_factory=dict)
+    lasting: Lasting = field(default_factory=Lasting)
 
     @property
     def record(self) -> Record:
@@ -63,7 +75,7 @@ class PanelFit:
 
     @property
     def records(self) -> list[Record]:
-        """Level after level, each with its bands in order. Files list them so."""
+        """Level after level, each with its bands in order."""
         by_level = zip(*(band.levels for band in self.bands), strict=True)
         return [record for at_level in by_level for record in at_level]
 
@@ -106,7 +118,7 @@ class PanelFit:
             Band(tuple(record.with_encoder(encoder, keys) for record in band.levels))
             for band, encoder in zip(self.bands, encoders, strict=True)
         ]
-        return PanelFit(tuple(bands), self.learnt)
+        return PanelFit(tuple(bands), self.lasting)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +132,9 @@ class FittedModel:
         that was taken out of a call with ``by=``.
     failures, waiting
         For each group that is in no panel: the reason, and its rows, which an update tries again.
+    seals
+        By its path, how the file was that the model came from, or that an update of it has written
+        there since. All of them share the dict.
     """
 
     call: Call
@@ -127,6 +142,7 @@ class FittedModel:
     by: tuple[Any, ...] = ()
     failures: dict[Hashable, str] = field(default_factory=dict)
     waiting: dict[Hashable, pd.DataFrame] = field(default_factory=dict)
+    seals: dict[str, str] = field(default_factory=dict)
 
     @property
     def record(self) -> Record:
@@ -166,7 +182,7 @@ class FittedModel:
         places = self.places.items()
         return {key: (panel, series) for key, (panel, series) in places if series in trained[panel]}
 
-    @property
+    @cached_property
     def reasons(self) -> dict[Hashable, str]:
         """Why each other group has no fit of its own."""
         return self.failures | {key: NO_ROWS for key in self.places if key not in self.fitted}
@@ -185,7 +201,7 @@ class FittedModel:
         """One group, with the pooled models that it orders from."""
         number, series = self.fitted[key]
         alone = self.panels[number].changed(lambda record: record.only(series))
-        return FittedModel(alone.setup.call, [alone])
+        return FittedModel(alone.setup.call, [alone], seals=self.seals)
 
     # Horizons
 

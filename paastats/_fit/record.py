@@ -90,7 +90,7 @@ class Record:
         training = self.setup.training
         if self.setup.call.external and self.held_out.orders.min() < 0:
             return training.series[:1]
-        return distinct(training.series[training.demand < 0])
+        return training.negative_series
 
     @cached_property
     def held_out_average(self) -> Vector:

@@ -26,6 +26,9 @@ def distinct(numbers: Indices) -> Indices:
 
     `np.unique` hashes them, and takes a second for a million.
     """
+    if len(numbers) > 10_000 and int(numbers.max()) - int(numbers.min()) < len(numbers):
+        least = numbers.min()  # so many in so short a range are quicker to count
+        return least + np.flatnonzero(np.bincount(numbers - least))
     ordered = np.sort(numbers, kind="stable")
     first = np.ones(len(ordered), dtype=bool)
     first[1:] = ordered[1:] != ordered[:-1]

@@ -19,6 +19,10 @@ class Part(Generic[_Value]):
     def value(self) -> _Value:
         return self._value
 
+    def once(self) -> _Value:
+        """The value, for a caller that makes something else of it. It need not be kept."""
+        return self.value
+
     def require(self, check: Callable[[_Value], None]) -> None:
         """Call `check` on the value, at the latest before anything else sees that."""
         check(self.value)

@@ -5,6 +5,7 @@ millions of empty lists. So each value is charged for before it is made.
 """
 
 import json
+import math
 import re
 from typing import Any
 
@@ -24,8 +25,15 @@ class TooLargeError(MemoryError):
 class Budget:
     """The bytes that are `left` for a file's values."""
 
-    def __init__(self, max_bytes: float) -> None:
+    def __init__(self, max_bytes: float, is_stated: bool = True) -> None:
         self.left = max(max_bytes, _LEAST)
+        self._unforeseen = self.left if is_stated else math.inf
+
+    def foresee(self, size: float, what: str) -> None:
+        """For what is made only if it is needed. A limit that was stated is for all of that."""
+        self._unforeseen -= size
+        if self._unforeseen < 0:
+            raise TooLargeError(f"there is no room for {what}")
 
     def check(self, size: float, what: str) -> None:
         """For memory that is needed only for a while."""

@@ -16,6 +16,7 @@ from paastats._methods.registry import BUILT_IN
 from paastats._shared.stored import expect
 from paastats._storage.checks.records import check_values
 from paastats._storage.checks.work import with_harmless_jobs
+from paastats._storage.errors import UntrustedError
 from paastats._storage.legacy.version_1.dialect import VERSION_1
 
 Plain = dict[str, Any]
@@ -32,10 +33,6 @@ _CALL_TYPES: Plain = {
 
 DIALECTS = (CURRENT, VERSION_1)
 """A formula must be safe in each, as the file says which applies, and a refit moves to today's."""
-
-
-class UntrustedError(ValueError):
-    """The file would run code."""
 
 
 def call_to_plain(call: Call) -> Plain:

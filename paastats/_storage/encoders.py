@@ -1,87 +1,162 @@
-"""An encoder as plain values, and a few sums by which a loaded one knows that it is the same.
+"""A panel's encoders as plain values, and a few sums by which loaded ones know they are the same.
 
-Its frames, its peers and its settings are saved once for all the horizons of a panel.
+All bands of horizons have one scheme and the same rows, so those are saved once.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any
 
 import numpy as np
-import pandas as pd
 
 from paastats._fit.preparing.call import Call
 from paastats._formula.design.batches import sample_rows
-from paastats._formula.design.encoded import Design
+from paastats._formula.design.encoded import Design, Encoded
 from paastats._formula.design.encoder import Encoder
+from paastats._formula.design.known_rows import KnownRows, Recalled
+from paastats._formula.design.unusable import Findings
 from paastats._formula.dialect import CURRENT
-from paastats._shared.arrays import Matrix
+from paastats._formula.evaluation import STOCKOUTS, Reason
+from paastats._shared.arrays import Indices, Matrix
+from paastats._shared.stored import expect, into, shape
 from paastats._storage.budget import Budget
+from paastats._storage.calls import Plain
+from paastats._storage.checks.records import check_values
+from paastats._storage.frames import frame_from_plain, frame_to_plain
 from paastats._storage.legacy.version_1.dialect import VERSION_1
 from paastats._storage.settings import Settings
 
 _BYTES_A_ROW = 64  # its period, series, demand, position and the like
+_MOST_CHECKED_ROWS = 20_000  # beyond which only a few series' matrices are checked
+_CHECKED_SERIES = 3
+_ELSEWHERE = ("data", "series", "later", "peers", "horizons", "dialect", "costs", *Settings._fields)
 
 
-def encoder_to_plain(state: dict[str, Any]) -> dict[str, Any]:
-    """From `Encoder.state`. A fit of format version 1 keeps its dialect when it is saved again."""
-    elsewhere = (
-        "data",
-        "later",
-        "peers",
-        "baseline",
-        "structure",
-        "stockout_filter",
-        "dialect",
-        "costs",
-    )
-    plain = {name: value for name, value in state.items() if name not in elsewhere}
-    return plain | {"legacy": state["dialect"] == VERSION_1}
-
-
-def encoder_from_plain(
-    plain: dict[str, Any],
-    data: pd.DataFrame,
-    later: pd.DataFrame | None,
-    peers: dict[str, Any],
-    settings: Settings,
-    call: Call,
-) -> Encoder:
-    state = plain | {
-        "data": data,
+def encoder_to_plain(encoder: Encoder) -> Plain:
+    """Without its training rows. A fit of format version 1 keeps its dialect."""
+    state = encoder.state(with_data=False)
+    later = None if state["later"] is None else frame_to_plain(state["later"])
+    plain = {name: value for name, value in state.items() if name not in _ELSEWHERE}
+    return plain | {
+        "legacy": state["dialect"] == VERSION_1,
         "later": later,
-        "peers": peers,
+        "peers": state["peers"],
+    }
+
+
+def training_to_plain(encoders: Sequence[Encoder]) -> Plain:
+    """The training rows, and what encoding them showed in each band. No update changes these."""
+    training = encoders[0].training_rows
+    stockouts = None
+    if training.scheme.options.censored is not None:
+        records = training.pasts[STOCKOUTS].values
+        stockouts = {name: records[name] for name in records.dtype.names}
+    checked = _series_to_check(training)
+    return {
+        "data": frame_to_plain(training.panel.frame()),
+        "series": training.panel.series,
+        "stockouts": stockouts,
+        "unusable": [
+            [_findings_to_plain(findings) for findings in encoder.training_rows.result[1]]
+            for encoder in encoders
+        ],
+        "checked": checked,
+        "designs": _digests(_rows_to_check(_as_loaded(encoders[0]), checked)),
+    }
+
+
+def state_from_plain(plain: Plain, training: Plain, settings: Settings, call: Call) -> Plain:
+    """What `Encoder.state` gave, but for the horizons."""
+    return plain | {
+        "data": frame_from_plain(training["data"]),
+        "series": training["series"],
+        "later": None if plain["later"] is None else frame_from_plain(plain["later"]),
         "baseline": settings.baseline,
         "structure": settings.structure,
         "stockout_filter": settings.stockout_filter,
         "costs": call.options.costs if call.options.costs.columns else None,
         "dialect": VERSION_1 if plain["legacy"] else CURRENT,
     }
-    return Encoder.restore(state, call.names)
 
 
-def digests(encoder: Encoder) -> dict[str, Matrix]:
-    designs = sample_rows(encoder.training_rows).designs
-    return {text: _digest(design) for text, design in designs.items()}
+def recalled_from_plain(training: Plain, band: int) -> Recalled | None:
+    """None before format version 7, whose rows are encoded again."""
+    if training["unusable"] is None:
+        return None
+    findings = [_findings_from_plain(saved) for saved in training["unusable"][band]]
+    return Recalled(findings, training["stockouts"])
 
 
-def check_designs(encoder: Encoder, saved: dict[str, Matrix], budget: Budget) -> None:
-    """Build the encoder's matrices, within the budget, and compare them with the saved sums."""
+def _findings_to_plain(findings: Findings) -> Plain:
+    terms = {int(kind): texts for kind, texts in findings.terms.items()}
+    return {"reason": findings.reason, "terms": terms}
+
+
+def _findings_from_plain(plain: Plain) -> Findings:
+    reason = Annotated[Indices, shape(None), into("reasons")]
+    hints = {"reason": reason, "terms": dict[int, list[str]]}
+    check_values(plain, hints, "unusable", {"reasons": len(Reason)})
+    return Findings(
+        plain["reason"], {Reason(kind): texts for kind, texts in plain["terms"].items()}
+    )
+
+
+# The formulas must still give the matrices that were fitted.
+
+
+def check_designs(encoder: Encoder, saved: Any, checked: Indices | None, budget: Budget) -> None:
+    """Build the matrices of the series `checked`, and compare them with the `saved` sums."""
     try:
-        training, later = sample_rows(encoder.training_rows), encoder.later
+        rows = _rows_to_check(encoder.training_rows, checked)
+        parts = [rows] if rows.single is None else [rows, rows.single]
+        matrices = {id(one.x): one.x.nbytes for part in parts for one in part.designs.values()}
     except KeyError as error:
         raise ValueError(
             "a formula no longer gives the matrix that was fitted: its terms and the saved levels "
             f"differ in {error}"
         ) from None
-    parts = [training] if later is None else [training, later]
-    parts += [part.single for part in parts if part.single is not None]
-    matrices = {id(design.x): design.x.nbytes for part in parts for design in part.designs.values()}
-    row_facts = sum(_BYTES_A_ROW * len(part.index) for part in parts)
+    row_facts = _BYTES_A_ROW * len(parts) * len(rows.index)
     budget.spend(sum(matrices.values()) + row_facts, "its design matrices")
-    for text, now in digests(encoder).items():
+    if checked is not None and not encoder.options.in_batches:
+        times = len(encoder.series) / max(len(rows.index), 1)
+        budget.foresee(times * sum(matrices.values()), "its design matrices")
+    for text, now in _digests(rows).items():
         then = saved.get(text)
         alike = isinstance(then, np.ndarray) and now.shape == then.shape
         if not (alike and np.allclose(now, saved[text], 1e-6, 1e-8 * saved[text][-1])):
             raise ValueError(f"the formula {text!r} no longer gives the matrix that was fitted")
+
+
+def _series_to_check(training: KnownRows) -> Indices | None:
+    """A few from among those with usable rows, or None for all."""
+    codes = training.encoded.codes
+    is_small = len(training.panel.order) <= _MOST_CHECKED_ROWS or len(codes) <= _CHECKED_SERIES
+    if is_small and not training.in_batches:
+        return None
+    return np.unique(codes[np.linspace(0, len(codes) - 1, _CHECKED_SERIES).astype(int)])
+
+
+def _rows_to_check(training: KnownRows, codes: Indices | None) -> Encoded:
+    """The series `codes` are taken as a panel of their own that never sold out, which is quick."""
+    if codes is None:
+        return sample_rows(training)
+    check_values({"checked": codes}, {"checked": Annotated[Indices, shape(None)]}, "training")
+    expect(np.isin(codes, training.encoded.codes).all(), "it checks a series that it lacks")
+    options = replace(training.scheme.options, in_batches=False, reporting=1.0, censored=None)
+    scheme = replace(training.scheme, options=options)
+    return KnownRows(scheme, training.panel.part(np.unique(codes)), training.horizons).encoded
+
+
+def _as_loaded(encoder: Encoder) -> KnownRows:
+    """A group's peers include the corrections since training, as its loaded matrices will."""
+    training = encoder.training_rows
+    if not training.scheme.peers:
+        return training
+    return KnownRows(training.scheme, training.panel, training.horizons)
+
+
+def _digests(rows: Encoded) -> dict[str, Matrix]:
+    return {text: _digest(design) for text, design in rows.designs.items()}
 
 
 def _digest(design: Design) -> Matrix:

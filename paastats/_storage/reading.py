@@ -49,5 +49,5 @@ def _checked(model: FittedModel, trusted: bool, budget: Budget) -> FittedModel:
         call = replace(record.setup.call, refusal=refusal)
         return replace(record, setup=replace(record.setup, call=call))
 
-    panels = [panel.changed(refusing) for panel in model.panels]
+    panels = [replace(panel.changed(refusing), lasting=panel.lasting) for panel in model.panels]
     return replace(model, call=replace(model.call, refusal=refusal), panels=panels)

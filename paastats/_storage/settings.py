@@ -26,12 +26,6 @@ _LARGEST = 10**6
 # The rules that a fit goes without, as a file names them, by whether it `knows_launches`.
 _OF_THE_GUARD = ("range", "closed flags", "outdone", "outliers")
 _WITHOUT = {True: _OF_THE_GUARD, False: (*_OF_THE_GUARD, "leading zeros", "like launches")}
-# The first release of format version 6 would refuse a file that names one of these.
-_WRITTEN_IF_CHANGED = (
-    *("least_noise", "number_steadying", "warm_up_days", "year_steadying", "largest_year_gap"),
-    *("surprise_steadying", "largest_surprise", "reporting_half_life", "near_size"),
-    *("largest_loading", "least_common_factor", "farthest_number"),
-)
 
 
 class Settings(NamedTuple):
@@ -52,9 +46,6 @@ def settings_to_plain(settings: Settings) -> dict[str, dict[str, Any]]:
     plain = {part: dataclasses.asdict(record) for part, record in settings._asdict().items()}
     del plain["structure"]["knows_launches"], plain["structure"]["is_structural"]
     plain["structure"]["without"] = _WITHOUT[settings.structure.knows_launches]
-    for name in _WRITTEN_IF_CHANGED:
-        if plain["structure"][name] == version_2.SETTINGS["structure"][name]:
-            del plain["structure"][name]
     return plain
 
 

@@ -1,12 +1,11 @@
-"""Python values as JSON, with arrays beside it and, as a last resort, pickled objects."""
+"""Python values as JSON, with arrays and parts beside it and, as a last resort, pickled objects."""
 
 import dataclasses
 import datetime
 import decimal
 import inspect
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -15,13 +14,13 @@ import pandas as pd
 
 from paastats._data.calendar.aliases import offset_of
 from paastats._data.frames.zones import time_zone, zone_name
+from paastats._shared.parts import Part
 from paastats._shared.stored import MARKS, RECORDS, expect
+from paastats._storage.arrays import KINDS, ArrayReader, ArrayWriter
 from paastats._storage.budget import Budget
 from paastats._storage.checks.records import checked_record
-from paastats._storage.legacy.modules import unpickle
 from paastats._storage.legacy.version_2 import RENAMED_FIELDS
 
-_ARRAY_KINDS = "biuf"
 _SPLITTERS = (
     "KFold",
     "LeaveOneOut",
@@ -33,15 +32,23 @@ _SPLITTERS = (
 )
 
 
+@dataclasses.dataclass(frozen=True)
+class Cache:
+    """A value that can be computed again. It is read as itself, or as None if it cannot be read."""
+
+    value: Any
+
+
 class Writer:
     """Turns values into JSON. What JSON cannot hold collects in `arrays` and `objects`."""
 
-    def __init__(self) -> None:
-        self.arrays = bytearray()
+    def __init__(self, node_of_part: Callable[[Part[Any]], Any] | None = None) -> None:
+        self.arrays = ArrayWriter()
         self.objects: list[Any] = []
+        self._node_of_part = node_of_part or self.pickled
 
     def __call__(self, value: Any) -> Any:
-        if isinstance(value, np.generic) and value.dtype.kind in _ARRAY_KINDS + "U":
+        if isinstance(value, np.generic) and value.dtype.kind in KINDS + "U":
             value = value.item()
         if value is None or type(value) in (bool, int, str):
             return value
@@ -53,8 +60,12 @@ class Writer:
             return {"tuple": [self(item) for item in value]}
         if type(value) is dict:
             return {"dict": [[self(key), self(item)] for key, item in value.items()]}
-        if isinstance(value, np.ndarray) and value.dtype.kind in _ARRAY_KINDS + "U":
-            return self._array(value)
+        if isinstance(value, np.ndarray) and value.dtype.kind in KINDS + "U":
+            return {"strings": value.tolist()} if value.dtype.kind == "U" else self.arrays(value)
+        if isinstance(value, Part):
+            return self._node_of_part(value)
+        if isinstance(value, Cache):
+            return {"cache": self(value.value)}
         if type(value) in MARKS:
             fields = [item.name for item in dataclasses.fields(value) if item.init]
             content = {name: self(getattr(value, name)) for name in fields}
@@ -74,13 +85,6 @@ class Writer:
             raise TypeError(
                 f"cannot save: one of your own objects in the fit cannot be pickled ({error})"
             ) from error
-
-    def _array(self, value: Any) -> Any:
-        if value.dtype.kind == "U":
-            return {"strings": value.tolist()}
-        little, start = value.astype(value.dtype.newbyteorder("<"), copy=False), len(self.arrays)
-        self.arrays += little.tobytes()
-        return {"array": [little.dtype.str, list(value.shape), start]}
 
     def _library_value(self, value: Any) -> Any:
         if value is np:
@@ -123,18 +127,24 @@ def _splitter_arguments(splitter: Any) -> dict[str, Any]:
 
 
 class Reader:
-    """Undoes `Writer`. Pass `pickles` only from a trusted file: unpickling runs code."""
+    """Undoes `Writer`. Unless the file is `trusted`, each record is checked as it is made."""
 
-    def __init__(self, arrays: bytes, pickles: bytes | None, budget: Budget, trusted: bool) -> None:
-        self._arrays = arrays
-        self._budget = budget
-        self._trusted = trusted
-        self._objects = [] if pickles is None else unpickle(pickles)
+    def __init__(
+        self,
+        arrays: bytes | memoryview,
+        budget: Budget,
+        trusted: bool,
+        objects: Sequence[Any] = (),
+        part_of: Callable[[Any], Part[Any]] | None = None,
+    ) -> None:
+        self._array = ArrayReader(arrays, budget)
+        self._budget, self._trusted = budget, trusted
+        self._objects, self._part_of = objects, part_of
 
     def __call__(self, node: Any) -> Any:
         if isinstance(node, list):
             return [self(item) for item in node]
-        if not isinstance(node, Mapping):
+        if not isinstance(node, dict):
             return node
         [(kind, content)] = node.items()
         match kind, content:
@@ -146,6 +156,12 @@ class Reader:
                 return _dict(self(pairs))
             case "array", [str(dtype), [*shape], int(start)]:
                 return self._array(dtype, shape, start)
+            case "planes", [str(dtype), [*shape], int(start), bool(differenced)]:
+                return self._array(dtype, shape, start, differenced)
+            case "part", where if self._part_of is not None:
+                return self._part_of(where)
+            case "cache", saved:
+                return self._cache(saved)
             case "strings", items:
                 return self._strings(items)
             case "record", [str(mark), dict(fields)] if mark in RECORDS:
@@ -159,17 +175,15 @@ class Reader:
                 return self._objects[place]
         return self._library_value(kind, content)
 
-    def _array(self, dtype: str, shape: list[Any], start: int) -> Any:
-        known = re.fullmatch(rf"[<|][{_ARRAY_KINDS}]\d\d?", dtype) and len(shape) <= 32
-        expect(
-            known and all(type(length) is int and length >= 0 for length in shape),
-            "an array is malformed",
-        )
-        # An array with no entries can still have rows, for each of which there will be work.
-        entries = math.prod(max(length, 1) for length in shape)
-        self._budget.spend(entries * np.dtype(dtype).itemsize, "its arrays")
-        flat = np.frombuffer(self._arrays, dtype, math.prod(shape), start)
-        return flat.reshape(shape).astype(flat.dtype.newbyteorder("="))
+    def close(self) -> None:
+        """Let go of the bytes and the tree now. `part_of` refers back, which would delay that."""
+        self._part_of = None
+
+    def _cache(self, node: Any) -> Any:
+        try:
+            return self(node)
+        except (TypeError, ValueError):  # such as another release's records
+            return None
 
     def _strings(self, items: Any) -> Any:
         """NumPy gives every text the room of the longest."""

@@ -1,18 +1,18 @@
 """freq= and saved files do not depend on pandas' spelling, and keep what an offset knows."""
 
 import datetime
+import json
 
 import numpy as np
 import pandas as pd
 import pytest
 from pandas import offsets
 from pandas.tseries.holiday import USFederalHolidayCalendar
+from saved_files import Opened
 
 import paastats as ps
 from paastats._data.calendar.aliases import offset_of
 from paastats._data.frames.zones import zone_name
-from paastats._storage.archive import write_archive
-from paastats._storage.document import read_members
 
 FLAT = [("y ~ 1", "saa")]
 HOLIDAYS = USFederalHolidayCalendar()
@@ -85,14 +85,14 @@ def test_saved_periods_open_in_any_spelling(offset, spellings, tmp_path):
     periods = pd.period_range("1990-01-01", periods=20, freq=offset, name="t")
     path = tmp_path / "fit.paa"
     ps.paa(FLAT, demand(periods).set_index("t"), cu=1, co=1, time="t").save(path)
-    members, written = read_members(path, 1e9), periods[0].freqstr
-    assert f'"{written}"]'.encode() in members["fit.json"]
+    file, written = Opened(path), periods[0].freqstr
+    assert f'"{written}"]' in json.dumps(file.tree)
     for spelling in spellings:
-        text = members["fit.json"].decode()
+        text = json.dumps(file.tree)
         text = text.replace(f'"{written}"]', f'"{spelling}"]').replace(
             f"[{written}]", f"[{spelling}]"
         )
-        write_archive(path, {"fit.json": text.encode(), "arrays.bin": members["arrays.bin"]})
+        file.save(path, text)
         pd.testing.assert_index_equal(ps.load(path).cv_orders.index, periods)
 
 

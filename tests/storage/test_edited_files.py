@@ -41,8 +41,13 @@ def peak_of_refusal(path, complaint):
         tracemalloc.stop()
 
 
+def overlapping(file):
+    start = file.node(np.zeros(MB))["array"][2]
+    return [{"array": ["<f8", [MB - less], start]} for less in range(150)]
+
+
 BOMBS = {
-    "one array read many times": lambda file: [file.node(np.zeros(MB))] * 150,
+    "arrays that overlap": overlapping,
     "an array of rows without entries": {"array": ["<f8", [10**12, 0], 0]},
     "short texts beside a long one": {"strings": ["x" * 10**5] + [""] * 10**4},
     "a range": {"range": [0, 10**30, 1]},

@@ -102,12 +102,17 @@ def _quantiles(
     return Quantiles.of(np.array(levels), orders, record.floor_of(series), whole[series])
 
 
+def dependence_to_keep(panel: PanelFit, levels: Sequence[float]) -> Dependence | None:
+    """For a saved fit, whose draws then need no held-out orders. None if it gives no draws."""
+    return _dependence_of(panel, levels) if len(levels) > 1 else None
+
+
 def _dependence_of(panel: PanelFit, levels: Sequence[float]) -> Dependence:
     if not panel.record.serial:
         return Dependence.none()
-    if "dependence" not in panel.learnt:
-        panel.learnt["dependence"] = _learn_dependence(panel, levels)
-    return panel.learnt["dependence"]
+    if panel.lasting.dependence is None:
+        panel.lasting.dependence = _learn_dependence(panel, levels)
+    return panel.lasting.dependence
 
 
 def _learn_dependence(panel: PanelFit, levels: Sequence[float]) -> Dependence:

@@ -15,7 +15,7 @@ from paastats._fit.preparing.options import Options
 from paastats._formula.design.encoded import Encoded
 from paastats._formula.design.encoder import Encoder
 from paastats._methods.candidates import Candidate
-from paastats._shared.arrays import Indices, Matrix, Vector, distinct
+from paastats._shared.arrays import Indices, Matrix, Vector
 from paastats._shared.stored import each, share, within
 
 
@@ -75,7 +75,7 @@ class Setup:
 
     @cached_property
     def validation(self) -> Validation:
-        dates = distinct(self.training.period)
+        dates = self.training.dates
         return Validation.of(read_cv(self.options.cv), dates, int(self.options.seed), self.gap)
 
     @cached_property
@@ -137,6 +137,6 @@ class Setup:
             for group, limits in self.options.group_ranges.items()
         )
 
-    @cached_property
+    @property
     def trained_series(self) -> Indices:
-        return distinct(self.training.series)
+        return self.training.codes

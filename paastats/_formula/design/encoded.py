@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from paastats._data.calendar import show_time
 from paastats._data.panel.timeline import Timeline
 from paastats._forecast.censoring.filter import Stockouts
 from paastats._forecast.forecast import BaseForecast
-from paastats._shared.arrays import Indices, Mask, Matrix, Vector
+from paastats._shared.arrays import Indices, Mask, Matrix, Vector, distinct
 from paastats._shared.row_warnings import MOST_NAMED, Row
 from paastats._shared.stored import Sizes, each, expect, finite, into, one_of, shape
 
@@ -130,6 +130,32 @@ class Encoded:
     def layouts(self) -> Mapping[str, Design]:
         """The designs, for whoever needs only their columns. They may have no rows."""
         return self.designs.layouts if isinstance(self.designs, DeferredDesigns) else self.designs
+
+    # All service levels ask for the next five, and each takes a pass over the rows.
+
+    @cached_property
+    def dates(self) -> Indices:
+        """The periods that have a row."""
+        return distinct(self.period)
+
+    @cached_property
+    def row_counts(self) -> Indices:
+        """By series."""
+        return np.bincount(self.series)
+
+    @cached_property
+    def codes(self) -> Indices:
+        """The series that have a row."""
+        return np.flatnonzero(self.row_counts)
+
+    @cached_property
+    def mean_sizes(self) -> Vector:
+        """By series, the mean absolute demand."""
+        return np.bincount(self.series, np.abs(self.demand)) / np.maximum(self.row_counts, 1)
+
+    @cached_property
+    def negative_series(self) -> Indices:
+        return distinct(self.series[self.demand < 0])
 
     @property
     def sold_out(self) -> Mask | None:

@@ -25,7 +25,7 @@ from paastats._formula.design.batches import batch_of, can_defer
 from paastats._formula.design.encoded import Encoded
 from paastats._formula.design.factors import Coding
 from paastats._formula.design.far_values import warn_of_far_demand
-from paastats._formula.design.known_rows import KnownRows, OneSeries
+from paastats._formula.design.known_rows import KnownRows, OneSeries, Recalled
 from paastats._formula.design.learning import learn, require_usable_rows
 from paastats._formula.design.new_rows import encode_new
 from paastats._formula.design.peers import Others
@@ -454,12 +454,17 @@ class Encoder:
 
     # Saving
 
-    def state(self) -> dict[str, Any]:
+    @property
+    def states(self) -> dict[str, Any]:
+        """Those that the next orders go on from. All bands of horizons share them."""
+        return self._known[-1].route.states
+
+    def state(self, with_data: bool = True) -> dict[str, Any]:
         """All that was given and decided, but for `variables`. "data" and "later" are frames."""
         later = None if self._later_rows is None else self._later_rows.panel
         return self._scheme.state() | {
             "horizons": self.horizons,
-            "data": self._panel.frame(),
+            "data": self._panel.frame() if with_data else None,
             "series": self._panel.series,
             "later": None if later is None else later.frame(),
             "later_series": None if later is None else later.series,
@@ -470,8 +475,18 @@ class Encoder:
     @classmethod
     def restore(cls, state: Mapping[str, Any], names: Mapping[str, Any]) -> "Encoder":
         """The encoder that gave `state`. It evaluates the formulas, which must be trusted."""
+        return cls.restore_bands(state, names, [state["horizons"]], [None])[0]
+
+    @classmethod
+    def restore_bands(
+        cls,
+        state: Mapping[str, Any],
+        names: Mapping[str, Any],
+        horizons: Sequence[Sequence[int]],
+        recalled: Sequence[Recalled | None],
+    ) -> list["Encoder"]:
+        """An encoder for each band of `horizons`, with what is `recalled` of its training rows."""
         scheme = Scheme.restore(state, state["data"], names)
-        horizons = tuple(state["horizons"])
 
         def placed(frame: pd.DataFrame, series: Any, after: list[Panel]) -> Panel:
             rows = Unsorted(frame.index, read_clean(frame), series_codes(series, len(frame)))
@@ -481,11 +496,16 @@ class Encoder:
             return replace(scheme.dating.place(rows, scheme.calendar), added=added)
 
         panel = placed(state["data"], state["series"], [])
-        training = KnownRows(scheme, panel, horizons)
-        if state["later"] is None:
-            return cls(training)
-        later = placed(state["later"], state["later_series"], [panel])
-        return cls(training, KnownRows(scheme, later, horizons, training))
+        training = KnownRows(scheme, panel, tuple(horizons[0]), recalled=recalled[0])
+        first = cls(training)
+        if state["later"] is not None:
+            later = placed(state["later"], state["later_series"], [panel])
+            first = cls(training, KnownRows(scheme, later, training.horizons, training))
+        others = [
+            replace(training, horizons=tuple(own), twin=training, recalled=known)
+            for own, known in zip(horizons[1:], recalled[1:], strict=True)
+        ]
+        return [first, *(cls(rows).with_later_rows_of(first) for rows in others)]
 
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle

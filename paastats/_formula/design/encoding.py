@@ -122,6 +122,24 @@ class Encoding:
         encoded = replace(encoded, demand=demand, stockouts=stockouts)
         return replace(encoded, cover=scheme.cover, single=single), findings
 
+    def recalled(self, horizon: Indices, findings: Sequence[Findings]) -> Encoded:
+        """What `periods` or `totals` gave when they made these findings, but without designs."""
+        usable = [np.flatnonzero(found.reason == Reason.NONE) for found in findings]
+        single = self._encoded(usable[-1], horizon, {}, findings[-1])
+        if self.scheme.cover == 1:
+            return single
+        following, place = next_rows(self.rows.timeline, self.scheme.calendar), usable[0]
+        demand, stockouts = np.zeros(len(place)), None
+        for _ in range(self.scheme.cover):
+            demand = demand + self.rows.columns[self.scheme.response][place]
+            if self.stockouts is not None:
+                stockouts = added_up(stockouts, self.stockouts[place])
+            place = following[place]
+        totals = self._encoded(usable[0], horizon, {}, findings[0])
+        return replace(
+            totals, demand=demand, stockouts=stockouts, cover=self.scheme.cover, single=single
+        )
+
     def inspect(
         self, rows: Evaluation, needed: Sequence[str], findings: Findings, at: Indices
     ) -> Indices:
@@ -179,18 +197,19 @@ class Encoding:
         self, usable: Indices, horizon: Indices, designs: Mapping[str, Design], findings: Findings
     ) -> Encoded:
         columns, time = self.rows.columns, self.scheme.time
+        rows = slice(None) if len(usable) == len(horizon) else usable  # a slice copies nothing
         return Encoded(
             index=self.panel.index,
-            position=self.rows.position[usable],
-            period=self.rows.timeline.period[usable],
-            demand=columns[self.scheme.response][usable],
+            position=self.rows.position[rows],
+            period=self.rows.timeline.period[rows],
+            demand=columns[self.scheme.response][rows],
             designs=designs,
-            columns={name: columns[str(name)][usable] for name in self.handed_on},
+            columns={name: columns[str(name)][rows] for name in self.handed_on},
             dropped=tally(findings.reason, self.unsorted, len(self.panel.odd)),
-            time=None if time is None else time_index(columns[time][usable], time),
-            series=self.rows.timeline.series[usable],
-            horizon=horizon[usable],
-            stockouts=None if self.stockouts is None else self.stockouts[usable],
+            time=None if time is None else time_index(columns[time][rows], time),
+            series=self.rows.timeline.series[rows],
+            horizon=horizon[rows],
+            stockouts=None if self.stockouts is None else self.stockouts[rows],
         )
 
 

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +15,32 @@ from paastats._data.panel.panel import Panel
 from paastats._data.panel.past import Past
 from paastats._data.panel.timeline import NEVER, Timeline, rows_of
 from paastats._data.panel.updates import with_dependents
+from paastats._forecast.censoring.filter import FIELDS
 from paastats._forecast.forecaster import Forecaster, Route, Sums
-from paastats._formula.design.encoded import DeferredDesigns, Encoded, change_rows
+from paastats._formula.design.encoded import DeferredDesigns, Design, Encoded, change_rows
 from paastats._formula.design.encoding import Encoding
 from paastats._formula.design.scheme import Scheme
 from paastats._formula.design.unusable import Findings, tally
-from paastats._formula.evaluation import Evaluation
+from paastats._formula.evaluation import STOCKOUTS, Evaluation
 from paastats._shared.arrays import Indices
+from paastats._shared.parallel import recorded_warnings
+from paastats._shared.stored import expect
+
+_OTHER_ROWS = "the formulas no longer give the rows that were fitted"
 
 EncodedRows = tuple[Encoded, list[Findings]]
 """Encoded rows and the findings on them, followed by those on `single` if there is one."""
+
+
+@dataclass(frozen=True)
+class Recalled:
+    """What a saved fit knows of its training rows, so that no term need be evaluated on them.
+
+    `stockouts` has each field of their records, for the rows that have sales.
+    """
+
+    findings: list[Findings]
+    stockouts: Mapping[str, Any] | None
 
 
 @dataclass(eq=False, repr=False)
@@ -40,6 +57,8 @@ class KnownRows:
         The same rows at other horizons, which have all that no horizon changes.
     needed
         The columns without which a row is unusable, if not the scheme's plain ones.
+    recalled
+        From a saved fit. The designs are then built only if they are read.
     """
 
     scheme: Scheme
@@ -49,6 +68,7 @@ class KnownRows:
     route: Route = field(default_factory=Route)
     twin: "KnownRows | None" = None
     needed: Sequence[str] | None = None
+    recalled: Recalled | None = None
 
     @property
     def in_batches(self) -> bool:
@@ -80,7 +100,16 @@ class KnownRows:
 
     @cached_property
     def result(self) -> EncodedRows:
-        return self.encode(self.encoding())
+        if self.recalled is None:
+            return self.encode(self.encoding())
+        findings = self.recalled.findings
+        lengths = [len(found.reason) for found in findings]
+        expect(lengths == [len(self.panel.order)] * min(self.scheme.cover, 2), _OTHER_ROWS)
+        if self.twin is not None and _are_alike(findings, self.twin.result[1]):
+            encoded = self._relabel(self.twin.encoded)
+        else:
+            encoded = self.encoding().recalled(self.horizon_of(self.panel.timeline), findings)
+        return self._deferred(encoded), findings
 
     @cached_property
     def demand(self) -> Timeline:
@@ -122,8 +151,19 @@ class KnownRows:
             needed=self.needed or self.scheme.plain_columns,
             handed_on=self.scheme.options.columns,
             unsorted=panel.unsorted,
-            known_pasts=self.pasts if self.twin or "pasts" in vars(self) else None,
+            known_pasts=self.pasts if self.twin or "pasts" in vars(self) else self._recalled_pasts,
         )
+
+    @cached_property
+    def _recalled_pasts(self) -> dict[str, Past]:
+        """The estimates of lost demand, unless they are not those that the filter now gives."""
+        saved = None if self.recalled is None else self.recalled.stockouts
+        if saved is None or tuple(saved) != FIELDS.names:
+            return {}
+        records = np.empty(len(self.demand), FIELDS)
+        for name, values in saved.items():
+            records[name] = values
+        return {STOCKOUTS: Past(self.demand, records, None)}
 
     def forecasters(self) -> dict[str, Forecaster]:
         """One for each term of ``history()``. Evaluating any one row gathers their arguments."""
@@ -155,18 +195,30 @@ class KnownRows:
         part.encode(part.encoding())
 
     def _deferring(self, encoded: Encoded) -> Encoded:
-        """In batches, `encoded` has no designs yet. Whoever does read them gets them built."""
-        if not self.in_batches:
-            return encoded
+        return self._deferred(encoded) if self.in_batches else encoded
+
+    def _deferred(self, encoded: Encoded) -> Encoded:
+        """`encoded` has no designs yet. Whoever does read them gets them built."""
         whole = KnownRows(self.scheme.with_matrices(), self.panel, self.horizons)
-        layouts = self.scheme.blanks  # `learn` has yet to fill these in
-        if (single := encoded.single) is not None:
-            designs = DeferredDesigns(
-                lambda: (whole.encoded.single or whole.encoded).designs, layouts
-            )
-            single = replace(single, designs=designs)
-        designs = DeferredDesigns(lambda: whole.encoded.designs, layouts)
-        return replace(encoded, designs=designs, single=single)
+        layouts = self.scheme.blanks  # `learn` may have yet to fill these in
+
+        def deferring(rows: Encoded, is_single: bool) -> Encoded:
+            def build() -> Mapping[str, Design]:
+                with recorded_warnings():  # the fit has given them
+                    built = (whole.encoded.single if is_single else None) or whole.encoded
+                expect(np.array_equal(built.position, position), _OTHER_ROWS)
+                for text, design in built.designs.items():
+                    is_same = text not in layouts or design.x.shape[1] == len(layouts[text].names)
+                    expect(
+                        is_same, f"the formula {text!r} no longer gives the matrix that was fitted"
+                    )
+                return built.designs
+
+            position = rows.position
+            return replace(rows, designs=DeferredDesigns(build, layouts))
+
+        single = None if encoded.single is None else deferring(encoded.single, True)
+        return replace(deferring(encoded, False), single=single)
 
     def on(self, calendar: Calendar) -> "KnownRows":
         """The same rows, on a calendar that only knows more about the periods after them."""
@@ -192,6 +244,11 @@ class KnownRows:
     def _relabel(self, encoded: Encoded) -> Encoded:
         single = None if encoded.single is None else self._relabel(encoded.single)
         return replace(encoded, horizon=self.horizon_of(encoded), single=single)
+
+
+def _are_alike(first: Sequence[Findings], second: Sequence[Findings]) -> bool:
+    pairs = zip(first, second, strict=True)
+    return all(np.array_equal(one.reason, other.reason) for one, other in pairs)
 
 
 def _share_designs(new: Encoded, old: Encoded) -> Encoded:

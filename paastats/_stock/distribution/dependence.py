@@ -8,11 +8,13 @@ the products of scores. Each series then gets more or less of them, as far as it
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from scipy.special import ndtr
 
 from paastats._shared.arrays import Indices, Matrix, Vector
+from paastats._shared.stored import MOST_PERIODS, Sizes, expect, finite, shape, stored, within
 
 _DECAYS = (0.4, 0.7, 0.92, 1.0, -0.35, -0.75)  # of a correlation, in each period
 _SAME_ORDER_DECAYS = (0.75, 1.0)
@@ -42,14 +44,21 @@ class Periods:
         return Periods(self.series[which], self.period[which], self.origin[which])
 
 
+@stored("dependence")
 @dataclass(frozen=True)
 class Dependence:
     """`weights` has one entry a pattern, and `multiples` one a series, and last for any other."""
 
-    weights: Vector
-    multiples: Vector
-    season: int
-    cover: int
+    weights: Annotated[Vector, shape("patterns"), finite]
+    multiples: Annotated[Vector, shape("multiples"), finite]
+    season: Annotated[int, within(1, MOST_PERIODS)]
+    cover: Annotated[int, within(1, MOST_PERIODS)]
+
+    def _check(self, sizes: Sizes) -> None:
+        patterns = len(_DECAYS) + len(_SAME_ORDER_DECAYS) + 4
+        expect(sizes["patterns"] in (0, patterns) and sizes["multiples"], "has other patterns")
+        is_positive = (self.weights >= 0).all() and (self.multiples >= 0).all()
+        expect(is_positive and self.weights.sum() * self.multiples.max() < 1, "is no correlation")
 
     @classmethod
     def none(cls) -> "Dependence":

@@ -4,6 +4,7 @@ import math
 from typing import Annotated, Any, Literal
 
 from paastats._data.calendar import Calendar
+from paastats._forecast.structure.pool import Totals
 from paastats._formula.design.encoded import Design
 from paastats._formula.design.scheme import EncoderOptions
 from paastats._formula.functions.arguments import MOST_COLUMNS
@@ -17,7 +18,7 @@ _MOST_KNOTS = MOST_DF + 50  # with the repeated ones at the boundary
 
 _BESIDE_THE_OPTIONS: dict[str, Any] = {
     "formulas": tuple[str, ...],
-    "horizons": Annotated[tuple[int, ...], rising(1, MOST_PERIODS)],
+    "peers": dict[str, dict[str, Totals]],
     "legacy": bool,
     "series": Annotated[Indices, shape("rows")],
     "later_series": Annotated[Indices | None, shape("later rows")],
@@ -31,14 +32,18 @@ _BESIDE_THE_OPTIONS: dict[str, Any] = {
 }
 
 
-def check_state(state: dict[str, Any], rows: int, later_rows: int | None, series: int) -> None:
-    """`rows` and `later_rows` are the lengths of its frames, and `series` the panel's size."""
+def check_state(state: dict[str, Any], bands: list[Any], series: int) -> None:
+    """`bands` has the horizons of each, and `series` is the panel's size."""
+    rows, later_rows = len(state["data"]), None if state["later"] is None else len(state["later"])
     check_fields(state, EncoderOptions, "encoder")
     sizes = {"rows": rows, "later rows": later_rows or 0}
     check_values(state, _BESIDE_THE_OPTIONS, "encoder", sizes)
     expect(state["censored"] in (None, *state["outcomes"]), "its flag is not among its outcomes")
     expect(set(state["outcomes"]) <= set(state["columns"]), "it lacks a column of outcomes")
-    expect(state["horizons"], "the encoder has no horizon")
+    for horizons in bands:
+        hint: Any = Annotated[tuple[int, ...], rising(1, MOST_PERIODS)]
+        check_values({"horizons": horizons}, {"horizons": hint}, "a band")
+        expect(horizons, "a band has no horizon")
     expect(state["cover"] <= rows, "an order covers more periods than the data has")
     expect((later_rows is None) == (state["later_series"] is None), "later rows lack their series")
     for codes in (state["series"], state["later_series"]):

@@ -21,24 +21,25 @@ from paastats._storage.checks.records import check_fields, check_record, has_typ
 
 
 def check_model(model: FittedModel) -> None:
+    """A part that is still packed is checked when it is read."""
+    checked: set[Any] = set()
     for at_level in model.by_level():
         for panel in at_level.panels:
-            _check_panel(panel, alone=not model.by)
+            _check_panel(panel, not model.by, checked)
     expect(has_type(model.failures, dict[Any, str]), "a failed group has no reason")
-    keys = [key for panel in model.panels for key in panel.keys]
-    expect(max(Counter([*keys, *model.failures]).values()) == 1, "a group occurs twice")
-    expect(all(_is_key(key, model.by) for key in model.failures), "a group's name does not fit by=")
+    keys = [*(key for panel in model.panels for key in panel.keys), *model.failures]
+    expect(max(Counter(keys).values()) == 1, "a group occurs twice")
+    expect(all(_is_key(key, model.call.by) for key in keys), "a group's name does not fit by=")
     expect(model.waiting.keys() <= model.failures.keys(), "rows wait for an unknown group")
 
 
-def _check_panel(panel: PanelFit, alone: bool) -> None:
+def _check_panel(panel: PanelFit, alone: bool, checked: set[Any]) -> None:
     """`alone` says that the panel is not one of several groups', and so must be one series."""
     setup, records = panel.setup, panel.records
     check_fields(
         {"notes": setup.notes, "packs_keep_service": setup.packs_keep_service}, Setup, "fit"
     )
     expect(len(setup.keys) == 1 or not alone, "a fit of one series lists several")
-    expect(all(_is_key(key, setup.call.by) for key in setup.keys), "a group does not fit by=")
     served = sorted(horizon for record in records for horizon in record.setup.horizons)
     expect(tuple(served) == setup.options.horizon, "its fits are not those of its horizons")
     expect(max(setup.call.options.horizon) <= MOST_PERIODS, "its horizon is too long")
@@ -47,12 +48,11 @@ def _check_panel(panel: PanelFit, alone: bool) -> None:
             check_record(record.setup.origin, {}, "origin")
         _check_options(record)
         for name, outcome in record.outcomes.items():
-            _check_outcome(record, name, outcome)
+            _check_outcome(record, name, outcome, checked)
         _check_weights(record)
 
 
 def _is_key(key: Any, by: tuple[Any, ...]) -> bool:
-    hash(key)
     return len(by) < 2 or (isinstance(key, tuple) and len(key) == len(by))
 
 
@@ -74,10 +74,11 @@ def _check_options(record: Record) -> None:
     designs = setup.training.layouts
     for formula in [*setup.call.formulas(setup.specs), *all_formulas({}, options.weights_by)]:
         expect(formula in designs, f"it has no design for {formula!r}")
-    expect(np.isfinite(setup.level(setup.training)).all(), "its costs give no service level")
+    cu, co = setup.costs
+    expect(np.isfinite(cu / (cu + co)).all(), "its costs give no service level")
 
 
-def _check_outcome(record: Record, name: str, outcome: Outcome) -> None:
+def _check_outcome(record: Record, name: str, outcome: Outcome, checked: set[Any]) -> None:
     setup, orders, owner = record.setup, outcome.orders, f"candidate {name!r}"
     spec, training = setup.specs[name], setup.training
     check_record(outcome, {"usable rows": len(training.period)}, owner)
@@ -93,7 +94,7 @@ def _check_outcome(record: Record, name: str, outcome: Outcome) -> None:
 
     orders.table.require(check_table)
     fitted = [ALL_SERIES] if spec.pool else setup.trained_series
-    listed = np.sort([*outcome.rules.numbers, *outcome.series_failures])
+    listed = np.sort(np.append(outcome.rules.numbers, list(outcome.series_failures)))
     expect(np.array_equal(listed, fitted), f"{owner} does not have a rule for each series")
 
     formulas = {"columns": spec.formula, **option_formulas(spec)}
@@ -102,7 +103,10 @@ def _check_outcome(record: Record, name: str, outcome: Outcome) -> None:
     sizes |= {"quantiles": guard.demand_quantiles, "shares of zeros": guard.zero_share_steps}
     if setup.origin is None:  # a pooled rule was fitted to more rows than its one series has
         sizes["rows"] = len(setup.encoder.series)
-    _check_stack(outcome.rules.stack, Rule, {"scale": 0, **sizes}, owner)
+    stack = outcome.rules.stack
+    if (key := (*stack.blocks, *stack.ends, *sizes.items())) not in checked:  # levels share them
+        checked.add(key)
+        _check_stack(stack, Rule, {"scale": 0, **sizes}, owner)
 
 
 def _check_stack(stack: Stack[Any], kind: Any, sizes: Sizes, owner: str) -> None:
@@ -126,23 +130,27 @@ def _check_weights(record: Record) -> None:
         sales = record.setup.training.demand
         fits = drawn.shape == sales.shape and drawn.dtype == float and np.isfinite(drawn).all()
         expect(fits, "it does not have one estimate of demand a row")
-    setup, problem = record.setup, record.held_out.problem
+    setup, options = record.setup, record.setup.options
     check_options(
-        problem.bounds,
+        setup.bounds,
         len(record.names),
-        risk=problem.risk,
-        groups=problem.groups,
-        has_basis=problem.basis is not None,
-        select=problem.select,
-        loss=problem.loss,
+        risk=options.risk,
+        groups=setup.group_bounds(record.names),
+        has_basis=options.weights_by is not None,
+        select=options.select,
+        loss=setup.loss(setup.training),
     )
     expect(
         np.isin(record.solutions.series, np.arange(len(setup.keys))).all(), "weights have no series"
     )
     if record.pooled is None:
-        whole = len(setup.keys) == len(record.solutions.series) == 1 and len(problem.demand) > 1
-        expect(whole, "a series has no weights or no held-out rows")
-    covariates = -1 if problem.basis is None else problem.basis.shape[1]
+        whole = len(setup.keys) == len(record.solutions.series) == 1
+        held_out = (one.orders.sizes.sum() for one in record.outcomes.values() if one.orders)
+        expect(whole and max(held_out) > 1, "a series has no weights or no held-out rows")
+    covariates = -1
+    if options.weights_by is not None:
+        basis = setup.training.layouts[options.weights_by]
+        covariates = len(basis.names) - (basis.intercept is not None)
     sizes = {"candidates": len(record.names), "covariates": covariates}
     _check_stack(record.solutions.stack, Solution, sizes, "a series")
     if record.pooled is not None:

@@ -12,7 +12,6 @@ import numpy as np
 from paastats._averaging.folds import LeaveOneOut, Splitter, read_cv
 from paastats._fit.record import Record
 from paastats._methods.candidates import Candidate, new_policy
-from paastats._shared.arrays import distinct
 from paastats._shared.stored import expect
 from paastats._storage.budget import Budget
 
@@ -34,7 +33,7 @@ def absurd_work(record: Record, budget: Budget) -> str | None:
     """Why the call must not be repeated without trust, if there is a reason."""
     setup = record.setup
     training = setup.training
-    dates = len(distinct(training.period))
+    dates = len(training.dates)
     folds = max(_folds(options.cv, dates) for options in (setup.options, setup.call.options))
     if folds > dates + _MOST_REPEATS:
         return f"its cv makes over {dates + _MOST_REPEATS:,} folds"
@@ -42,7 +41,7 @@ def absurd_work(record: Record, budget: Budget) -> str | None:
         budget.check(8 * folds * dates, "its folds")
 
     asked = setup.call.candidates
-    longest = int(np.bincount(training.series).max(initial=1))
+    longest = int(training.row_counts.max(initial=1))
     for name, spec in [*setup.specs.items(), *({} if isinstance(asked, str) else asked).items()]:
         design = training.layouts.get(spec.formula)
         shape = len(training.series) if spec.pool else longest, design.x.shape[1] if design else 1

@@ -2,12 +2,13 @@
 
 from paastats._formula.design.factors import factor_numbers
 from paastats._storage.calls import Plain
+from paastats._storage.legacy.version_6 import lay_out
 
 _BASE_COLUMNS = ("forecast", "volatility 30", "median", "zeros", "missed")
 
 
 def upgrade(tree: Plain) -> None:
-    for version, step in {2: _from_2, 3: _from_3, 4: _from_4, 5: _from_5}.items():
+    for version, step in {2: _from_2, 3: _from_3, 4: _from_4, 5: _from_5, 6: _from_6}.items():
         if version >= tree["version"]:
             step(tree)
 
@@ -47,6 +48,12 @@ def _from_5(tree: Plain) -> None:
             if structure := settings.get("structure"):  # under these it works as it did then
                 structure["confirming_rows"] = 1
                 structure["without"] = (*structure["without"], "leading zeros", "like launches")
+
+
+def _from_6(tree: Plain) -> None:
+    for fitted in _fits_in(tree):
+        for panel in _panels_in(fitted):
+            lay_out(panel, len(fitted["call"].get("levels", ())) or 1)
 
 
 def _panels_in(tree: Plain) -> list[Plain]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from paastats._averaging.crossval.outcome import Outcome
 from paastats._data.calendar import Calendar
 from paastats._data.frames.tables import take_column
 from paastats._data.frames.times import read_times
@@ -40,9 +41,9 @@ from paastats._storage.calls import (
 )
 from paastats._storage.encoders import check_designs
 from paastats._storage.frames import frame_from_plain
-from paastats._storage.legacy.outcomes import outcome_from, solutions_from
 from paastats._storage.legacy.version_1.calendar import version_1_calendar
 from paastats._storage.legacy.version_1.dialect import VERSION_1
+from paastats._storage.legacy.version_6 import stacked_outcome, stacked_solutions
 
 
 def read_version_1(document: Plain, trusted: bool, budget: Budget) -> FittedModel:
@@ -74,15 +75,15 @@ def _panel(plain: Plain, call: Call, key: Hashable, trusted: bool, budget: Budge
         dialect=VERSION_1,
     )
     encoder = learn_encoder(formulas, data, encoder_options, call.names)
-    check_designs(encoder, plain["designs"], budget)
+    check_designs(encoder, plain["designs"], None, budget)
     outcomes = {
-        name: outcome_from(saved | {"rules": {0: saved["rules"] or {}}})
+        name: Outcome(**stacked_outcome(saved | {"rules": {0: saved["rules"] or {}}}))
         for name, saved in plain["outcomes"].items()
     }
     setup = Setup(
         call, specs, options, encoder, tuple(plain["notes"]), (key,), packs_keep_service=False
     )
-    record = Record(setup, outcomes, solutions_from({0: plain["solution"]}))
+    record = Record(setup, outcomes, stacked_solutions({0: plain["solution"]}))
     return PanelFit((Band((record,)),))
 
 
