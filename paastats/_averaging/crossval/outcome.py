@@ -164,6 +164,19 @@ class Rules(Mapping[int, dict[float, Rule]]):
             expect(np.array_equal(have_it, self.numbers), "lack a service level")
 
 
+def rules_at_levels(levels: Sequence[Rules], wanted: Indices) -> dict[int, dict[float, Rule]]:
+    """For those of some rising series that have just one rule at each of the `levels`."""
+    first = levels[0]
+    if len(levels) > 1 and all(one.stack.blocks == first.stack.blocks for one in levels):
+        found = replace(first, only=None).of_series(wanted)  # so what they share is made once
+    else:
+        found = {}
+        for at_level in levels:
+            for series, rules in at_level.of_series(wanted).items():
+                found.setdefault(series, {}).update(rules)
+    return {series: rules for series, rules in found.items() if len(rules) == len(levels)}
+
+
 @dataclass(frozen=True)
 class Outcome:
     """`series_failures` says why some series have no rules, and `failure` why none has."""

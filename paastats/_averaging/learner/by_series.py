@@ -4,8 +4,9 @@ Only a rule is asked series by series. Scales and safeguards take all rows toget
 row or a few for each series, their many small steps would take most of the time.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,42 +15,37 @@ from paastats._averaging.learner.learner import Learner
 from paastats._averaging.learner.sample import Sample
 from paastats._averaging.learner.scales import SeriesSizes
 from paastats._methods.protocol import Rule
-from paastats._shared.arrays import Matrix
+from paastats._shared.arrays import Indices, Matrix
 
 
-@dataclass(frozen=True)
-class SeriesModel:
-    """One series' `rules` by service level, its `sizes`, and its number of `rows` to order."""
-
-    rules: Mapping[float, Rule]
-    sizes: SeriesSizes
-    rows: int
-
-
-def orders_by_series(learner: Learner, models: Sequence[SeriesModel], new: Sample) -> Matrix:
-    """A row for each service level, which all models share. `new` has their rows, in order.
+def orders_by_series(
+    learner: Learner,
+    rules: Mapping[int, Mapping[float, Rule]],
+    new: Sample,
+    series: Indices,
+    sizes: SeriesSizes,
+) -> Matrix:
+    """A row for each service level. The rows `new` are of the `series` that have `rules`.
 
     It gives what `Learner.order` does for one level, and `GridLearner.order` for several.
     """
-    levels = list(models[0].rules)
-    predictions, start = np.zeros((len(levels), len(new))), 0
-    for model in models:
-        own = slice(start, start + model.rows)
-        rules, rows = list(model.rules.values()), new.rows.take(own)
-        if len(rules) == 1:
-            predictions[0, own] += learner.predictions(rules[0], rows)
+    levels, models = list(next(iter(rules.values()))), [[*own.values()] for own in rules.values()]
+    which = np.searchsorted(list(rules), series)
+    edges = np.searchsorted(which, np.arange(len(models) + 1)).tolist()
+    predictions = np.zeros((len(levels), len(new)))
+    for own, (start, stop) in zip(models, pairwise(edges), strict=True):
+        rows = new.rows.take(slice(start, stop))
+        if len(own) == 1:
+            predictions[0, start:stop] += learner.predictions(own[0], rows)
         else:
-            predictions[:, own] = learner.all_predictions(rules, rows)
-        start = own.stop
+            predictions[:, start:stop] = learner.all_predictions(own, rows)
 
-    which = np.repeat(np.arange(len(models)), [model.rows for model in models])
-    size = np.array([model.sizes.mean[0] for model in models])[which]
-    never_negative = ~np.array([model.sizes.negative[0] for model in models])[which]
-    orders = []
-    for level, own_predictions in zip(levels, predictions, strict=True):
-        rules = [model.rules[level] for model in models]
-        guards = [rule.guard for rule in rules if isinstance(rule, GuardedRule)]
-        guard = RowGuards(guards, which, new.series) if guards else None
+    size, never_negative = sizes.of(series), sizes.never_negative(series)
+    orders, guard = [], None
+    for place, (level, at_place) in enumerate(zip(levels, zip(*models, strict=True), strict=True)):
+        guards = [rule.guard for rule in at_place if isinstance(rule, GuardedRule)]
+        if guards and (guard is None or not guard.is_of(guards)):  # levels often share them
+            guard = RowGuards(guards, which, new.series)
         at_level = new if len(levels) == 1 else replace(new, level=np.full(len(new), level))
-        orders.append(learner.finished(own_predictions, at_level, size, never_negative, guard))
+        orders.append(learner.finished(predictions[place], at_level, size, never_negative, guard))
     return np.array(orders)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from paastats._averaging.learner.guard.learnt import in_whole_numbers
-from paastats._fit.model import FittedModel, PanelFit
+from paastats._fit.model import Band, FittedModel, PanelFit
 from paastats._fit.orders import ordering
 from paastats._fit.orders.by_panel import each_panel
 from paastats._fit.orders.new_rows import NewRows
@@ -89,9 +89,9 @@ def demand_in(panel: PanelFit, rows: NewRows, levels: Sequence[float]) -> RowDem
     )
 
 
-def _periods(record: Record, rows: Encoded) -> Periods:
-    period = record.setup.encoder.training_rows.scheme.calendar.count_open(rows.period)
-    return Periods(rows.series, period, period - rows.horizon)
+def _periods(record: Record, encoded: Encoded, rows: Indices | slice = slice(None)) -> Periods:
+    period = record.setup.encoder.training_rows.scheme.calendar.count_open(encoded.period[rows])
+    return Periods(encoded.series[rows], period, period - encoded.horizon[rows])
 
 
 def _quantiles(
@@ -120,14 +120,9 @@ def _learn_dependence(panel: PanelFit, levels: Sequence[float]) -> Dependence:
     periods, lows, highs = [], [], []
     for band in panel.bands:
         record, training = band.lowest, band.setup.training
-        rows = record.held_out.rows
-        for other in band.levels[1:]:
-            rows = np.intersect1d(rows, other.held_out.rows, assume_unique=True)
-        orders = [
-            one.held_out_average[np.searchsorted(one.held_out.rows, rows)] for one in band.levels
-        ]
-        quantiles = _quantiles(record, levels, np.column_stack(orders), training.series[rows])
-        periods.append(_periods(record, training).take(rows))
+        rows, orders = _held_out_averages(band)
+        quantiles = _quantiles(record, levels, orders, training.series[rows])
+        periods.append(_periods(record, training, rows))
         lows.append(quantiles.score_of(training.demand[rows], strictly=True))
         highs.append(quantiles.score_of(training.demand[rows]))
         if training.sold_out is not None:
@@ -135,3 +130,13 @@ def _learn_dependence(panel: PanelFit, levels: Sequence[float]) -> Dependence:
     setup, low, high = panel.setup, np.concatenate(lows), np.concatenate(highs)
     season = (*setup.encoder.training_rows.scheme.calendar.open_seasons, 1)[0]
     return Dependence.learn(Periods.joined(periods), low, high, season, setup.options.cover)
+
+
+def _held_out_averages(band: Band) -> tuple[Indices, Matrix]:
+    """The rows that were held out at every level, and a column of the average's orders for each."""
+    # A record would keep all its candidates' held-out orders, so copies of them do the work.
+    found = [(one.held_out.rows, one.held_out_average) for one in map(replace, band.levels)]
+    rows = found[0][0]
+    for own, _ in found[1:]:
+        rows = rows if np.array_equal(rows, own) else np.intersect1d(rows, own, assume_unique=True)
+    return rows, np.column_stack([orders[own.searchsorted(rows)] for own, orders in found])

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from paastats._averaging.crossval.outcome import rules_at_levels
 from paastats._averaging.crossval.panel import with_stand_ins
-from paastats._averaging.learner.by_series import SeriesModel, orders_by_series
+from paastats._averaging.learner.by_series import orders_by_series
 from paastats._averaging.learner.grid import GridLearner
 from paastats._averaging.learner.learner import Learner
 from paastats._averaging.learner.levels import blend
 from paastats._averaging.learner.sample import Sample
+from paastats._averaging.learner.scales import SeriesSizes
 from paastats._data.panel.timeline import ALL_SERIES, rows_of
 from paastats._fit.model import Band, PanelFit
 from paastats._fit.orders.extrapolation import warn_of_extrapolation
@@ -29,6 +31,8 @@ from paastats._shared.arrays import Indices, Matrix, Vector, distinct
 from paastats._shared.parallel import one_thread
 from paastats._shared.row_warnings import warn_of_rows
 from paastats._stock.orders import exactly_whole, weighted_average
+
+_SERIES_AT_ONCE = 500  # whose rules are taken off their stacks
 
 
 def encode(panel: PanelFit, rows: NewRows, need_demand: bool) -> list[tuple[Band, Encoded]]:
@@ -118,18 +122,11 @@ def _candidate_orders_by_level(band: Band, new: Encoded) -> list[Matrix]:
 
 def _orders_of(band: Band, name: str, new: Encoded) -> Matrix:
     """One candidate's, with a row for each level. If there are several, they share their fit."""
-    samples = band.lowest.samples
     orders = np.full((len(band.levels), len(new.period)), np.nan)
     levels = [record.setup.level(new) for record in band.levels]
     present = [ALL_SERIES] if band.setup.specs[name].pool else distinct(new.series).tolist()
-    models = _models_to_take_at_once(band, name, new, present)
-    if models:
-        rows = np.isin(new.series, list(models))
-        learner = samples.outline(name, next(iter(models)))[0]
-        sample = samples.of(learner, new, levels[0], ALL_SERIES)
-        with _blaming(name):
-            orders[:, rows] = orders_by_series(learner, list(models.values()), sample.take(rows))
-    for series in (series for series in present if series not in models):
+    done = _order_at_once(band, name, new, present, orders)
+    for series in (series for series in present if series not in done):
         has = [at for at, one in enumerate(band.levels) if series in one.outcomes[name].rules]
         own = rows_of(new.series, series)
         if len(has) == len(band.levels) > 1:
@@ -140,24 +137,34 @@ def _orders_of(band: Band, name: str, new: Encoded) -> Matrix:
     return orders
 
 
-def _models_to_take_at_once(
-    band: Band, name: str, new: Encoded, present: list[int]
-) -> dict[int, SeriesModel]:
-    """Those of the series `present` that have their rules ready, and that follow no state."""
-    setup = band.setup
+def _order_at_once(
+    band: Band, name: str, new: Encoded, present: list[int], orders: Matrix
+) -> set[int]:
+    """Fill in the series that have their rules ready and follow no state. Gives their numbers."""
+    setup, samples = band.setup, band.lowest.samples
     if len(present) == 1 or follows_demand(setup.specs[name]) or setup.options.costs.columns:
-        return {}
-    fitted, models = (
-        [one.outcomes[name].rules.of_series(np.array(present)) for one in band.levels],
-        {},
-    )
-    for series, rows in zip(present, np.bincount(new.series)[present].tolist(), strict=True):
-        rules = {level: rule for one in fitted for level, rule in one.get(series, {}).items()}
-        if len(rules) == len(band.levels):
-            sizes = band.lowest.samples.outline(name, series)[1].sizes
-            assert sizes is not None
-            models[series] = SeriesModel(rules, sizes, rows)
-    return models
+        return set()
+    levels = [record.outcomes[name].rules for record in band.levels]
+    sizes = _sizes_alone(setup.training)
+    done: set[int] = set()
+    for start in range(0, len(present), _SERIES_AT_ONCE):
+        rules = rules_at_levels(levels, np.array(present[start : start + _SERIES_AT_ONCE]))
+        if not rules:
+            continue
+        rows = np.isin(new.series, list(rules))
+        learner, some = samples.outline(name, next(iter(rules)))[0], new.take(rows)
+        sample = samples.of(learner, some, setup.level(some), ALL_SERIES)
+        with _blaming(name):
+            orders[:, rows] = orders_by_series(learner, rules, sample, some.series, sizes)
+        done |= rules.keys()
+    return done
+
+
+def _sizes_alone(training: Encoded) -> SeriesSizes:
+    """Each series', as a model that has seen no other series has it."""
+    without_demand = SeriesSizes.learn(np.zeros(1), np.zeros(1, dtype=np.int64)).mean[0]
+    mean = np.where(training.mean_sizes > 0, training.mean_sizes, without_demand)
+    return SeriesSizes(mean, np.isin(np.arange(len(mean)), training.negative_series))
 
 
 def _shared_orders(band: Band, name: str, series: int, new: Encoded, level: Vector) -> Matrix:

@@ -25,6 +25,7 @@ _MOST_SHARED = 0.995  # of a score's variance
 _FARTHEST = 3.0  # a score, so that one outlier does not make a correlation
 _LONGEST_RUN = 1000  # rows of a series that are drawn together
 _BLOCK = 2**21  # numbers at a time
+_MOST_ROWS = 500_000  # that are compared at a time
 
 
 @dataclass(frozen=True)
@@ -68,25 +69,23 @@ class Dependence:
     def learn(
         cls, rows: Periods, low: Vector, high: Vector, season: int, cover: int
     ) -> "Dependence":
-        """Each row's normal score is known to lie from `low` to `high`."""
-        scores, shares = _standardised(rows.series, low, high)
-        count = int(rows.series.max(initial=0)) + 2
-        pairs = []
-        for first, second in _pairs(rows):
-            patterns = _patterns(rows.take(first), rows.take(second), season, cover)
-            # A score that is known only roughly shows only a share of its correlations.
-            shown = np.array(list(patterns)) * np.sqrt(shares[first] * shares[second])
-            pairs.append(
-                (rows.series[first], shown.astype(np.float32), scores[first] * scores[second])
-            )
-        gram = np.sum([shown.astype(float) @ shown.T for _, shown, _ in pairs], axis=0)
-        weights = _weights(gram, np.sum([shown @ own for _, shown, own in pairs], axis=0))
+        """Each row's normal score is known to lie from `low` to `high`.
 
+        Very many rows are taken in shares of the series, and the first share gives the weights.
+        """
+        count, share_count = int(rows.series.max(initial=0)) + 2, len(low) // _MOST_ROWS + 1
+        share = np.unique(rows.series, return_inverse=True)[1] % share_count
         seen, expected = np.full((2, count), float(_PRIOR_PAIRS))
-        for series, shown, products in pairs:
-            correlation = weights @ shown
-            seen += np.bincount(series, correlation * products, count)
-            expected += np.bincount(series, correlation**2, count)
+        for number in range(share_count):
+            own = np.flatnonzero(share == number)
+            pairs = _compared(rows.take(own), low[own], high[own], season, cover)
+            if not number:
+                gram = np.sum([shown.astype(float) @ shown.T for _, shown, _ in pairs], axis=0)
+                weights = _weights(gram, np.sum([shown @ one for _, shown, one in pairs], axis=0))
+            for series, shown, products in pairs:
+                correlation = weights @ shown
+                seen += np.bincount(series, correlation * products, count)
+                expected += np.bincount(series, correlation**2, count)
         most = _MOST_SHARED / max(weights.sum(), 1e-9)
         return cls(weights, np.clip(seen / expected, 0, most), season, cover)
 
@@ -115,6 +114,20 @@ class Dependence:
         each = np.arange(runs.series.shape[1])
         matrices[:, each, each] = 1.0
         return matrices
+
+
+def _compared(
+    rows: Periods, low: Vector, high: Vector, season: int, cover: int
+) -> list[tuple[Indices, Matrix, Vector]]:
+    """For each kind of pairs: their series, what each pattern would show, and their products."""
+    scores, shares = _standardised(rows.series, low, high)
+    pairs = []
+    for first, second in _pairs(rows):
+        patterns = _patterns(rows.take(first), rows.take(second), season, cover)
+        # A score that is known only roughly shows only a share of its correlations.
+        shown = np.array(list(patterns)) * np.sqrt(shares[first] * shares[second])
+        pairs.append((rows.series[first], shown.astype(np.float32), scores[first] * scores[second]))
+    return pairs
 
 
 def _patterns(first: Periods, second: Periods, season: int, cover: int) -> Iterator[Matrix]:

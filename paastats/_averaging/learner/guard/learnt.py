@@ -96,9 +96,13 @@ class RowGuards:
 
     def __init__(self, guards: Sequence[Guard], which: Indices, series: Indices) -> None:
         self._guards, self._which = guards, which
+        self._fields: dict[str, Any] = {}
         self._series = np.minimum(series, len(guards[0].whole) - 1)
         self._similar = self._stacked("similar")
         self.least, self.most = self._stacked("least")[which], self._stacked("most")[which]
+
+    def is_of(self, guards: Sequence[Guard]) -> bool:
+        return list(map(id, guards)) == list(map(id, self._guards))
 
     def is_whole(self) -> Mask:
         return self._stacked("whole")[self._which, self._series]
@@ -134,7 +138,9 @@ class RowGuards:
         return found
 
     def _stacked(self, name: str) -> Any:
-        return np.array([getattr(guard, name) for guard in self._guards])
+        if name not in self._fields:
+            self._fields[name] = np.array([getattr(guard, name) for guard in self._guards])
+        return self._fields[name]
 
 
 def nearest_step(shares: Vector, steps: int) -> Indices:
