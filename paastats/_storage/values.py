@@ -65,12 +65,19 @@ class Writer:
         if isinstance(value, Part):
             return self._node_of_part(value)
         if isinstance(value, Cache):
-            return {"cache": self(value.value)}
+            return {"cache": self._without_pickles(value.value)}
         if type(value) in MARKS:
             fields = [item.name for item in dataclasses.fields(value) if item.init]
             content = {name: self(getattr(value, name)) for name in fields}
             return {"record": [MARKS[type(value)], content]}
         return self._library_value(value) or self.pickled(value)
+
+    def _without_pickles(self, value: Any) -> Any:
+        """No cache is worth a file that needs trust."""
+        before = len(self.objects)
+        node = self(value)
+        is_plain, self.objects = len(self.objects) == before, self.objects[:before]
+        return node if is_plain else None
 
     def pickled(self, value: Any) -> Any:
         self.objects.append(value)

@@ -176,6 +176,42 @@ def all_levels():
     return fits, long(YAZ[28:30])
 
 
+def chain():
+    """So many series that rules are stacked and parts are packed, with a correction and nights."""
+    items = ["calamari", "fish", "shrimp", "chicken", "koefte", "lamb", "steak"]
+    shops = [
+        YAZ[first : first + 104].assign(shop=first, date=YAZ.date[:104].array)
+        for first in (0, 175, 350)
+    ]
+    days = pd.concat(shops).melt(["date", "shop"], items, "item", "sold")
+    days = days.assign(out=days.sold >= 40, sold=days.sold.clip(upper=40))
+    base = "sold ~ history(sold, like=[item], model='smoothed')"
+    shared = {"guard": base, "share_levels": True}
+    candidates = {
+        "all": ps.candidate(base, "quantile_ridge", pool=True, **shared),
+        "own": ps.candidate("sold ~ ewm(sold, 7)", "quantile_ridge", **shared),
+    }
+    until, now = YAZ.date[100], YAZ.date[102]
+    with mock.patch("paastats._data.panel.past.FEWEST_ROWS", 0):
+        fits = ps.paa(
+            candidates,
+            days[days.date < until],
+            service_level=[0.2, 0.5, 0.9],
+            time="date",
+            by=["shop", "item"],
+            horizon=[1, 2],
+            censored="out",
+            cv=ps.forward(1),
+            pool=True,
+        )
+        later = pd.concat(
+            [days[50:51].assign(sold=9), days[(days.date >= until) & (days.date < now)]]
+        )
+        fits, new = fits.update(later, refit=False, replace=True), days[days.date >= now]
+        fits.predict(new)  # which leaves the states
+    return fits, new
+
+
 def robust():
     return ps.paa({"robust": (BOTH, "robust")}, DAYS, **ON_DATES, cv=2), NEXT
 
@@ -200,6 +236,7 @@ FITS = (
     *(model_based, data_driven, transforms, options, default_library),
     structural,
     all_levels,
+    chain,
     *(pooled, one_group, groups_apart, levels, guarded, censored, robust, tracking, made_elsewhere),
 )
 

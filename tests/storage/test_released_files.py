@@ -11,14 +11,29 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from long_mode import LONG
+from saved_files import Opened
 
 import paastats as ps
+from paastats._fit.orders.predictions import in_sample
 from paastats._shared.stored import RECORDS
 from paastats._storage.archive import VERSION
 
 FOLDER = Path(__file__).parent
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 SINCE_VERSION_2 = sorted([*FOLDER.glob("version-*/*.paa"), *FOLDER.glob("routine/*.paa")])
+OF_EACH_KIND = (
+    "version-1-*",
+    "levels",
+    "one-group",
+    "groups-apart",
+    "chain",
+    "*/censored",
+    "stock/*",
+)
+SAVED_ANEW = sorted(
+    path for kind in (["*"] if LONG else OF_EACH_KIND) for path in FOLDER.rglob(f"{kind}.paa")
+)
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -50,8 +65,25 @@ def test_later_versions_give_their_orders(path):
     np.testing.assert_allclose(orders, expected["orders"], rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
+@pytest.mark.parametrize("path", SAVED_ANEW, ids=lambda path: str(path.relative_to(FOLDER)))
+def test_every_file_survives_being_saved_anew(path, tmp_path):
+    old = ps.load(path, trusted=True)
+    old.save(tmp_path / "anew.paa")
+    new = ps.load(tmp_path / "anew.paa", trusted="formulas" in path.parts)
+    for before, after in zip(records_of(old), records_of(new), strict=True):
+        np.testing.assert_array_equal(after.held_out_average, before.held_out_average)
+        # These take the designs, the rules and the weights.
+        np.testing.assert_array_equal(in_sample(after), in_sample(before))
+
+
+def records_of(fit):
+    models = fit._models if isinstance(fit, ps.FitsByLevel) else [fit._model]
+    return [band.highest for model in models for panel in model.panels for band in panel.bands]
+
+
 def test_the_current_version_has_files_with_every_kind_of_record():
-    paths = FOLDER.glob(f"version-{VERSION}/*.paa")
-    text = "".join(zipfile.ZipFile(path).read("fit.json").decode() for path in paths)
-    absent = {mark for mark in RECORDS if f'{{"record":["{mark}"' not in text}
+    files = map(Opened, FOLDER.glob(f"version-{VERSION}/*.paa"))
+    text = json.dumps([[file.tree, file.parts] for file in files])
+    absent = {mark for mark in RECORDS if f'"{mark}"' not in text}
     assert absent == {"estimator_rule", "statsmodels_rule"}  # which hold pickled objects

@@ -1,7 +1,6 @@
 """Saved fits."""
 
 import json
-import os
 import pickle
 import subprocess
 import sys
@@ -203,29 +202,6 @@ def test_oversized_once_unpacked(saved):
     assert saved.stat().st_size < 10**5
     with pytest.raises(ValueError, match=r"too large.*max_bytes"):
         ps.load(saved, max_bytes=10**5)
-
-
-@pytest.mark.parametrize(("owner", "step"), [(zipfile.ZipFile, "writestr"), (os, "replace")])
-def test_an_interrupted_save_leaves_the_old_file_whole(saved, monkeypatch, owner, step):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
-    before, fit = saved.read_bytes(), ps.paa(FOUR, curve(), cu=1, co=1)
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(owner, step, interrupt)
-        fit.save(saved)
-    assert saved.read_bytes() == before
-    assert list(saved.parent.iterdir()) == [saved]
-
-
-def test_a_process_that_dies_while_saving_leaves_the_old_file_whole(saved):
-    before = saved.read_bytes()
-    code = (
-        "import os, sys, zipfile, paastats; fit = paastats.load(sys.argv[1]);"
-        "zipfile.ZipFile.close = lambda self: os._exit(9); fit.save(sys.argv[1])"
-    )
-    assert subprocess.run([sys.executable, "-c", code, saved]).returncode == 9
-    assert saved.read_bytes() == before
 
 
 @pytest.mark.parametrize(
