@@ -21,7 +21,6 @@ import warnings
 from pathlib import Path
 
 import league
-import many_series
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
@@ -126,8 +125,30 @@ def service(given):
     return print(table.round(3).to_string(), f"mean: {table.service.mean():.3f}", sep="\n")
 
 
+def promoted_sales(series, days):
+    random, date = np.random.default_rng(0), pd.date_range("2023-01-02", periods=days)
+    shape = (series, days)
+    promotion = random.random(shape) < 0.1
+    price = random.uniform(1, 10, (series, 1)).round(1) * np.where(promotion, 0.8, 1)
+    week = random.lognormal(0, 0.2, (series, 7))[:, date.day_of_week]
+    drift = np.exp(random.normal(0, 0.02, shape).cumsum(axis=1))
+    mean = random.lognormal(2, 1.2, (series, 1)) * week * drift * np.where(promotion, 1.6, 1)
+    return pd.DataFrame(
+        {
+            "series": np.repeat(np.arange(series), days),
+            "date": np.tile(date, series),
+            "weekday": pd.Categorical.from_codes(
+                np.tile(date.day_of_week, series), list("1234567")
+            ),
+            "price": price.ravel(),
+            "promotion": promotion.ravel() * 1,
+            "demand": random.poisson(mean).ravel(),
+        }
+    )
+
+
 def speed(given):
-    rows = many_series.simulate(given.series, given.days + 8)
+    rows = promoted_sales(given.series, given.days + 8)
     today = rows.date.unique()[given.days]
     formula, plans = "demand ~ weekday + price + promotion", rows[rows.date > today]
     options = OPTIONS | {"horizon": range(1, 8), "n_jobs": 2}
