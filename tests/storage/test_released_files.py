@@ -6,7 +6,6 @@ Later versions have a folder each, which make.py writes.
 """
 
 import json
-import zipfile
 from pathlib import Path
 
 import numpy as np
