@@ -71,7 +71,9 @@ class Description:
         demand, slow = self.known.demand, self.smoothers.slow
         size = slow
         if known.remembers or demand.min() < 0:
-            size = self.known.by_series.mean(np.abs(demand), settings.slow_half_life, name="size")
+            size = self.known.by_series.mean(
+                np.abs(demand), settings.slow_half_life, name="size", back=None
+            )
         # Demand of both signs can have a forecast near 0. Its scale is then the part that cancels.
         self.floor = settings.scale_floor * size + np.maximum(size - np.abs(slow), 0)
         self.scale = np.abs(self.forecasts.blend) + self.floor[self.last]
@@ -281,7 +283,8 @@ def _ordinary_rows(
     ordinary = KnownDemand.of(rows | {"series": series}, known.seasons)
     if known.carry is None:
         return ordinary, rows
-    depth = max(settings.latest_rows, settings.lags, settings.error_lags, *known.kept_steps)
+    for_smoothers = 2 * max(known.kept_steps) + 1
+    depth = max(settings.latest_rows, settings.lags, settings.error_lags, for_smoothers)
     return ordinary.as_stage(known.carry.relay, "ordinary", rows, depth), rows
 
 

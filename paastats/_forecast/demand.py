@@ -133,7 +133,7 @@ class KnownDemand:
         end = np.maximum(self.rows.period, self.first_window_ends(series, width))
         last = latest(self.timeline, series, end, np.arange(len(self)))
         before = latest(self.timeline, series, end - width, last - width)
-        sums = self.by_series.total(values, np.inf, name=f"{name} so far")
+        sums = self.by_series.total(values, np.inf, name=f"{name} so far", back=None)
         inside = before >= 0
         mean = (sums[last] - inside * sums[before]) / (count[last] - inside * count[before])
         return self.carried(name, mean)

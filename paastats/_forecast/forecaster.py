@@ -51,7 +51,7 @@ from paastats._shared.arrays import Indices, Mask, Matrix, Vector, distinct
 
 __all__ = ["Features", "Forecaster", "Forecasts", "Inputs", "Route", "State", "Sums", "Term"]
 
-VERSION = 1
+VERSION = 2
 """Of `State`. Raise it whenever a running sum is added, renamed or computed in another way."""
 
 _BATCH = 2**18  # known rows in a subset

@@ -1,15 +1,16 @@
 """The smoothing state that one pass over the rows leaves, so that the next can go on from it.
 
 A pass has stages, each with rows of its own: all known rows, those that tell of the level, the
-ordinary ones. The state of a stage is a table of each series' last few rows, with every running sum
-as it stood there. The next pass puts these old rows before its new ones and runs the same code.
-The sums go on from the old rows' values, so they come out as from the whole past, to the last bit.
+ordinary ones. The state of a stage is a table of each series' last few rows, and each running sum
+as it stood in one of them, its anchor. The next pass puts these old rows before its new ones and
+runs the same code. The sums go on from their anchors, so they come out as from the whole past, to
+the last bit.
 
 Code that takes part keeps three rules, which tests/forecast/test_memory.py holds it to:
 
 1. Each running sum has a name, and is made in every pass, whether or not the rows need it yet.
-2. In an old row, only the running sums are right, and what follows from them in that same row.
-   Anything else that is read there must be `carried`.
+2. A running sum is right from its anchor on, which is the last old row unless it asks for another.
+   Anything else that is read in an old row must be `carried`.
 3. A read further back than a stage's depth goes through `KnownDemand.reaching_back`.
 """
 
@@ -20,11 +21,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from paastats._data.panel.timeline import NEVER
 from paastats._shared.arrays import Indices, Mask
+from paastats._shared.stored import stored
 
-Table = dict[str, Any]
+Table = dict[str, NDArray[Any]]
 """Arrays by name, whose last axis is the row. The rows are sorted by "series" and "period"."""
 
 
@@ -41,30 +44,30 @@ def merged(old: Table, new: Table) -> Table:
     return {name: np.insert(values, places, old[name], axis=-1) for name, values in new.items()}
 
 
+@stored("forecast memory")
 @dataclass(frozen=True)
 class Memory:
     """The running sums after `period`, by stage, of all series but those that are `forgotten`.
 
     `begun` is the `period` that the latest pass over the whole past left. `steps` are the horizons
-    at which the smoothers' errors are kept.
+    at which the smoothers' errors are kept. The rows of a table in `by_group` are no series, but
+    groups of them, sorted by "label".
     """
 
     begun: int
     steps: tuple[int, ...]
     period: int = NEVER
-    tables: Mapping[str, Table] = field(default_factory=dict)
+    tables: dict[str, Table] = field(default_factory=dict)
+    by_group: dict[str, Table] = field(default_factory=dict)
     forgotten: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
     @staticmethod
     def end_to_end(parts: Sequence[Memory], absent: Indices) -> Memory:
         """From those of some runs of series, in order. The series `absent` were in none."""
-        stages = {stage for part in parts for stage in part.tables}
-        tables = {
-            stage: _end_to_end([part.tables[stage] for part in parts if stage in part.tables])
-            for stage in stages
-        }
+        tables = _by_stage([part.tables for part in parts])
+        by_group = _each_label_once([part.by_group for part in parts])
         forgotten = np.concatenate([absent, *(part.forgotten for part in parts)])
-        return replace(parts[0], tables=tables, forgotten=np.unique(forgotten))
+        return replace(parts[0], tables=tables, by_group=by_group, forgotten=np.unique(forgotten))
 
     def has(self, series: Indices, period: Indices) -> Mask:
         """Whether it has taken in each of these rows."""
@@ -93,7 +96,8 @@ class Relay:
 
     before: Memory
     until: int
-    _parts: dict[str, list[Table]] = field(default_factory=dict)
+    _parts: list[dict[str, Table]] = field(default_factory=list)
+    _groups: list[dict[str, Table]] = field(default_factory=list)
     _unsettled: list[Indices] = field(default_factory=list)
 
     def between(self, first: int, last: int) -> Relay:
@@ -123,17 +127,24 @@ class Relay:
         those marked in `also`.
         """
         series, period = rows["series"], rows["period"]
-        due = np.flatnonzero(period <= self.until)
-        is_kept = (period <= self.until) & also
+        is_due = period <= self.until
+        due, is_kept = np.flatnonzero(is_due), is_due & also
         for label, depth in depths:
             is_kept[due[_last_of_each(label[due], depth)]] = True
         kept, old = np.flatnonzero(is_kept), np.flatnonzero(self.before.has(series, period))
         after = take(rows, kept)
         self.keep(stage, after)
-        return Carry(self, series, old, kept, self.before.tables.get(stage, {}), after)
+        return Carry(self, stage, series, old, kept, after)
 
     def keep(self, stage: str, table: Table) -> None:
-        self._parts.setdefault(stage, []).append(table)
+        self._parts.append({stage: table})
+
+    def keep_by_group(self, name: str, table: Table) -> Table:
+        """Also gives these groups together with those that the memory has already."""
+        self._groups.append({name: table})
+        if (old := self.before.by_group.get(name)) is None:
+            return table
+        return _each_label_once([{name: old}, {name: table}])[name]
 
     def unsettle(self, series: Indices) -> None:
         """Later rows will still change these series' sums up to `until`, so they get no state."""
@@ -141,9 +152,10 @@ class Relay:
 
     def memory(self) -> Memory:
         """What the pass leaves, once it is over."""
-        tables = {stage: _end_to_end(parts) for stage, parts in self._parts.items()}
+        before, tables = self.before, _by_stage(self._parts)
+        by_group = _each_label_once([before.by_group, *self._groups])
         unsettled = np.concatenate([np.empty(0, dtype=np.int64), *self._unsettled])
-        return Memory(self.before.begun, self.before.steps, self.until, tables).without(unsettled)
+        return Memory(before.begun, before.steps, self.until, tables, by_group).without(unsettled)
 
 
 @dataclass(frozen=True)
@@ -151,18 +163,29 @@ class Carry:
     """Hands on the values of one stage's rows: from the places `old`, and at the places `kept`."""
 
     relay: Relay
+    stage: str
     series: Indices
     old: Indices
     kept: Indices
-    _before: Table
     _after: Table
+    _anchors: dict[str, Carry] = field(default_factory=dict)
+
+    def anchors(self, name: str, label: Indices, back: int) -> Carry:
+        """For only one row of each `label`: so many before its last. `name` stands for the labels."""
+        stage = f"{self.stage}, {name}, {back} back"
+        if stage not in self._anchors:
+            old, kept = (rows[_before_last(label[rows], back)] for rows in (self.old, self.kept))
+            after = {"series": self.series[kept]}
+            self.relay.keep(stage, after)
+            self._anchors[stage] = Carry(self.relay, stage, self.series, old, kept, after)
+        return self._anchors[stage]
 
     def recalled(self, name: str, values: Any) -> Any:
         """`values`, with those that the last pass kept in the old rows."""
         if not len(self.old):
             return values
         values = values.copy()
-        values[..., self.old] = self._before[name]
+        values[..., self.old] = self.relay.before.tables[self.stage][name]
         return values
 
     def keep(self, name: str, values: Any) -> Any:
@@ -176,6 +199,29 @@ def _last_of_each(label: Indices, depth: int) -> Indices:
     order, depth = np.argsort(label, kind="stable"), min(depth, len(label))
     ranked = np.append(label[order], np.full(depth, -1))
     return order[ranked[:-depth] != ranked[depth:]]
+
+
+def _before_last(label: Indices, back: int) -> Indices:
+    """The place of the entry that is so many before each label's last, if it has one. They rise."""
+    order = np.argsort(label, kind="stable")
+    ranked = label[order]
+    last = np.flatnonzero(np.diff(ranked, append=-1))
+    last = last[last >= back]
+    return np.sort(order[last - back][ranked[last - back] == ranked[last]])
+
+
+def _by_stage(parts: Sequence[Mapping[str, Table]]) -> dict[str, Table]:
+    stages = dict.fromkeys(stage for part in parts for stage in part)
+    return {
+        stage: _end_to_end([part[stage] for part in parts if stage in part]) for stage in stages
+    }
+
+
+def _each_label_once(parts: Sequence[Mapping[str, Table]]) -> dict[str, Table]:
+    return {
+        name: take(table, np.unique(table["label"], return_index=True)[1])
+        for name, table in _by_stage(parts).items()
+    }
 
 
 def _end_to_end(parts: list[Table]) -> Table:

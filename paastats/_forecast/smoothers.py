@@ -101,10 +101,17 @@ class Smoothers:
         )
         # Errors fade with each sale, since a slow seller's rows between them tell little.
         self.ages = known.demand != 0 if structure else None
-        self.slow = known.by_series.mean(known.demand, settings.slow_half_life, name="slow")
+        self.slow = known.by_series.mean(
+            known.demand, settings.slow_half_life, name="slow", back=None
+        )
+        # A new row is forecast from so many rows before it, by the errors and levels there. Those
+        # errors come from levels twice as far back. Working both out again keeps the state small.
+        self._reach = max(known.kept_steps, default=0)
         self._seasonal = _seasonal_indices(known, reopened, settings)
         like_before = [known.by_phase[index.season].previous for index in self._seasonal]
         self._indices = self._indices_after(like_before, known.rows)  # by index and row
+        learnt = slice(1, 1 + len(self._seasonal))
+        self._indices[learnt] = known.carried("indices", self._indices[learnt])
         self._levels = self._smoothed_levels()  # by index, half-life and row
         self._heights, self._slopes = self._trends()  # the same, for those with a trend
         self._errors: dict[int, Matrix] = {}  # the same, for each horizon
@@ -167,7 +174,9 @@ class Smoothers:
         levels = np.empty((len(self._indices), len(half_lives), len(self.known)))
         for at, half_life in enumerate(half_lives):
             terms = [self.known.demand, *self._indices[1:]]
-            demand, *index_sums = rows.total(terms, half_life, name=f"level {at}")
+            demand, *index_sums = rows.total(
+                terms, half_life, name=f"level {at}", back=2 * self._reach
+            )
             levels[0, at] = demand / rows.mass(half_life)
             for which, index_sum in enumerate(index_sums, 1):
                 levels[which, at] = self.without_season(demand, index_sum)
@@ -191,6 +200,7 @@ class Smoothers:
                 self.settings.error_half_life,
                 ages=self.ages,
                 name=f"errors {steps}",
+                back=self._reach,
             )
             if self._structure:
                 np.sqrt(totals, out=totals)
@@ -204,13 +214,13 @@ class Smoothers:
 
         A level is that of the centre of its rows, and the level's own mean lags further behind.
         """
-        rows, half_lives = self.known.by_series, self.trend_half_lives
+        rows, half_lives, back = self.known.by_series, self.trend_half_lives, 2 * self._reach
         heights, slopes = np.empty((2, len(self._indices), len(half_lives), rows.size))
         for at, half_life in enumerate(half_lives):
             level = self._levels[:, self._nearest(half_life)]
-            centre = rows.mean(rows.count, half_life, name=f"centre {at}")
+            centre = rows.mean(rows.count, half_life, name=f"centre {at}", back=back)
             earlier_centre, *earlier_level = rows.mean(
-                [centre, *level], half_life, name=f"lag {at}"
+                [centre, *level], half_life, name=f"lag {at}", back=back
             )
             slopes[:, at] = (level - earlier_level) / np.maximum(centre - earlier_centre, 1)
             heights[:, at] = level + slopes[:, at] * (rows.count - centre)

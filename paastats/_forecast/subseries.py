@@ -23,7 +23,7 @@ class Subseries:
     def __init__(
         self, label: Indices, period: Indices, carry: Carry | None = None, name: str = "rows"
     ) -> None:
-        self.size, self._carry, self._name = len(label), carry, name
+        self.size, self._label, self._carry, self._name = len(label), label, carry, name
         self._in_order = bool((label[1:] >= label[:-1]).all())
         self._order = np.arange(self.size) if self._in_order else np.argsort(label, kind="stable")
         self._rank = np.empty(self.size, dtype=np.int64)
@@ -39,7 +39,7 @@ class Subseries:
     @cached_property
     def count(self) -> Indices:
         """How many rows each subseries has had, up to and including each row."""
-        return self.streak(np.ones(self.size, dtype=bool), name=f"count of {self._name}")
+        return self.streak(np.ones(self.size, dtype=bool), name=f"count of {self._name}", back=None)
 
     def latest(self, label: Indices, period: Indices) -> Indices:
         """The place of each label's last row up to and including each period."""
@@ -56,10 +56,10 @@ class Subseries:
             places.append(pick(self.previous, places[-1], -1))
         return places
 
-    def streak(self, holds: Mask, *, name: str = "") -> Indices:
+    def streak(self, holds: Mask, *, name: str = "", back: int | None = 0) -> Indices:
         """For how many rows on end `holds` has been true."""
         if self._carry is not None:
-            return self.total(holds, np.inf, restart=~holds, name=name).astype(np.int64)
+            return self.total(holds, np.inf, restart=~holds, name=name, back=back).astype(np.int64)
         rank = np.arange(self.size)
         breaks = np.where(holds[self._order], np.where(self._continues, -1, rank - 1), rank)
         return (rank - np.maximum.accumulate(breaks))[self._rank]
@@ -72,11 +72,15 @@ class Subseries:
         ages: Mask | None = None,
         *,
         name: str = "",
+        back: int | None = 0,
     ) -> Matrix:
         """The sum of each value and those before it, with halving weights, along the last axis.
 
         A row marked in `restart` begins a new sum. With `ages`, the
         half-life counts only those rows.
+
+        With a carry, its anchor is so many rows `back` from the last old one, and `values` must be
+        right after that. With None, every old row is an anchor.
         """
         continues = self._continues if restart is None else self._continues & ~restart[self._order]
         decay: Any = 0.5 ** (1 / half_life)
@@ -85,7 +89,9 @@ class Subseries:
         values = np.asarray(values, dtype=float)
         if (carry := self._carry) is None:
             return self._sums(values, decay, continues)
-        # An old row begins a sum with its own total, from which the new rows go on.
+        if back is not None:
+            carry = carry.anchors(self._name, self._label, back)
+        # An anchor begins a sum with its own total, from which the later rows go on.
         continues = continues.copy()
         continues[self._rank[carry.old]] = False
         return carry.keep(name, self._sums(carry.recalled(name, values), decay, continues))
@@ -101,8 +107,10 @@ class Subseries:
         weights = np.exp2(np.maximum(-np.arange(self.count.max(initial=0)) / half_life, -100))
         return np.append(0, np.cumsum(weights)).take(self.count)
 
-    def mean(self, values: Any, half_life: float, *, name: str = "") -> Matrix:
-        return self.total(values, half_life, name=name) / self.mass(half_life)
+    def mean(
+        self, values: Any, half_life: float, *, name: str = "", back: int | None = 0
+    ) -> Matrix:
+        return self.total(values, half_life, name=name, back=back) / self.mass(half_life)
 
 
 def pick(values: Any, place: Indices, otherwise: Any = False) -> Any:

@@ -124,6 +124,10 @@ class Structure:
         return self._shared_index(self.known.rows, self.known.rows.period - 1)
 
     @cached_property
+    def _level(self) -> Vector:
+        return self.known.carried("level", self.reference.level)
+
+    @cached_property
     def _closed(self) -> Mask:
         return self.effect < self.settings.closed_effect
 
@@ -195,10 +199,7 @@ class Structure:
         for at, event in enumerate(self._events):
             label = self.covariates.labels(at, events[at])
             factor, opens = event.effect(targets.series, label, targets.cutoff)
-            effect, opening = (
-                effect * factor,
-                np.maximum(opening, opens * pick(self.reference.level, last)),
-            )
+            effect, opening = effect * factor, np.maximum(opening, opens * pick(self._level, last))
         if self._numbers or self._events:
             columns["effects"] = np.log(effect + closed)
         if self._easter is not None:

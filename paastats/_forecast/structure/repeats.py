@@ -123,14 +123,13 @@ class Comparison:
         mean = (differences + warm_up * ratio(sizes, days)) / (pairs + warm_up)
         return np.pi / 2 * mean**2
 
-    def shown(self, sources: Sequence[Details], effects: Matrix, first: int) -> Matrix:
-        """What the nearest year shows beyond the `effects`, by series and day from a place on.
+    def shown(self, source: Details, first: int) -> Matrix:
+        """What the nearest year shows of a source, by layer, line and day from a place on.
 
-        `columns_from` reads it. The first layer is the effect of the season's shape. Each source
-        adds four: the day's detail by date and by weekday, and the level of the week around the
-        day and of the fortnight up to it.
+        The four layers are the day's detail by date and by weekday, and the level of the week
+        around the day and of the fortnight up to it. `columns_from` reads them.
         """
-        days, effects = self.days[first:], effects[..., first:]
+        days = self.days[first:]
         by_date = dates.same_date(days, self.nearest)
         by_weekday = days - 7 * round(self.nearest * 365.25 / 7)
         near_easter = np.abs(days - dates.easter_of(days)) <= self.settings.near_days
@@ -138,15 +137,9 @@ class Comparison:
             near_easter, dates.same_day_from_easter(days, self.nearest), by_weekday
         )
 
-        layers, steadying = [effects[1:].prod(axis=0)], self.settings.year_steadying
-        for source in sources:
-            for paired in (by_date, by_weekday):
-                detail = self._earlier(source.details[0], paired)[source.line]
-                gap = (detail + steadying) / (effects[0] + steadying) - 1
-                layers.append(np.minimum(gap, self.settings.largest_year_gap))
-            for level in (source.mean(3), source.mean(13, 0)):
-                layers.append(self._earlier(level, by_date)[source.line])
-        return np.array(layers)
+        details = [self._earlier(source.details[0], paired) for paired in (by_date, by_weekday)]
+        levels = [self._earlier(level, by_date) for level in (source.mean(3), source.mean(13, 0))]
+        return np.array([*details, *levels])
 
     def _earlier(self, values: Matrix, days: Indices) -> Matrix:
         """The values on those days, and NaN before the first."""
@@ -154,21 +147,32 @@ class Comparison:
         return np.where(place >= 0, values[:, np.maximum(place, 0)], np.nan)
 
 
-def columns_from(on_the_day: Matrix, last_known: Matrix, settings: StructureSettings) -> Matrix:
-    """Each source's `COLUMNS`, from the layers of `Comparison.shown` on those two days.
+def layers_of(effects: Matrix) -> Matrix:
+    """From those of the three details: the whole effect, the day's, and the season's shape."""
+    return np.array([effects.prod(axis=0), effects[0], effects[1:].prod(axis=0)])
 
-    The third is how the level moved from the last known day to this one, beyond what is expected.
+
+def columns_from(
+    on_the_day: Sequence[Matrix], last_known: Sequence[Matrix], settings: StructureSettings
+) -> Matrix:
+    """Each source's `COLUMNS`: what it shows beyond the effects.
+
+    Each of the two days has the `layers_of` its effects, and then each source's `Comparison.shown`.
+    The third column is how the level moved from the last known day to this one.
     """
+    steadying = settings.year_steadying
 
     def log_ratio(top: Vector, bottom: Vector) -> Vector:
-        return np.log((top + settings.year_steadying) / (bottom + settings.year_steadying))
+        return np.log((top + steadying) / (bottom + steadying))
 
-    expected_change = log_ratio(on_the_day[0], last_known[0])
+    _, day_effect, shape = on_the_day[0]
+    expected_change = log_ratio(shape, last_known[0][2])
     columns = []
-    for first in range(1, len(on_the_day), 4):
-        by_date, by_weekday, week = on_the_day[first : first + 3]
-        change = log_ratio(week, last_known[first + 3]) - expected_change
-        columns += [by_date, by_weekday, change]
+    for (*details, week, _), (*_, fortnight) in zip(on_the_day[1:], last_known[1:], strict=True):
+        for detail in details:
+            gap = (detail + steadying) / (day_effect + steadying) - 1
+            columns.append(np.minimum(gap, settings.largest_year_gap))
+        columns.append(log_ratio(week, fortnight) - expected_change)
     return np.nan_to_num(np.array(columns))
 
 

@@ -14,10 +14,18 @@ from functools import cached_property
 import numpy as np
 
 from paastats._data.calendar import Calendar
+from paastats._forecast.memory import Table
 from paastats._forecast.structure import dates
 from paastats._forecast.structure.days import Days, DayTable, day_tables, sum_around
 from paastats._forecast.structure.pool import NO_LABEL, Pool, Totals
-from paastats._forecast.structure.repeats import COLUMNS, YEAR, Comparison, Details, columns_from
+from paastats._forecast.structure.repeats import (
+    COLUMNS,
+    YEAR,
+    Comparison,
+    Details,
+    columns_from,
+    layers_of,
+)
 from paastats._forecast.structure.settings import StructureSettings
 from paastats._forecast.subseries import ratio
 from paastats._shared.arrays import Indices, Matrix, Vector
@@ -92,28 +100,38 @@ class Year:
                 if with_columns:
                     known = np.clip(targets.known[at] - first, 0, len(table.days) - 1)
                     start = min(known.min(), day.min())
-                    shown = comparison.shown(sources, effects, start)
-                    on_the_day = shown[:, line, day - start]
-                    last_known = shown[:, line, known - start]
+                    layers = [(layers_of(effects[..., start:]), line)]
+                    layers += [(comparison.shown(one, start), one.line[line]) for one in sources]
+                    on_the_day = [values[:, lines, day - start] for values, lines in layers]
+                    last_known = [values[:, lines, known - start] for values, lines in layers]
                     columns[:, at] = columns_from(on_the_day, last_known, self.settings)
         return effect, columns
 
-    def ahead(self, series: Indices, known: int) -> Matrix:
-        """For the day `known` and the `days_ahead` after it, by layer, day and series.
+    def ahead(self, series: Indices, known: int) -> tuple[Table, list[Table]]:
+        """For the day `known` and the `days_ahead` after it, by layer, day and row.
 
-        The first layer is the effect, and the others are those of `Comparison.shown`.
+        The series' table has the `layers_of` their "effects", and what `Comparison.shown` gives of
+        their "own" past. Each grouping has a table of the same for the groups of these series.
         """
         width = days_ahead(self.settings) + 1
-        layers = np.full((2 + 4 * (len(self.groups) + 1), width, len(series)), np.nan)
-        layers[0] = 1
+        effects, own = np.ones((3, width, len(series))), np.full((4, width, len(series)), np.nan)
+        labels = [np.unique(labels[series]) for labels in self.groups]
+        shown = [np.full((4, width, len(label)), np.nan) for label in labels]
         end = np.full(len(series), known + width - 1)
-        if self._span is None or known + width - self._span[0] <= YEAR - dates.EASTER_MOVES:
-            return layers
-        for some, table in day_tables(Days(series, end, end), self._span[0]):
-            comparison, sources, effects = self._compared(table, years_back=1)
-            layers[0, :, some] = effects[..., -width:].prod(axis=0).T
-            layers[1:, :, some] = comparison.shown(sources, effects, -width).transpose(0, 2, 1)
-        return layers
+        if self._span is not None and known + width - self._span[0] > YEAR - dates.EASTER_MOVES:
+            for some, table in day_tables(Days(series, end, end), self._span[0]):
+                comparison, sources, found = self._compared(table, years_back=1)
+                effects[..., some] = layers_of(found[..., -width:]).transpose(0, 2, 1)
+                *of_groups, own[..., some] = (
+                    comparison.shown(source, -width).transpose(0, 2, 1) for source in sources
+                )
+                for at, values in enumerate(of_groups):
+                    present = np.isin(labels[at], self.groups[at][table.series])
+                    shown[at][..., present] = values
+        if not self.settings.is_structural:  # they are all 1
+            effects = effects[:, :1]
+        groups = [{"label": label, "shown": one} for label, one in zip(labels, shown, strict=True)]
+        return {"series": series, "effects": effects, "own": own}, groups
 
     @cached_property
     def _span(self) -> tuple[int, int] | None:

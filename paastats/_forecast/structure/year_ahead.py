@@ -44,14 +44,17 @@ class YearAhead:
         self._first, self._last = settled_days(relay.before.begun, calendar, year.settings)
 
         self._fresh = distinct(rows.series[is_fresh & (rows.period <= relay.until)])
-        self._table = {"series": self._fresh, "layers": year.ahead(self._fresh, self._first)}
+        self._table, groups = year.ahead(self._fresh, self._first)
+        self._groups = [
+            relay.keep_by_group(f"{_STAGE} {number}", table) for number, table in enumerate(groups)
+        ]
         if old is not None:
             self._table = merged(old, self._table) if len(self._fresh) else old
         relay.keep(_STAGE, self._table)
 
     def describe(self, targets: Days, with_columns: bool = True) -> tuple[Vector, Matrix]:
         """As `Year.describe`. What it says of a day that the memory has taken in has no meaning."""
-        series, layers = self._table["series"], self._table["layers"]
+        series = self._table["series"]
         is_settled = (targets.known >= self._first) & (targets.day <= self._last)
         is_listed = np.isin(targets.series, series)
         looks_up = is_listed & (is_settled | ~np.isin(targets.series, self._fresh))
@@ -62,15 +65,26 @@ class YearAhead:
         effect[others], columns[:, others] = self._year.describe(targets.take(others), with_columns)
 
         some = targets.take(looks_up)
-        line = np.searchsorted(series, some.series)
         day, known = (np.maximum(days - self._first, 0) for days in (some.day, some.known))
-        effect[looks_up] = layers[0, day, line]
+        on_the_day = self._layers(some.series, day)
+        effect[looks_up] = on_the_day[0][0]
         if with_columns:
-            on_the_day, last_known = layers[1:, day, line], layers[1:, known, line]
+            last_known = self._layers(some.series, known)
             columns[:, looks_up] = columns_from(on_the_day, last_known, self._year.settings)
         return effect, columns
 
+    def _layers(self, series: Indices, day: Indices) -> list[Matrix]:
+        """As `columns_from` reads them."""
+        line, effects = np.searchsorted(self._table["series"], series), self._table["effects"]
+        of_groups = [
+            table["shown"][:, day, np.searchsorted(table["label"], labels[series])]
+            for table, labels in zip(self._groups, self._year.groups, strict=True)
+        ]
+        # Effects that never change are kept for one day.
+        own_effects = effects[:, np.minimum(day, effects.shape[1] - 1), line]
+        return [own_effects, *of_groups, self._table["own"][:, day, line]]
+
     def closing(self) -> Indices:
         """The series that are closed for the season on some of the days."""
-        is_closed = self._table["layers"][0] < self._year.settings.closed_effect
+        is_closed = self._table["effects"][0] < self._year.settings.closed_effect
         return self._table["series"][is_closed.any(axis=0)]
