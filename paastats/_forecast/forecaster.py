@@ -8,7 +8,8 @@ A `Forecaster` serves one term of ``history()``. Its `Inputs` are always the who
 decides how much of that to read. Each call of `features` takes the same four steps:
 
 1. **Start** from the term's `State` in ``route.states``. If there is none, or it no longer holds,
-   start from nothing.
+   start from nothing. A series whose rows have changed starts from nothing alone, if no other
+   series has learnt from it.
 2. **Advance** by the rows that the state has not taken in, one subset of the series at a time. Only
    a panel whose series learn from a sample of each other has more than one subset.
 3. **Describe** the wanted rows of each subset.
@@ -26,6 +27,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress, pairwise
 from typing import Any, Literal
 
@@ -36,23 +38,34 @@ from paastats._data.calendar import Calendar
 from paastats._data.panel.horizons import lottery
 from paastats._data.panel.past import Past
 from paastats._data.panel.timeline import Wanted
-from paastats._forecast.censoring.filter import FilterSettings, estimate_demand
+from paastats._forecast.censoring.filter import FilterSettings
 from paastats._forecast.demand import KnownDemand, TargetRows
 from paastats._forecast.features import Baseline, Features
 from paastats._forecast.inputs import Inputs
 from paastats._forecast.memory import Memory, Relay
 from paastats._forecast.settings import BaselineSettings
+from paastats._forecast.state import State, checksum
+from paastats._forecast.stockouts import STOCKOUTS, StockoutFilter
 from paastats._forecast.structure.covariates import Covariates
 from paastats._forecast.structure.model import Structure
+from paastats._forecast.structure.peers import lasting
 from paastats._forecast.structure.pool import FixedPool, Pool, PoolWithout, ResumedPool, Totals
 from paastats._forecast.structure.settings import StructureSettings, for_smoothed
 from paastats._forecast.structure.sold_out import with_lost_demand
-from paastats._shared.arrays import Indices, Mask, Matrix, Vector, distinct
+from paastats._forecast.subseries import pick
+from paastats._shared.arrays import Indices, Mask, Matrix, distinct
 
-__all__ = ["Features", "Forecaster", "Forecasts", "Inputs", "Route", "State", "Sums", "Term"]
-
-VERSION = 2
-"""Of `State`. Raise it whenever a running sum is added, renamed or computed in another way."""
+__all__ = [
+    "STOCKOUTS",
+    "Features",
+    "Forecaster",
+    "Forecasts",
+    "Inputs",
+    "Route",
+    "State",
+    "Sums",
+    "Term",
+]
 
 _BATCH = 2**18  # known rows in a subset
 _OPEN_DAYS = 3  # or longer periods: rows so late may still come or change, at no extra cost
@@ -72,28 +85,13 @@ class Term:
 
 
 @dataclass(frozen=True)
-class State:
-    """All that a term has taken in up to ``memory.period``, in arrays and numbers alone.
-
-    It holds as long as its `version` is today's, and the calendar and the inputs give the same
-    `rules` and the same `fingerprint`.
-    """
-
-    version: int
-    memory: Memory
-    sums: Sums
-    rules: tuple[int, ...]
-    fingerprint: Indices
-
-
-@dataclass(frozen=True)
 class Route:
     """What the owner of some rows has for their base forecasts, and how much it asks of them.
 
     Attributes
     ----------
     states
-        By each term's key. Forecasters read them and replace them.
+        By each term's key, and the filter's by `STOCKOUTS`. Forecasters read them and replace them.
     columns
         "blank" has the right names and no meaning, for columns that nothing will read. With "none",
         one blank column stands for them all, because only the usable rows are sought.
@@ -128,19 +126,14 @@ class Forecasts:
 
     def stockouts(self, earlier: Past | None, new: Past) -> Past:
         """The `earlier` records of sales and the `new` ones, with demand estimated in the new."""
-        past, settings = new if earlier is None else earlier.updated(new), self.stockout_filter
-        if not new.values["sold_out"].any():
-            return past
-        rows, calendar = past.rows, self.calendar
-        clock = calendar.clock_periods(rows.period)
-        # A history of days has too few years to give each day of the year a level of its own.
-        seasons = calendar.seasons[:1] if calendar.per_day == 1 else calendar.seasons
-        phases = [clock % season for season in seasons if season <= settings.longest_season]
-        records, places = past.values.copy(), rows.find(new.rows.series, new.rows.period)
-        records[places] = estimate_demand(
-            records["sales"], records["sold_out"], rows.series, phases, places, settings
-        )
-        return Past(rows, records, None)
+        records = self.filter.records(earlier, new)
+        if self.route.coming is not None:
+            self.filter.leave_state(records)
+        return records
+
+    @property
+    def filter(self) -> StockoutFilter:
+        return StockoutFilter(self.calendar, self.stockout_filter, self.route.states)
 
 
 class Forecaster:
@@ -162,8 +155,7 @@ class Forecaster:
         self._baseline = _baseline_for(term, forecasts)
         self._reporting: Mask | None = None  # by series, unless all do
         if term.model and forecasts.reporting < 1 and self._route.panel_sums is None:
-            codes = np.arange(inputs.series) + forecasts.code
-            self._reporting = lottery(codes) < forecasts.reporting
+            self._reporting = self._reports(np.arange(inputs.series))
         # Without a state, what one call has read serves the next.
         self._whole: _Advanced | None = None
         self._sums: Sums | None = None
@@ -178,7 +170,7 @@ class Forecaster:
         if self._route.columns != "all":
             return self._blank(wanted, events)
         targets = self._baseline.targets(wanted, self._term.delay, supposed)
-        relay, pool = self._start(targets)
+        relay, pool, is_news = self._start(targets)
         parts = []
         for rows, subset in self._subsets(targets.series, pool, relay):
             advanced = self._whole or self._advance(*subset)
@@ -186,11 +178,22 @@ class Forecaster:
                 self._whole = advanced
             own_events = [event.iloc[rows] for event in events]
             parts.append(self._describe(advanced, targets.take(rows), own_events))
-        if relay is not None:
+        if relay is not None and is_news:
             # A batch has only borrowed its sums.
             sums = pool.made if self._route.panel_sums is None else {}
             self._route.states[self._key] = self._state(relay.memory(), sums)
         return Features.joined(parts)
+
+    def leave_state(self, states: dict[str, State], coming: Wanted) -> None:
+        """Put one into `states`, unless theirs serves the horizons of the `coming` rows."""
+        steps = self._baseline.targets(coming, self._term.delay).steps
+        if (state := self._usable(states)) and np.isin(steps, state.memory.steps).all():
+            return
+        forecasts = replace(self._forecasts, route=Route(coming=coming))
+        forecaster = Forecaster(forecasts, self._key, self._term, self._inputs, self._learnt)
+        no_event = pd.Series(np.full(len(coming.period), np.nan))
+        forecaster.features(coming, [no_event] * len(self._inputs.events), None)
+        states |= forecasts.route.states
 
     def sums(self) -> Sums:
         """Those of all series, over the whole past."""
@@ -220,28 +223,30 @@ class Forecaster:
 
     # Where a call starts, and what it leaves
 
-    def _start(self, targets: TargetRows) -> tuple[Relay | None, Pool]:
-        """Without a relay, the call reads the whole past and leaves no state."""
-        pool, state = self._pool(), self._route.states.get(self._key)
-        if state is not None and state.version != VERSION:
-            state = None
+    def _start(self, targets: TargetRows) -> tuple[Relay | None, Pool, bool]:
+        """Without a relay, the call reads the whole past. The last says if it gives a new state."""
+        pool, state = self._pool(), self._usable(self._route.states)
         if not self._leaves_a_state(state):
-            return None, pool
+            return None, pool, False
         coming = targets
         if self._route.coming is not None:
             coming = self._baseline.targets(self._route.coming, self._term.delay)
         until = self._until(coming)
         steps = {*distinct(targets.steps).tolist(), *distinct(coming.steps).tolist()}
         kept_steps = set(state.memory.steps if state else ())
-        if state is None or not steps <= kept_steps or not self._holds(state, targets):
-            return Relay(Memory(until, tuple(sorted(steps | kept_steps))), until), pool
+        changed = self._changed(state, targets) if state and steps <= kept_steps else None
+        if state is None or changed is None:
+            return Relay(Memory(until, tuple(sorted(steps | kept_steps))), until), pool, True
         period = state.memory.period
-        memory = state.memory.without(distinct(targets.series[targets.cutoff < period]))
-        return Relay(memory, max(until, period)), ResumedPool(pool.others, state.sums, period)
+        memory = state.memory.without(np.union1d(changed, targets.series[targets.cutoff < period]))
+        pool = ResumedPool(pool.others, state.sums, period)
+        return Relay(memory, max(until, period)), pool, until > period or len(changed) > 0
+
+    def _usable(self, states: Mapping[str, State]) -> State | None:
+        state = states.get(self._key)
+        return state if state and state.is_sound and state.rules == self._rules else None
 
     def _leaves_a_state(self, state: State | None) -> bool:
-        if self._inputs.stockouts is not None:  # the filter for lost demand has none to go on from
-            return False
         if self._route.coming is not None:  # one pass over the training rows is enough for it
             return state is None
         return self._inputs.before is not None and self._inputs.demand.is_long
@@ -255,21 +260,41 @@ class Forecaster:
         read = coming.cutoff[coming.period > last_known].min(initial=last_known)
         return int(read) - _OPEN_DAYS * max(self._baseline.calendar.per_day, 1)
 
-    def _holds(self, state: State, targets: TargetRows) -> bool:
-        """Whether all that the state has taken in still stands, and it reaches far enough."""
+    def _changed(self, state: State, targets: TargetRows) -> Indices | None:
+        """The series that cannot go on from the state, or None if none can."""
         period, last_rows = state.memory.period, self._inputs.demand.last_rows.rows
         newest = max(targets.period.max(), last_rows.period.max(initial=period))
-        return (
-            state.rules == self._baseline.from_calendar
-            and self._baseline.can_go_on(state.memory.begun, newest)
-            and np.array_equal(state.fingerprint, self._inputs.fingerprint(period))
-        )
+        if not self._baseline.can_go_on(state.memory.begun, newest):
+            return None
+        changed = state.changed(self._inputs.fingerprint(period))
+        # What the others have learnt from a series is in all their running sums.
+        return None if self._term.model and self._reports(changed).any() else changed
 
     def _state(self, memory: Memory, sums: Sums) -> State:
-        rules, fingerprint = self._baseline.from_calendar, self._inputs.fingerprint(memory.period)
-        return State(VERSION, memory, sums, rules, fingerprint)
+        return State.of(memory, lasting(sums), self._rules, self._inputs.fingerprint(memory.period))
+
+    @cached_property
+    def _rules(self) -> int:
+        """A checksum of all but the rows that the running sums depend on."""
+        forecasts, calendar = self._forecasts, self._forecasts.calendar
+        settings = forecasts.baseline, forecasts.structure, forecasts.stockout_filter
+        periods = calendar.origin, calendar.step, self._baseline.from_calendar
+        return checksum(
+            (
+                settings,
+                periods,
+                self._term,
+                self._learnt,
+                float(forecasts.reporting),
+                forecasts.code,
+            )
+        )
 
     # Subsets of the series, and the sums that join them
+
+    def _reports(self, series: Indices) -> Mask:
+        """Whether the others learn from each."""
+        return lottery(series + self._forecasts.code) < self._forecasts.reporting
 
     def _subsets(
         self, wanted: Indices, pool: Pool, relay: Relay | None
@@ -318,7 +343,7 @@ class Forecaster:
         if inputs.stockouts is not None:
             records, stockout_filter = inputs.stockouts.values, self._forecasts.stockout_filter
             known, in_hindsight = with_lost_demand(
-                known, records, covariates, pool, settings, stockout_filter
+                known, records, covariates, pool, settings, stockout_filter, relay
             )
         if self._term.model == "smoothed":  # it takes no effect out of demand
             covariates = Covariates(inputs.series, inputs.like)
@@ -341,19 +366,19 @@ class Forecaster:
         features = self._baseline.features(structure.net, targets, numbers, outlook, relay)
         if advanced.in_hindsight is None:
             return features
-        place = advanced.known.timeline.find(targets.series, targets.period)
-        return replace(features, in_hindsight=np.append(advanced.in_hindsight, np.nan)[place])
+        place = advanced.in_hindsight.rows.find(targets.series, targets.period)
+        return replace(features, in_hindsight=pick(advanced.in_hindsight.values, place, np.nan))
 
 
 @dataclass(frozen=True)
 class _Advanced:
-    """Some series up to their last known rows. `in_hindsight` has a value for each of those."""
+    """Some series up to their last known rows. `in_hindsight` is as in `Features`."""
 
     inputs: Inputs
     relay: Relay | None
     known: KnownDemand
     structure: Structure | None = None
-    in_hindsight: Vector | None = None
+    in_hindsight: Past | None = None
 
 
 def _baseline_for(term: Term, forecasts: Forecasts) -> Baseline:

@@ -12,6 +12,8 @@ import pandas as pd
 from paastats._data.panel.past import Past
 from paastats._data.panel.timeline import NEVER
 from paastats._forecast.memory import Memory
+from paastats._forecast.state import combined
+from paastats._forecast.stockouts import sales_checksums
 from paastats._forecast.structure.covariates import Covariates, ordinary_level
 from paastats._shared.arrays import Indices, Mask
 
@@ -40,13 +42,21 @@ class Inputs:
         }
 
     def fingerprint(self, until: int) -> Indices:
-        """Numbers that change if anything does which the rows up to a period have read."""
-        checksums = [past.checksum(until) for past in (self.demand, *self.numbers, *self.events)]
+        """For each series, a number that changes with anything that its rows up to a period read.
+
+        It is 0 if there are none.
+        """
+        start, size = np.array([until + 1]), self.series
+        columns = [*self.numbers, *self.events]
+        checksums = [past.checksums(start, size) for past in columns]
+        if self.stockouts is None:
+            checksums.append(self.demand.checksums(start, size))
+        else:  # the estimates of demand follow from these
+            checksums.append(sales_checksums(self.stockouts, start, size))
         # A series' first label holds for all its rows, even if it comes after them.
-        firsts = self.demand.first_rows.rows
-        begun = firsts.series[firsts.period <= until]
-        groups = Covariates(begun.max(initial=0) + 1, [past.first_rows for past in self.like])
-        return np.append(checksums, np.array(groups.groups())[:, begun])
+        has_begun = self.demand.first_rows.rows.first_period(np.arange(size)) <= until
+        groups = Covariates(size, [past.first_rows for past in self.like]).groups()
+        return combined([*checksums, *(labels * has_begun for labels in groups)])
 
     def between(self, first: int, last: int) -> Inputs:
         """Those of the series from `first` to `last`."""

@@ -171,7 +171,7 @@ class Carry:
     _anchors: dict[str, Carry] = field(default_factory=dict)
 
     def anchors(self, name: str, label: Indices, back: int) -> Carry:
-        """For only one row of each `label`: so many before its last. `name` stands for the labels."""
+        """For only one row of each `label`: so many before its last. The labels have a `name`."""
         stage = f"{self.stage}, {name}, {back} back"
         if stage not in self._anchors:
             old, kept = (rows[_before_last(label[rows], back)] for rows in (self.old, self.kept))

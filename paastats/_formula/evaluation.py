@@ -18,7 +18,7 @@ from paastats._data.calendar import Calendar
 from paastats._data.panel.horizons import after_closure, horizon_around
 from paastats._data.panel.past import Past
 from paastats._data.panel.timeline import NEVER, Timeline, Wanted
-from paastats._forecast.forecaster import Features, Forecaster, Forecasts, Inputs
+from paastats._forecast.forecaster import STOCKOUTS, Features, Forecaster, Forecasts, Inputs
 from paastats._formula.errors import FormulaError
 from paastats._formula.functions.arguments import Labelled, as_numbers, repeat_columns
 from paastats._formula.functions.factors import Cut, Relevel
@@ -29,9 +29,6 @@ from paastats._formula.functions.stateful import TransformCall, by_row, is_state
 from paastats._formula.syntax.expression import HOOK, Expression
 from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 from paastats._shared.messages import count
-
-STOCKOUTS = "<stockouts>"
-"""Among the look-backs' pasts, where no expression has this text: the records of stock-outs."""
 
 
 class Reason(IntEnum):

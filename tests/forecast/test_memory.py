@@ -14,7 +14,9 @@ from numpy.testing import assert_array_equal
 
 import paastats as ps
 from paastats._data.panel import past
-from paastats._forecast import features, forecaster
+from paastats._forecast import features, forecaster, state
+from paastats._forecast.censoring import filter as stockout_filter
+from paastats._formula.design.batches import leave_states
 
 TERMS = (
     "history(y, price)",
@@ -52,7 +54,9 @@ def troubled(seed, freq, periods, trained):
     price[7, soon() : trained + 20], price[8, : trained + 5] = np.nan, np.nan
     present = random.random(shape) > np.array([0] * 7 + [0.3, 0, 0, 0, 0.6, 0, 0])[:, None]
     present[9, soon() :], present[10, : soon()] = False, False
-    columns = {"y": y, "price": price, "event": event}
+    out = (random.random(shape) < 0.15) & ~np.isnan(y)
+    out[:, trained + 3 : trained + 9] = False  # the filter has nothing to do for a while
+    columns = {"y": y, "price": price, "event": event, "out": out}
     frame = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
     frame["s"], frame["place"] = np.divmod(np.arange(len(frame)), periods)
     frame["t"], frame["kind"] = t[frame.place], (frame.s % 3).astype(str)
@@ -90,6 +94,8 @@ def assert_same_as_from_the_whole_past(encoder, rows, monkeypatch, horizon=None)
 
 def learnt(frame, trained, **arguments):
     rows, formulas = frame[frame.place < trained], [f"y ~ {term}" for term in TERMS]
+    if arguments.get("censored"):
+        arguments |= {"columns": ("out",), "outcomes": ("out",)}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return make_encoder(formulas, rows, time="t", series=rows.s.to_numpy(), **arguments)
@@ -102,26 +108,33 @@ def updated(encoder, rows):
 
 
 def coming(frame, first, periods=1):
-    return frame[frame.place.between(first, first + periods - 1)].drop(columns="y")
+    return frame[frame.place.between(first, first + periods - 1)].drop(columns=["y", "out"])
 
 
 @pytest.mark.parametrize("seed", range(10 if LONG else 1))
 @pytest.mark.parametrize(
-    ("freq", "trained", "horizon", "step"),
+    ("freq", "trained", "horizon", "step", "censored"),
     [
-        ("D", 800, 1, 3),
-        ("D", 40, 7, 3),
-        ("B", 400, 3, 4),
-        ("6h", 150, 2, 9),
-        ("7D", 110, 4, 5),
-        ("MS", 40, 1, 4),
+        ("D", 800, 1, 3, None),
+        ("D", 40, 7, 3, None),
+        ("B", 400, 3, 4, None),
+        ("6h", 150, 2, 9, None),
+        ("7D", 110, 4, 5, None),
+        ("MS", 40, 1, 4, None),
+        ("D", 70, 14, 3, "out"),
+        ("6h", 60, 2, 9, "out"),
+        ("MS", 40, 1, 4, "out"),
     ],
 )
 def test_period_by_period_equals_the_whole_past(
-    seed, freq, trained, horizon, step, monkeypatch, rows_read
+    seed, freq, trained, horizon, step, censored, monkeypatch, rows_read
 ):
     frame = troubled(seed, freq, trained + UPDATES * step + 40, trained)
-    encoder = learnt(frame, trained, horizons=range(1, horizon + 1))
+    # Runs of the filter begin and end on the way.
+    settings = stockout_filter.FilterSettings(stretch=16)
+    encoder = learnt(
+        frame, trained, horizons=range(1, horizon + 1), censored=censored, stockout_filter=settings
+    )
     for first in range(trained, trained + UPDATES * step, step):
         rows = coming(frame, first, horizon)
         assert_same_as_from_the_whole_past(encoder, rows, monkeypatch, rows.place - first + 1)
@@ -178,10 +191,10 @@ def test_a_correction_reaches_every_series(
 def test_a_state_of_another_version_is_made_again(started, monkeypatch, rows_read):
     frame, encoder = started
     states = encoder.training_rows.route.states
-    states |= {key: replace(state, version=0, memory=None) for key, state in states.items()}
+    states |= {key: replace(one, version=0, memory=None) for key, one in states.items()}
     assert_same_as_from_the_whole_past(encoder, coming(frame, 760), monkeypatch)
     assert rows_read[-1] > 4000
-    assert [state.version for state in states.values()] == [forecaster.VERSION] * len(TERMS)
+    assert [one.version for one in states.values()] == [state.VERSION] * len(TERMS)
 
 
 def plain_copy(value):

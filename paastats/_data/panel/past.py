@@ -64,6 +64,11 @@ class Past:
         """Each series' rows from its `start` on, and the one before if there is one."""
         return self.take(self._places_since(start))
 
+    def of_series(self, codes: Indices) -> Past:
+        """The rows of those series, whose numbers rise."""
+        begin, end = (bound.take(codes, mode="clip") for bound in self.rows.bounds)
+        return self.take(runs(begin, end - begin))
+
     def without(self, rows: Timeline) -> Past:
         return self._without_places(self.rows.places_of(rows))
 
@@ -90,22 +95,30 @@ class Past:
         """The same values, to which `without` and `updated` only add a note of the change."""
         return RevisedPast(self, np.empty(0, dtype=np.int64), self.take(slice(0)))
 
-    def checksum(self, until: int) -> int:
-        """The sum of a hash of each row up to and including a period, in 63 bits."""
-        if (key := ("checksum", until)) not in self.derived:  # every term and horizon asks for it
-            recent = self.since(np.array([until + 1]))
-            self.derived[key] = self._hashes - recent.take(recent.rows.period > until)._hashes
-        return self.derived[key] % 2**63
+    def checksums(self, start: Indices, series: int, field: str | None = None) -> Indices:
+        """For each of so many `series`, the sum of a hash of each row before its `start`.
 
-    @cached_property
-    def _hashes(self) -> int:
-        total = 0
+        Sums wrap around, and are 0 without rows. Of records, one `field` is read.
+        """
+        if (key := ("hashes", field)) not in self.derived:  # every term and horizon asks for them
+            self.derived[key] = self._hashes(field)
+        recent = self.since(start)
+        later = recent.take(recent.rows.period >= start.take(recent.rows.series, mode="clip"))
+        return padded(self.derived[key], series) - padded(later._hashes(field), series)
+
+    def _hashes(self, field: str | None) -> Indices:
+        """Their sum for each series."""
+        sums = np.zeros(self.rows.series.max(initial=0) + 1, dtype=np.int64)
         for start in range(0, len(self.rows), _BLOCK):
             block = self.take(slice(start, start + _BLOCK))
-            hashes = scramble(block.rows.series.astype(np.uint64))
-            hashes = scramble(hashes + block.rows.period.astype(np.uint64))
-            total += int(scramble(hashes + _hashed(block.values)).sum())
-        return total
+            series, values = (
+                block.rows.series,
+                block.values if field is None else block.values[field],
+            )
+            hashes = scramble(scramble(block.rows.period.astype(np.uint64)) + _hashed(values))
+            firsts = np.flatnonzero(np.diff(series, prepend=-1))
+            sums[series[firsts]] += np.add.reduceat(hashes.view(np.int64), firsts)
+        return sums
 
     def _without_places(self, places: Indices) -> Past:
         return self.take(np.delete(np.arange(len(self.rows)), places)) if len(places) else self
@@ -172,9 +185,12 @@ class RevisedPast(Past):
     def revisable(self) -> RevisedPast:
         return self
 
-    def checksum(self, until: int) -> int:
-        dropped = self.base.take(self.dropped).checksum(until) if len(self.dropped) else 0
-        return (self.base.checksum(until) - dropped + self.added.checksum(until)) % 2**63
+    def checksums(self, start: Indices, series: int, field: str | None = None) -> Indices:
+        base, dropped, added = (
+            past.checksums(start, series, field)
+            for past in (self.base, self.base.take(self.dropped), self.added)
+        )
+        return base - dropped + added
 
     def _kept_since(self, start: Indices) -> Past:
         """The rows of `base` that hold: from `start` or an earlier drop on, and one before."""
@@ -191,6 +207,11 @@ class RevisedPast(Past):
     @cached_property
     def _whole(self) -> Past:
         return self.base._without_places(self.dropped).updated(self.added)
+
+
+def padded(checksums: Indices, series: int) -> Indices:
+    """For exactly so many series."""
+    return np.pad(checksums[:series], (0, max(series - len(checksums), 0)))
 
 
 def _hashed(values: Any) -> Indices:

@@ -1,6 +1,6 @@
 """What like series share: their season, their recent surprise, and their size."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,16 @@ from paastats._forecast.structure.reference import Reference, net_mean, shrunk_m
 from paastats._forecast.structure.settings import StructureSettings
 from paastats._forecast.subseries import pick, ratio
 from paastats._shared.arrays import Indices, Matrix, Vector
+
+
+def lasting(sums: Mapping[str, Totals]) -> dict[str, Totals]:
+    """For a state. A period's mean sizes are dropped, as only a step toward its medians."""
+    return {
+        name: totals.take(np.full(len(totals.label), False))
+        if name.startswith("size mean")
+        else totals
+        for name, totals in sums.items()
+    }
 
 
 class Peers:
@@ -34,7 +44,7 @@ class Peers:
 
     def add_up_all(self) -> None:
         """Give the pool every sum, also those that no row has needed yet."""
-        _ = self._seasons, self._surprises, self._sizes
+        _ = self._surprises, self._sizes, self.settings.is_structural and self._seasons
 
     # The season
 

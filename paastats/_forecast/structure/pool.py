@@ -176,6 +176,8 @@ class ResumedPool(Pool):
 
     def _with_others(self, name: str, own: Totals, groups: Indices | None) -> Totals:
         old, new = self._earlier[name], super()._with_others(name, own, groups)
-        new = new.take(new.period > self._period)
-        self.made[name] = old.take(old.period <= self._period).plus(new)
+        old, new = old.take(old.period <= self._period), new.take(new.period > self._period)
+        places = np.searchsorted(old.label, new.label, "right")
+        pairs = (old.label, new.label), (old.period, new.period), (old.sums, new.sums)
+        self.made[name] = Totals(*(np.insert(own, places, more, axis=-1) for own, more in pairs))
         return self.made[name]

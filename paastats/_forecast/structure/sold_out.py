@@ -10,22 +10,26 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
+from paastats._data.panel.past import Past
 from paastats._forecast.censoring.filter import (
     Effect,
     FilterSettings,
+    SalesRows,
     Stockouts,
-    estimate_demand,
+    advance,
+    as_recorded,
+    records_after,
     surprise,
 )
 from paastats._forecast.censoring.sales import root, square
 from paastats._forecast.demand import KnownDemand
+from paastats._forecast.memory import Relay, Table, take
 from paastats._forecast.structure.covariates import Covariates
 from paastats._forecast.structure.pool import NO_LABEL, Pool
 from paastats._forecast.structure.settings import StructureSettings
 from paastats._forecast.subseries import pick, ratio
-from paastats._shared.arrays import Vector
+from paastats._shared.arrays import Indices, Vector
 
 
 def with_lost_demand(
@@ -35,39 +39,70 @@ def with_lost_demand(
     pool: Pool,
     settings: StructureSettings,
     filter_settings: FilterSettings,
-) -> tuple[KnownDemand, Vector]:
+    relay: Relay | None,
+) -> tuple[KnownDemand, Past]:
     """Also gives what was expected of each row, once the other series' sales were in.
 
     `records` has the sales of each known row, and whether it sold out.
     """
+    table = known.table() | {"demand": records["sales"], "sold out": records["sold_out"]}
+    sold, table = _stage("sales", table, known.seasons, relay)
     # An empty shelf before a series' first sale says nothing of its demand, so it counts as new.
-    telling = ~records["sold_out"] | (known.by_series.total(records["sales"] != 0, np.inf) > 0)
-    known, records = known.take(telling), records[telling]
-    if not len(known):
-        return known, known.demand * np.nan
+    table = table | {"sales so far": sold.by_series.total(sold.demand != 0, np.inf, name="count")}
+    telling = ~table["sold out"] | (table["sales so far"] > 0)
+    known, table = _stage("telling sales", take(table, telling), known.seasons, relay)
 
-    sales, sold_out, rows = records["sales"], records["sold_out"], known.rows
     seasons = [season for season in known.seasons if season <= filter_settings.longest_season]
-    phases = [rows.clock % season for season in seasons]
+    phases = [known.rows.clock % season for season in seasons]
     effects = _effects(known, covariates, settings)
+    rows = SalesRows(known.rows.series, known.demand, table["sold out"], phases, effects)
 
-    def filtered(factor: Vector | None) -> Stockouts:
-        every = np.arange(len(known))
-        return estimate_demand(
-            sales, sold_out, rows.series, phases, every, filter_settings, effects, factor
-        )
+    def filtered(number: int, factor: Vector) -> Stockouts:
+        given = replace(rows, factor=factor)
+        if relay is None:
+            return records_after({}, given, filter_settings)
+        return _handed_on(f"filter {number}, ", given, known.rows.period, relay, filter_settings)
 
-    records, factor = filtered(None), np.ones(len(known))
+    factor = np.ones(len(known))
+    records = filtered(0, factor)
     for number in range(settings.sold_out_rounds):
         common = _common_factor(
             known, records, factor, f"common {number}", pool, settings, filter_settings
         )
-        if (common != factor).any():
-            records, factor = filtered(common), common
+        if known.remembers or (common != factor).any():
+            records, factor = filtered(number + 1, common), common
     # A series' first sale is its own forecast.
-    has_forecast = known.by_series.total(sales != 0, np.inf) - (sales != 0) > 0
+    has_forecast = table["sales so far"] - (known.demand != 0) > 0
     expected = np.where(has_forecast, square(records["forecast"]), np.nan)
-    return replace(known, demand=records["estimate"]), expected
+    estimated = KnownDemand(known.rows, records["estimate"], known.seasons)
+    return estimated, Past(known.timeline, expected, None)
+
+
+def _stage(
+    name: str, table: Table, seasons: tuple[int, ...], relay: Relay | None
+) -> tuple[KnownDemand, Table]:
+    """The rows of `table`, with a relay after each series' last old one."""
+    if relay is None:
+        return KnownDemand.of(table, seasons), table
+    table = relay.joined(name, table)
+    carry = relay.carry(name, table, [(table["series"], 1)])
+    return replace(KnownDemand.of(table, seasons), carry=carry), table
+
+
+def _handed_on(
+    prefix: str, rows: SalesRows, period: Indices, relay: Relay, settings: FilterSettings
+) -> Stockouts:
+    """From the runs whose stages have this `prefix`. Nothing is estimated for an old row."""
+    tables = relay.before.tables
+    runs = {name.removeprefix(prefix): tables[name] for name in tables if name.startswith(prefix)}
+    is_open = period > relay.until
+    is_due = ~is_open & ~relay.before.has(rows.series, period)
+    records = as_recorded(rows.sales, rows.sold_out)
+    records[is_due], runs = advance(runs, rows[is_due], settings)
+    records[is_open] = records_after(runs, rows[is_open], settings)
+    for name, table in runs.items():
+        relay.keep(prefix + name, table)
+    return records
 
 
 def _effects(
@@ -77,13 +112,13 @@ def _effects(
     effects, variance, farthest = [], settings.effect_variance, settings.farthest_number
     for event in range(len(covariates.events)):
         label = covariates.event_in(event, known.rows)
-        effects.append(Effect(pd.factorize(label)[0], 1.0 * (label != NO_LABEL), variance))
+        effects.append(Effect(label, 1.0 * (label != NO_LABEL), variance))
     for number in range(len(covariates.numbers)):
         values = covariates.number_in(number, known.rows)
         present, values = ~np.isnan(values), np.nan_to_num(values)
-        mean = ratio(*known.by_series.total([values, present], np.inf))
+        mean = ratio(*known.by_series.total([values, present], np.inf, name=f"mean {number}"))
         gap = (values - mean) * present * (np.abs(values - mean) > 1e-9 * np.abs(mean))
-        sd = np.sqrt(ratio(*known.by_series.total([gap**2, present], np.inf)))
+        sd = np.sqrt(ratio(*known.by_series.total([gap**2, present], np.inf, name=f"sd {number}")))
         load = np.clip(ratio(gap, sd), -farthest, farthest)
         effects.append(Effect(np.zeros_like(known.rows.period), load, variance / farthest**2))
     return effects
@@ -123,7 +158,7 @@ def _common_factor(
     # Each series follows the others as far as it has done so before.
     rows = known.by_series
     sums = pick(
-        rows.total([terms[1] * others, weight * others**2], settings.effect_half_life),
+        rows.total([terms[1] * others, weight * others**2], settings.effect_half_life, name=name),
         rows.previous,
     )
     loading = (sums[0] + settings.loading_prior / 2) / (sums[1] + settings.loading_prior)

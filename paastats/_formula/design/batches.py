@@ -10,8 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from paastats._data.panel.timeline import Wanted
-from paastats._forecast.forecaster import Route, State
+from paastats._data.panel import past
+from paastats._data.panel.timeline import NEVER, Wanted
+from paastats._forecast.forecaster import STOCKOUTS, Route, State
 from paastats._formula.design.encoded import Encoded
 from paastats._formula.design.known_rows import KnownRows
 from paastats._formula.syntax.demand import has_forecast_model
@@ -58,10 +59,28 @@ def coming_rows(training: KnownRows, horizons: Sequence[int]) -> Wanted | None:
     """The period after training at each horizon, or None if there are states already."""
     if training.route.states:  # the fits for all horizons share them
         return None
-    calendar, offsets = training.scheme.calendar, np.arange(training.scheme.cover)
+    return _next_period(training, horizons)
+
+
+def _next_period(known: KnownRows, horizons: Sequence[int]) -> Wanted:
+    calendar, offsets = known.scheme.calendar, np.arange(known.scheme.cover)
     ahead = np.unique(np.add.outer(horizons, offsets))
-    period = calendar.shift(training.demand.period.max(keepdims=True), 1)
+    last = max(rows.demand.period.max(initial=NEVER) for rows in (known, known.before or known))
+    period = calendar.shift(np.array([last]), 1)
     return Wanted(0 * ahead, period.repeat(len(ahead)), ahead, calendar)
+
+
+def leave_states(known: KnownRows, horizons: Sequence[int]) -> None:
+    """Make those that orders at all of a fit's `horizons` would lack. Short pasts need none.
+
+    `known` has the latest rows: those of training, or the later ones if there are any.
+    """
+    if len((known.before or known).demand) < past.FEWEST_ROWS:
+        return
+    if known.scheme.options.censored is not None:
+        known.scheme.context_on(known.route).forecasts.filter.leave_state(known.pasts[STOCKOUTS])
+    for forecaster in known.forecasters().values():
+        forecaster.leave_state(known.route.states, _next_period(known, horizons))
 
 
 def take_states(
@@ -70,6 +89,9 @@ def take_states(
     """Those that the batches with these codes left. The first order then reads no whole past."""
     if not states[0]:
         return
+    if STOCKOUTS in states[0]:
+        forecasts = training.scheme.context_on(training.route).forecasts
+        forecasts.filter.join([left[STOCKOUTS] for left in states])
     absent = np.setdiff1d(distinct(training.panel.timeline.series), np.concatenate(batches))
     for key, forecaster in training.forecasters().items():
         parts = [left[key] for left in states if key in left]

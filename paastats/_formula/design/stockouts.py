@@ -8,11 +8,12 @@ import pandas as pd
 
 from paastats._data.frames.columns import clean_column
 from paastats._data.frames.tables import examples, take_column
-from paastats._data.panel.past import Past
+from paastats._data.panel.past import Past, RevisedPast
 from paastats._data.panel.timeline import Timeline
 from paastats._forecast.censoring.filter import Stockouts, as_recorded
+from paastats._forecast.forecaster import STOCKOUTS
 from paastats._formula.errors import FormulaError
-from paastats._formula.evaluation import STOCKOUTS, Evaluation
+from paastats._formula.evaluation import Evaluation
 from paastats._formula.syntax.specification import Specification
 from paastats._shared.arrays import Mask, Vector
 from paastats._shared.messages import count
@@ -86,6 +87,8 @@ def estimate_stockouts(source: Evaluation, flag: str) -> Stockouts:
 def _records_of(past: Past, rows: Timeline, sales: Vector, sold_out: Mask) -> Stockouts:
     """A record for each of the `rows`, whose numbers are NaN where it has no sales."""
     records, known = as_recorded(sales, sold_out), np.flatnonzero(~np.isnan(sales))
+    if isinstance(past, RevisedPast):  # the rows are among those that it added
+        past = past.added
     found = past.values[past.rows.find(rows.series[known], rows.period[known])]
     # Without look-backs, two new rows may share a period. Only one of them is found.
     own = (found["sales"] == sales[known]) & (found["sold_out"] == sold_out[known])
