@@ -56,6 +56,9 @@ class Features:
         }
         return replace(parts[0], **arrays)
 
+    def take(self, which: Indices) -> "Features":
+        return replace(self, **{name: rows[which] for name, rows in self._arrays().items()})
+
     def repeated(self, times: int) -> "Features":
         """Each row so many times."""
         return replace(

@@ -65,13 +65,19 @@ __all__ = [
     "State",
     "Sums",
     "Term",
+    "last_settled",
 ]
 
 _BATCH = 2**18  # known rows in a subset
-_OPEN_DAYS = 3  # or longer periods: rows so late may still come or change, at no extra cost
+_OPEN_DAYS = 3  # or longer periods. Which rows are overdue, and so a result, depends on it.
 
 Sums = Mapping[str, Totals]
 """One term's sums over series, by name."""
+
+
+def last_settled(last_known: int, calendar: Calendar) -> int:
+    """Rows after this period may still come or change, at no extra cost."""
+    return last_known - _OPEN_DAYS * max(calendar.per_day, 1)
 
 
 @dataclass(frozen=True)
@@ -151,11 +157,8 @@ class Forecaster:
         learnt: dict[str, Any] | None,
     ) -> None:
         self._forecasts, self._route, self._key = forecasts, forecasts.route, key
-        self._term, self._inputs, self._learnt = term, inputs, learnt
+        self._term, self._given, self._learnt = term, inputs, learnt
         self._baseline = _baseline_for(term, forecasts)
-        self._reporting: Mask | None = None  # by series, unless all do
-        if term.model and forecasts.reporting < 1 and self._route.panel_sums is None:
-            self._reporting = self._reports(np.arange(inputs.series))
         # Without a state, what one call has read serves the next.
         self._whole: _Advanced | None = None
         self._sums: Sums | None = None
@@ -170,6 +173,14 @@ class Forecaster:
         if self._route.columns != "all":
             return self._blank(wanted, events)
         targets = self._baseline.targets(wanted, self._term.delay, supposed)
+        if not len(self._inputs.overdue):
+            return self._features(targets, events)
+        targets = replace(targets, series=self._inputs.forecast_as(targets.series))
+        order = np.argsort(targets.series, kind="stable")
+        found = self._features(targets.take(order), [event.iloc[order] for event in events])
+        return found.take(np.argsort(order))
+
+    def _features(self, targets: TargetRows, events: Sequence[pd.Series]) -> Features:
         relay, pool, is_news = self._start(targets)
         parts = []
         for rows, subset in self._subsets(targets.series, pool, relay):
@@ -190,9 +201,9 @@ class Forecaster:
         if (state := self._usable(states)) and np.isin(steps, state.memory.steps).all():
             return
         forecasts = replace(self._forecasts, route=Route(coming=coming))
-        forecaster = Forecaster(forecasts, self._key, self._term, self._inputs, self._learnt)
+        forecaster = Forecaster(forecasts, self._key, self._term, self._given, self._learnt)
         no_event = pd.Series(np.full(len(coming.period), np.nan))
-        forecaster.features(coming, [no_event] * len(self._inputs.events), None)
+        forecaster.features(coming, [no_event] * len(self._given.events), None)
         states |= forecasts.route.states
 
     def sums(self) -> Sums:
@@ -216,7 +227,7 @@ class Forecaster:
         if self._route.columns == "none":
             return Features(np.zeros((size, 1), np.float32), ())
         # One row gives the columns their names.
-        self._whole = self._whole or self._advance(self._inputs.first_row(), Pool(), None)
+        self._whole = self._whole or self._advance(self._given.first_row(), Pool(), None)
         target = self._baseline.targets(wanted.take(slice(1)), self._term.delay)
         first_events = [event.iloc[:1] for event in events]
         return self._describe(self._whole, target, first_events).repeated(size)
@@ -258,7 +269,7 @@ class Forecaster:
         else:  # new rows' own demand is gone after the call
             last_known = max(before.last_rows.rows.period.tolist(), default=0)
         read = coming.cutoff[coming.period > last_known].min(initial=last_known)
-        return int(read) - _OPEN_DAYS * max(self._baseline.calendar.per_day, 1)
+        return last_settled(int(read), self._baseline.calendar)
 
     def _changed(self, state: State, targets: TargetRows) -> Indices | None:
         """The series that cannot go on from the state, or None if none can."""
@@ -292,9 +303,22 @@ class Forecaster:
 
     # Subsets of the series, and the sums that join them
 
+    @cached_property
+    def _inputs(self) -> Inputs:
+        return self._given.with_overdue_apart() if self._term.model else self._given
+
+    @cached_property
+    def _reporting(self) -> Mask | None:
+        """By series, unless all report or the sums are given."""
+        is_sample = self._forecasts.reporting < 1 or len(self._inputs.overdue)
+        if self._term.model and is_sample and self._route.panel_sums is None:
+            return self._reports(np.arange(self._inputs.series))
+        return None
+
     def _reports(self, series: Indices) -> Mask:
         """Whether the others learn from each."""
-        return lottery(series + self._forecasts.code) < self._forecasts.reporting
+        is_drawn = lottery(series + self._forecasts.code) < self._forecasts.reporting
+        return is_drawn & (series < self._inputs.first_copy)
 
     def _subsets(
         self, wanted: Indices, pool: Pool, relay: Relay | None

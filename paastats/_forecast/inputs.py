@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from paastats._data.panel.past import Past
-from paastats._data.panel.timeline import NEVER
+from paastats._data.panel.timeline import NEVER, Timeline
 from paastats._forecast.memory import Memory
 from paastats._forecast.state import combined
 from paastats._forecast.stockouts import sales_checksums
@@ -23,7 +23,8 @@ class Inputs:
     """The known values of a term's columns, and the records of any `stockouts` in its demand.
 
     Every series, known or to be forecast, has a number below `series`. `before` is the demand that
-    the fit knew before the rows at hand, and None in training.
+    the fit knew before the rows at hand, and None in training. The series `overdue` are
+    there twice: see `with_overdue_apart`.
     """
 
     demand: Past
@@ -33,6 +34,8 @@ class Inputs:
     stockouts: Past | None
     series: int
     before: Past | None
+    overdue: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    first_copy: int = -NEVER
 
     def learn(self) -> dict[str, Any]:
         """What training decides: each event's ordinary level, and which numbers are no flags."""
@@ -40,6 +43,31 @@ class Inputs:
             "ordinary": [ordinary_level(event, self.demand) for event in self.events],
             "graded": [len(pd.unique(past.values)) > 2 for past in self.numbers],
         }
+
+    def with_overdue_apart(self) -> Inputs:
+        """A series with overdue rows becomes two: itself as it reported, and a copy as it is now.
+
+        The others learn from the first, which has not changed. Its forecasts come from the copy,
+        whose number is `first_copy` higher, and from which no series learns.
+        """
+        if self.demand.on_time is None:
+            return self
+        overdue = self.demand.on_time.series
+        # A power of two seldom changes as series are added, so the copies keep their states.
+        first_copy = 2 ** max(self.series, int(overdue.max()) + 1).bit_length()
+
+        def apart(past: Past) -> Past:
+            own = past.of_series(overdue)
+            rows = Timeline(own.rows.series + first_copy, own.rows.period)
+            return past.as_reported().updated(Past(rows, own.values, own.delay))
+
+        both = self._changed(apart, [*map(apart, self.like)])
+        series = first_copy + int(overdue.max()) + 1
+        return replace(both, series=series, overdue=overdue, first_copy=first_copy)
+
+    def forecast_as(self, series: Indices) -> Indices:
+        """The number under which each series is forecast."""
+        return series + self.first_copy * np.isin(series, self.overdue)
 
     def fingerprint(self, until: int) -> Indices:
         """For each series, a number that changes with anything that its rows up to a period read.

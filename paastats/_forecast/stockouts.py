@@ -1,7 +1,7 @@
 """The records of stock-outs that all look-backs read, and the state of their filter.
 
-The state stands where each series' training rows end, or before its first corrected one. The rows
-after that are encoded anew by every update, so they are filtered anew as well.
+The state stands shortly before each series' training rows end, or before its first corrected one.
+Every update encodes the rows after that anew, so they are filtered anew as well.
 """
 
 from __future__ import annotations
@@ -29,6 +29,7 @@ from paastats._shared.arrays import Indices
 STOCKOUTS = "<stockouts>"
 """The key of the records among the look-backs' pasts, and of their filter among the states."""
 
+_OPEN_DAYS = 14  # or longer periods of training, which an update may encode again at no extra cost
 _NOTHING = Memory(begun=NEVER, steps=())
 
 
@@ -55,8 +56,8 @@ class StockoutFilter:
     def leave_state(self, known: Past) -> Memory:
         """Bring the state up to the `known` records, reading only the series that it lacks."""
         known = known.revisable()
-        base, start = known.base, known.changed_from
-        fingerprint = sales_checksums(base, start, len(base.rows.bounds[0]))
+        base, start = known.base, self._first_open(known)
+        fingerprint = sales_checksums(base, start, len(start))
         state = self.states.get(STOCKOUTS)
         if state is None or not state.is_sound or state.rules != self._rules:
             state = State.of(_NOTHING, {}, self._rules, fingerprint[:0])
@@ -96,10 +97,9 @@ class StockoutFilter:
         return Past(new.rows, np.where(is_found, records, new.values), None)
 
     def _from_the_state(self, past: Past, new: Past, earlier: RevisedPast) -> Stockouts:
-        memory, base = self.leave_state(earlier), earlier.base.rows
-        codes = np.arange(max(len(base.bounds[0]), new.rows.series[-1] + 2))
-        untouched = earlier.changed_from.take(codes, mode="clip")
-        start = np.minimum(base.last_period(codes) + 1, untouched)
+        memory, start = self.leave_state(earlier), self._first_open(earlier)
+        codes = np.arange(max(len(start), new.rows.series[-1] + 2))
+        start = start.take(codes, mode="clip")
         # New rows among those that the state has taken in need their series from its beginning.
         is_inside = new.rows.first_period(codes) < start
         start[is_inside] = NEVER
@@ -109,6 +109,13 @@ class StockoutFilter:
         runs = memory.without(np.flatnonzero(is_inside)).tables
         records = records_after(runs, self._rows(read), self.settings)
         return records[read.rows.places_of(new.rows)]
+
+    def _first_open(self, known: RevisedPast) -> Indices:
+        """As a `start` in `Past`: each series' first period that the state leaves out."""
+        rows = known.base.rows
+        codes = np.arange(len(rows.bounds[0]))
+        start = rows.last_period(codes) + 1 - _OPEN_DAYS * max(self.calendar.per_day, 1)
+        return np.minimum(start, known.changed_from.take(codes, mode="clip"))
 
     def _rows(self, records: Past) -> SalesRows:
         clock = self.calendar.clock_periods(records.rows.period)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +20,18 @@ _AFTER_ALL = np.array([-NEVER])
 _BLOCK = 2**15  # rows that are hashed at a time
 
 
+@dataclass(frozen=True)
+class OnTime:
+    """Some `series` got rows up to the period `settled` too late. `past` is as it stood before."""
+
+    series: Indices
+    settled: int
+    past: RevisedPast
+
+    def covers(self, rows: Timeline) -> Mask:
+        return up_to(rows, self.series, self.settled)
+
+
 class Past:
     """The `values` in some `rows`: floats, or a pandas array of labels or dates. It never changes.
 
@@ -27,6 +40,8 @@ class Past:
 
     An argument `start` has a period for each series' number. Its last stands for all later ones.
     """
+
+    on_time: OnTime | None = None
 
     def __init__(self, rows: Timeline, values: Any, delay: int | None) -> None:
         self.rows, self.values, self.delay = rows, values, delay
@@ -95,6 +110,10 @@ class Past:
         """The same values, to which `without` and `updated` only add a note of the change."""
         return RevisedPast(self, np.empty(0, dtype=np.int64), self.take(slice(0)))
 
+    def as_reported(self) -> RevisedPast:
+        """Without the rows and corrections that came too late: see `OnTime`."""
+        return self.revisable()
+
     def checksums(self, start: Indices, series: int, field: str | None = None) -> Indices:
         """For each of so many `series`, the sum of a hash of each row before its `start`.
 
@@ -137,8 +156,11 @@ class RevisedPast(Past):
     copy it, so whatever can do without those two takes no longer for a long history.
     """
 
-    def __init__(self, base: Past, dropped: Indices, added: Past) -> None:
+    def __init__(
+        self, base: Past, dropped: Indices, added: Past, on_time: OnTime | None = None
+    ) -> None:
         self.base, self.dropped, self.added, self.delay = base, dropped, added, base.delay
+        self.on_time = on_time
 
     @cached_property
     def rows(self) -> Timeline:  # type: ignore[override]
@@ -175,12 +197,35 @@ class RevisedPast(Past):
         return self._kept_since(start).updated(self.added.since(start)).since(start)
 
     def without(self, rows: Timeline) -> RevisedPast:
-        return RevisedPast(self.base, self._dropped_and(rows), self.added.without(rows))
+        return RevisedPast(
+            self.base, self._dropped_and(rows), self.added.without(rows), self.on_time
+        )
 
     def updated(self, new: Past) -> RevisedPast:
         if not len(new.rows):
             return self
-        return RevisedPast(self.base, self._dropped_and(new.rows), self.added.updated(new))
+        return RevisedPast(
+            self.base, self._dropped_and(new.rows), self.added.updated(new), self.on_time
+        )
+
+    def of_series(self, codes: Indices) -> Past:
+        start = np.full(codes.max(initial=0) + 2, -NEVER)
+        start[codes] = NEVER
+        return self.since(start).of_series(codes)
+
+    def knowing(self, on_time: OnTime) -> RevisedPast:
+        return RevisedPast(self.base, self.dropped, self.added, on_time)
+
+    def as_reported(self) -> RevisedPast:
+        if self.on_time is None:
+            return self
+        then, covers, rows = self.on_time.past, self.on_time.covers, self.base.rows
+        dropped_then = then.dropped[covers(rows[then.dropped])]
+        dropped_since = self.dropped[~covers(rows[self.dropped])]
+        added_then = then.added.take(covers(then.added.rows))
+        added_since = self.added.take(~covers(self.added.rows))
+        dropped = np.union1d(dropped_then, dropped_since)
+        return RevisedPast(self.base, dropped, added_then.updated(added_since))
 
     def revisable(self) -> RevisedPast:
         return self
@@ -207,6 +252,11 @@ class RevisedPast(Past):
     @cached_property
     def _whole(self) -> Past:
         return self.base._without_places(self.dropped).updated(self.added)
+
+
+def up_to(rows: Timeline, series: Indices, period: int) -> Mask:
+    """Which rows are of those `series`, and not after the `period`."""
+    return (rows.period <= period) & np.isin(rows.series, series)
 
 
 def padded(checksums: Indices, series: int) -> Indices:
