@@ -16,6 +16,7 @@ import paastats as ps
 from paastats._data.panel import past
 from paastats._forecast import features, forecaster, state
 from paastats._forecast.censoring import filter as stockout_filter
+from paastats._forecast.settings import BaselineSettings
 from paastats._formula.design.batches import leave_states
 
 TERMS = (
@@ -73,6 +74,19 @@ def rows_read(monkeypatch):
         return advance(self, inputs, *others)
 
     monkeypatch.setattr(forecaster.Forecaster, "_advance", counting)
+    return counts
+
+
+@pytest.fixture
+def rows_filtered(monkeypatch):
+    """For each pass of the stock-out filter, the rows that it is given."""
+    counts, rows_by_run = [], stockout_filter._rows_by_run
+
+    def counting(series, *others):
+        counts.append(len(series))
+        return rows_by_run(series, *others)
+
+    monkeypatch.setattr(stockout_filter, "_rows_by_run", counting)
     return counts
 
 
@@ -186,6 +200,7 @@ def test_a_correction_reaches_every_series(
     encoder = updated(encoder, days(frame, day, day).query("s == 3").assign(**{column: value}))
     assert_same_as_from_the_whole_past(encoder, coming(frame, 760), monkeypatch)
     assert (rows_read[-1] < 2000) == goes_on
+    assert rows_read[-3] < 2000  # without a model, no series learns from another
 
 
 def test_a_state_of_another_version_is_made_again(started, monkeypatch, rows_read):
@@ -195,6 +210,89 @@ def test_a_state_of_another_version_is_made_again(started, monkeypatch, rows_rea
     assert_same_as_from_the_whole_past(encoder, coming(frame, 760), monkeypatch)
     assert rows_read[-1] > 4000
     assert [one.version for one in states.values()] == [state.VERSION] * len(TERMS)
+
+
+def without_a_table(one):
+    return replace(one, memory=replace(one.memory, tables=dict([*one.memory.tables.items()][1:])))
+
+
+def with_another_number(one):
+    one = plain_copy(one)
+    one.memory.tables["ordinary"]["demand"][-1] += 1
+    return one
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [without_a_table, with_another_number, lambda one: replace(one, fingerprint=np.ones((2, 2)))],
+)
+def test_a_state_that_was_edited_is_made_again(spoil, monkeypatch, rows_read):
+    frame = troubled(0, "D", 140, 100)
+    encoder = learnt(frame, 100)
+    designs(encoder, coming(frame, 100), monkeypatch, True)
+    states = encoder.training_rows.route.states
+    states |= {key: spoil(one) for key, one in states.items()}
+    assert_same_as_from_the_whole_past(encoder, coming(frame, 100), monkeypatch)
+    assert min(rows_read[-3:]) > 1000
+
+
+@pytest.mark.parametrize(
+    ("kept", "arguments"),
+    [("s < 9", {}), ("s > 2", {}), ("s >= 0", {"baseline": BaselineSettings(slow_half_life=9)})],
+)
+def test_the_state_of_another_fit_misleads_none(kept, arguments, monkeypatch):
+    frame = troubled(0, "D", 140, 100)
+    other = learnt(frame, 100, censored="out")
+    monkeypatch.setattr(past, "FEWEST_ROWS", 0)
+    leave_states(other.training_rows, [1])
+    frame = frame.query(kept)
+    encoder = learnt(frame, 100, censored="out", **arguments)
+    encoder.training_rows.route.states.update(other.training_rows.route.states)
+    assert_same_as_from_the_whole_past(encoder, days(frame, 100, 101), monkeypatch)
+
+
+def test_a_censored_fit_reads_no_whole_past_at_any_of_its_horizons(
+    monkeypatch, rows_read, rows_filtered
+):
+    frame = troubled(0, "D", 460, 400).query("s in (0, 3, 4, 8)")
+    monkeypatch.setattr(past, "FEWEST_ROWS", 0)
+    encoder = learnt(frame, 400, censored="out")
+    leave_states(encoder.training_rows, range(1, 15))
+    rows_read.clear()
+    rows_filtered.clear()
+    for day in range(400, 412):
+        encoder = updated(encoder, days(frame, day, day))
+        designs(encoder, coming(frame, day + 1), monkeypatch, True, horizon=1)
+        designs(encoder, coming(frame, day + 14), monkeypatch, True, horizon=14)
+    assert 0 < max(rows_read) < 4 * 30
+    assert 0 < max(rows_filtered) < 4 * 30
+
+
+def test_the_filter_goes_on_to_the_records_of_the_whole_past(monkeypatch, rows_filtered):
+    frame = troubled(0, "D", 260, 200)
+    settings = stockout_filter.FilterSettings(stretch=30)
+    first = learnt(frame, 200, censored="out", stockout_filter=settings)
+    correction = days(frame, 50, 50).query("s == 3").assign(y=77.0, out=True)
+    newcomer = days(frame, 190, 215).query("s == 3").assign(s=SERIES + 2)
+    batches = [days(frame, 200, 204), days(frame, 205, 207), correction, newcomer]
+    batches += [days(frame, 208, 240)]
+    records = {}
+    for fewest in (np.inf, 0):
+        monkeypatch.setattr(past, "FEWEST_ROWS", fewest)
+        encoder, records[fewest] = first, []
+        for rows in batches:
+            rows_filtered.clear()
+            encoder = updated(encoder, rows)
+            records[fewest].append(encoder.later.stockouts)
+            if rows is correction and not fewest:
+                assert max(rows_filtered) < 200 + SERIES * 22
+        supposed = days(frame, 120, 125).assign(out=True)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            records[fewest].append(encoder.encode(supposed, series=supposed.s.to_numpy()).stockouts)
+    for found, expected in zip(records[0], records[np.inf], strict=True):
+        assert (found["estimate"] > found["sales"]).any()
+        assert found.tobytes() == expected.tobytes()
 
 
 def plain_copy(value):
@@ -271,8 +369,12 @@ def test_blocks_batches_and_covers_go_on_alike(arguments, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("options", [{"horizon": [1, 3]}, {"cover": 2}], ids=str)
-def test_a_fit_in_batches_leaves_the_state_for_its_first_order(options, monkeypatch, rows_read):
+@pytest.mark.parametrize(
+    "options", [{"horizon": [1, 3]}, {"cover": 2}, {"horizon": [1, 3], "censored": "out"}], ids=str
+)
+def test_a_fit_in_batches_leaves_the_state_for_its_first_order(
+    options, monkeypatch, rows_read, rows_filtered
+):
     monkeypatch.setattr("paastats._fit.preparing.large._MOST_ROWS_AT_ONCE", 0)
     monkeypatch.setattr("paastats._fit.preparing.large._MOST_REPORTING_ROWS", 1500)
     monkeypatch.setattr("paastats._fit.preparing.large._FEWEST_SAMPLED", 0)
@@ -288,9 +390,11 @@ def test_a_fit_in_batches_leaves_the_state_for_its_first_order(options, monkeypa
         monkeypatch.setattr(past, "FEWEST_ROWS", fewest)
         fits, orders[fewest] = first, []
         rows_read.clear()
+        rows_filtered.clear()
         for day in (350, 351):
             fits = fits.update(days(frame, day, day), refit=False)
             orders[fewest].append(fits.predict(coming(frame, day + 1, 3)))
     assert max(rows_read) < 3 * 350  # of 7 series, one has just launched and one had no usable row
+    assert max(rows_filtered, default=0) < 3 * 350
     assert np.isfinite(orders[0]).sum() >= 24
     assert_array_equal(orders[0], orders[np.inf])
