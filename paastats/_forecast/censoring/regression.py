@@ -9,6 +9,7 @@ out. Neither statsmodels nor scikit-learn has it.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -52,14 +53,16 @@ class Normal:
 
     def misfit(self, residual: Vector, side: Indices) -> Vector:
         z = residual / NORMAL_SD
-        return np.where(side == EXACT, z**2 / 2, -scipy.special.log_ndtr(-side * z))
+        misfit, bounds = z**2 / 2, np.flatnonzero(side)
+        misfit[bounds] = -scipy.special.log_ndtr(-side[bounds] * z[bounds])
+        return misfit
 
     def slopes(self, residual: Vector, side: Indices) -> tuple[Vector, Vector]:
-        z = residual / NORMAL_SD
-        bound = side * z
+        slope, curve, bounds = residual / NORMAL_SD, np.ones(len(side)), np.flatnonzero(side)
+        bound = side[bounds] * slope[bounds]
         hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(np.maximum(bound, -30) / np.sqrt(2))
-        slope = np.where(side == EXACT, z, side * hazard)
-        curve = np.where(side == EXACT, 1.0, np.clip(hazard * (hazard - bound), 0, 1))
+        slope[bounds] = side[bounds] * hazard
+        curve[bounds] = np.clip(hazard * (hazard - bound), 0, 1)
         return slope / NORMAL_SD, curve / NORMAL_SD**2
 
 
@@ -92,10 +95,26 @@ class Columns:
     def only(self, which: Indices) -> "Columns":
         return Columns(self.x, self.keep[which], self.centre[which], self.divisor[which])
 
+    def take(self, rows: Indices | slice) -> "Columns":
+        return self if _is_all(rows, len(self.x)) else replace(self, x=self.x[rows])
+
     def values(self, rows: Indices | slice) -> Matrix:
+        """Those of a small matrix are kept, since each regression reads them twice."""
+        is_kept = len(self.x) <= _BLOCK and _is_all(rows, len(self.x))
+        return self._all_values if is_kept else self._values(rows)
+
+    @cached_property
+    def _all_values(self) -> Matrix:
+        return self._values(slice(None))
+
+    def _values(self, rows: Indices | slice) -> Matrix:
         values = self.x[rows].take(self.keep, axis=1) - self.centre
         values /= self.divisor
         return values.clip(-_FARTHEST, _FARTHEST, out=values)
+
+
+def _is_all(rows: Indices | slice, size: int) -> bool:
+    return isinstance(rows, slice) and rows.indices(size) == (0, size, 1)
 
 
 class Term(NamedTuple):
@@ -127,7 +146,7 @@ class LinearPredictor:
         return self._matrix(slice(None))
 
     def take(self, rows: Indices | slice) -> "LinearPredictor":
-        terms = [Term(replace(columns, x=columns.x[rows]), sd) for columns, sd in self.terms]
+        terms = [Term(columns.take(rows), sd) for columns, sd in self.terms]
         return replace(self, start=self.start[rows], terms=terms)
 
     def at(self, coefficients: Vector) -> Vector:
