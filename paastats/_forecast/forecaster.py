@@ -44,7 +44,7 @@ from paastats._forecast.features import Baseline, Features
 from paastats._forecast.inputs import Inputs
 from paastats._forecast.memory import Memory, Relay
 from paastats._forecast.settings import BaselineSettings
-from paastats._forecast.state import State, checksum
+from paastats._forecast.state import State, checksum, usable
 from paastats._forecast.stockouts import STOCKOUTS, StockoutFilter
 from paastats._forecast.structure.covariates import Covariates
 from paastats._forecast.structure.model import Structure
@@ -198,7 +198,8 @@ class Forecaster:
     def leave_state(self, states: dict[str, State], coming: Wanted) -> None:
         """Put one into `states`, unless theirs serves the horizons of the `coming` rows."""
         steps = self._baseline.targets(coming, self._term.delay).steps
-        if (state := self._usable(states)) and np.isin(steps, state.memory.steps).all():
+        state = usable(states, self._key, self._rules)
+        if state and np.isin(steps, state.memory.steps).all():
             return
         forecasts = replace(self._forecasts, route=Route(coming=coming))
         forecaster = Forecaster(forecasts, self._key, self._term, self._given, self._learnt)
@@ -236,7 +237,7 @@ class Forecaster:
 
     def _start(self, targets: TargetRows) -> tuple[Relay | None, Pool, bool]:
         """Without a relay, the call reads the whole past. The last says if it gives a new state."""
-        pool, state = self._pool(), self._usable(self._route.states)
+        pool, state = self._pool(), usable(self._route.states, self._key, self._rules)
         if not self._leaves_a_state(state):
             return None, pool, False
         coming = targets
@@ -252,10 +253,6 @@ class Forecaster:
         memory = state.memory.without(np.union1d(changed, targets.series[targets.cutoff < period]))
         pool = ResumedPool(pool.others, state.sums, period)
         return Relay(memory, max(until, period)), pool, until > period or len(changed) > 0
-
-    def _usable(self, states: Mapping[str, State]) -> State | None:
-        state = states.get(self._key)
-        return state if state and state.is_sound and state.rules == self._rules else None
 
     def _leaves_a_state(self, state: State | None) -> bool:
         if self._route.coming is not None:  # one pass over the training rows is enough for it

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
 from typing import Any
@@ -60,6 +60,12 @@ class State:
         """The series whose rows are no longer those that were taken in."""
         size = max(len(fingerprint), len(self.fingerprint))
         return np.flatnonzero(padded(fingerprint, size) != padded(self.fingerprint, size))
+
+
+def usable(states: Mapping[str, Any], key: str, rules: int) -> State | None:
+    """The state under `key`, unless it was edited or follows other `rules`."""
+    state = states.get(key)
+    return state if isinstance(state, State) and state.is_sound and state.rules == rules else None
 
 
 def combined(checksums: Sequence[Indices]) -> Indices:

@@ -23,7 +23,7 @@ from paastats._forecast.censoring.filter import (
     records_after,
 )
 from paastats._forecast.memory import Memory, merged
-from paastats._forecast.state import State, checksum, combined
+from paastats._forecast.state import State, checksum, combined, usable
 from paastats._shared.arrays import Indices
 
 STOCKOUTS = "<stockouts>"
@@ -58,8 +58,7 @@ class StockoutFilter:
         known = known.revisable()
         base, start = known.base, self._first_open(known)
         fingerprint = sales_checksums(base, start, len(start))
-        state = self.states.get(STOCKOUTS)
-        if state is None or not state.is_sound or state.rules != self._rules:
+        if (state := usable(self.states, STOCKOUTS, self._rules)) is None:
             state = State.of(_NOTHING, {}, self._rules, fingerprint[:0])
         if not len(changed := state.changed(fingerprint)):
             return state.memory
