@@ -9,8 +9,8 @@ through these steps:
 
 With ``model=``, `structure` first takes the effects of events and of the year out of demand.
 `forecast` has the part that a guard reads. `demand` and `subseries` hold and smooth the rows, and
-`memory` lets one pass go on from where another ended. `censoring` estimates the demand that
-was lost where the stock ran out.
+`memory` lets one pass go on from where another ended, in a `state`. `censoring` estimates the
+demand that was lost where the stock ran out, and `stockouts` keeps those records for look-backs.
 
 A saved fit computes its columns again, with the `settings` that it was made with. So a new number
 goes there, and a change of arithmetic needs a setting that keeps the old way.
