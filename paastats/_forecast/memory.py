@@ -18,14 +18,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from paastats._data.panel.timeline import NEVER
 from paastats._shared.arrays import Indices, Mask
-from paastats._shared.stored import stored
+from paastats._shared.stored import shape, stored
 
 Table = dict[str, NDArray[Any]]
 """Arrays by name, whose last axis is the row. The rows are sorted by "series" and "period"."""
@@ -59,7 +59,9 @@ class Memory:
     period: int = NEVER
     tables: dict[str, Table] = field(default_factory=dict)
     by_group: dict[str, Table] = field(default_factory=dict)
-    forgotten: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    forgotten: Annotated[Indices, shape(None)] = field(
+        default_factory=lambda: np.empty(0, dtype=np.int64)
+    )
 
     @staticmethod
     def end_to_end(parts: Sequence[Memory], absent: Indices) -> Memory:

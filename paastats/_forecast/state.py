@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from paastats._data.panel.past import padded
 from paastats._forecast.memory import Memory
 from paastats._forecast.structure.pool import Totals
 from paastats._shared.arrays import Indices
-from paastats._shared.stored import stored
+from paastats._shared.stored import shape, stored
 
 VERSION = 2
 """Of `State`. Raise it whenever a running sum is added, renamed or computed in another way."""
@@ -40,7 +40,7 @@ class State:
     memory: Memory
     sums: dict[str, Totals]
     rules: int
-    fingerprint: Indices
+    fingerprint: Annotated[Indices, shape(None)]
     seal: int
 
     @classmethod

@@ -22,7 +22,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
 import numpy as np
-import pandas as pd
 import scipy  # its subpackages load when first used
 from numpy.typing import NDArray
 
@@ -281,7 +280,7 @@ class _Part:
         if old is not None:
             line = np.append(line, np.searchsorted(keys, old["key"]))
         places = place if old is None else np.append(place, old["place"])
-        rank, self._places = pd.factorize(places, sort=True)
+        self._places, rank = np.unique(places, return_inverse=True)
         self._cells = line * len(self._places) + rank
         self.cell, old_cells = np.split(self._cells, [len(place)])
         self.mean = np.zeros((len(prior), len(keys) * len(self._places)))
