@@ -9,14 +9,18 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from paastats._data.panel.panel import Unsorted
 from paastats._fit.preparing.call import Call
+from paastats._forecast.forecaster import STOCKOUTS
 from paastats._formula.design.batches import sample_rows
 from paastats._formula.design.encoded import Design, Encoded
 from paastats._formula.design.encoder import Encoder
 from paastats._formula.design.known_rows import KnownRows, Recalled
+from paastats._formula.design.overdue import Overdue
+from paastats._formula.design.reading import read_clean
 from paastats._formula.design.unusable import Findings
 from paastats._formula.dialect import CURRENT
-from paastats._formula.evaluation import STOCKOUTS, Reason
+from paastats._formula.evaluation import Reason
 from paastats._shared.arrays import Indices, Matrix
 from paastats._shared.stored import expect, into, shape
 from paastats._storage.budget import Budget
@@ -41,6 +45,7 @@ def encoder_to_plain(encoder: Encoder) -> Plain:
         "legacy": state["dialect"] == VERSION_1,
         "later": later,
         "peers": state["peers"],
+        "overdue": state["overdue"] and _overdue_to_plain(state["overdue"]),
     }
 
 
@@ -71,12 +76,30 @@ def state_from_plain(plain: Plain, training: Plain, settings: Settings, call: Ca
         "data": frame_from_plain(training["data"]),
         "series": training["series"],
         "later": None if plain["later"] is None else frame_from_plain(plain["later"]),
+        "overdue": plain.get("overdue") and _overdue_from_plain(plain["overdue"]),
         "baseline": settings.baseline,
         "structure": settings.structure,
         "stockout_filter": settings.stockout_filter,
         "costs": call.options.costs if call.options.costs.columns else None,
         "dialect": VERSION_1 if plain["legacy"] else CURRENT,
     }
+
+
+def _overdue_to_plain(overdue: Overdue) -> Plain:
+    rows = overdue.rows
+    return vars(overdue) | {"rows": frame_to_plain(rows.frame()), "row series": rows.series}
+
+
+def _overdue_from_plain(plain: Plain) -> Overdue:
+    frame = frame_from_plain(plain["rows"])
+    hints = {
+        "series": Annotated[Indices, shape(None)],
+        "settled": int,
+        "row series": Annotated[Indices, shape(len(frame))],
+    }
+    check_values(plain, hints, "overdue")
+    rows = Unsorted(frame.index, read_clean(frame), plain["row series"])
+    return Overdue(plain["series"], plain["settled"], rows)
 
 
 def recalled_from_plain(training: Plain, band: int) -> Recalled | None:

@@ -103,6 +103,7 @@ _LIMITS: dict[str, Check] = {
     "ratio_quantiles": each(within(0, 1)),
     "years": within(1, 20),
     "damping": share,
+    "overdue_share": within(0, 1),
     "near_days": within(1, 30),  # with the next, so that `days_ahead` stays positive
     "far_days": within(1, 75),
     **dict.fromkeys(["sold_out_rounds", "sold_out_steps"], within(1, 10)),

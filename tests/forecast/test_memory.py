@@ -17,6 +17,7 @@ from paastats._data.panel import past
 from paastats._forecast import features, forecaster, state
 from paastats._forecast.censoring import filter as stockout_filter
 from paastats._forecast.settings import BaselineSettings
+from paastats._forecast.structure.settings import StructureSettings
 from paastats._formula.design.batches import leave_states
 
 TERMS = (
@@ -161,7 +162,7 @@ def test_period_by_period_equals_the_whole_past(
 def started(monkeypatch):
     """Rows, and an encoder that has ordered for the day after its first 760 and has a state."""
     frame = troubled(0, "D", 900, 760)
-    encoder = learnt(frame, 760)
+    encoder = learnt(frame, 760, structure=StructureSettings(overdue_share=0))
     designs(encoder, coming(frame, 760), monkeypatch, True)
     return frame, encoder
 
@@ -398,3 +399,72 @@ def test_a_fit_in_batches_leaves_the_state_for_its_first_order(
     assert max(rows_filtered, default=0) < 3 * 350
     assert np.isfinite(orders[0]).sum() >= 24
     assert_array_equal(orders[0], orders[np.inf])
+
+
+TRAINED = 420
+SETTINGS = StructureSettings(overdue_share=0.25)
+
+
+def after_twelve_days(monkeypatch, structure=SETTINGS, **arguments):
+    frame = troubled(0, "D", TRAINED + 60, TRAINED).query("s not in (1, 10)")  # none is young
+    monkeypatch.setattr(past, "FEWEST_ROWS", 0)
+    encoder = learnt(frame, TRAINED, structure=structure, **arguments)
+    encoder = updated(encoder, days(frame, TRAINED, TRAINED + 11))
+    designs(encoder, coming(frame, TRAINED + 12), monkeypatch, True)
+    return frame, encoder
+
+
+def corrected(frame, series, day, **values):
+    return days(frame, day, day).query(f"s == {series}").assign(**values)
+
+
+@pytest.mark.parametrize("arguments", [{}, {"censored": "out"}, {"reporting": 0.7}], ids=str)
+def test_only_the_corrected_series_is_read_whole(arguments, monkeypatch, rows_read):
+    frame, encoder = after_twelve_days(monkeypatch, **arguments)
+    late_series = days(frame, TRAINED, TRAINED + 9).query("s == 3").assign(s=14, kind="new")
+    corrections = [
+        corrected(frame, 3, 300, y=99.0),
+        corrected(frame, 4, TRAINED + 2, event="fair", price=9.0),
+        None,
+        corrected(frame, 3, TRAINED + 10, y=np.nan),
+        corrected(frame, 4, 0, kind="2"),
+        late_series,
+    ]
+    for day, correction in enumerate(corrections, TRAINED + 12):
+        encoder = updated(encoder, pd.concat([correction, days(frame, day, day)]))
+        rows_read.clear()
+        designs(encoder, coming(frame, day + 1), monkeypatch, True)
+        whole_series = correction is not None and correction is not late_series
+        assert max(rows_read) < TRAINED * whole_series + 130
+        assert_same_as_from_the_whole_past(encoder, coming(frame, day + 1), monkeypatch)
+    # A copy has no state, and no more than the rows.
+    copy = pickle.loads(pickle.dumps(encoder))
+    found, expected = (
+        designs(one, coming(frame, day + 1), monkeypatch, True) for one in (copy, encoder)
+    )
+    for formula, design in found.items():
+        assert_array_equal(design.x, expected[formula].x)
+
+
+def structural_scale(encoder, frame, monkeypatch):
+    return designs(encoder, coming(frame, TRAINED + 12), monkeypatch, True)[f"y ~ {TERMS[2]}"].scale
+
+
+def test_the_series_follows_its_correction_and_the_others_do_not(monkeypatch):
+    frame, encoder = after_twelve_days(monkeypatch)
+    correction = days(frame, TRAINED - 20, TRAINED + 7).query("s == 3").eval("y = 3 * y")
+    before = structural_scale(encoder, frame, monkeypatch)
+    after = structural_scale(updated(encoder, correction), frame, monkeypatch)
+    is_own = coming(frame, TRAINED + 12).s.to_numpy() == 3
+    assert_array_equal(after[~is_own], before[~is_own])
+    assert after[is_own] > 1.1 * before[is_own]
+
+
+def test_with_many_corrected_series_all_learn_from_the_right_rows(monkeypatch):
+    found = []
+    for settings in (SETTINGS, replace(SETTINGS, overdue_share=0)):
+        frame, encoder = after_twelve_days(monkeypatch, settings)
+        for series in (0, 2, 3, 4):
+            encoder = updated(encoder, corrected(frame, series, 400, y=50.0))
+        found.append(structural_scale(encoder, frame, monkeypatch))
+    assert_array_equal(*found)

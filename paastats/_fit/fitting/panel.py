@@ -24,6 +24,7 @@ def fit_panel(call: Call, data: Dataset) -> PanelFit:
 def fit_setups(setups: list[Setup]) -> PanelFit:
     """There is a setup for each band of horizons."""
     panel = PanelFit(tuple(map(_fit_band, setups)))
+    panel.encoder.leave_states(panel.setup.call.options.horizon)
     failures = {
         (name, outcome.failure): None
         for record in panel.records

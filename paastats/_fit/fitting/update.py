@@ -198,5 +198,6 @@ def _with_later_rows(panel: PanelFit, new: Dataset, corrections: bool) -> PanelF
     shortest = panel.encoder.with_later_rows(
         new.frame, new.series, skip_base_forecast=not read, corrections=corrections
     )
+    shortest.leave_states(panel.setup.call.options.horizon)  # if a file had none that hold
     others = [band.setup.encoder.with_later_rows_of(shortest) for band in panel.bands[1:]]
     return panel.with_encoders([shortest, *others], new.keys)

@@ -51,6 +51,9 @@ class StructureSettings:
     launch_zeros: float = 0.2  # the most that they may have, for one sale to make a launch
     launch_factor: float = 4  # by which that sale may differ from their level
 
+    # Overdue rows, in _formula/design/overdue.py
+    overdue_share: float = 0.1  # of the series, up to which overdue rows teach the others nothing
+
     # Sold-out rows, in sold_out.py
     effect_variance: float = 16  # of an event before it is seen, in units of the noise's
     sold_out_rounds: int = 2  # in each, the filter runs again

@@ -21,13 +21,14 @@ from paastats._data.panel.panel import Panel, Unsorted, series_codes, sort_rows,
 from paastats._data.panel.timeline import NEVER, Timeline, Wanted
 from paastats._data.panel.updates import append, dated_as_known, news, places_in
 from paastats._forecast.forecaster import Route
-from paastats._formula.design.batches import batch_of, can_defer
+from paastats._formula.design.batches import batch_of, can_defer, leave_states
 from paastats._formula.design.encoded import Encoded
 from paastats._formula.design.factors import Coding
 from paastats._formula.design.far_values import warn_of_far_demand
 from paastats._formula.design.known_rows import KnownRows, OneSeries, Recalled
 from paastats._formula.design.learning import learn, require_usable_rows
 from paastats._formula.design.new_rows import encode_new
+from paastats._formula.design.overdue import overdue_after
 from paastats._formula.design.peers import Others
 from paastats._formula.design.reading import read_clean, read_new, read_training, without_infinities
 from paastats._formula.design.scheme import EncoderOptions, Scheme, specification_of, used_variables
@@ -359,20 +360,24 @@ class Encoder:
         new = self._news(new_rows, series, corrections)
         if not len(new.index):
             return self
-        rows = self._later_rows_and(new)
+        rows, overdue = self._later_rows_and(new), None
         if scheme.dating is None:
             panel = scheme.place(rows, after=[self._panel])
         else:
             fresh = places_in(rows, new, self.time)
             panel, calendar = scheme.dating.later(rows, scheme.calendar, self._panel, fresh)
             training = training.on(calendar)
+            demand, old = [one.demand for one in self._known], self._known[-1].overdue
+            before = None if self._later_rows is None else self._later_rows.panel
+            share = self.options.structure.overdue_share
+            overdue = overdue_after(scheme, demand, old, before, panel, fresh, share)
         states = dict(self._known[-1].route.states)  # the fit before keeps its own
         # A term that is made from those columns reads them, whatever the methods do.
         is_unread = skip_base_forecast and not self.specification.nests_history
         route = Route(states, "blank" if is_unread else "all")
-        later = KnownRows(training.scheme, panel, self.horizons, training, route)
+        later = KnownRows(training.scheme, panel, self.horizons, training, route, overdue=overdue)
         # A mistake must not wait for an order. Rows before the new ones have been checked already.
-        if self._later_rows is None or scheme.dating is None or self.options.censored is not None:
+        if self._later_rows is None or scheme.dating is None:
             later.result = later.encode(later.encoding())
         else:
             later.check_from(fresh)
@@ -384,6 +389,7 @@ class Encoder:
             return self
         training = self.training_rows.on(other._scheme.calendar)
         later = KnownRows(training.scheme, read.panel, self.horizons, training, read.route, read)
+        later.overdue = read.overdue
         return Encoder(training, later)
 
     def extended(
@@ -459,6 +465,10 @@ class Encoder:
         """Those that the next orders go on from. All bands of horizons share them."""
         return self._known[-1].route.states
 
+    def leave_states(self, horizons: Sequence[int]) -> None:
+        """Make any that orders at these `horizons`, which are all of a fit's, would lack."""
+        leave_states(self._known[-1], horizons)
+
     def state(self, with_data: bool = True) -> dict[str, Any]:
         """All that was given and decided, but for `variables`. "data" and "later" are frames."""
         later = None if self._later_rows is None else self._later_rows.panel
@@ -468,6 +478,7 @@ class Encoder:
             "series": self._panel.series,
             "later": None if later is None else later.frame(),
             "later_series": None if later is None else later.series,
+            "overdue": self._known[-1].overdue,
             "added": [panel.added for panel in self._panels],
             "code": self._scheme.code,
         }
@@ -500,7 +511,10 @@ class Encoder:
         first = cls(training)
         if state["later"] is not None:
             later = placed(state["later"], state["later_series"], [panel])
-            first = cls(training, KnownRows(scheme, later, training.horizons, training))
+            first = cls(
+                training,
+                KnownRows(scheme, later, training.horizons, training, overdue=state.get("overdue")),
+            )
         others = [
             replace(training, horizons=tuple(own), twin=training, recalled=known)
             for own, known in zip(horizons[1:], recalled[1:], strict=True)

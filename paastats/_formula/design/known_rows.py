@@ -12,16 +12,17 @@ from paastats._data.calendar import Calendar
 from paastats._data.panel.doubts import Ranges
 from paastats._data.panel.horizons import assign_horizons
 from paastats._data.panel.panel import Panel
-from paastats._data.panel.past import Past
+from paastats._data.panel.past import OnTime, Past, RevisedPast
 from paastats._data.panel.timeline import NEVER, Timeline, rows_of
 from paastats._data.panel.updates import with_dependents
 from paastats._forecast.censoring.filter import FIELDS
-from paastats._forecast.forecaster import Forecaster, Route, Sums
+from paastats._forecast.forecaster import STOCKOUTS, Forecaster, Route, Sums
 from paastats._formula.design.encoded import DeferredDesigns, Design, Encoded, change_rows
 from paastats._formula.design.encoding import Encoding
+from paastats._formula.design.overdue import Overdue
 from paastats._formula.design.scheme import Scheme
 from paastats._formula.design.unusable import Findings, tally
-from paastats._formula.evaluation import STOCKOUTS, Evaluation
+from paastats._formula.evaluation import Evaluation
 from paastats._shared.arrays import Indices
 from paastats._shared.parallel import recorded_warnings
 from paastats._shared.stored import expect
@@ -57,6 +58,8 @@ class KnownRows:
         The same rows at other horizons, which have all that no horizon changes.
     needed
         The columns without which a row is unusable, if not the scheme's plain ones.
+    overdue
+        For later rows, what the other series have learnt from in place of any overdue ones.
     recalled
         From a saved fit. The designs are then built only if they are read.
     """
@@ -69,6 +72,7 @@ class KnownRows:
     twin: "KnownRows | None" = None
     needed: Sequence[str] | None = None
     recalled: Recalled | None = None
+    overdue: Overdue | None = None
 
     @property
     def in_batches(self) -> bool:
@@ -135,12 +139,27 @@ class KnownRows:
         series = rows.series + (self.scheme.code or 0)
         return assign_horizons(series, rows.period, self.horizons, self.scheme.calendar)
 
+    @cached_property
+    def _pasts_before(self) -> Mapping[str, RevisedPast]:
+        assert self.before is not None
+        if self.twin is not None:
+            return self.twin._pasts_before
+        pasts = {text: past.revisable() for text, past in self.before.pasts.items()}
+        if (overdue := self.overdue) is None or self.scheme.dating is None:
+            return pasts
+        panel = self.scheme.dating.place(overdue.rows, self.scheme.calendar)
+        route = Route(dict(self.route.states))
+        then = KnownRows(self.scheme, panel, self.horizons, self.before, route).pasts
+        return {
+            text: past.knowing(OnTime(overdue.series, overdue.settled, then[text].revisable()))
+            for text, past in pasts.items()
+        }
+
     def encoding(self) -> Encoding:
         panel, earlier = self.encoded_panel, None
         if self.before is not None:  # a row that is now unknown must not keep its old value
             earlier = {
-                text: past.revisable().without(panel.timeline)
-                for text, past in self.before.pasts.items()
+                text: past.without(panel.timeline) for text, past in self._pasts_before.items()
             }
         return Encoding(
             self.scheme,

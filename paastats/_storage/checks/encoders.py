@@ -3,6 +3,8 @@
 import math
 from typing import Annotated, Any, Literal
 
+import numpy as np
+
 from paastats._data.calendar import Calendar
 from paastats._forecast.structure.pool import Totals
 from paastats._formula.design.encoded import Design
@@ -49,6 +51,11 @@ def check_state(state: dict[str, Any], bands: list[Any], series: int) -> None:
     for codes in (state["series"], state["later_series"]):
         known = codes is None or ((codes >= -1) & (codes < series)).all()
         expect(known, "a row belongs to a series that is not listed")
+    if (overdue := state.get("overdue")) is not None:
+        own, columns = overdue.series, [] if state["later"] is None else list(state["later"])
+        is_listed = len(own) and np.array_equal(own, np.intersect1d(own, np.arange(series)))
+        fits = np.isin(overdue.rows.series, own).all() and list(overdue.rows.arrays) == columns
+        expect(is_listed and fits, "its overdue rows do not fit the later ones")
     for text, coding in state["levels"].items():
         if coding is not None:
             hint = Annotated[Vector, shape(len(coding[0])), finite]

@@ -97,6 +97,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
         "gross_ranges": 20,
     },
     "structure": {  # no formula reads these before version 5, whose files state most of them
+        "overdue_share": 0,
         "reference_half_life": 7,
         "slow_half_life": 60,
         "index_half_life": 12,
