@@ -15,6 +15,7 @@ from paastats._data.panel.past import padded
 from paastats._forecast.memory import Memory
 from paastats._forecast.structure.pool import Totals
 from paastats._shared.arrays import Indices
+from paastats._shared.parts import as_part
 from paastats._shared.stored import shape, stored
 
 VERSION = 2
@@ -64,7 +65,10 @@ class State:
 
 def usable(states: Mapping[str, Any], key: str, rules: int) -> State | None:
     """The state under `key`, unless it was edited or follows other `rules`."""
-    state = states.get(key)
+    try:
+        state = as_part(states.get(key)).briefly()  # a loaded fit has its states still packed
+    except ValueError:
+        return None
     return state if isinstance(state, State) and state.is_sound and state.rules == rules else None
 
 

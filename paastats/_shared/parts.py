@@ -19,9 +19,9 @@ class Part(Generic[_Value]):
     def value(self) -> _Value:
         return self._value
 
-    def once(self) -> _Value:
-        """The value, for a caller that makes something else of it. It need not be kept."""
-        return self.value
+    def briefly(self) -> _Value:
+        """The value, of which a loaded fit keeps only the latest. A night goes through many."""
+        return self._value
 
     def require(self, check: Callable[[_Value], None]) -> None:
         """Call `check` on the value, at the latest before anything else sees that."""
@@ -29,3 +29,7 @@ class Part(Generic[_Value]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Part, (self.value,)
+
+
+def as_part(value: Any) -> Part[Any]:
+    return value if isinstance(value, Part) else Part(value)

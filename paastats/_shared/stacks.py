@@ -187,7 +187,7 @@ class Stack(Generic[_Item]):
         items, block_of = [], np.searchsorted(self.ends, places, side="right")
         for block in distinct(block_of).tolist():
             start = self.ends[block - 1] if block else 0
-            items += self.blocks[block].value.take(places[block_of == block] - start)
+            items += self.blocks[block].briefly().take(places[block_of == block] - start)
         return items
 
     def with_sizes(self) -> Iterator[tuple[Part[Column], int]]:

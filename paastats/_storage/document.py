@@ -11,7 +11,7 @@ from paastats._storage.archive import Archive, writing
 from paastats._storage.budget import Budget, parse_json
 from paastats._storage.errors import UntrustedError
 from paastats._storage.legacy.modules import unpickle
-from paastats._storage.parts import FOLDER, Explained, Packed, SavedPart, pack, unpack
+from paastats._storage.parts import FOLDER, Explained, Latest, Packed, SavedPart, pack, unpack
 from paastats._storage.values import Reader, Writer
 
 _SMALLEST_PART = 2**15  # bytes; a smaller one stays in the tree, and is read with it
@@ -80,13 +80,14 @@ def read_document(
     nodes = dict(parse_json(members.pop("fit.json"), budget)["dict"])
     held_in_tree = nodes.pop("parts", [])
     parts: dict[int | str, Part[Any]] = {}
+    latest = Latest()
 
     def part_of(where: Any) -> Part[Any]:
         if isinstance(where, int):
             return parts.get(where) or parts.setdefault(where, Part(reader(held_in_tree[where])))
         name, size = where
         if name not in parts:
-            parts[name] = _saved_part(archive.parts[name], size, trusted, budget, explained)
+            parts[name] = _saved_part(archive.parts[name], size, trusted, budget, explained, latest)
         return parts[name]
 
     reader = Reader(members.pop("arrays.bin"), budget, trusted, objects, part_of)
@@ -96,14 +97,20 @@ def read_document(
 
 
 def _saved_part(
-    packed: Packed, size: int, trusted: bool, budget: Budget, explained: Explained
+    packed: Packed,
+    size: int,
+    trusted: bool,
+    budget: Budget,
+    explained: Explained,
+    latest: Latest,
 ) -> SavedPart:
     expect(type(size) is int and size >= 0, "a part has no size")
     budget.foresee(size, "its parts")
 
-    def read() -> Any:
+    def read(for_good: bool) -> Any:
         budget.check(size, "one of its parts")
         tree, arrays = unpack(packed(), size)
-        return Reader(arrays, budget, trusted)(parse_json(tree, budget))
+        own = budget if for_good else Budget(budget.left)
+        return Reader(arrays, own, trusted)(parse_json(tree, own))
 
-    return SavedPart(packed, size, read, explained)
+    return SavedPart(packed, size, read, explained, latest)

@@ -21,8 +21,8 @@ from paastats._formula.design.reading import read_clean
 from paastats._formula.design.unusable import Findings
 from paastats._formula.dialect import CURRENT
 from paastats._formula.evaluation import Reason
-from paastats._shared.arrays import Indices, Matrix
-from paastats._shared.stored import expect, into, shape
+from paastats._shared.arrays import Indices, Matrix, runs
+from paastats._shared.stored import into, shape
 from paastats._storage.budget import Budget
 from paastats._storage.calls import Plain
 from paastats._storage.checks.records import check_values
@@ -31,8 +31,8 @@ from paastats._storage.legacy.version_1.dialect import VERSION_1
 from paastats._storage.settings import Settings
 
 _BYTES_A_ROW = 64  # its period, series, demand, position and the like
-_MOST_CHECKED_ROWS = 20_000  # beyond which only a few series' matrices are checked
-_CHECKED_SERIES = 3
+_MOST_ENCODED_ROWS = 20_000  # of a panel that is encoded again on loading
+_CHECKED_SERIES, _CHECKED_ROWS = 3, 1000  # in a larger one: so many series, and their last rows
 _ELSEWHERE = ("data", "series", "later", "peers", "horizons", "dialect", "costs", *Settings._fields)
 
 
@@ -50,24 +50,22 @@ def encoder_to_plain(encoder: Encoder) -> Plain:
 
 
 def training_to_plain(encoders: Sequence[Encoder]) -> Plain:
-    """The training rows, and what encoding them showed in each band. No update changes these."""
+    """The training rows. Of a large panel, also what encoding them showed in each band."""
     training = encoders[0].training_rows
-    stockouts = None
-    if training.scheme.options.censored is not None:
-        records = training.pasts[STOCKOUTS].values
-        stockouts = {name: records[name] for name in records.dtype.names}
-    checked = _series_to_check(training)
-    return {
+    checked = _places_to_check(training)
+    plain = {
         "data": frame_to_plain(training.panel.frame()),
         "series": training.panel.series,
-        "stockouts": stockouts,
-        "unusable": [
-            [_findings_to_plain(findings) for findings in encoder.training_rows.result[1]]
-            for encoder in encoders
-        ],
         "checked": checked,
         "designs": _digests(_rows_to_check(_as_loaded(encoders[0]), checked)),
     }
+    if checked is None:
+        return plain
+    if training.scheme.options.censored is not None:
+        records = training.pasts[STOCKOUTS].values
+        plain["stockouts"] = {name: records[name] for name in records.dtype.names}
+    findings = [encoder.training_rows.result[1] for encoder in encoders]
+    return plain | {"unusable": [list(map(_findings_to_plain, band)) for band in findings]}
 
 
 def state_from_plain(plain: Plain, training: Plain, settings: Settings, call: Call) -> Plain:
@@ -103,11 +101,11 @@ def _overdue_from_plain(plain: Plain) -> Overdue:
 
 
 def recalled_from_plain(training: Plain, band: int) -> Recalled | None:
-    """None before format version 7, whose rows are encoded again."""
-    if training["unusable"] is None:
+    """None if the rows are to be encoded again."""
+    if "unusable" not in training:
         return None
     findings = [_findings_from_plain(saved) for saved in training["unusable"][band]]
-    return Recalled(findings, training["stockouts"])
+    return Recalled(findings, training.get("stockouts"))
 
 
 def _findings_to_plain(findings: Findings) -> Plain:
@@ -128,7 +126,7 @@ def _findings_from_plain(plain: Plain) -> Findings:
 
 
 def check_designs(encoder: Encoder, saved: Any, checked: Indices | None, budget: Budget) -> None:
-    """Build the matrices of the series `checked`, and compare them with the `saved` sums."""
+    """Build the matrices of the sorted rows `checked`, and compare them with the `saved` sums."""
     try:
         rows = _rows_to_check(encoder.training_rows, checked)
         parts = [rows] if rows.single is None else [rows, rows.single]
@@ -150,24 +148,28 @@ def check_designs(encoder: Encoder, saved: Any, checked: Indices | None, budget:
             raise ValueError(f"the formula {text!r} no longer gives the matrix that was fitted")
 
 
-def _series_to_check(training: KnownRows) -> Indices | None:
-    """A few from among those with usable rows, or None for all."""
-    codes = training.encoded.codes
-    is_small = len(training.panel.order) <= _MOST_CHECKED_ROWS or len(codes) <= _CHECKED_SERIES
-    if is_small and not training.in_batches:
+def _places_to_check(training: KnownRows) -> Indices | None:
+    """Among the sorted rows, or None for all."""
+    if len(training.panel.order) <= _MOST_ENCODED_ROWS and not training.in_batches:
         return None
-    return np.unique(codes[np.linspace(0, len(codes) - 1, _CHECKED_SERIES).astype(int)])
+    codes = training.encoded.codes
+    codes = np.unique(codes[np.linspace(0, len(codes) - 1, _CHECKED_SERIES).astype(int)])
+    begin, end = (edges[codes] for edges in training.panel.timeline.bounds)
+    sizes = np.minimum(end - begin, _CHECKED_ROWS)
+    return runs(end - sizes, sizes)
 
 
-def _rows_to_check(training: KnownRows, codes: Indices | None) -> Encoded:
-    """The series `codes` are taken as a panel of their own that never sold out, which is quick."""
-    if codes is None:
+def _rows_to_check(training: KnownRows, places: Indices | None) -> Encoded:
+    """Those at the `places` are taken as a panel that never sold out, which is quick."""
+    if places is None:
         return sample_rows(training)
-    check_values({"checked": codes}, {"checked": Annotated[Indices, shape(None)]}, "training")
-    expect(np.isin(codes, training.encoded.codes).all(), "it checks a series that it lacks")
+    hint = Annotated[Indices, shape(None), into("rows")]
+    check_values(
+        {"checked": places}, {"checked": hint}, "training", {"rows": len(training.panel.order)}
+    )
     options = replace(training.scheme.options, in_batches=False, reporting=1.0, censored=None)
     scheme = replace(training.scheme, options=options)
-    return KnownRows(scheme, training.panel.part(np.unique(codes)), training.horizons).encoded
+    return KnownRows(scheme, training.panel.at(np.unique(places)), training.horizons).encoded
 
 
 def _as_loaded(encoder: Encoder) -> KnownRows:

@@ -15,7 +15,7 @@ from paastats._fit.preparing.setup import Origin, Setup
 from paastats._fit.record import Record
 from paastats._formula.design.encoder import Encoder
 from paastats._shared.parallel import recorded_warnings
-from paastats._shared.parts import Part
+from paastats._shared.parts import Part, as_part
 from paastats._shared.stored import expect
 from paastats._stock.distribution.dependence import Dependence
 from paastats._storage.budget import Budget
@@ -93,7 +93,7 @@ def _panel_to_plain(panel: PanelFit, call: Call) -> Plain:
             for band in panel.bands
         ],
         "dependence": Cache(dependence_to_keep(panel, call.levels)),
-        "states": Cache(panel.encoder.states),
+        "states": Cache({key: as_part(state) for key, state in panel.encoder.states.items()}),
     }
 
 
@@ -119,7 +119,7 @@ def _panel_from_plain(
 ) -> PanelFit:
     specs = specs_from_plain(plain["candidates"], trusted)
     notes, keys, part = tuple(plain["notes"]), tuple(plain["keys"]), plain["training"]
-    training = part.once()
+    training = part.briefly()
     state = state_from_plain(plain["encoder"], training, settings, call)
     horizons = [band["horizons"] for band in plain["bands"]]
     expect(horizons, "a panel has no fit")

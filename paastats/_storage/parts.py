@@ -15,6 +15,7 @@ from paastats._shared.stored import expect
 
 FOLDER = "parts/"
 _MOST_IN_MEMORY = 2**28  # bytes of packed parts
+_MOST_UNPACKED = 2**28  # bytes of those that are needed only briefly
 _UNREAD: Any = object()
 
 Packed: TypeAlias = Callable[[], bytes]
@@ -42,36 +43,57 @@ def unpack(packed: bytes, size: int) -> tuple[bytes, memoryview]:
 
 
 class SavedPart(Part[Any]):
-    """`size` is that of its content."""
+    """`size` is that of its content. `read` is told whether the value will be kept for good."""
 
     def __init__(
         self,
         packed: Packed,
         size: int,
-        read: Callable[[], Any],
+        read: Callable[[bool], Any],
         explained: Explained,
+        latest: "Latest",
     ) -> None:
         super().__init__(_UNREAD)
         self.packed, self.size, self._read, self._explained = packed, size, read, explained
+        self._latest, self._key = latest, object()
         self._checks: list[Callable[[Any], None]] = []
 
     @property
     def value(self) -> Any:
         if self._value is _UNREAD:
-            self._value = self.once()
+            self._value = self._checked(for_good=True)
         return self._value
 
-    def once(self) -> Any:
-        with self._explained():
-            value = self._read()
-            for check in self._checks:
-                check(value)
+    def briefly(self) -> Any:
+        if (kept := self._latest.get(self._key)) is not None:
+            return kept[0]
+        self._latest.keep(self._key, value := self._checked(for_good=False), self.size)
         return value
 
     def require(self, check: Callable[[Any], None]) -> None:
+        self._value = _UNREAD
+        self._latest.pop(self._key, None)
         self._checks.append(check)
-        if self._value is not _UNREAD:
-            check(self._value)
+
+    def _checked(self, for_good: bool) -> Any:
+        with self._explained():
+            value = self._read(for_good)
+            for check in self._checks:
+                check(value)
+        self._checks = []  # it is the same each time
+        return value
+
+
+class Latest(dict[object, tuple[Any, int]]):
+    """The values that were last read from a file's parts, with their sizes, the oldest first."""
+
+    def keep(self, key: object, value: Any, size: int) -> None:
+        total = size
+        for older, (_, older_size) in reversed(list(self.items())):
+            if (total := total + older_size) > _MOST_UNPACKED:
+                self.pop(older, None)
+        if size <= _MOST_UNPACKED:
+            self[key] = value, size
 
 
 class Shelf:

@@ -76,24 +76,25 @@ def test_nights_in_fresh_fits_give_the_sheets_of_one_that_was_never_saved(chain,
         )
         assert_frame_equal(loaded.plan(STOCK, SHELVES), kept.plan(STOCK, SHELVES), check_exact=True)
         loaded.save(path := tmp_path / "chain.paa")
-    assert len(first_parts) >= 5
-    assert packed_parts(path) == first_parts
+    # All but the states are as they were: those of the base forecast, and of the filter.
+    assert len(first_parts) >= 6
+    assert len(set(first_parts) - set(packed_parts(path))) <= 2
     assert str(ps.load(path)[0.7].summary()) == str(kept[0.7].summary())
 
 
 def test_a_night_unpacks_no_held_out_order_and_evaluates_few_rows(chain, tmp_path, monkeypatch):
     unpacked, evaluated = [], []
-    once, inspect = parts.SavedPart.once, Encoding.inspect
+    checked, inspect = parts.SavedPart._checked, Encoding.inspect
 
-    def noting_once(part):
-        unpacked.append(once(part))
+    def noting_checked(self, for_good):
+        unpacked.append(checked(self, for_good))
         return unpacked[-1]
 
     def noting_inspect(self, rows, needed, findings, at):
         evaluated.append(len(at))
         return inspect(self, rows, needed, findings, at)
 
-    monkeypatch.setattr(parts.SavedPart, "once", noting_once)
+    monkeypatch.setattr(parts.SavedPart, "_checked", noting_checked)
     monkeypatch.setattr(Encoding, "inspect", noting_inspect)
     fits = ps.load(chain[1]).update(NIGHTS[0], refit=False)
     assert fits.plan(STOCK, SHELVES).order.notna().all()
@@ -107,6 +108,7 @@ def test_a_night_unpacks_no_held_out_order_and_evaluates_few_rows(chain, tmp_pat
 @pytest.mark.parametrize("in_memory", [2**28, 0])
 def test_a_loaded_fit_does_not_need_its_file(chain, tmp_path, monkeypatch, in_memory):
     monkeypatch.setattr(parts, "_MOST_IN_MEMORY", in_memory)
+    monkeypatch.setattr(parts, "_MOST_UNPACKED", in_memory)
     (fits, saved), path = chain, tmp_path / "chain.paa"
     path.write_bytes(saved.read_bytes())
     loaded = ps.load(path)

@@ -122,7 +122,10 @@ class Panel(Unsorted):
     def part(self, codes: Indices) -> "Panel":
         """The sorted rows of some series, which keep their rising `codes`."""
         starts, stops = (np.searchsorted(self.timeline.series, codes + more) for more in (0, 1))
-        dated = np.concatenate([*map(np.arange, starts, stops)])
+        return self.at(np.concatenate([*map(np.arange, starts, stops)]))
+
+    def at(self, dated: Indices) -> "Panel":
+        """The sorted rows at some rising places."""
         rows = self.take(self.order[dated])
         return Panel(
             rows.index, rows.arrays, rows.series, np.arange(len(dated)), self.timeline[dated]

@@ -27,7 +27,6 @@ def lay_out(panel: Plain, level_count: int) -> None:
     training = {
         "data": panel.pop("data"),
         "series": encoder.pop("series"),
-        "unusable": None,
         "checked": None,
         "designs": fits[0]["designs"],
         "drawn": [[fit["drawn"] for fit in band] for band in bands],
