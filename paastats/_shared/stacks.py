@@ -257,7 +257,8 @@ def _numbered(keys: Sequence[Hashable]) -> Indices:
 
 
 def _numbered_rows(table: Indices) -> Indices:
-    return _numbered(list(map(tuple, table.tolist())))
+    rows = np.ascontiguousarray(table, dtype=np.int64)
+    return _numbered(rows.view(f"V{8 * rows.shape[1]}").ravel().tolist())
 
 
 def _field_names(cls: Any) -> list[str]:

@@ -8,6 +8,7 @@ the orders at rising service levels are, the planes are those of the differences
 import hashlib
 import math
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,11 @@ _LEAST_IN_PLANES = 4096  # bytes
 
 
 class ArrayWriter:
-    """Gives each array's node for the tree. Their bytes collect in `pieces`."""
+    """Gives each array's node for the tree. Their bytes are made only by `pieces`."""
 
     def __init__(self) -> None:
-        self.pieces: list[bytes] = []
         self.size = 0
+        self._written: list[tuple[Any, bool | None]] = []
         self._by_content: dict[Any, Any] = {}
         self._by_identity: dict[int, tuple[Any, Any]] = {}
 
@@ -35,23 +36,32 @@ class ArrayWriter:
 
     def _node(self, array: Any) -> Any:
         little = array.astype(array.dtype.newbyteorder("<"), order="C", copy=False)
-        content = little.reshape(-1).view(np.uint8)
-        key = little.dtype.str, little.shape, hashlib.sha256(content).digest()
-        if key in self._by_content:
-            return self._by_content[key]
-        where = [little.dtype.str, list(little.shape), self.size]
-        self.size += little.nbytes
-        if little.nbytes < _LEAST_IN_PLANES or little.itemsize not in (2, 4, 8):
-            self.pieces.append(content.tobytes())
-            return self._by_content.setdefault(key, {"array": where})
-        bits = little.view(f"<u{little.itemsize}")
-        is_differenced = little.dtype.kind != "f" or (little.ndim == 2 and little.itemsize == 4)
-        if is_differenced:
-            bits = bits.copy()
-            bits[1:] -= little.view(bits.dtype)[:-1]
-        by_entry = bits.reshape(-1).view(np.uint8).reshape(-1, little.itemsize)
-        self.pieces += [plane.tobytes() for plane in by_entry.T]
-        return self._by_content.setdefault(key, {"planes": [*where, is_differenced]})
+        digest = hashlib.sha256(little.reshape(-1).view(np.uint8)).digest()
+        if (key := (little.dtype.str, little.shape, digest)) not in self._by_content:
+            where, differenced = [little.dtype.str, list(little.shape), self.size], _way_of(little)
+            node = {"array": where} if differenced is None else {"planes": [*where, differenced]}
+            self._by_content[key] = node
+            self._written.append((little, differenced))
+            self.size += little.nbytes
+        return self._by_content[key]
+
+    def pieces(self) -> Iterator[bytes]:
+        for array, differenced in self._written:
+            if differenced is None:
+                yield array.tobytes()
+                continue
+            bits = array.view(f"<u{array.itemsize}")
+            if differenced:
+                bits = np.concatenate([bits[:1], bits[1:] - bits[:-1]], dtype=bits.dtype)
+            for plane in bits.reshape(-1).view(np.uint8).reshape(-1, array.itemsize).T:
+                yield plane.tobytes()
+
+
+def _way_of(array: Any) -> bool | None:
+    """Whether its planes are differenced, or None if it is written as it is."""
+    if array.nbytes < _LEAST_IN_PLANES or array.itemsize not in (2, 4, 8):
+        return None
+    return bool(array.dtype.kind != "f" or (array.ndim == 2 and array.itemsize == 4))
 
 
 class ArrayReader:

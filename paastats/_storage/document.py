@@ -41,7 +41,7 @@ def write_document(
         tree = writer(document)
         tree["dict"].append(["parts", held_in_tree])
         add("fit.json", _as_json(tree))
-        add("arrays.bin", b"".join(writer.arrays.pieces))
+        add("arrays.bin", b"".join(writer.arrays.pieces()))
         if writer.objects:
             add("objects.pickle", writer.pickles())
 
@@ -56,7 +56,7 @@ def _packed(part: Part[Any]) -> tuple[bytes, int] | None:
     # Pickles stay in one place, so that a load without trust sees them.
     if size < _SMALLEST_PART or writer.objects:
         return None
-    return pack(tree, writer.arrays.pieces), size
+    return pack(tree, writer.arrays.pieces()), size
 
 
 def _as_json(tree: Any) -> bytes:

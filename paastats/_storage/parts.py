@@ -1,6 +1,8 @@
 """The large parts of a file. Each is unpacked when first needed, and saved again as it is."""
 
 import contextlib
+import io
+import itertools
 import os
 import tempfile
 import threading
@@ -16,6 +18,7 @@ from paastats._shared.stored import expect
 FOLDER = "parts/"
 _MOST_IN_MEMORY = 2**28  # bytes of packed parts
 _MOST_UNPACKED = 2**28  # bytes of those that are needed only briefly
+_STEP = 2**18  # packed bytes at a time
 _UNREAD: Any = object()
 
 Packed: TypeAlias = Callable[[], bytes]
@@ -29,15 +32,22 @@ def pack(tree: bytes, arrays: Iterable[bytes]) -> bytes:
     """One zlib stream: the length of the JSON `tree` in eight bytes, the tree, and the arrays."""
     # Planes of bytes have runs and few distinct values, but hardly any longer repeats.
     packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
-    pieces = [len(tree).to_bytes(8, "little"), tree, *arrays]
-    return b"".join([*map(packer.compress, pieces), packer.flush()])
+    packed = io.BytesIO()
+    for piece in itertools.chain([len(tree).to_bytes(8, "little"), tree], arrays):
+        packed.write(packer.compress(piece))
+    packed.write(packer.flush())
+    return packed.getvalue()
 
 
 def unpack(packed: bytes, size: int) -> tuple[bytes, memoryview]:
     """The tree and the arrays, if they have `size` bytes in all. No more is ever unpacked."""
-    unpacker = zlib.decompressobj()
-    content = memoryview(unpacker.decompress(packed, 8 + size + 1))
-    expect(unpacker.eof and len(content) == 8 + size, "a part is not as long as it says")
+    unpacker, content, filled = zlib.decompressobj(), memoryview(bytearray(8 + size)), 0
+    for start in range(0, len(packed), _STEP):  # at once, zlib would hold it all twice
+        piece = unpacker.decompress(packed[start : start + _STEP], len(content) - filled + 1)
+        expect(filled + len(piece) <= len(content), "a part is longer than it says")
+        content[filled : filled + len(piece)] = piece
+        filled += len(piece)
+    expect(unpacker.eof and filled == len(content), "a part is shorter than it says")
     end = 8 + int.from_bytes(content[:8], "little")
     return bytes(content[8:end]), content[end:]
 

@@ -45,7 +45,7 @@ class Writer:
     def __init__(self, node_of_part: Callable[[Part[Any]], Any] | None = None) -> None:
         self.arrays = ArrayWriter()
         self.objects: list[Any] = []
-        self._node_of_part = node_of_part or self.pickled
+        self._node_of_part = node_of_part
 
     def __call__(self, value: Any) -> Any:
         if isinstance(value, np.generic) and value.dtype.kind in KINDS + "U":
@@ -62,7 +62,7 @@ class Writer:
             return {"dict": [[self(key), self(item)] for key, item in value.items()]}
         if isinstance(value, np.ndarray) and value.dtype.kind in KINDS + "U":
             return {"strings": value.tolist()} if value.dtype.kind == "U" else self.arrays(value)
-        if isinstance(value, Part):
+        if isinstance(value, Part) and self._node_of_part is not None:
             return self._node_of_part(value)
         if isinstance(value, Cache):
             return {"cache": self._without_pickles(value.value)}

@@ -333,7 +333,7 @@ def through_a_file(encoder):
     others = {name: state.pop(name) for name in kept_elsewhere}
     written = write(state)
     assert not write.objects  # nothing needs a pickle
-    read = Reader(b"".join(write.arrays.pieces), Budget(1e8), trusted=False)
+    read = Reader(b"".join(write.arrays.pieces()), Budget(1e8), trusted=False)
     return Encoder.restore(read(written) | others, {})
 
 

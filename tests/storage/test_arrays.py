@@ -21,7 +21,7 @@ def test_any_bits_survive(dtype, shape, is_transposed, seed):
     array = array.T if is_transposed else array
     write = ArrayWriter()
     write(np.arange(3))  # so that it does not start at 0
-    node, content = write(array), b"".join(write.pieces)
+    node, content = write(array), b"".join(write.pieces())
     [where] = node.values()
     for read in (ArrayReader(content, Budget(1e8))(*where), _array(node, content)):
         assert read.shape == array.shape

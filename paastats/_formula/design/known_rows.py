@@ -137,7 +137,10 @@ class KnownRows:
     def horizon_of(self, rows: Timeline | Encoded) -> Indices:
         """The horizon that each of some rows gets."""
         series = rows.series + (self.scheme.code or 0)
-        return assign_horizons(series, rows.period, self.horizons, self.scheme.calendar)
+        horizon = assign_horizons(series, rows.period, self.horizons, self.scheme.calendar)
+        # Each band has one for every training row, which a night holds and never reads.
+        is_narrow = self.recalled is not None and max(self.horizons) < 2**12
+        return horizon.astype(np.int16) if is_narrow else horizon
 
     @cached_property
     def _pasts_before(self) -> Mapping[str, RevisedPast]:
