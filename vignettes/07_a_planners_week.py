@@ -123,7 +123,7 @@ plt.show()
 # ## Each morning
 #
 # Add the sales that the fit has not seen, count the fridge, and ask for the sheet. `refit=False` keeps
-# the models and takes a moment. Leave it out every few weeks, to fit them again. Between mornings,
+# the models and takes a moment. Leave it out once a month, to fit them again. Between mornings,
 # `kitchen.save(path)` and `ps.load(path)` keep the fit. If the formula named prices or promotions, their
 # plans for the coming days would go to `plan` as `future=`.
 
