@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Literal, Protocol
+from typing import Annotated, Any, ClassVar, Literal, Protocol, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from paastats._shared.stored import (
     shape,
     stored,
 )
+
+_Derived = TypeVar("_Derived")
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,13 @@ class Rows:
         x, period = self.x[which], self.period[which]
         return Rows(x, period, extra, self.history, series, weight, horizon, self.shift, at_least)
 
+    def _derived(self, derive: Callable[[Rows], _Derived]) -> _Derived:
+        """What `derive` makes of these rows. It is kept for other candidates that share them."""
+        kept: dict[object, _Derived] = vars(self).setdefault("_kept", {})
+        if derive not in kept:
+            kept[derive] = derive(self)
+        return kept[derive]
+
     def last_known(self, cover: int = 1) -> Indices:
         """For each row, the latest period whose demand is known when its order is placed.
 
@@ -190,6 +199,12 @@ class Task:
     def level(self) -> float:
         """The critical ratio τ."""
         return self.cu / (self.cu + self.co)
+
+    def _at(self, level: float) -> Task:
+        """For another service level. `dataclasses.replace` is slow, for every series and level."""
+        task = object.__new__(Task)
+        vars(task).update(vars(self), cu=level, co=1 - level)
+        return task
 
 
 class Rule(Protocol):

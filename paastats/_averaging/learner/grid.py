@@ -32,7 +32,7 @@ class GridLearner(Learner):
     def fits(self, train: Sample, levels: Sequence[float] = ()) -> dict[float, Rule]:
         modelled = completed(self, self.as_modelled(train))
         task = self.task_at(self.task.level, modelled)
-        tasks = [replace(task, cu=level, co=1 - level) for level in self.grid]
+        tasks = [task._at(level) for level in self.grid]
         policy, target = new_policy(self.spec), self._checked_target(modelled)
         rules = policy._fit_levels(modelled.rows, target, tasks)
         return {
@@ -56,7 +56,7 @@ class GridLearner(Learner):
     def held_out(self, train: Sample) -> Matrix | None:
         columns = []
         for level in self.grid:
-            task = replace(self.task, cu=level, co=1 - level)
+            task = self.task._at(level)
             at_level = replace(train, level=np.full(len(train), task.level))
             column = Learner.held_out(replace(self, task=task, exact=(task.level,)), at_level)
             if column is None:

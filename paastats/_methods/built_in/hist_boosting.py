@@ -14,12 +14,11 @@ from scipy.special import ndtri
 
 from paastats._methods import options
 from paastats._methods.parts.anchors import Anchors
-from paastats._methods.parts.quantiles import blocks, quantile_by_weight
+from paastats._methods.parts.quantiles import blocks, quantiles_by_weight
 from paastats._methods.parts.robust_scaling import (
-    centre_and_unit,
-    column_quantiles,
     draw_rows,
     row_weights,
+    unit_of,
     varying_columns,
 )
 from paastats._methods.protocol import Policy, Rows, Task
@@ -33,6 +32,7 @@ from paastats._shared.stored import (
 )
 
 _BINS = 32
+_BINNED_AT_ONCE = 8192  # rows. NumPy compares much shorter runs at a third of the speed
 _LARGEST_BAG = 6000  # rows that grow one tree
 _BAG_SHARE = 0.6
 _COLUMNS_TRIED = 8  # at each depth
@@ -74,7 +74,7 @@ class SymmetricTreesRule:
         (trees, leaves), x = self.values.shape, np.ascontiguousarray(x.T)
         leaf = np.zeros((trees, x.shape[1]), dtype=np.uint8)
         for column, threshold in zip(self.columns.T, self.thresholds.T, strict=True):
-            leaf += leaf + (x[column] > threshold[:, None])
+            leaf += leaf + (x[column] > threshold[:, None]).view(np.uint8)
         return leaves * np.arange(trees)[:, None] + leaf
 
     def _check(self, sizes: Sizes) -> None:
@@ -108,14 +108,13 @@ class HistBoosting(Policy):
         """All levels share the trees' questions, and each anchor has its own leaf values."""
         weights, anchors = row_weights(rows, self.oldest_weight), Anchors.of(tasks)
         random, levels = np.random.default_rng(tasks[0].seed), anchors.levels
-        unit = centre_and_unit(demand, weights, 0.5)[1]
-        bases = np.array([quantile_by_weight(demand, weights, level) for level in levels])
-        keep, low, _ = varying_columns(rows.x)
+        unit, bases = unit_of(demand, weights), quantiles_by_weight(demand, weights, levels)
+        varying = varying_columns(rows)
+        keep = varying.keep
         trees = self.n_estimators if unit > 0 and len(keep) else 0
         # The least value is an edge too, or a value that is both rare and low would have no bin.
-        edges = np.vstack(
-            [low, column_quantiles(rows.x, keep, np.arange(1, _BINS - 1) / (_BINS - 1))]
-        ).T
+        quantiles = varying.quantiles(np.arange(1, _BINS - 1) / (_BINS - 1))
+        edges = np.vstack([varying.low, quantiles]).T
         codes = _binned(rows.x, keep, edges)
 
         size = int(np.clip(_BAG_SHARE * len(demand), 1, _LARGEST_BAG))
@@ -129,13 +128,13 @@ class HistBoosting(Policy):
             errors = shortfall.take(bag, axis=1)
             slopes = _slopes_to_separate(errors, levels, unit, tree)
             leaf = np.zeros(len(demand), dtype=np.uint8)
-            repeated = np.tile(slopes - slopes.mean(), min(_COLUMNS_TRIED, len(keep)))
+            tallies = np.tile(slopes - slopes.mean() + 1j, min(_COLUMNS_TRIED, len(keep)))
             for depth in range(self.max_depth):
                 tried = random.permutation(len(keep))[:_COLUMNS_TRIED]
                 binned = codes[tried].take(bag, axis=1)
-                best, cut = _best_split(binned, leaf.take(bag), 2**depth, repeated)
+                best, cut = _best_split(binned, leaf.take(bag), 2**depth, tallies)
                 columns[tree, depth], cuts[tree, depth] = tried[best], cut
-                leaf += leaf + (codes[tried[best]] > cut)
+                leaf += leaf + (codes[tried[best]] > cut).view(np.uint8)
             steps = _leaf_steps(errors, leaf.take(bag), values.shape[2], levels, random)
             longest = _LONGEST_STEP * unit  # a small leaf's quantile may be an outlier
             values[:, tree] = self.learning_rate * np.clip(steps, -longest, longest)
@@ -158,11 +157,12 @@ class HistBoosting(Policy):
 
 def _binned(x: Matrix, keep: Indices, edges: Matrix) -> Matrix:
     """For each kept column and row, how many of the column's edges lie below the value."""
-    codes = np.zeros((len(keep), len(x)), dtype=np.uint8)
-    for block in blocks(len(x), len(keep)):
-        values = np.ascontiguousarray(x[block].T[keep])
-        for edge in edges.T:
-            codes[:, block] += values > edge[:, None]
+    codes = np.empty((len(keep), len(x)), dtype=np.uint8)
+    for start in range(0, len(x), _BINNED_AT_ONCE):
+        block = slice(start, start + _BINNED_AT_ONCE)
+        for column, values in enumerate(np.ascontiguousarray(x[block].T[keep])):
+            is_above = values > edges[column, :, None]
+            is_above.view(np.uint8).sum(axis=0, dtype=np.uint8, out=codes[column, block])
     return codes
 
 
@@ -177,19 +177,21 @@ def _slopes_to_separate(errors: Matrix, levels: Vector, unit: float, tree: int) 
     return (counted / np.sqrt(levels * (1 - levels))) @ slopes
 
 
-def _best_split(binned: Matrix, leaf: Indices, leaves: int, slopes: Vector) -> tuple[int, int]:
-    """The column and bin whose split of all leaves best separates the slopes of the cost."""
+def _best_split(binned: Matrix, leaf: Indices, leaves: int, tallies: Vector) -> tuple[int, int]:
+    """The column and bin whose split of all leaves best separates the slopes of the cost.
+
+    `tallies` has each row's slope plus the imaginary unit, so that one pass both sums and counts.
+    """
     shape = (_BINS, len(binned), leaves)
     # Widened first, since NumPy 1 keeps a product with a small scalar in the array's 8 bits.
     cell = binned.astype(np.uint16)
     cell *= shape[1] * leaves
-    cell += leaf
+    cell += leaf.astype(np.uint16)
     cell += (leaves * np.arange(shape[1], dtype=np.uint16))[:, None]
-    cell = cell.ravel().astype(np.intp)
-    sums, counts = (
-        np.bincount(cell, weights, _BINS * shape[1] * leaves).reshape(shape).cumsum(axis=0)
-        for weights in (slopes, None)
-    )
+    totals = np.zeros(shape, dtype=complex)
+    np.add.at(totals.reshape(-1), cell.ravel().astype(np.intp), tallies)
+    totals = totals.cumsum(axis=0)
+    sums, counts = totals.real, totals.imag
     below = sums**2 / (counts + _PRIOR_ROWS)
     above = (sums[-1] - sums) ** 2 / (counts[-1] - counts + _PRIOR_ROWS)
     cut, column = divmod(int((below + above)[:-1].sum(axis=2).argmax()), shape[1])
@@ -204,8 +206,11 @@ def _leaf_steps(
     by_leaf = errors.take(np.argsort(leaf, kind="stable"), axis=1)
     # Rounding the rank at random keeps small leaves from all erring to one side.
     rank = (levels[:, None] * (counts + 1) - 1 + random.random()).astype(np.int64)
-    steps, each, ends = np.zeros(rank.shape), np.arange(len(levels)), np.cumsum(counts)
-    for at in np.flatnonzero(counts):
-        ranked = np.sort(by_leaf[:, ends[at] - counts[at] : ends[at]], axis=1)
-        steps[:, at] = ranked[each, np.minimum(np.maximum(rank[:, at], 0), counts[at] - 1)]
+    ends = np.cumsum(counts)
+    starts = ends - counts
+    for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+        by_leaf[:, start:end].sort(axis=1)
+    # An empty leaf reads some other's error, and its count of 0 then makes no step of that.
+    places = starts + np.minimum(np.maximum(rank, 0), counts - 1)
+    steps = by_leaf[np.arange(len(levels))[:, None], places]
     return steps * counts / (counts + _PRIOR_ROWS)

@@ -130,7 +130,8 @@ def _quantiles_of_totals(lumps: Vector, spread: float, cover: int, levels: Matri
     """A row for each of `levels`, which are one column, and an entry for each of `_CHANCES`."""
     if cover == 1:
         share_of_lumps = 1 - (1 - levels) / np.maximum(_CHANCES, 1e-12)
-        sizes = np.quantile(lumps, np.maximum(share_of_lumps, 0), method="inverted_cdf")
+        place = np.ceil(len(lumps) * share_of_lumps - 1).clip(0, len(lumps) - 1)
+        sizes = np.sort(lumps)[place.astype(np.int64)]
         return np.where(share_of_lumps > 0, sizes, 0.0)
 
     # The grid reaches far beyond the largest mean total, and has the mean lump on a point.

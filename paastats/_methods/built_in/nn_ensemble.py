@@ -8,12 +8,13 @@ import numpy as np
 
 from paastats._methods import options
 from paastats._methods.parts.anchors import Anchors
-from paastats._methods.parts.quantiles import blocks, quantile_by_weight
+from paastats._methods.parts.quantiles import blocks, quantile_by_weight, quantiles_by_weight
 from paastats._methods.parts.robust_scaling import (
     RobustScaler,
-    centre_and_unit,
     draw_rows,
     row_weights,
+    scaled_columns,
+    unit_of,
 )
 from paastats._methods.protocol import Policy, Rows, Task
 from paastats._shared.arrays import Matrix, Vector
@@ -90,9 +91,9 @@ class NnEnsemble(Policy):
         options.positive("oldest_weight", self.oldest_weight, most=1)
 
     def fit(self, rows: Rows, demand: Vector, task: Task) -> EnsembleRule:
-        scaler, weights = RobustScaler.learn(rows.x), row_weights(rows, self.oldest_weight)
-        z, random = scaler(rows.x), np.random.default_rng(task.seed)
-        centre, unit = centre_and_unit(demand, weights, task.level)
+        (scaler, z), weights = scaled_columns(rows), row_weights(rows, self.oldest_weight)
+        random, unit = np.random.default_rng(task.seed), unit_of(demand, weights)
+        centre = quantile_by_weight(demand, weights, task.level)
         y = np.clip((demand - centre) / (unit or 1.0), -1e6, 1e6).astype(np.float32)
         hidden, output, direct = self._train(z, y[None], weights, np.array([task.level]), random)
         rule = EnsembleRule(scaler, hidden, unit * output[0], unit * direct[0])
@@ -104,12 +105,10 @@ class NnEnsemble(Policy):
 
     def _fit_levels(self, rows: Rows, demand: Vector, tasks: Sequence[Task]) -> list[EnsembleRule]:
         """The networks have an output for each anchor, and all levels share the hidden units."""
-        scaler, weights = RobustScaler.learn(rows.x), row_weights(rows, self.oldest_weight)
-        z, random, anchors = scaler(rows.x), np.random.default_rng(tasks[0].seed), Anchors.of(tasks)
-        unit = centre_and_unit(demand, weights, 0.5)[1]
-        centres = np.array(
-            [[quantile_by_weight(demand, weights, level)] for level in anchors.levels]
-        )
+        (scaler, z), weights = scaled_columns(rows), row_weights(rows, self.oldest_weight)
+        random, anchors = np.random.default_rng(tasks[0].seed), Anchors.of(tasks)
+        unit = unit_of(demand, weights)
+        centres = quantiles_by_weight(demand, weights, anchors.levels)[:, None]
         y = np.clip((demand - centres) / (unit or 1.0), -1e6, 1e6).astype(np.float32)
         hidden, output, direct = self._train(z, y, weights, anchors.levels, random)
         output, direct = unit * output, unit * direct
@@ -145,16 +144,18 @@ class NnEnsemble(Policy):
         self._views(decay, columns, outputs)[0][width:] *= _DIRECT_DECAY
         self._views(decay, columns, outputs)[0][:, -1] = 0
 
+        sums = np.empty((len(first), batch), dtype=single)
+        units = sums[:width].reshape(self.networks, self.units, batch)
+        direct = sums[width:].reshape(self.networks, outputs, batch)
+        zero = np.zeros_like(units)  # NumPy is slower to compare with a scalar
         for step, chosen in enumerate(draw_rows(weights, steps * batch, random).reshape(steps, -1)):
             x = z.take(chosen, axis=0)
-            sums = first @ x.T
-            units = sums[:width].reshape(self.networks, self.units, batch)
-            direct = sums[width:].reshape(self.networks, outputs, batch)
-            active = units > 0
+            np.matmul(first, x.T, out=sums)
+            active = (units > zero).astype(single)
             units *= active
             fitted = output @ units + direct
             errors = (mixing @ fitted if outputs > 1 else fitted) - y.take(chosen, axis=1)
-            slopes = np.clip(errors / single(_SMOOTHING), least, most) / single(batch)
+            slopes = np.minimum(np.maximum(errors / _SMOOTHING, least), most) / batch
             if outputs > 1:
                 slopes = mixing.T @ slopes / single(outputs)
             output_slope[...] = (units @ slopes.transpose(0, 2, 1)).transpose(0, 2, 1)

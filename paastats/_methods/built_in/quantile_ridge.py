@@ -12,8 +12,9 @@ from paastats._methods.parts.anchors import Anchors
 from paastats._methods.parts.quantiles import blocks, quantile_by_weight
 from paastats._methods.parts.robust_scaling import (
     RobustScaler,
-    centre_and_unit,
     row_weights,
+    scaled_columns,
+    unit_of,
 )
 from paastats._methods.protocol import Policy, Rows, Task
 from paastats._shared.arrays import Matrix, Vector
@@ -31,6 +32,8 @@ _FIRST_PENALTY = 200.0
 _SMOOTHING = 0.3  # of the mean absolute error, within which the cost is rounded off
 _CAUTION = 3.0  # times the penalty that independent rows would call for
 _SHARED = 0.5  # how much the common penalty counts in each column's, in columns
+_PRECISION = np.float32  # of the products over all rows, which take most of the time
+_DRIFT = 0.05  # where several levels are fitted together: see `_slopes`
 
 
 @stored("compressed_linear_rule")
@@ -42,13 +45,13 @@ class ScaledLinearRule:
     slopes: Annotated[Vector, shape("scaled")]
 
     def order(self, rows: Rows) -> Vector:
-        orders = np.empty(len(rows))
+        orders, slopes = np.empty(len(rows)), self.slopes.astype(float)
         for block in blocks(*rows.x.shape):
-            orders[block] = self.scaler(rows.x[block]) @ self.slopes
+            orders[block] = self.scaler(rows.x[block]) @ slopes
         return orders
 
     def _orders_of(self, rules: Sequence["ScaledLinearRule"], rows: Rows) -> Matrix:
-        slopes = np.array([rule.slopes for rule in rules])
+        slopes = np.array([rule.slopes for rule in rules], dtype=float)
         orders = np.empty((len(rules), len(rows)))
         for block in blocks(*rows.x.shape):
             orders[:, block] = slopes @ self.scaler(rows.x[block]).T
@@ -70,14 +73,13 @@ class QuantileRidge(Policy):
         options.positive("oldest_weight", self.oldest_weight, most=1)
 
     def fit(self, rows: Rows, demand: Vector, task: Task) -> ScaledLinearRule:
-        scaler, weights = RobustScaler.learn(rows.x), row_weights(rows, self.oldest_weight)
-        z = scaler(rows.x).astype(float)
-        centre, unit = centre_and_unit(demand, weights, task.level)
-        slopes = np.zeros(z.shape[1])
+        (scaler, z), weights = scaled_columns(rows), row_weights(rows, self.oldest_weight)
+        unit, slopes = unit_of(demand, weights), np.zeros(z.shape[1])
         if unit > 0 and len(slopes) > 1:
-            slopes = unit * _slopes(z, (demand - centre) / unit, weights, task.level)
+            y = (demand - quantile_by_weight(demand, weights, task.level)) / unit
+            slopes = unit * _slopes(z, y, weights, task.level, _ROUNDS, drift=0.0)
         # Rounding off the cost moves its least point, and the intercept moves it back.
-        slopes[-1] += quantile_by_weight(demand - z @ slopes, weights, task.level)
+        slopes[-1] += quantile_by_weight(demand - _fitted(z, slopes), weights, task.level)
         return ScaledLinearRule(scaler, slopes)
 
     def _fit_levels(
@@ -87,9 +89,9 @@ class QuantileRidge(Policy):
 
         So the penalty draws its slopes toward the neighbour's, and not toward 0.
         """
-        scaler, weights = RobustScaler.learn(rows.x), row_weights(rows, self.oldest_weight)
-        z, anchors = scaler(rows.x).astype(float), Anchors.of(tasks)
-        unit, middle = centre_and_unit(demand, weights, 0.5)[1], len(anchors.levels) // 2
+        (scaler, z), weights = scaled_columns(rows), row_weights(rows, self.oldest_weight)
+        unit, anchors = unit_of(demand, weights), Anchors.of(tasks)
+        middle = len(anchors.levels) // 2
         slopes = np.zeros((len(anchors.levels), z.shape[1]))
         outward = sorted(range(len(slopes)), key=lambda at: abs(at - middle))
         for at in outward if unit > 0 and z.shape[1] > 1 else ():
@@ -99,37 +101,82 @@ class QuantileRidge(Policy):
                 steps = np.diff(ndtri(anchors.levels[[at - 2 * way, at - way, at]]))
                 further = _CARRIED * min(steps[1] / steps[0], 2)
                 start = start + further * (start - slopes[at - 2 * way])
-            left = demand - z @ start
+            left = demand - _fitted(z, start)
             left -= quantile_by_weight(left, weights, level)
             rounds = _ROUNDS if at == middle else _LATER_ROUNDS
-            slopes[at] = start + unit * _slopes(z, left / unit, weights, level, rounds)
+            change = _slopes(z, left / unit, weights, level, rounds, _DRIFT)
+            slopes[at] = start + unit * change
         every = anchors.shares @ slopes
-        every[:, -1] += anchors.intercepts(demand, slopes @ z.T, weights)
+        every[:, -1] += anchors.intercepts(demand, _fitted(z, slopes), weights)
+        if 1e-30 < np.abs(every).max() < 1e30:  # a chain has millions of these rules
+            every = every.astype(_PRECISION)
         return [ScaledLinearRule(scaler, own) for own in every]
 
     def _seconds(self, rows: int, columns: int) -> float:
         return _ROUNDS * (1e-4 + rows * columns * (3e-9 + 5e-11 * columns) + 2e-10 * columns**3)
 
 
-def _slopes(z: Matrix, y: Vector, weights: Vector, level: float, rounds: int = _ROUNDS) -> Vector:
+def _fitted(z: Matrix, slopes: Matrix) -> Matrix:
+    """In double precision, without a copy of all of `z` in that."""
+    parts = [slopes @ z[block].astype(float).T for block in blocks(*z.shape)]
+    return np.concatenate(parts, axis=-1)
+
+
+def _slopes(
+    z: Matrix, y: Vector, weights: Vector, level: float, rounds: int, drift: float
+) -> Vector:
     """By reweighted least squares (Hunter and Lange's MM algorithm for quantile regression).
 
     Between rounds, MacKay's evidence rule sets the penalties: the number of coefficients that the
     data determines, over their sum of squares.
+
+    Each round solves for a step from the slopes so far. So its Gram matrix need not be exact: it
+    may be rounded, or be that of an earlier round, and the rounds still head for the same slopes.
+    It is kept until the share `drift` of all weight has moved to other rows.
     """
-    slopes, penalty = np.zeros(z.shape[1]), np.full(z.shape[1], _FIRST_PENALTY)
+    # NumPy has no solver for a Cholesky factor, and its general inverse takes twice as long.
+    from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri
+
+    z, columns = z.astype(_PRECISION, copy=False), z.shape[1]
+    slopes, penalty = np.zeros(columns), np.full(columns, _FIRST_PENALTY)
     penalty[-1] = 1e-6
-    tilt = (2 * level - 1) * (weights @ z)
+    tilt, rounding = (2 * level - 1) * weights, 100 * float(np.finfo(_PRECISION).eps)
+    shares_in_gram = np.zeros(len(y))
     for done in range(rounds):
-        errors = np.abs(y - z @ slopes)
-        smallest = _SMOOTHING * np.mean(weights * np.minimum(errors, 10)) + 1e-4
-        root = np.sqrt(weights / np.maximum(errors, smallest))
-        weighted = z * root[:, None]
-        inverse = np.linalg.inv(weighted.T @ weighted + np.diag(penalty))
-        slopes = inverse @ ((root * y) @ weighted + tilt)
-        if done:
-            determined = np.maximum(1 - penalty * np.diag(inverse), 0)[:-1]
+        errors = y - z @ slopes.astype(_PRECISION) if done else y
+        sizes = np.abs(errors)
+        smallest = _SMOOTHING * (weights @ np.minimum(sizes, 10)) / len(y) + 1e-4
+        curvature = weights / np.maximum(sizes, smallest)
+        total = curvature.sum()
+        shares = curvature / total
+        if np.abs(shares - shares_in_gram).sum() >= 2 * drift:
+            mean_gram, shares_in_gram = _gram(z, shares), shares
+
+        system = total * mean_gram
+        diagonal = system.reshape(-1)[:: columns + 1]
+        # Collinear columns need a penalty that is larger than the rounding of their products.
+        damping = np.maximum(penalty, rounding * diagonal)
+        diagonal += damping
+        factor, failed = dpotrf(system.T, lower=True, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("its columns' products are not positive definite")
+        descent = (curvature * errors + tilt).astype(_PRECISION) @ z - penalty * slopes
+        slopes += dpotrs(factor, descent, lower=True)[0]
+
+        if 0 < done < rounds - 1:
+            root = dtrtri(factor, lower=True, overwrite_c=True)[0]
+            variances = np.einsum("ij,ij->j", root, root)
+            determined = np.maximum(1 - damping * variances, 0)[:-1]
             squares = slopes[:-1] ** 2 / _CAUTION
-            common = np.clip(determined.sum() / (squares.sum() + 1e-12), 1, 1e4)
+            common = min(max(determined.sum() / (squares.sum() + 1e-12), 1), 1e4)
             penalty[:-1] = (determined + _SHARED) / (squares + _SHARED / common)
     return slopes
+
+
+def _gram(z: Matrix, weights: Vector) -> Matrix:
+    """zᵀ diag(weights) z. Blocks stay in the cache, and are added up in double precision."""
+    gram, root = np.zeros((z.shape[1],) * 2), np.sqrt(weights).astype(z.dtype)[:, None]
+    for block in blocks(*z.shape):
+        weighted = z[block] * root[block]
+        gram += weighted.T @ weighted
+    return gram

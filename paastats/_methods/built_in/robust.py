@@ -14,7 +14,7 @@ import numpy as np
 from paastats._methods import options
 from paastats._methods.built_in.eto_normal import MarginRule
 from paastats._methods.parts import least_squares as ls
-from paastats._methods.parts.quantiles import quantile_by_weight, sample_quantile
+from paastats._methods.parts.quantiles import position, quantile_by_weight, quantiles_by_weight
 from paastats._methods.parts.tracking import Errors
 from paastats._methods.protocol import ObservedDemand, Policy, Rows, Rule, Task
 from paastats._shared.arrays import Indices, Matrix, Vector
@@ -92,12 +92,13 @@ class Robust(Policy):
         left_out = residuals / (1 - np.minimum(leverage, _MOST_LEVERAGE))
         if self.half_life is None:
             if rows.weight is None:
-                found = [sample_quantile(left_out, level) for level in levels]
+                found = np.sort(left_out)[[position(len(z), level) for level in levels]].tolist()
             else:
-                found = [quantile_by_weight(left_out, importance, level) for level in levels]
+                found = quantiles_by_weight(left_out, importance, np.array(levels)).tolist()
             return [MarginRule(params, margin, {"residual quantile": margin}) for margin in found]
 
-        scale, half_life = _residual_scale(left_out, demand), float(self.half_life)
+        scale = _residual_scale(np.abs(left_out), _least_scale(demand))
+        half_life = float(self.half_life)
         series, pooled = _series(rows), rows.series is not None
         distinct = _without_copies(series, rows.period)
         errors = Errors(residuals[distinct], series[distinct], rows.period[distinct])
@@ -140,26 +141,36 @@ def _huber(z: Matrix, demand: Vector, importance: Vector, intercept: bool) -> tu
     Rows beyond one residual scale lose weight. Each slope's penalty is the noise over its own
     posterior mean square, so slopes that the data do not support go to zero.
     """
-    weights, penalty = importance, np.ones(z.shape[1])
+    from scipy.linalg.lapack import dgesv  # NumPy's checks take longer than so small a solution
+
+    weights, penalty, identity = importance, np.ones(z.shape[1]), np.eye(z.shape[1])
+    least = _least_scale(demand)
     for done in range(_ROUNDS):
         penalty[: int(intercept)] = 0
         weighted = z.T * weights
-        inverse = np.linalg.inv(weighted @ z + np.diag(penalty))
+        *_, inverse, failed = dgesv(weighted @ z + identity * penalty, identity)
+        if failed:
+            raise np.linalg.LinAlgError("Singular matrix")
         coefficients = inverse @ (weighted @ demand)
         residuals = demand - z @ coefficients
-        scale = _residual_scale(residuals, demand)
-        weights = importance * scale / np.maximum(np.abs(residuals), scale)
+        sizes = np.abs(residuals)
+        scale = _residual_scale(sizes, least)
+        weights = importance * scale / np.maximum(sizes, scale)
         if done >= _PLAIN_ROUNDS:
             noise = max(float(weights @ residuals**2) / len(z), 1e-6 * scale**2)
-            mean_squares = (coefficients / np.sqrt(noise)) ** 2 + np.diag(inverse)
+            mean_squares = (coefficients / np.sqrt(noise)) ** 2 + inverse.diagonal()
             penalty = np.maximum(1 / mean_squares, 1e-9 * len(z))  # collinear columns need some
     leverage = np.einsum("ij,ji->i", z @ inverse, weighted)
     return coefficients, leverage
 
 
-def _residual_scale(residuals: Vector, demand: Vector) -> float:
-    """The standard deviation, if residuals are normal. It stays positive when most are 0."""
-    sizes = np.sort(np.abs(residuals))
-    median, ninth_decile = sizes[len(sizes) // 2], sizes[len(sizes) * 9 // 10]
-    rounding = 1e-12 * float(np.abs(demand).mean()) or 1e-100
-    return float(max(1.48 * median, 0.5 * ninth_decile, rounding))
+def _residual_scale(sizes: Vector, least: float) -> float:
+    """The standard deviation of normal residuals of these `sizes`. Most may be 0."""
+    ranked = np.sort(sizes)
+    median, ninth_decile = ranked[len(sizes) // 2], ranked[len(sizes) * 9 // 10]
+    return float(max(1.48 * median, 0.5 * ninth_decile, least))
+
+
+def _least_scale(demand: Vector) -> float:
+    """A smaller one is mere rounding."""
+    return 1e-12 * float(np.abs(demand).mean()) or 1e-100

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -28,7 +29,12 @@ class Anchors:
     @classmethod
     def of(cls, tasks: Sequence[Task]) -> "Anchors":
         """The tasks are in rising order of their levels."""
-        wanted = np.array([task.level for task in tasks])
+        return cls._of_levels(tuple(task.level for task in tasks))
+
+    @classmethod
+    @lru_cache(maxsize=16)  # every series asks for the same
+    def _of_levels(cls, levels: tuple[float, ...]) -> "Anchors":
+        wanted = np.array(levels)
         if len(wanted) <= len(_PLACES):
             return cls(wanted, wanted, np.eye(len(wanted)))
         scores = ndtri(wanted)
@@ -46,11 +52,11 @@ class Anchors:
 
     def intercepts(self, demand: Vector, fitted: Matrix, weights: Vector) -> Vector:
         """For each wanted level, the quantile of its errors. `fitted` is by anchor and row."""
-        rows = np.arange(len(demand))
-        if len(rows) > _MOST_ERRORS:
-            rows = np.random.default_rng(0).choice(rows, _MOST_ERRORS, replace=False)
-        errors = demand[rows] - self.shares @ fitted[:, rows]
+        if len(demand) > _MOST_ERRORS:
+            rows = np.random.default_rng(0).choice(len(demand), _MOST_ERRORS, replace=False)
+            demand, fitted, weights = demand[rows], fitted[:, rows], weights[rows]
+        errors = demand - self.shares @ fitted
         ranked, each = np.argsort(errors, axis=1), np.arange(len(errors))
-        running = np.cumsum(weights[rows][ranked], axis=1)
+        running = np.cumsum(weights.take(ranked), axis=1)
         place = np.argmax(running >= self.wanted[:, None] * running[:, -1:], axis=1)
         return errors[each, ranked[each, place]]

@@ -82,5 +82,10 @@ def weighted_quantile(demand: Vector, weights: Matrix, level: float) -> Vector:
 
 def quantile_by_weight(values: Vector, weights: Vector, level: float) -> float:
     """The same for one set of weights, and values in any order."""
-    ranked = np.argsort(values)
-    return float(weighted_quantile(values[ranked], weights[None, ranked], level)[0])
+    return float(quantiles_by_weight(values, weights, level))
+
+
+def quantiles_by_weight(values: Vector, weights: Vector, levels: Vector | float) -> Vector:
+    ranked = values.argsort()
+    running = weights.take(ranked).cumsum(dtype=float)
+    return values[ranked[running.searchsorted(levels * REACHED * running[-1])]]
