@@ -19,6 +19,7 @@ from paastats._methods.solvers.program import BARELY, HELD, Batch, PivotResult, 
 from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 
 _NO_COMPONENT = 1e-8  # a smaller share of an edge's length is rounding
+_MANY_ROWS = 2048
 
 
 class _Vertices(NamedTuple):
@@ -200,14 +201,30 @@ def _row_met(residual: Matrix, rise: Matrix, kink: Matrix, climb: Vector) -> tup
 def _row_met_by_sorting(
     speed: Matrix, rise: Matrix, kink: Matrix, climb: Vector
 ) -> tuple[Indices, Mask]:
+    if len(speed) == 1:
+        return _row_met_in_one(speed[0], rise[0], kink[0], climb[0])
     order = (-speed).argsort(axis=1)
-    if len(order) == 1:  # the same as below, without the indexing that would be most of the time
-        reached = np.abs(rise * kink)[0, order[0]].cumsum() >= climb[0]
-        first = reached.argmax()
-        return order[:, first], (speed[:, order[0, first]] > 0) & reached[first]
     each = np.arange(len(speed))
     gains = np.abs(rise * kink)[each[:, None], order]
     reached = gains.cumsum(axis=1) >= climb[:, None]
     place = reached.argmax(axis=1)
     row = order[each, place]
     return row, reached[each, place] & (speed[each, row] > 0)
+
+
+def _row_met_in_one(
+    speed: Vector, rise: Vector, kink: Vector, climb: float
+) -> tuple[Indices, Mask]:
+    """The same for one problem. Few rows are usually crossed, so the soonest are sorted first."""
+    thresholds = [-np.inf]
+    if len(speed) > _MANY_ROWS:
+        some = np.sort(speed[:: len(speed) // 512])
+        thresholds = [some[-8], some[-64], -np.inf]
+    for threshold in thresholds:
+        rows = np.flatnonzero(~(speed < threshold))  # with any NaN, so that there is one
+        rows = rows[(-speed[rows]).argsort()]
+        reached = np.abs(rise[rows] * kink[rows]).cumsum() >= climb
+        if reached[-1]:
+            break
+    first = reached.argmax()
+    return rows[first, None], (speed[rows[first], None] > 0) & reached[first]
