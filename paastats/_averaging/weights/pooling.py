@@ -8,7 +8,8 @@ import numpy as np
 from paastats._averaging.weights.solution import Solution
 from paastats._averaging.weights.statement.losses import Newsvendor
 from paastats._averaging.weights.statement.problem import Problem
-from paastats._shared.arrays import Indices, Vector
+from paastats._averaging.weights.statement.risk import criterion
+from paastats._shared.arrays import Indices, Matrix, Vector
 
 # The held-out rows at which a series' own weights count as much as the pooled ones.
 PRIOR_ROWS = 1000
@@ -34,8 +35,11 @@ def toward(problem: Problem, pooled: Solution, pool: bool) -> Problem:
     # A blend of two subsets is no subset, and one series cannot show how weights should vary.
     if rows < 2 or problem.select is not None or problem.basis is not None:
         return replace(problem, prior=pooled, shrink=1.0)
-    own_share = (1 - problem.shrink) * rows / (rows + PRIOR_ROWS)
-    return replace(problem, prior=pooled, shrink=1 - own_share)
+    return replace(problem, prior=pooled, shrink=_pooled_share(problem, rows))
+
+
+def _pooled_share(problem: Problem, rows: int) -> float:
+    return 1 - (1 - problem.shrink) * rows / (rows + PRIOR_ROWS) if rows >= 2 else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,3 +81,22 @@ class PanelProblem:
     def own(self, rows: Indices | slice, pooled: Solution) -> Problem:
         """The program of these rows of one series."""
         return toward(take_rows(self.problem, rows), pooled, self.pool)
+
+    def following(self, own: Matrix, before: Solution, pooled: Solution) -> dict[int, Solution]:
+        """Each series' weights, once their pooled part has moved from `before` to `pooled`.
+
+        `own` has a row of the weights so far for each of the `spans`. No program is solved.
+        """
+        problem, rows = self.problem, [span.stop - span.start for span in self.spans.values()]
+        shares = np.array([_pooled_share(problem, count) for count in rows])
+        weights = own + shares[:, None] * (pooled.weights - before.weights)
+        orders = (problem.orders * weights.repeat(rows, axis=0)).sum(axis=1)
+        costs, solutions = problem.loss(orders, problem.demand), {}
+        counts = (
+            np.ones(len(costs)) if problem.row_weights is None else problem.row_weights + 1e-200
+        )
+        risk = problem.risk if problem.risk and problem.risk.weight else None
+        for (series, span), of_series in zip(self.spans.items(), weights, strict=True):
+            objective = criterion(costs[span], counts[span] / counts[span].sum(), risk)
+            solutions[series] = Solution(of_series, objective, pooled.exact, pooled.notes)
+        return solutions

@@ -1,6 +1,6 @@
 """From a panel's held-out orders to its weights: those of all series, and each one's own."""
 
-from dataclasses import replace
+import numpy as np
 
 from paastats._averaging.crossval.outcome import Outcome
 from paastats._averaging.crossval.panel import in_batches
@@ -9,7 +9,7 @@ from paastats._averaging.weights.solution import Solutions
 from paastats._fit.held_out import HeldOut
 from paastats._fit.preparing.setup import Setup
 from paastats._fit.record import Record
-from paastats._shared.arrays import Vector
+from paastats._shared.arrays import Matrix, Vector
 from paastats._shared.parallel import one_thread, run_jobs
 
 
@@ -41,35 +41,28 @@ def weigh_levels(setups: list[Setup], outcomes: list[dict[str, Outcome]]) -> lis
         return [_weigh(*pair) for pair in zip(setups, outcomes, strict=True)]
     place = len(setups) // 2
     middle, options = _weigh(setups[place], outcomes[place]), setups[0].options
-    is_plain = not (options.select or options.weights_by)
+    own = None
+    if middle.pooled is not None and options.pool and not (options.select or options.weights_by):
+        solutions = middle.solutions.of_series(middle.solutions.series).values()
+        own = np.array([solution.weights for solution in solutions])
     records = []
     for setup, found in zip(setups, outcomes, strict=True):
         if setup is middle.setup:
             records.append(middle)
-        elif middle.pooled is not None and options.pool and is_plain:
-            records.append(_following(middle, setup, found))
+        elif own is not None:
+            records.append(_following(middle, own, setup, found))
         else:
             records.append(_weigh(setup, found, middle.drawn))
     return records
 
 
-def _following(middle: Record, setup: Setup, outcomes: dict[str, Outcome]) -> Record:
-    """Each series keeps its own part of the `middle` weights. The pooled part is this level's."""
+def _following(middle: Record, own: Matrix, setup: Setup, outcomes: dict[str, Outcome]) -> Record:
+    """Each series keeps its part of its `own` weights at the `middle` level. The rest is pooled."""
     assert middle.pooled is not None
     held_out = HeldOut.of(setup, outcomes, middle.drawn)
-    panel, pooled = held_out.panel_problem, _pooled(held_out)
-    change, solutions = pooled.weights - middle.pooled.weights, {}
-    at_middle = middle.solutions.of_series(middle.solutions.series)
-    for series, rows in panel.spans.items():
-        problem = panel.own(rows, pooled)
-        weights = at_middle[series].weights + problem.shrink * change
-        solutions[series] = _as_given(problem, replace(pooled, weights=weights))
+    pooled = _pooled(held_out)
+    solutions = held_out.panel_problem.following(own, middle.pooled, pooled)
     return Record(setup, outcomes, Solutions.of(solutions), pooled, middle.drawn)
-
-
-def _as_given(problem: Problem, solution: Solution) -> Solution:
-    """With the objective that these weights have in `problem`."""
-    return solve(replace(problem, prior=solution, shrink=1.0))
 
 
 def _pooled(held_out: HeldOut) -> Solution:
