@@ -28,6 +28,7 @@ from paastats._formula.syntax.parse import Formula
 from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 
 _BLOCK = 2**15  # rows that an engine is given at a time, since it copies them several times
+_FEWEST_COPIED = 2000  # rows, from which it pays to copy columns past the engine
 
 
 def build_designs(scheme: Scheme, rows: Evaluation, usable: Indices) -> dict[str, Design]:
@@ -112,17 +113,35 @@ class _Builder:
         if not self.formula.terms:
             intercept = self.formula.intercept
             return np.ones((len(usable), int(intercept))), ["Intercept"] * intercept
-        first, names = self._block(usable[:_BLOCK])
-        if len(usable) <= _BLOCK:
-            return first, names
-        x = np.empty((len(usable), len(names)))
-        x[:_BLOCK] = first
-        for start in range(_BLOCK, len(usable), _BLOCK):
-            x[start : start + _BLOCK] = self._block(usable[start : start + _BLOCK])[0]
+        wide = self._wide_term(usable)
+        if wide is None and len(usable) <= _BLOCK:
+            return self._block(_take(self.values, usable))
+        names = self._block(_take(self.values, usable[:1]))[1]
+        x, values = np.empty((len(usable), len(names))), dict(self.values)
+        built: slice | Indices = slice(None)
+        if wide is not None:  # an engine copies column by column, so it gets only the first
+            first = self._factors_of_columns(usable).index([wide])
+            last = first + values[wide].shape[1]
+            has_all = len(usable) == len(values[wide])
+            for start in range(0, len(usable), _FEWEST_COPIED):  # which fit in the cache
+                block = slice(start, start + _FEWEST_COPIED)
+                x[block, first:last] = values[wide][block if has_all else usable[block]]
+            values[wide] = values[wide][:, :1]
+            built = np.delete(np.arange(len(names)), slice(first + 1, last))
+        for start in range(0, len(usable), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            x[block, built] = self._block(_take(values, usable[block]))[0]
         return x, names
 
-    def _block(self, rows: Indices) -> tuple[Matrix, list[str]]:
-        values = _take(self.values, rows)
+    def _wide_term(self, usable: Indices) -> str | None:
+        """A look-back of many columns that is a term of its own and in no other, in many rows."""
+        terms = [[factor.text for factor in term] for term in self.formula.terms]
+        for text, value in self.evaluated.items():
+            if value.base_columns and [term for term in terms if text in term] == [[text]]:
+                return text if len(usable) >= _FEWEST_COPIED else None
+        return None
+
+    def _block(self, values: dict[str, Any]) -> tuple[Matrix, list[str]]:
         new = {
             text: value.isna()
             for text, value in values.items()
@@ -183,6 +202,9 @@ class _Builder:
         has_base_forecast = any(value.base_columns for value in self.evaluated.values())
         if not lagged and not has_base_forecast:
             return [[] for _ in range(width)]
+        return self._factors_of_columns(usable)
+
+    def _factors_of_columns(self, usable: Indices) -> list[list[str]]:
         row = _take(self.values, usable[:1])
         return factors_by_column(self.formula, row, self.contrasts, self.scheme.options.engine)
 
