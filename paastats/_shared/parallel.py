@@ -11,7 +11,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -28,12 +28,19 @@ def _controller(modules: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """Hold BLAS and OpenMP to one thread.
 
     Workers then never oversubscribe the cores, and sums round alike at any `n_jobs`.
     """
-    return _controller(len(sys.modules)).limit(limits=1)
+    controller, outer = _controller(len(sys.modules)), getattr(_this_thread, "held", None)
+    with nullcontext() if controller is outer else controller.limit(limits=1):
+        _this_thread.held = controller
+        try:
+            yield
+        finally:
+            _this_thread.held = outer
 
 
 def warning_log() -> list[warnings.WarningMessage] | None:
@@ -126,7 +133,9 @@ def stream_jobs(
     """The same for jobs or results too large to hold at once. It must be run to its end."""
     # Without joblib imported, nobody can have configured a backend for `n_jobs=None`.
     if n_jobs == 1 or total < 2 or (n_jobs is None and "joblib" not in sys.modules):
-        yield from with_progress((_call(function, job) for job in jobs), total, label, progress)
+        # Unlike a loop, `map` lets go of a job's arguments before it makes the next one's.
+        results = map(functools.partial(_call, function), jobs)
+        yield from with_progress(results, total, label, progress)
         return
     # If the jobs are threads, what they do to either setting is undone here, after the last one.
     with _saved_filters, one_thread():

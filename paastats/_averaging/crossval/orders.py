@@ -4,22 +4,23 @@ How those will be made is decided before any fitting, in a `Plan`. The fits then
 """
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from paastats._averaging.folds import LeaveOneOut, Shuffled, Split, Validation
 from paastats._averaging.learner import completion
-from paastats._averaging.learner.learner import Learner, most_rows
+from paastats._averaging.learner.learner import Learner, most_rows, rows_key
 from paastats._averaging.learner.levels import blend
 from paastats._averaging.learner.sample import Sample
 from paastats._averaging.procedure import gather, refit_loop
 from paastats._methods.candidates import new_policy
 from paastats._methods.protocol import Policy, Rule
 from paastats._shared.arrays import Indices, Vector, distinct
-from paastats._shared.parallel import recorded_warnings, run_jobs
+from paastats._shared.parallel import recorded_warnings, stream_jobs
 
 # Estimated seconds that a candidate may take before the default falls back to folds.
 _REFIT_BUDGET = 10.0
@@ -104,14 +105,20 @@ class Trial:
     failure: str | None = None
 
 
-class _Job(NamedTuple):
-    """A function to call for a candidate. `tests` has the rows that its folds hold out."""
+class Job(NamedTuple):
+    """A function to call for a candidate. `tests` has the rows that its folds hold out.
+
+    It gets the `arguments`, and then the samples that `rows` makes. Those are large, so they are
+    made just before they are needed, and once for all jobs with the same `key`.
+    """
 
     name: str
     seconds: float
     work: Callable[..., Any]
     arguments: tuple[Any, ...]
     tests: Sequence[Any] | None = None
+    rows: Callable[[], tuple[Sample, ...]] = tuple
+    key: Hashable = None
 
 
 def try_models(
@@ -124,9 +131,9 @@ def try_models(
     trials = {name: Trial() for name in models}
     folds: dict[str, list[tuple[Any, Vector]]] = {name: [] for name in models}
 
-    def run(label: str, jobs: list[_Job]) -> None:
+    def run(label: str, jobs: list[Job]) -> None:
         for job, (result, warned, failure) in zip(
-            jobs, _run(jobs, label, n_jobs, progress), strict=True
+            jobs, attempt_all(jobs, label, n_jobs, progress), strict=True
         ):
             trial = trials[job.name]
             trial.warnings.update(warned)
@@ -159,57 +166,85 @@ def try_models(
     return trials
 
 
-def _run(jobs: list[_Job], label: str, n_jobs: int | None, progress: bool | None) -> list[Any]:
-    """The jobs' results, in order. The longest start first, so that workers finish together."""
-    ranked = sorted(range(len(jobs)), key=lambda place: -jobs[place].seconds)
-    calls = [(jobs[place].work, *jobs[place].arguments) for place in ranked]
-    results = dict(zip(ranked, run_jobs(attempt, calls, label, n_jobs, progress), strict=True))
-    return [results[place] for place in range(len(jobs))]
+def attempt_all(
+    jobs: list[Job], label: str, n_jobs: int | None, progress: bool | None
+) -> list[tuple[Any, list[str], str | None]]:
+    """The jobs' attempts, in order. The longest start first, so that workers finish together."""
+    groups: dict[Hashable, list[int]] = {}
+    for place in sorted(range(len(jobs)), key=lambda place: -jobs[place].seconds):
+        groups.setdefault(jobs[place].key or place, []).append(place)
+
+    def calls() -> Iterator[tuple[Any, ...]]:
+        for group in groups.values():
+            rows = jobs[group[0]].rows()
+            yield from ((jobs[place].work, *jobs[place].arguments, *rows) for place in group)
+            rows = ()
+
+    ranked = [place for group in groups.values() for place in group]
+    results = stream_jobs(attempt, calls(), len(jobs), label, n_jobs, progress)
+    by_place = dict(zip(ranked, results, strict=True))
+    return [by_place[place] for place in range(len(jobs))]
 
 
-def _full_fit(name: str, learner: Learner, sample: Sample, plan: Plan) -> _Job:
+def fit_job(
+    name: str,
+    learner: Learner,
+    sample: Sample,
+    work: Callable[..., Any],
+    fold: int | None = None,
+    train: Indices | None = None,
+) -> Job:
+    """It calls ``work(learner, rows)`` with the rows `train` of a `fold` made ready, or all."""
+    key = rows_key(name, learner.spec), fold
+
+    def rows() -> tuple[Sample]:
+        return (learner.training(sample, train),)
+
+    return Job(name, fit_seconds(learner, sample), work, (learner,), None, rows, key)
+
+
+def _full_fit(name: str, learner: Learner, sample: Sample, plan: Plan) -> Job:
     levels = list(blend(sample.level, learner.exact))
-    arguments = (learner, learner.training(sample), levels, plan.shortcut)
-    return _Job(name, plan.seconds, _fit_all, arguments)
+    return fit_job(name, learner, sample, partial(_fit_all, levels, plan.shortcut))
 
 
 def _fit_all(
-    learner: Learner, train: Sample, levels: list[float], shortcut: bool
+    levels: list[float], shortcut: bool, learner: Learner, train: Sample
 ) -> tuple[dict[float, Rule], Vector | None]:
     return learner.fits(train, levels), learner.held_out(train) if shortcut else None
 
 
 def _fold_jobs(
     name: str, learner: Learner, sample: Sample, plan: Plan, validation: Validation
-) -> list[_Job]:
+) -> list[Job]:
     if plan.splits is None:
         # Workers make these splits themselves, or they would fill rows × rows of memory.
         dates, date_of_row = np.unique(sample.rows.period, return_inverse=True)
         rows = np.argsort(date_of_row, kind="stable")
         tests = np.split(rows, np.cumsum(np.bincount(date_of_row))[:-1])
         return [
-            _Job(
-                name, plan.seconds, _refit_dates, (learner, sample, validation, dates[b]), tests[b]
-            )
+            Job(name, plan.seconds, _refit_dates, (learner, sample, validation, dates[b]), tests[b])
             for b in batches(plan, len(dates))
         ]
-    if len(sample) > most_rows(learner.spec):
+    if learner.spec.pool:
         # Send a worker only the rows that it will use, not the whole panel.
+        key = rows_key(name, learner.spec), plan.label
         return [
-            _Job(name, plan.seconds, _one_fold, _rows_of_fold(learner, sample, train, test), [test])
-            for train, test in plan.splits
+            Job(name, plan.seconds, _one_fold, (learner,), [test], rows, (key, fold))
+            for fold, (train, test) in enumerate(plan.splits)
+            for rows in [partial(_rows_of_fold, learner, sample, train, test)]
         ]
     tests = [test for _, test in plan.splits]
     return [
-        _Job(name, plan.seconds, refit_loop, (learner, sample, plan.splits[b]), tests[b])
+        Job(name, plan.seconds, refit_loop, (learner, sample, plan.splits[b]), tests[b])
         for b in batches(plan, len(tests))
     ]
 
 
 def _rows_of_fold(
     learner: Learner, sample: Sample, train: Indices, test: Indices
-) -> tuple[Learner, Sample, Sample]:
-    return learner, learner.training(sample, train), sample.take(test)
+) -> tuple[Sample, Sample]:
+    return learner.training(sample, train), sample.take(test)
 
 
 def _one_fold(learner: Learner, train: Sample, test: Sample) -> list[Vector]:

@@ -11,7 +11,7 @@ Quantiles pass through all of these unchanged, so no policy needs to know of the
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,9 +20,9 @@ from paastats._averaging.learner.completion import completed, sizes_of_demand
 from paastats._averaging.learner.guard.learnt import Guard, GuardedRule, RowGuards
 from paastats._averaging.learner.guard.safeguards import Safeguards
 from paastats._averaging.learner.levels import blend
-from paastats._averaging.learner.sample import Sample
+from paastats._averaging.learner.sample import Sample, as_run
 from paastats._averaging.learner.scales import SeriesSizes, Units, target_units
-from paastats._methods.candidates import Candidate, new_policy
+from paastats._methods.candidates import Candidate, new_policy, option_formulas
 from paastats._methods.protocol import Rows, Rule, Scaling, Task
 from paastats._shared.arrays import Indices, Mask, Matrix, Vector
 
@@ -39,6 +39,14 @@ _MOST_WEIGHT = 10.0
 def most_rows(spec: Candidate) -> float:
     """The most rows that one fit trains on. A pooled one takes a random sample of any more."""
     return min(_MOST_POOLED_ROWS, spec._class._most_pooled_rows) if spec.pool else np.inf
+
+
+def rows_key(name: str, spec: Candidate) -> Hashable:
+    """Equal for pooled candidates that train on the same rows, which are then made ready once."""
+    method = spec._class
+    if not spec.pool or method._sequential or method._per_period:
+        return name
+    return spec.formula, tuple(option_formulas(spec).items()), spec.guard, most_rows(spec)
 
 
 @dataclass(frozen=True)
@@ -68,7 +76,7 @@ class Learner:
         guard, rows = self._guard_and_useful_rows(sample, rows)
         if len(rows) > most_rows(self.spec):
             rows = self._thinned(rows, sample.series[rows])
-        train = replace(sample.take(rows), sizes=sizes, guard=guard)
+        train = replace(sample.take(as_run(rows)), sizes=sizes, guard=guard)
 
         if train.scale is not None:  # the formula gives each row its scale
             size = sizes.of(train.series)

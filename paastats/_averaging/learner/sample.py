@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -72,3 +73,9 @@ class Sample:
             sold_out=None if self.sold_out is None else self.sold_out[which],
             in_hindsight=None if self.in_hindsight is None else self.in_hindsight[which],
         )
+
+
+def as_run(rows: Indices) -> Any:
+    """The same rows as a slice if they follow each other, so that taking them copies nothing."""
+    is_run = len(rows) and rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all()
+    return slice(rows[0], rows[-1] + 1) if is_run else rows

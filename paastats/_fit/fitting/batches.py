@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from paastats._averaging.crossval.orders import Trial, attempt, gather
+from paastats._averaging.crossval.orders import Trial, attempt, attempt_all, fit_job, gather
 from paastats._averaging.crossval.outcome import HeldOutOrders, Outcome, Rules
 from paastats._averaging.crossval.panel import outcomes_of, try_each_series
 from paastats._averaging.folds import Validation
@@ -42,6 +42,16 @@ class _Work:
     folds: Mapping[str, list[_Rules]]
     grid: tuple[float, ...]
     rounded: list[str]
+
+
+def as_one_batch(setup: Setup) -> Setup:
+    """With matrices of all series, which last no longer than the result does."""
+    training, codes = setup.encoder.training_rows, setup.trained_series
+    batch = setup.encoder.batch(codes, coming_rows(training, setup.options.horizon))
+    with recorded_warnings():  # the whole panel has given them
+        batch.training  # noqa: B018  (this builds them, and leaves the states)
+    take_states(training, [codes], [batch.training_rows.route.states])
+    return replace(setup, encoder=batch)
 
 
 def cross_validate_in_batches(
@@ -112,13 +122,12 @@ def _fit_pooled(
     splits = _fold_rows(setup.validation, sample.training.period)
     trained_on = [None, *(train for train, _ in splits)]  # the final fit has all rows
 
-    jobs = (
-        (_fit, learner, learner.training(rows, train))
-        for learner, rows in models.values()
-        for train in trained_on
-    )
-    total = len(names) * len(trained_on)
-    results = list(stream_jobs(attempt, jobs, total, "fitting", options.n_jobs, options.progress))
+    jobs = [
+        fit_job(name, *models[name], _fit, fold, train)
+        for name in names
+        for fold, train in enumerate(trained_on)
+    ]
+    results = attempt_all(jobs, "fitting", options.n_jobs, options.progress)
     trials, folds = {}, {}
     for place, name in enumerate(names):
         own = results[place * len(trained_on) :][: len(trained_on)]

@@ -5,11 +5,11 @@ from paastats._averaging.crossval.panel import cross_validate
 from paastats._averaging.folds import LeaveOneOut
 from paastats._averaging.learner.grid import fits_levels_together
 from paastats._fit.beyond_stock import BEYOND_THE_STOCK, beyond_the_stock
-from paastats._fit.fitting.batches import cross_validate_in_batches
+from paastats._fit.fitting.batches import as_one_batch, cross_validate_in_batches
 from paastats._fit.fitting.weights import weigh_levels
 from paastats._fit.model import Band, PanelFit
 from paastats._fit.preparing.call import Call
-from paastats._fit.preparing.large import rounds_held_out
+from paastats._fit.preparing.large import is_one_batch, rounds_held_out
 from paastats._fit.preparing.prepare import Dataset, check_weights, prepare
 from paastats._fit.preparing.samples import Samples
 from paastats._fit.preparing.setup import Setup
@@ -43,16 +43,26 @@ def fit_setups(setups: list[Setup]) -> PanelFit:
 
 
 def _fit_band(setup: Setup) -> Band:
+    # An outcome has a candidate's held-out orders, and its final fit to all rows.
+    outcomes = _outcomes_by_level(setup)
+    return Band(tuple(weigh_levels(_at_each_level(setup), outcomes)))
+
+
+def _at_each_level(setup: Setup) -> list[Setup]:
+    return [setup.at_level(level) for level in setup.call.levels] or [setup]
+
+
+def _outcomes_by_level(setup: Setup) -> list[dict[str, Outcome]]:
+    if setup.encoder.options.in_batches and is_one_batch(len(setup.training.period)):
+        setup = as_one_batch(setup)
     grid = setup.call.levels
     together = [name for name, spec in setup.specs.items() if grid and fits_levels_together(spec)]
     apart = [name for name in setup.specs if name not in together]
-    # An outcome has a candidate's held-out orders, and its final fit to all rows.
-    shared = _cross_validated(setup, together, grid)
-    setups, outcomes = [setup.at_level(level) for level in grid] or [setup], []
-    for place, at_level in enumerate(setups):
+    shared, outcomes = _cross_validated(setup, together, grid), []
+    for place, at_level in enumerate(_at_each_level(setup)):
         found = {name: outcome.at_level(place) for name, outcome in shared.items()}
         outcomes.append(_checked(at_level, found | _cross_validated(at_level, apart)))
-    return Band(tuple(weigh_levels(setups, outcomes)))
+    return outcomes
 
 
 def _cross_validated(

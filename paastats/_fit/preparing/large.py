@@ -14,6 +14,7 @@ _MOST_ROWS_IN_FULL = 100_000
 def suits_batches(specs: Mapping[str, Candidate], options: Options, rows: int, series: int) -> bool:
     """Whether the fit should be made, and can order, without the matrices of all training rows.
 
+    `rows` counts each once for every band of horizons, since each band has matrices of its own.
     The formulas must allow it too, which `can_defer` decides once they are parsed.
     """
     if rows <= _MOST_ROWS_AT_ONCE or series < 2:
@@ -24,6 +25,11 @@ def suits_batches(specs: Mapping[str, Candidate], options: Options, rows: int, s
         new_policy(spec)._has_state() or (spec.pool and spec._class._sequential)
         for spec in specs.values()
     )
+
+
+def is_one_batch(rows: int) -> bool:
+    """Whether one band's matrices are small enough to be held while it is fitted."""
+    return rows <= _MOST_ROWS_AT_ONCE
 
 
 def reporting_share(rows: int, series: int) -> float:

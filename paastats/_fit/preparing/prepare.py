@@ -47,6 +47,7 @@ def encode(
     call: Call,
     horizons: tuple[int, ...],
     keep: Sequence[str] = (),
+    bands: int = 1,
 ) -> Encoder:
     options = call.options
     specs = {} if isinstance(candidates, str) else candidates
@@ -63,7 +64,7 @@ def encode(
         costs=options.costs if options.costs.columns else None,
         cover=options.cover,
         lenient=isinstance(call.candidates, str) or any(spec.pool for spec in specs.values()),
-        in_batches=suits_batches(specs, options, rows, series),
+        in_batches=suits_batches(specs, options, bands * rows, series),
         reporting=reporting_share(rows, series),
     )
     try:
@@ -118,7 +119,7 @@ def prepare(call: Call, data: Dataset) -> list[Setup]:
         specs, note = _balanced(specs, options)
         notes.append(note)
     first, *others = horizon_bands(options.horizon, options.horizon_fits)
-    encoder = encode(specs, data, call, first, keep)
+    encoder = encode(specs, data, call, first, keep, 1 + len(others))
     setup = Setup(call, specs, options, encoder, tuple(notes), data.keys)
     check_weights(setup, list(specs))
     _check_methods(setup)

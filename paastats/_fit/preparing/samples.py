@@ -3,14 +3,14 @@
 A model is one candidate on one series, or a pooled candidate on `ALL_SERIES`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from paastats._averaging.learner.grid import GridLearner
 from paastats._averaging.learner.guard.safeguards import Safeguards
-from paastats._averaging.learner.learner import Learner
+from paastats._averaging.learner.learner import Learner, rows_key
 from paastats._averaging.learner.levels import exact_levels
 from paastats._averaging.learner.sample import Sample
 from paastats._averaging.learner.scales import SeriesSizes, Units
@@ -32,6 +32,7 @@ class Samples:
         self._setup = setup
         self._level = setup.level(setup.training)
         self._models: dict[tuple[str, int], tuple[Learner, Sample]] = {}
+        self._samples: dict[tuple[Hashable, int], Sample] = {}
         # These depend on the training rows alone, so an update without a refit can keep them.
         self.outlines: dict[tuple[str, int], tuple[Learner, Sample]] = {}
         self._scalings: dict[tuple[str, int, bool], Scaling] = {}
@@ -62,7 +63,9 @@ class Samples:
         if (name, series) not in self._models:
             setup = self._setup
             learner = self._learner(setup.specs[name], series)
-            sample = self.of(learner, setup.training, self._level, series)
+            if (alike := (rows_key(name, learner.spec), series)) not in self._samples:
+                self._samples[alike] = self.of(learner, setup.training, self._level, series)
+            sample = self._samples[alike]
             # A pooled one learns this in each fold.
             if not learner.spec.pool and learner.spec._class._reads_scaling:
                 own = (sample.single if learner.spec._class._per_period else None) or sample
@@ -303,4 +306,6 @@ def _base_forecast(spec: Candidate, encoded: Encoded, at: slice) -> BaseForecast
     design = _guarding(spec, encoded)
     if design.scale is None or design.base_columns is None:
         return None
-    return BaseForecast.in_design(design.x[at], design.scale[at], design.base_columns)
+    # Each fold reads these again, which is slow where they lie scattered in a wide matrix.
+    columns = np.asfortranarray(design.x[at].take(design.base_columns, axis=1))
+    return BaseForecast.in_design(columns, design.scale[at], tuple(range(columns.shape[1])))

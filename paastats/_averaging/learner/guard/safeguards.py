@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from paastats._averaging.learner.guard.learnt import (
     nearest_step,
 )
 from paastats._averaging.learner.guard.settings import GuardSettings
-from paastats._averaging.learner.sample import Sample
+from paastats._averaging.learner.sample import Sample, as_run
 from paastats._forecast.forecast import BaseForecast
 from paastats._forecast.subseries import ratio
 from paastats._methods.parts.quantiles import blocks, pinball
@@ -52,8 +53,9 @@ class Safeguards:
 
     def learn(self, sample: Sample, rows: Indices) -> tuple[Guard, Mask]:
         """The guard, and which of the `rows` are left for the model to learn from."""
-        demand, series, settings = sample.demand[rows], sample.series[rows], self.settings
-        base = None if sample.base_forecast is None else sample.base_forecast.take(rows)
+        at, settings = as_run(rows), self.settings
+        demand, series = sample.demand[at], sample.series[at]
+        base = None if sample.base_forecast is None else sample.base_forecast.take(at)
         low, high, holds = self._survey(sample.rows.x, rows)
 
         closed = np.zeros((series[-1] + 2, holds.shape[1]), dtype=bool)
@@ -68,14 +70,14 @@ class Safeguards:
 
         similar, least, most = np.zeros(settings.zero_share_steps), 0.0, 0.0
         if base is not None:
-            horizon = 1 if sample.rows.horizon is None else sample.rows.horizon[rows]
-            left &= ~self._has_stopped(base, sample.level[rows], horizon)
+            horizon = 1 if sample.rows.horizon is None else sample.rows.horizon[at]
+            left &= ~self._has_stopped(base, sample.level[at], horizon)
             left &= base.scale != 0  # a row without a past stays, but has no scale to learn from
             if (scaled := left & (base.scale > 0)).any():
                 similar = self._similar_rows(base.zeros[scaled])
                 least, most = self._ratio_limits(demand[scaled] / base.scale[scaled])
 
-        lagged = sample.rows.x[np.ix_(rows, self.lags)]
+        lagged = sample.rows.x.T[self.lags][:, at]
         guard = Guard(
             columns=self.columns,
             factor=self.factor,
@@ -88,7 +90,7 @@ class Safeguards:
             least=least,
             most=most,
             lags=self.lags,
-            lag_range=np.array([lagged.min(axis=0), lagged.max(axis=0)]),
+            lag_range=np.array([lagged.min(axis=1), lagged.max(axis=1)]),
         )
         return guard, left
 
@@ -140,14 +142,16 @@ class Safeguards:
 
     def _survey(self, x: Matrix, rows: Indices) -> tuple[Vector, Vector, Mask]:
         """The covariates' least and greatest values, and each row's `conditions` if in use."""
+        if not len(self.columns):
+            return np.empty(0), np.empty(0), np.empty((len(rows), 0), dtype=bool)
         lows, highs, holds = [], [], []
         for block in blocks(len(rows), x.shape[1]):
-            values = x.take(rows[block], axis=0).T[self.columns]
+            values = x[as_run(rows[block])].T[self.columns]
             lows.append(values.min(axis=1))
             highs.append(values.max(axis=1))
             wanted = values[:, :0] if self.has_model else values
             holds.append(conditions(wanted.T, self.factor))
-        return np.min(lows, axis=0), np.max(highs, axis=0), np.vstack(holds)
+        return reduce(np.minimum, lows), reduce(np.maximum, highs), np.concatenate(holds)
 
     # Stops
 
