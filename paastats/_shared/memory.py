@@ -22,28 +22,58 @@ _CGROUPS = {
 _also: ContextVar[Callable[[float, str], None] | None] = ContextVar("also", default=None)
 
 
+class RefusedError(MemoryError):
+    """Work was not started, because it would not fit."""
+
+
 def installed() -> int:
     """Bytes that this process may use: the least of the machine's memory and the limits on it.
 
     Where the system tells nothing, that is the address space, `sys.maxsize`.
     """
-    limits = [*_physical(), *_cgroup_limits(), *_resource_limits(), *_windows_job_limits()]
-    return min([sys.maxsize, *(limit for limit in limits if limit > 0)])
+    return _least([*_shared_limits(), *_resource_limits().values()])
+
+
+def allows(size: float) -> bool:
+    """Whether `require` lets so many bytes pass."""
+    return size <= _NEVER_REFUSED or size <= _USABLE_SHARE * installed()
 
 
 def require(size: float, what: str, alternative: str) -> None:
     """Raise `MemoryError` if `what` needs more than three quarters of the memory."""
     if (check := _also.get()) is not None:
         check(size, what)
-    if size <= _NEVER_REFUSED or size <= _USABLE_SHARE * (limit := installed()):
+    if not allows(size):
+        raise RefusedError(_refusal(what, size, installed(), alternative))
+
+
+def require_room(size: float, in_workers: float, what: str, alternative: str) -> None:
+    """Raise `MemoryError` unless `size` more bytes fit beside those that the process has now.
+
+    This is for a calibrated estimate of a whole task, so it leaves no margin. Bytes `in_workers`
+    count toward the machine's and a container's memory, but not toward a limit on one process.
+    """
+    if size + in_workers <= _NEVER_REFUSED:
         return
-    needed = f"about {size / 2**30:,.1f} GB" if size < sys.maxsize else "over a billion GB"
-    if limit == sys.maxsize:
-        raise MemoryError(f"{what} would need {needed}, more than can be addressed. {alternative}")
-    raise MemoryError(
-        f"{what} would need {needed}, and this process may use {limit / 2**30:,.1f} GB. "
-        f"{alternative}"
-    )
+    used = _in_use()
+    needs = [(used.get("VmRSS", 0) + size + in_workers, _least(_shared_limits()))]
+    needs += [(used.get(kind, 0) + size, _least([at])) for kind, at in _resource_limits().items()]
+    for needed, limit in needs:
+        if needed > limit:
+            raise RefusedError(_refusal(what, needed, limit, alternative))
+
+
+@contextlib.contextmanager
+def explained(what: str, alternative: str) -> Iterator[None]:
+    """If the block runs out of memory after all, say so in the package's own words."""
+    try:
+        yield
+    except RefusedError:
+        raise
+    except MemoryError as error:
+        limit = installed()
+        known = f": this process may use {limit / 2**30:,.1f} GB" if limit < sys.maxsize else ""
+        raise MemoryError(f"{what} ran out of memory{known}. {alternative}") from error
 
 
 @contextlib.contextmanager
@@ -54,6 +84,30 @@ def also_requiring(check: Callable[[float, str], None]) -> Iterator[None]:
         yield
     finally:
         _also.reset(token)
+
+
+def _refusal(what: str, size: float, limit: int, alternative: str) -> str:
+    needed = f"about {size / 2**30:,.1f} GB" if size < sys.maxsize else "over a billion GB"
+    if limit == sys.maxsize:
+        return f"{what} would need {needed}, more than can be addressed. {alternative}"
+    allowed = f"this process may use {limit / 2**30:,.1f} GB"
+    return f"{what} would need {needed}, and {allowed}. {alternative}"
+
+
+def _least(limits: list[int]) -> int:
+    """No limit reads as a negative or a huge number."""
+    return min([sys.maxsize, *(limit for limit in limits if limit > 0)])
+
+
+def _in_use() -> dict[str, int]:
+    """This process's bytes, by Linux's names for their kinds. Other systems tell none here."""
+    entries = (line.split() for line in _lines("/proc/self/status") if line.startswith("Vm"))
+    return {name.rstrip(":"): 1024 * int(size) for name, size, *_ in entries}
+
+
+def _shared_limits() -> list[int]:
+    """Those that a process shares with its workers."""
+    return [*_physical(), *_cgroup_limits(), *_windows_job_limits()]
 
 
 def _physical() -> list[int]:
@@ -67,14 +121,18 @@ def _physical() -> list[int]:
     return []
 
 
-def _resource_limits() -> list[int]:
-    """What `ulimit -v` and `ulimit -d` set. No limit reads as a negative or a huge number."""
+def _resource_limits() -> dict[str, int]:
+    """What `ulimit -v` and `ulimit -d` set, by the kind of memory in `_in_use` that each limits."""
     try:
         import resource
     except ImportError:
-        return []
-    kinds = [getattr(resource, name, None) for name in ("RLIMIT_AS", "RLIMIT_DATA")]
-    return [resource.getrlimit(kind)[0] for kind in kinds if kind is not None]
+        return {}
+    names = {"VmSize": "RLIMIT_AS", "VmData": "RLIMIT_DATA"}
+    return {
+        kind: resource.getrlimit(getattr(resource, name))[0]
+        for kind, name in names.items()
+        if hasattr(resource, name)
+    }
 
 
 def _cgroup_limits() -> Iterator[int]:

@@ -106,6 +106,22 @@ def recorded_warnings() -> Iterator[list[warnings.WarningMessage]]:
             _this_thread.log = outer
 
 
+def worker_count(n_jobs: int | None) -> int:
+    """How many workers `run_jobs` keeps busy on this machine. It is 0 where it starts none."""
+    if _stays_here(n_jobs):
+        return 0
+    from joblib import cpu_count, effective_n_jobs
+
+    workers = effective_n_jobs(n_jobs)
+    # A cluster has more workers than this machine has cores, and memory of its own.
+    return int(min(workers, cpu_count())) if workers > 1 else 0
+
+
+def _stays_here(n_jobs: int | None) -> bool:
+    # Without joblib imported, nobody can have configured a backend for `n_jobs=None`.
+    return n_jobs == 1 or (n_jobs is None and "joblib" not in sys.modules)
+
+
 def _call(function: Callable[..., _Result], arguments: tuple[Any, ...]) -> _Result:
     with one_thread():
         return function(*arguments)
@@ -131,8 +147,7 @@ def stream_jobs(
     progress: bool | None,
 ) -> Iterator[_Result]:
     """The same for jobs or results too large to hold at once. It must be run to its end."""
-    # Without joblib imported, nobody can have configured a backend for `n_jobs=None`.
-    if n_jobs == 1 or total < 2 or (n_jobs is None and "joblib" not in sys.modules):
+    if total < 2 or _stays_here(n_jobs):
         # Unlike a loop, `map` lets go of a job's arguments before it makes the next one's.
         results = map(functools.partial(_call, function), jobs)
         yield from with_progress(results, total, label, progress)

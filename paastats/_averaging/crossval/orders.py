@@ -264,6 +264,8 @@ def attempt(work: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str], 
     with recorded_warnings() as caught:
         try:
             result, failure = work(*arguments), None
+        except MemoryError:  # leaving the candidate out would make orders depend on the machine
+            raise
         except Exception as error:  # users' methods may raise anything
             result, failure = None, reason(error)
     return result, [" ".join(str(warning.message).split()) for warning in caught], failure

@@ -146,5 +146,7 @@ def _replicate(
     with recorded_warnings():  # the fit has already reported what these candidates warn of
         try:
             return procedure.repeat(np.repeat(rows, copies.astype(int)), seed)
+        except MemoryError:
+            raise
         except Exception as error:
             return error

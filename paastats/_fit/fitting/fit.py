@@ -15,27 +15,36 @@ from paastats._fit.model import NO_ROWS, FittedModel, PanelFit
 from paastats._fit.orders.new_rows import numbered
 from paastats._fit.preparing.call import Call
 from paastats._fit.preparing.prepare import Dataset, encode, prepare
+from paastats._fit.preparing.room import require_room_to_fit, way_out
+from paastats._shared import memory
 from paastats._shared.arrays import Indices
 from paastats._shared.parallel import recorded_warnings, run_jobs
 from paastats._shared.row_warnings import Message, messages_in, one_warning_a_cause, warn_by_group
 
 _Read = TypeVar("_Read")
 _REFERENCES = 3  # long groups to try before a fault is taken for a mistake in the call
+_FEWEST_ROWS_TO_ASK = 50_000  # whether groups that are fitted apart have room
 
 
 def fit(call: Call, frame: pd.DataFrame, calendar: Calendar | None = None) -> FittedModel:
     """`calendar` is that of one series, where it is known from more rows than these."""
-    if not call.by:
+    with memory.explained("The fit", way_out(call)):
+        if call.by:
+            return _fit_groups(call, frame)
         return FittedModel(call, [fit_panel(call, Dataset(frame, calendar=calendar))])
+
+
+def _fit_groups(call: Call, frame: pd.DataFrame) -> FittedModel:
     rows = training_groups(call, frame)
     if not call.shares or len(rows) == 1:
         return fit_apart(FittedModel(call, [], call.by), _each_alone(frame, rows))
     setups, apart = read_together(call, frame, rows, lambda data: prepare(call, data))
+    rows = {key: rows[key] for key in apart}  # a chain's positions are large
     model = FittedModel(call, [fit_setups(setups)], call.by)
     warn_of_untrained(model)
     if not apart:
         return model
-    model = fit_apart(model, _each_alone(frame, {key: rows[key] for key in apart}))
+    model = fit_apart(model, _each_alone(frame, rows))
     alone = [key for key in apart if key in model.places]
     warn_by_group({key: [f"fitted alone, as it cannot be pooled: {apart[key]}"] for key in alone})
     return model
@@ -86,6 +95,7 @@ def fit_apart(before: FittedModel, datasets: Mapping[Hashable, Dataset]) -> Fitt
     """`before`, with each of the groups in `datasets` fitted anew and alone."""
     call, keys = before.call, list(datasets)
     call.check_may_fit()  # or every group would fail for it
+    _require_room_for_all(call, list(datasets.values()))
     jobs = [
         (call.in_a_worker(), [datasets[keys[place]] for place in batch])
         for batch in in_batches(list(range(len(keys))))
@@ -112,6 +122,20 @@ def fit_apart(before: FittedModel, datasets: Mapping[Hashable, Dataset]) -> Fitt
     return replace(before, panels=list(fits.values()), failures=failures, waiting=waiting)
 
 
+def _require_room_for_all(call: Call, datasets: list[Dataset]) -> None:
+    """The groups' fits add up. One group of middling length stands for all."""
+    lengths = [len(data.frame) for data in datasets]
+    if len(datasets) < 2 or sum(lengths) < _FEWEST_ROWS_TO_ASK:
+        return
+    typical = sorted(datasets, key=lambda data: len(data.frame))[len(datasets) // 2]
+    with recorded_warnings():  # its own fit gives them, and reports any fault
+        try:
+            setups = prepare(call, typical)
+        except Exception:
+            return
+    require_room_to_fit(setups[0], len(setups), copies=sum(lengths) / len(typical.frame))
+
+
 def _each_alone(frame: pd.DataFrame, rows: Mapping[Hashable, Indices]) -> dict[Hashable, Dataset]:
     return {key: Dataset(frame.iloc[position], keys=(key,)) for key, position in rows.items()}
 
@@ -125,6 +149,8 @@ def _fit_each(call: Call, datasets: list[Dataset]) -> list[tuple[PanelFit | str,
             try:
                 result = fit_panel(call, data)
             except Exception as error:  # whatever it is, the other groups must finish
+                if isinstance(error, MemoryError) and not isinstance(error, memory.RefusedError):
+                    raise  # that is no fault of this group
                 result = reason(error)
         results.append((result, messages_in(caught)))
     return results

@@ -11,8 +11,10 @@ from paastats._fit.model import Band, PanelFit
 from paastats._fit.preparing.call import Call
 from paastats._fit.preparing.large import is_one_batch, rounds_held_out
 from paastats._fit.preparing.prepare import Dataset, check_weights, prepare
+from paastats._fit.preparing.room import way_out
 from paastats._fit.preparing.samples import Samples
 from paastats._fit.preparing.setup import Setup
+from paastats._shared import memory
 from paastats._shared.messages import warn
 from paastats._shared.row_warnings import warn_by_group
 
@@ -23,8 +25,9 @@ def fit_panel(call: Call, data: Dataset) -> PanelFit:
 
 def fit_setups(setups: list[Setup]) -> PanelFit:
     """There is a setup for each band of horizons."""
-    panel = PanelFit(tuple(map(_fit_band, setups)))
-    panel.encoder.leave_states(panel.setup.call.options.horizon)
+    with memory.explained("The fit", way_out(setups[0].call)):
+        panel = PanelFit(tuple(map(_fit_band, setups)))
+        panel.encoder.leave_states(panel.setup.call.options.horizon)
     failures = {
         (name, outcome.failure): None
         for record in panel.records

@@ -8,19 +8,22 @@ import numpy as np
 import pandas as pd
 
 from paastats._averaging.crossval.panel import FEWEST_ROWS
-from paastats._averaging.learner.learner import most_rows
 from paastats._averaging.weights import check_options, stratified_sample
 from paastats._fit.library import choose
 from paastats._fit.preparing.call import Call
 from paastats._fit.preparing.large import reporting_share, suits_batches
 from paastats._fit.preparing.options import Options
+from paastats._fit.preparing.room import (
+    require_room_for_method,
+    require_room_to_fit,
+    require_room_to_read,
+)
 from paastats._fit.preparing.setup import Setup
 from paastats._formula import FormulaError
 from paastats._formula.design.encoded import Design
 from paastats._formula.design.encoder import Encoder
 from paastats._formula.design.scheme import EncoderOptions
 from paastats._methods.candidates import Candidate, formulas_of, new_policy
-from paastats._shared import memory
 from paastats._shared.arrays import Indices, distinct
 from paastats._shared.messages import count, did_you_mean, listed
 from paastats._shared.parallel import recorded_warnings
@@ -106,6 +109,7 @@ def library_for(
 def prepare(call: Call, data: Dataset) -> list[Setup]:
     """A setup for each fit that the horizons need, with every mistake in the call found."""
     call.check_may_fit()
+    require_room_to_read(call, len(data.frame))
     specs, options, notes = call.candidates, call.options, []
     keep: Sequence[str] = ()
     if isinstance(specs, str):
@@ -123,6 +127,7 @@ def prepare(call: Call, data: Dataset) -> list[Setup]:
     setup = Setup(call, specs, options, encoder, tuple(notes), data.keys)
     check_weights(setup, list(specs))
     _check_methods(setup)
+    require_room_to_fit(setup, 1 + len(others))
     setups = [setup, *(replace(setup, encoder=encoder.at(band)) for band in others)]
     for for_band in setups:
         _check_rows(for_band.encoder)
@@ -181,7 +186,6 @@ def _check_rows(encoder: Encoder) -> None:
 
 
 def _check_methods(setup: Setup) -> None:
-    longest = int(np.bincount(setup.training.series).max())
     for name, spec in setup.specs.items():
         design = setup.training.layouts[spec.formula]
         try:
@@ -192,14 +196,7 @@ def _check_methods(setup: Setup) -> None:
                 )
         except ValueError as error:
             raise ValueError(f"candidate {name!r}: {error}") from None
-        rows = int(min(len(setup.training.period), most_rows(spec))) if spec.pool else longest
-        columns = design.x.shape[1]
-        memory.require(
-            new_policy(spec)._bytes(rows, columns),
-            f"candidate {name!r}, with {rows:,} rows and {columns:,} columns,",
-            "Use fewer rows or columns, by= for separate series, or a method whose memory grows "
-            "with the rows alone, such as 'eto_normal' or 'quantreg'.",
-        )
+        require_room_for_method(setup, name)
 
 
 def _check_formula(spec: Candidate, design: Design, cover: int) -> None:

@@ -14,10 +14,13 @@ from paastats._formula.design.scheme import Scheme
 from paastats._formula.errors import FormulaError, blame
 from paastats._formula.evaluation import Evaluation, Reason, require_defined
 from paastats._formula.rowwise import require_rowwise
+from paastats._formula.syntax.specification import Specification
 from paastats._shared.arrays import Indices, Mask, distinct
+from paastats._shared.memory import require_room
 from paastats._shared.messages import count
 from paastats._shared.row_warnings import warn_of_rows
 
+_HISTORY_BYTES = 900  # for each term and row
 _MOST_FAULTY = 1 / 3
 """If a larger share of the rows has costs that are not positive, the columns are the wrong ones."""
 
@@ -26,6 +29,14 @@ def learn(scheme: Scheme, panel: Panel, horizons: tuple[int, ...]) -> KnownRows:
     """Fill in the scheme's knots and levels, and encode the training rows by it."""
     training = KnownRows(scheme, panel, horizons)
     _require_long_enough(training)
+    if not training.in_batches:
+        rows_given = len(panel.order)
+        require_room(
+            history_bytes(scheme.specification) * rows_given,
+            0,
+            f"The columns of history() in {count(rows_given, 'row')}",
+            "Fit fewer series at a time, or only the later rows.",
+        )
     encoding = training.encoding()
     if scheme.cover > 1:
         _require_summable(scheme, panel)
@@ -47,6 +58,12 @@ def learn(scheme: Scheme, panel: Panel, horizons: tuple[int, ...]) -> KnownRows:
     require_usable_rows(training)
     _warn_of_dropped_rows(training)
     return training
+
+
+def history_bytes(specification: Specification) -> int:
+    """For each row, what the terms of ``history()`` take while their columns are computed."""
+    parts = (part for expression, _ in specification.expressions for part in expression.parts())
+    return _HISTORY_BYTES * len({part.text for part in parts if part.call_of("history")})
 
 
 def _find_usable_rows(training: KnownRows, encoding: Encoding, rows: Evaluation) -> Mask:
