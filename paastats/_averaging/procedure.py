@@ -79,4 +79,5 @@ def gather(rows: int, tests: Iterable[Any], orders: Iterable[Vector]) -> Vector:
     for test, part in zip(tests, parts, strict=True):
         total[test] += part
         times[test] += 1
-    return np.divide(total, times, out=np.full(total.shape, np.nan), where=times > 0)
+    total /= np.where(times > 0, times, np.nan)
+    return total

@@ -11,7 +11,9 @@ import paastats as ps
 from paastats._fit.fitting import batches
 from paastats._fit.preparing import large
 from paastats._forecast import forecaster
+from paastats._formula.design import matrices
 from paastats._formula.design.encoded import DeferredDesigns
+from paastats._formula.engines import ENGINES
 
 pytestmark = pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
 
@@ -69,6 +71,49 @@ def test_batches_give_the_orders_of_one_pass(chain, monkeypatch, options):
     np.testing.assert_allclose(batched.predict(coming), whole.predict(coming), rtol=1e-6)
     for ours, theirs in zip(batched.summary().tables, whole.summary().tables, strict=True):
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"censored": "out"}], ids=["plain", "censored"])
+def test_several_bands_hold_their_matrices_in_turn(chain, monkeypatch, options):
+    past, coming = split(chain)
+    options = OPTIONS | options | {"horizon": [1, 2], "cv": ps.forward(1)}
+    whole = ps.paa(FORMULA, past, **options)
+    in_batches(monkeypatch)
+    monkeypatch.setattr(large, "_MOST_ROWS_AT_ONCE", len(past))
+    in_turn = ps.paa(FORMULA, past, **options)
+    assert in_turn._model.encoder.options.in_batches
+    np.testing.assert_allclose(in_turn.predict(coming), whole.predict(coming), rtol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"censored": "out"}], ids=["plain", "censored"])
+def test_pooled_candidates_that_share_their_rows_order_as_each_does_alone(chain, options):
+    past, coming = split(chain)
+    formula, options = "sold ~ deal + history(sold)", OPTIONS | options | {"cv": ps.forward(2)}
+    candidates = {
+        "ridge": ps.candidate(formula, "quantile_ridge", pool=True, guard=True),
+        "trees": ps.candidate(formula, "hist_boosting", pool=True, guard=True, n_estimators=5),
+        "unguarded": ps.candidate(formula, "quantile_ridge", pool=True),
+    }
+    together = ps.paa(candidates, past, **options)
+    for name, spec in candidates.items():
+        alone = ps.paa({name: spec}, past, **options)
+        for view in (lambda fit: fit.predict_candidates(coming), lambda fit: fit[1, "a"].cv_orders):
+            np.testing.assert_array_equal(view(alone)[name], view(together)[name])
+
+
+def test_the_columns_of_history_are_the_same_past_the_engine(chain, monkeypatch):
+    def design(engine):
+        formula = "sold ~ C(deal) + history(sold) + lag(price, 1):deal"
+        fit = ps.paa([(formula, "eto_normal")], chain, **OPTIONS, pool=True, engine=engine)
+        return fit._model.encoder.training.designs[formula]
+
+    built = [design(engine) for engine in ENGINES]
+    monkeypatch.setattr(matrices, "_FEWEST_COPIED", 50)
+    monkeypatch.setattr(matrices, "_BLOCK", 120)
+    for engine, theirs in zip(ENGINES, built, strict=True):
+        ours = design(engine)
+        assert ours.names == theirs.names
+        np.testing.assert_array_equal(ours.x, theirs.x)
 
 
 def test_with_samples_of_the_series_the_routine_holds(chain, monkeypatch, tmp_path):

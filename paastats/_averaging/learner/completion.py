@@ -35,6 +35,14 @@ def completed(learner: Modelling, train: Sample) -> Sample:
     """`train`, with demand in place of sales. Methods with a censored form also get the bounds."""
     if train.sold_out is None or not train.sold_out.any():
         return train
+    # Candidates that share these rows have one formula, so they would all make the same draws.
+    if learner.task.seed not in train.completions:
+        train.completions[learner.task.seed] = _completed(learner, train)
+    return train.completions[learner.task.seed]
+
+
+def _completed(learner: Modelling, train: Sample) -> Sample:
+    assert train.sold_out is not None
     if train.single is not None:
         return replace(train, demand=train.demand + _lost_in_windows(learner, train), sold_out=None)
     rows = replace(train.rows, at_least=np.where(train.sold_out, learner.target(train), np.nan))

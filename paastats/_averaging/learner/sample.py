@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,11 @@ class Sample:
     def series(self) -> Indices:
         series = self.rows.series
         return np.zeros(len(self), dtype=np.int64) if series is None else series
+
+    @cached_property
+    def completions(self) -> dict[int, Sample]:
+        """By seed, those that `completed` has made of these rows so far."""
+        return {}
 
     def take(self, which: Indices | Mask) -> Sample:
         return replace(

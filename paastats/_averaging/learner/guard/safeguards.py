@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
@@ -65,7 +65,7 @@ class Safeguards:
             closed = closed_conditions(holds, demand, series, foreseen, settings)
             if closed.any():
                 left &= ~(holds & closed[series]).any(axis=1)
-        levels = np.linspace(0, 1, settings.demand_quantiles)
+        levels = _even_levels(settings.demand_quantiles)
         quantiles = _quantiles(demand[left] if left.any() else demand, levels)
 
         similar, least, most = np.zeros(settings.zero_share_steps), 0.0, 0.0
@@ -280,6 +280,11 @@ class Safeguards:
         low, high = ranked[outer], ranked[-1 - outer]
         reach = self.settings.gross_ranges * (high - low)
         return np.clip(values, low - reach, high + reach) if reach else values
+
+
+@cache
+def _even_levels(count: int) -> Vector:
+    return np.linspace(0, 1, count)
 
 
 def _quantiles(values: Vector, levels: Vector) -> Vector:
