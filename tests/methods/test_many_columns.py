@@ -7,6 +7,8 @@ import pytest
 from methods.cases import policy, problem
 from sklearn.ensemble import HistGradientBoostingRegressor
 
+from paastats._methods.built_in import quantile_ridge
+
 TAGS = ["quantile_ridge", "nn_ensemble", "hist_boosting"]
 
 
@@ -50,3 +52,45 @@ def test_rows_count_by_their_weight(tag):
     rows = dataclasses.replace(rows, weight=np.where(light, 1e-4, 1.0))
     orders = policy(tag).fit(rows, demand + 100 * light, task).order(rows)
     assert np.median(orders) == pytest.approx(0.84, abs=0.3)
+
+
+def ridge_orders(rows, demand, task, levels=(0.8,)):
+    tasks = [task._at(level) for level in levels]
+    ridge = policy("quantile_ridge")
+    rules = (
+        ridge._fit_levels(rows, demand, tasks) if levels[1:] else [ridge.fit(rows, demand, task)]
+    )
+    return np.array([rule.order(rows) for rule in rules])
+
+
+@pytest.mark.parametrize("kind", ["plain", "collinear", "mostly zeros", "far from zero", "huge"])
+@pytest.mark.parametrize("levels", [(0.8,), (0.1, 0.5, 0.9)])
+def test_single_precision_changes_only_the_last_digits_of_a_ridge(monkeypatch, kind, levels):
+    random = np.random.default_rng(0)
+    x = random.normal(size=(20_000, 6))
+    noisy = 2 * x[:, 0] + random.normal(size=len(x))
+    demand = {
+        "mostly zeros": noisy * (random.random(len(x)) < 0.01),
+        "far from zero": noisy + 1e9,
+        "huge": noisy * 1e60,
+    }.get(kind, noisy)
+    fitted_to = problem(np.tile(x, 3) if kind == "collinear" else x, demand, level=0.8)
+    orders = ridge_orders(*fitted_to, levels)
+    monkeypatch.setattr(quantile_ridge, "_PRECISION", np.float64)
+    assert np.abs(orders - ridge_orders(*fitted_to, levels)).max() < 1e-3 * demand.std()
+
+
+def test_a_kept_gram_matrix_hardly_moves_a_ridge(monkeypatch):
+    random, levels = np.random.default_rng(0), np.array([0.05, 0.25, 0.5, 0.75, 0.9, 0.99])
+    x = random.normal(size=(3000, 40))
+    demand = x[:, 0] - x[:, 1] + np.exp(x[:, 2] / 3) * random.normal(size=len(x))
+
+    def costs():
+        short = demand - ridge_orders(*problem(x, demand, level=0.8), tuple(levels))
+        return np.maximum(levels[:, None] * short, (levels[:, None] - 1) * short).mean(axis=1)
+
+    kept = costs()
+    monkeypatch.setattr(quantile_ridge, "_DRIFT", 0.0)
+    fresh = costs()
+    assert not np.array_equal(kept, fresh)
+    np.testing.assert_allclose(kept, fresh, rtol=0.02)

@@ -9,7 +9,9 @@ import pickle
 import sys
 import tempfile
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -177,10 +179,23 @@ def seen_in(views):
     return seen
 
 
+def without_shortcuts():
+    """For speed, `quantile_ridge` rounds its products to single precision and may keep them.
+
+    The releases did neither. With both off, all else can be compared with them to many digits.
+    tests/methods/test_many_columns.py compares the results with and without these shortcuts.
+    """
+    ridge = sys.modules.get("paastats._methods.built_in.quantile_ridge")
+    if not hasattr(ridge, "_PRECISION"):
+        return nullcontext()
+    return mock.patch.multiple(ridge, _PRECISION=np.float64, _DRIFT=0.0)
+
+
 def write_results(results_of):
     warnings.simplefilter("ignore")
     first, end, path = sys.argv[1:]
-    found = {seed: results_of(seed) for seed in range(int(first), int(end))}
+    with without_shortcuts():
+        found = {seed: results_of(seed) for seed in range(int(first), int(end))}
     Path(path).write_bytes(pickle.dumps((ps.__file__, found)))
 
 

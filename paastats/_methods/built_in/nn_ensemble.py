@@ -144,6 +144,7 @@ class NnEnsemble(Policy):
         self._views(decay, columns, outputs)[0][width:] *= _DIRECT_DECAY
         self._views(decay, columns, outputs)[0][:, -1] = 0
 
+        by_row = np.ascontiguousarray(y.T)
         sums = np.empty((len(first), batch), dtype=single)
         units = sums[:width].reshape(self.networks, self.units, batch)
         direct = sums[width:].reshape(self.networks, outputs, batch)
@@ -154,7 +155,7 @@ class NnEnsemble(Policy):
             active = (units > zero).astype(single)
             units *= active
             fitted = output @ units + direct
-            errors = (mixing @ fitted if outputs > 1 else fitted) - y.take(chosen, axis=1)
+            errors = (mixing @ fitted if outputs > 1 else fitted) - by_row.take(chosen, axis=0).T
             slopes = np.minimum(np.maximum(errors / _SMOOTHING, least), most) / batch
             if outputs > 1:
                 slopes = mixing.T @ slopes / single(outputs)

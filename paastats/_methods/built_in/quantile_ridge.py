@@ -33,7 +33,8 @@ _SMOOTHING = 0.3  # of the mean absolute error, within which the cost is rounded
 _CAUTION = 3.0  # times the penalty that independent rows would call for
 _SHARED = 0.5  # how much the common penalty counts in each column's, in columns
 _PRECISION = np.float32  # of the products over all rows, which take most of the time
-_DRIFT = 0.05  # where several levels are fitted together: see `_slopes`
+_DRIFT = 0.1  # of `_slopes`, where several levels are fitted together
+_FEW_COLUMNS = 20  # whose Gram matrix costs too little to be worth keeping
 
 
 @stored("compressed_linear_rule")
@@ -77,9 +78,11 @@ class QuantileRidge(Policy):
         unit, slopes = unit_of(demand, weights), np.zeros(z.shape[1])
         if unit > 0 and len(slopes) > 1:
             y = (demand - quantile_by_weight(demand, weights, task.level)) / unit
-            slopes = unit * _slopes(z, y, weights, task.level, _ROUNDS, drift=0.0)
+            slopes = _slopes(z, y, weights, task.level, _ROUNDS, drift=0.0)
         # Rounding off the cost moves its least point, and the intercept moves it back.
-        slopes[-1] += quantile_by_weight(demand - _fitted(z, slopes), weights, task.level)
+        intercept = quantile_by_weight(demand - unit * _fitted(z, slopes), weights, task.level)
+        slopes *= unit
+        slopes[-1] += intercept
         return ScaledLinearRule(scaler, slopes)
 
     def _fit_levels(
@@ -91,7 +94,7 @@ class QuantileRidge(Policy):
         """
         (scaler, z), weights = scaled_columns(rows), row_weights(rows, self.oldest_weight)
         unit, anchors = unit_of(demand, weights), Anchors.of(tasks)
-        middle = len(anchors.levels) // 2
+        middle, drift = len(anchors.levels) // 2, _DRIFT if z.shape[1] > _FEW_COLUMNS else 0.0
         slopes = np.zeros((len(anchors.levels), z.shape[1]))
         outward = sorted(range(len(slopes)), key=lambda at: abs(at - middle))
         for at in outward if unit > 0 and z.shape[1] > 1 else ():
@@ -101,14 +104,14 @@ class QuantileRidge(Policy):
                 steps = np.diff(ndtri(anchors.levels[[at - 2 * way, at - way, at]]))
                 further = _CARRIED * min(steps[1] / steps[0], 2)
                 start = start + further * (start - slopes[at - 2 * way])
-            left = demand - _fitted(z, start)
+            left = demand / unit - _fitted(z, start)
             left -= quantile_by_weight(left, weights, level)
             rounds = _ROUNDS if at == middle else _LATER_ROUNDS
-            change = _slopes(z, left / unit, weights, level, rounds, _DRIFT)
-            slopes[at] = start + unit * change
-        every = anchors.shares @ slopes
-        every[:, -1] += anchors.intercepts(demand, _fitted(z, slopes), weights)
-        if 1e-30 < np.abs(every).max() < 1e30:  # a chain has millions of these rules
+            slopes[at] = start + _slopes(z, left, weights, level, rounds, drift)
+        every = unit * (anchors.shares @ slopes)
+        every[:, -1] += anchors.intercepts(demand, unit * _fitted(z, slopes), weights)
+        # A chain has millions of these rules. Fewer digits do, unless demand is far from 0.
+        if 1e-30 < unit < 1e30 and np.abs(every).max() < 100 * unit:
             every = every.astype(_PRECISION)
         return [ScaledLinearRule(scaler, own) for own in every]
 
@@ -117,9 +120,8 @@ class QuantileRidge(Policy):
 
 
 def _fitted(z: Matrix, slopes: Matrix) -> Matrix:
-    """In double precision, without a copy of all of `z` in that."""
-    parts = [slopes @ z[block].astype(float).T for block in blocks(*z.shape)]
-    return np.concatenate(parts, axis=-1)
+    """For one set of slopes in units of `unit_of`, or for a row of them at each level."""
+    return (z @ slopes.T.astype(_PRECISION)).T.astype(float)
 
 
 def _slopes(
@@ -135,15 +137,16 @@ def _slopes(
     It is kept until the share `drift` of all weight has moved to other rows.
     """
     # NumPy has no solver for a Cholesky factor, and its general inverse takes twice as long.
-    from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri
+    from scipy.linalg.blas import dtrsm
+    from scipy.linalg.lapack import dpotrf, dpotrs
 
     z, columns = z.astype(_PRECISION, copy=False), z.shape[1]
     slopes, penalty = np.zeros(columns), np.full(columns, _FIRST_PENALTY)
     penalty[-1] = 1e-6
     tilt, rounding = (2 * level - 1) * weights, 100 * float(np.finfo(_PRECISION).eps)
-    shares_in_gram = np.zeros(len(y))
+    shares_in_gram, identity = np.zeros(len(y)), np.eye(columns, order="F")
     for done in range(rounds):
-        errors = y - z @ slopes.astype(_PRECISION) if done else y
+        errors = y - _fitted(z, slopes) if done else y
         sizes = np.abs(errors)
         smallest = _SMOOTHING * (weights @ np.minimum(sizes, 10)) / len(y) + 1e-4
         curvature = weights / np.maximum(sizes, smallest)
@@ -157,15 +160,15 @@ def _slopes(
         # Collinear columns need a penalty that is larger than the rounding of their products.
         damping = np.maximum(penalty, rounding * diagonal)
         diagonal += damping
-        factor, failed = dpotrf(system.T, lower=True, overwrite_a=True)
+        factor, failed = dpotrf(system.T, lower=True, clean=False, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("its columns' products are not positive definite")
         descent = (curvature * errors + tilt).astype(_PRECISION) @ z - penalty * slopes
         slopes += dpotrs(factor, descent, lower=True)[0]
 
         if 0 < done < rounds - 1:
-            root = dtrtri(factor, lower=True, overwrite_c=True)[0]
-            variances = np.einsum("ij,ij->j", root, root)
+            root = dtrsm(1.0, factor, identity, side=1, lower=True, trans_a=True)  # of the inverse
+            variances = np.einsum("ij,ij->i", root, root)
             determined = np.maximum(1 - damping * variances, 0)[:-1]
             squares = slopes[:-1] ** 2 / _CAUTION
             common = min(max(determined.sum() / (squares.sum() + 1e-12), 1), 1e4)

@@ -141,16 +141,12 @@ def _huber(z: Matrix, demand: Vector, importance: Vector, intercept: bool) -> tu
     Rows beyond one residual scale lose weight. Each slope's penalty is the noise over its own
     posterior mean square, so slopes that the data do not support go to zero.
     """
-    from scipy.linalg.lapack import dgesv  # NumPy's checks take longer than so small a solution
-
     weights, penalty, identity = importance, np.ones(z.shape[1]), np.eye(z.shape[1])
     least = _least_scale(demand)
     for done in range(_ROUNDS):
         penalty[: int(intercept)] = 0
         weighted = z.T * weights
-        *_, inverse, failed = dgesv(weighted @ z + identity * penalty, identity)
-        if failed:
-            raise np.linalg.LinAlgError("Singular matrix")
+        inverse = np.linalg.inv(weighted @ z + identity * penalty)
         coefficients = inverse @ (weighted @ demand)
         residuals = demand - z @ coefficients
         sizes = np.abs(residuals)
