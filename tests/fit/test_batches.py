@@ -11,7 +11,7 @@ import paastats as ps
 from paastats._fit.fitting import batches
 from paastats._fit.preparing import large
 from paastats._forecast import forecaster
-from paastats._formula.design import matrices
+from paastats._formula.design import bands, matrices
 from paastats._formula.design.encoded import DeferredDesigns
 from paastats._formula.engines import ENGINES
 
@@ -73,16 +73,29 @@ def test_batches_give_the_orders_of_one_pass(chain, monkeypatch, options):
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-5)
 
 
-@pytest.mark.parametrize("options", [{}, {"censored": "out"}], ids=["plain", "censored"])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"censored": "out"}, {"cover": 2, "gaps": "missing"}],
+    ids=["plain", "censored", "cover"],
+)
 def test_several_bands_hold_their_matrices_in_turn(chain, monkeypatch, options):
-    past, coming = split(chain)
-    options = OPTIONS | options | {"horizon": [1, 2], "cv": ps.forward(1)}
-    whole = ps.paa(FORMULA, past, **options)
+    past, coming = split(chain.assign(out=chain.out & (chain.shop == 2)))
+    formula = "sold ~ poly(price, 2) + C(deal) + item + lag(sold, 4)"
+    candidates = {
+        "pooled": ps.candidate(
+            "sold ~ deal + history(sold, like=[item], model='structural')", "structural", pool=True
+        ),
+        "own": (formula, "eto_normal"),
+    }
+    options = OPTIONS | options | {"horizon": [1, 2, 3, 5], "cv": ps.forward(1)}
+    whole = ps.paa(candidates, past, **options)
     in_batches(monkeypatch)
     monkeypatch.setattr(large, "_MOST_ROWS_AT_ONCE", len(past))
-    in_turn = ps.paa(FORMULA, past, **options)
+    monkeypatch.setattr(bands, "_ROWS_AT_ONCE", 400)
+    in_turn = ps.paa(candidates, past, **options)
     assert in_turn._model.encoder.options.in_batches
-    np.testing.assert_allclose(in_turn.predict(coming), whole.predict(coming), rtol=1e-6)
+    coming = coming[coming.date < "2024-03-09"].assign(sold=np.nan, out=False)
+    np.testing.assert_allclose(in_turn.predict(coming), whole.predict(coming), rtol=1e-9)
 
 
 @pytest.mark.parametrize("options", [{}, {"censored": "out"}], ids=["plain", "censored"])

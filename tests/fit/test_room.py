@@ -38,7 +38,7 @@ def machine(monkeypatch):
 
 @pytest.fixture
 def nothing_is_fitted(monkeypatch):
-    monkeypatch.setattr(panel, "_fit_band", lambda setup: pytest.fail("the fit has started"))
+    monkeypatch.setattr(panel, "_fit_band", lambda *setups: pytest.fail("the fit has started"))
 
 
 @pytest.mark.parametrize(

@@ -48,10 +48,11 @@ def cross_validate(
         together = {name: model for some in models.values() for name, model in some.items()}
         tried = try_models(together, validation, n_jobs, progress)
         trials = {number: {name: tried[name] for name in some} for number, some in models.items()}
-    else:
-        trials = try_each_series(models, validation, n_jobs, progress)
-        trials[ALL_SERIES] = try_models(models[ALL_SERIES], validation, n_jobs, progress)
-    return outcomes_of(trials, series)
+        return outcomes_of(trials, series)
+    # Outcomes are far smaller than trials, so these are packed before the pooled fits begin.
+    own = outcomes_of(try_each_series(models, validation, n_jobs, progress), series)
+    pooled = try_models(models[ALL_SERIES], validation, n_jobs, progress)
+    return own | outcomes_of({ALL_SERIES: pooled}, series)
 
 
 def outcomes_of(trials: Mapping[int, Mapping[str, Trial]], series: Indices) -> dict[str, Outcome]:

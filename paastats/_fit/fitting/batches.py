@@ -4,7 +4,7 @@ The pooled candidates are fitted first, in every fold, to a sample of the series
 gets their rules, makes their held-out orders, and fits the candidates that each series has alone.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,9 +20,13 @@ from paastats._averaging.learner.sample import Sample
 from paastats._averaging.learner.scales import SeriesSizes
 from paastats._data.panel.horizons import lottery
 from paastats._data.panel.timeline import ALL_SERIES
+from paastats._fit.preparing.large import is_one_batch
 from paastats._fit.preparing.samples import Samples
 from paastats._fit.preparing.setup import Setup
+from paastats._formula.design.bands import built_in_turn
 from paastats._formula.design.batches import codes_by_batch, coming_rows, take_states
+from paastats._formula.design.encoder import Encoder
+from paastats._formula.design.known_rows import KnownRows
 from paastats._methods.protocol import Rule
 from paastats._shared.arrays import Indices, Vector
 from paastats._shared.parallel import recorded_warnings, stream_jobs
@@ -44,14 +48,17 @@ class _Work:
     rounded: list[str]
 
 
-def as_one_batch(setup: Setup) -> Setup:
-    """With matrices of all series, which last no longer than the result does."""
-    training, codes = setup.encoder.training_rows, setup.trained_series
-    batch = setup.encoder.batch(codes, coming_rows(training, setup.options.horizon))
-    with recorded_warnings():  # the whole panel has given them
-        batch.training  # noqa: B018  (this builds them, and leaves the states)
-    take_states(training, [codes], [batch.training_rows.route.states])
-    return replace(setup, encoder=batch)
+def ready_to_fit(setups: list[Setup]) -> Iterator[Setup]:
+    """The bands' setups. If one band's matrices are not too large, each gets its own in turn."""
+    first = setups[0]
+    if not (first.encoder.options.in_batches and is_one_batch(len(first.training.period))):
+        return iter(setups)
+
+    def with_rows(setup: Setup, rows: KnownRows) -> Setup:
+        return replace(setup, encoder=Encoder(rows))
+
+    bands = [setup.encoder.training_rows for setup in setups]
+    return map(with_rows, setups, built_in_turn(bands, first.options.horizon))
 
 
 def cross_validate_in_batches(

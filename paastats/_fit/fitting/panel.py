@@ -5,11 +5,11 @@ from paastats._averaging.crossval.panel import cross_validate
 from paastats._averaging.folds import LeaveOneOut
 from paastats._averaging.learner.grid import fits_levels_together
 from paastats._fit.beyond_stock import BEYOND_THE_STOCK, beyond_the_stock
-from paastats._fit.fitting.batches import as_one_batch, cross_validate_in_batches
+from paastats._fit.fitting.batches import cross_validate_in_batches, ready_to_fit
 from paastats._fit.fitting.weights import weigh_levels
 from paastats._fit.model import Band, PanelFit
 from paastats._fit.preparing.call import Call
-from paastats._fit.preparing.large import is_one_batch, rounds_held_out
+from paastats._fit.preparing.large import rounds_held_out
 from paastats._fit.preparing.prepare import Dataset, check_weights, prepare
 from paastats._fit.preparing.room import way_out
 from paastats._fit.preparing.samples import Samples
@@ -26,7 +26,7 @@ def fit_panel(call: Call, data: Dataset) -> PanelFit:
 def fit_setups(setups: list[Setup]) -> PanelFit:
     """There is a setup for each band of horizons."""
     with memory.explained("The fit", way_out(setups[0].call)):
-        panel = PanelFit(tuple(map(_fit_band, setups)))
+        panel = PanelFit(tuple(map(_fit_band, setups, ready_to_fit(setups))))
         panel.encoder.leave_states(panel.setup.call.options.horizon)
     failures = {
         (name, outcome.failure): None
@@ -45,9 +45,10 @@ def fit_setups(setups: list[Setup]) -> PanelFit:
     return panel
 
 
-def _fit_band(setup: Setup) -> Band:
+def _fit_band(setup: Setup, ready: Setup) -> Band:
+    """`ready` is the same as `setup`, but may have matrices that the fit will not keep."""
     # An outcome has a candidate's held-out orders, and its final fit to all rows.
-    outcomes = _outcomes_by_level(setup)
+    outcomes = _outcomes_by_level(ready)
     return Band(tuple(weigh_levels(_at_each_level(setup), outcomes)))
 
 
@@ -56,8 +57,6 @@ def _at_each_level(setup: Setup) -> list[Setup]:
 
 
 def _outcomes_by_level(setup: Setup) -> list[dict[str, Outcome]]:
-    if setup.encoder.options.in_batches and is_one_batch(len(setup.training.period)):
-        setup = as_one_batch(setup)
     grid = setup.call.levels
     together = [name for name, spec in setup.specs.items() if grid and fits_levels_together(spec)]
     apart = [name for name in setup.specs if name not in together]
