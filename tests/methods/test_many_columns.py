@@ -8,6 +8,7 @@ from methods.cases import policy, problem
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from paastats._methods.built_in import quantile_ridge
+from paastats._methods.parts.quantiles import quantile_by_weight, quantiles_by_weight
 
 TAGS = ["quantile_ridge", "nn_ensemble", "hist_boosting"]
 
@@ -94,3 +95,13 @@ def test_a_kept_gram_matrix_hardly_moves_a_ridge(monkeypatch):
     fresh = costs()
     assert not np.array_equal(kept, fresh)
     np.testing.assert_allclose(kept, fresh, rtol=0.02)
+
+
+@pytest.mark.parametrize("level", [0.001, 0.5, 0.9, 0.999])
+@pytest.mark.parametrize("kind", ["smooth", "tied", "misleading"])
+def test_a_long_weighted_quantile_is_that_of_a_full_sort(kind, level):
+    random = np.random.default_rng(0)
+    values, weights = random.normal(size=40_000), random.exponential(size=40_000)
+    values = np.round(values) if kind == "tied" else values
+    values[::20] += 5 * (kind == "misleading")  # the very rows that it glimpses
+    assert quantile_by_weight(values, weights, level) == quantiles_by_weight(values, weights, level)

@@ -140,7 +140,9 @@ def _slopes(
     from scipy.linalg.blas import dtrsm
     from scipy.linalg.lapack import dpotrf, dpotrs
 
-    z, columns = z.astype(_PRECISION, copy=False), z.shape[1]
+    columns = z.shape[1]
+    # NumPy is slow along short rows.
+    z = z.astype(_PRECISION, order="C" if columns > _FEW_COLUMNS else "F", copy=False)
     slopes, penalty = np.zeros(columns), np.full(columns, _FIRST_PENALTY)
     penalty[-1] = 1e-6
     tilt, rounding = (2 * level - 1) * weights, 100 * float(np.finfo(_PRECISION).eps)

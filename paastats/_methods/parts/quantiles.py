@@ -12,6 +12,8 @@ from paastats._shared.arrays import Indices, Matrix, Vector
 REACHED = 1 - 1e-10
 _BLOCK = 2**17  # numbers in a block of work: small enough to stay in the processor's cache
 _STRIDE = 128
+_GLIMPSED = 2000  # rows
+_MARGIN = 0.04  # of the level, which is over three standard errors in so many rows
 
 
 def blocks(rows: int, width: int) -> Iterator[slice]:
@@ -82,6 +84,17 @@ def weighted_quantile(demand: Vector, weights: Matrix, level: float) -> Vector:
 
 def quantile_by_weight(values: Vector, weights: Vector, level: float) -> float:
     """The same for one set of weights, and values in any order."""
+    if len(values) > 8 * _GLIMPSED:
+        # A few rows tell about where it lies, so that only the values near there need sorting.
+        few = slice(None, None, len(values) // _GLIMPSED)
+        around = np.clip([level - _MARGIN, level + _MARGIN], 0, 1)
+        low, high = quantiles_by_weight(values[few], weights[few], around)
+        near = np.flatnonzero((values >= low) & (values <= high))
+        near = near[values[near].argsort()]
+        below, wanted = weights @ (values < low), level * REACHED * weights.sum()
+        place = (below + weights[near].cumsum()).searchsorted(wanted)
+        if below < wanted and place < len(near):
+            return float(values[near[place]])
     return float(quantiles_by_weight(values, weights, level))
 
 
