@@ -217,9 +217,9 @@ class Learner:
         if self.safeguards is not None and len(rows):
             guard, useful = self.safeguards.learn(sample, rows)
         if sample.scale is not None:
-            useful &= sample.scale[rows] > 0
+            useful = useful & (sample.scale[rows] > 0)
         if sample.base_forecast is not None and sample.base_forecast.new is not None:
-            useful &= sample.base_forecast.new[rows] == 0
+            useful = useful & (sample.base_forecast.new[rows] == 0)
         return guard, rows[useful] if useful.sum() >= 2 else rows
 
     def _judged(self, guard: Guard, rule: Rule, train: Sample, level: float) -> Guard:

@@ -39,6 +39,9 @@ class Sample:
         Over a cover, the periods one by one: for a method that models those, or if some sold out.
     sizes, guard
         What `Learner.training` learnt from the training rows, before it set any aside.
+    lessons
+        What a guard has learnt from the demand in runs of these rows, by their ends. Candidates
+        with one base forecast share it, since each would learn the same.
     """
 
     rows: Rows
@@ -53,6 +56,7 @@ class Sample:
     sold_out: Mask | None = None
     in_hindsight: Vector | None = None
     guard: Guard | None = None
+    lessons: dict[tuple[int, int], Any] | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -78,6 +82,7 @@ class Sample:
             base_forecast=None if self.base_forecast is None else self.base_forecast.take(which),
             sold_out=None if self.sold_out is None else self.sold_out[which],
             in_hindsight=None if self.in_hindsight is None else self.in_hindsight[which],
+            lessons=None,
         )
 
 

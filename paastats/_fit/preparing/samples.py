@@ -5,6 +5,7 @@ A model is one candidate on one series, or a pooled candidate on `ALL_SERIES`.
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class Samples:
         self._level = setup.level(setup.training)
         self._models: dict[tuple[str, int], tuple[Learner, Sample]] = {}
         self._samples: dict[tuple[Hashable, int], Sample] = {}
+        self._lessons: dict[tuple[str, int], dict[tuple[int, int], Any]] = {}
         # These depend on the training rows alone, so an update without a refit can keep them.
         self.outlines: dict[tuple[str, int], tuple[Learner, Sample]] = {}
         self._scalings: dict[tuple[str, int, bool], Scaling] = {}
@@ -64,7 +66,9 @@ class Samples:
             setup = self._setup
             learner = self._learner(setup.specs[name], series)
             if (alike := (rows_key(name, learner.spec), series)) not in self._samples:
-                self._samples[alike] = self.of(learner, setup.training, self._level, series)
+                made = self.of(learner, setup.training, self._level, series)
+                lessons = self._lessons.setdefault((_guard_formula(learner.spec), series), {})
+                self._samples[alike] = replace(made, lessons=lessons)
             sample = self._samples[alike]
             # A pooled one learns this in each fold.
             if not learner.spec.pool and learner.spec._class._reads_scaling:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cache, reduce
+from typing import Any
 
 import numpy as np
 
@@ -53,46 +54,58 @@ class Safeguards:
 
     def learn(self, sample: Sample, rows: Indices) -> tuple[Guard, Mask]:
         """The guard, and which of the `rows` are left for the model to learn from."""
-        at, settings = as_run(rows), self.settings
-        demand, series = sample.demand[at], sample.series[at]
-        base = None if sample.base_forecast is None else sample.base_forecast.take(at)
+        at = as_run(rows)
         low, high, holds = self._survey(sample.rows.x, rows)
+        lagged = sample.rows.x.T[self.lags][:, at]
+        lag_range = np.array([lagged.min(axis=1), lagged.max(axis=1)])
 
+        series = sample.series[at]
         closed = np.zeros((series[-1] + 2, holds.shape[1]), dtype=bool)
         left: Mask = np.ones(len(rows), dtype=bool)
         if not self.has_model:
-            foreseen = np.zeros(len(rows), dtype=bool) if base is None else ~(base.scale > 0)
-            closed = closed_conditions(holds, demand, series, foreseen, settings)
+            base = sample.base_forecast
+            foreseen = np.zeros(len(rows), dtype=bool) if base is None else ~(base.scale[at] > 0)
+            closed = closed_conditions(holds, sample.demand[at], series, foreseen, self.settings)
             if closed.any():
                 left &= ~(holds & closed[series]).any(axis=1)
+
+        # Without closures, the rest is the same for all candidates that have this base forecast.
+        if sample.lessons is None or closed.any() or not isinstance(at, slice):
+            lesson, left = self._from_demand(sample, at, left)
+        else:
+            if (at.start, at.stop) not in sample.lessons:
+                sample.lessons[at.start, at.stop] = self._from_demand(sample, at, left)
+            lesson, left = sample.lessons[at.start, at.stop]
+        guard = Guard(
+            self.columns,
+            self.factor,
+            low,
+            high,
+            closed,
+            lags=self.lags,
+            lag_range=lag_range,
+            **lesson,
+        )
+        return guard, left
+
+    def _from_demand(self, sample: Sample, at: Any, left: Mask) -> tuple[dict[str, Any], Mask]:
+        """The fields of a guard that no covariate decides, and the rows that are still `left`."""
+        demand, series, settings = sample.demand[at], sample.series[at], self.settings
         levels = _even_levels(settings.demand_quantiles)
         quantiles = _quantiles(demand[left] if left.any() else demand, levels)
 
         similar, least, most = np.zeros(settings.zero_share_steps), 0.0, 0.0
-        if base is not None:
+        if sample.base_forecast is not None:
+            base = sample.base_forecast.take(at)
             horizon = 1 if sample.rows.horizon is None else sample.rows.horizon[at]
-            left &= ~self._has_stopped(base, sample.level[at], horizon)
+            left = left & ~self._has_stopped(base, sample.level[at], horizon)
             left &= base.scale != 0  # a row without a past stays, but has no scale to learn from
             if (scaled := left & (base.scale > 0)).any():
                 similar = self._similar_rows(base.zeros[scaled])
                 least, most = self._ratio_limits(demand[scaled] / base.scale[scaled])
-
-        lagged = sample.rows.x.T[self.lags][:, at]
-        guard = Guard(
-            columns=self.columns,
-            factor=self.factor,
-            low=low,
-            high=high,
-            closed=closed,
-            whole=in_whole_numbers(demand, series, len(closed)),
-            quantiles=quantiles,
-            similar=similar,
-            least=least,
-            most=most,
-            lags=self.lags,
-            lag_range=np.array([lagged.min(axis=1), lagged.max(axis=1)]),
-        )
-        return guard, left
+        whole = in_whole_numbers(demand, series, series[-1] + 2)
+        lesson = {"whole": whole, "quantiles": quantiles, "similar": similar}
+        return lesson | {"least": least, "most": most}, left
 
     def apply(self, guard: RowGuards, orders: Vector, new: Sample) -> Vector:
         """All that comes after the model, whose `orders` are in units of demand.
@@ -223,9 +236,11 @@ class Safeguards:
         A model with another base may know nothing of the date, or take a closure for a fall.
         """
         assert base.in_play is not None and base.error is not None
+        is_strong = np.interp(base.in_play / self.cover, self.settings.strong_effect, [0, 1])
+        if not is_strong.any():
+            return is_strong
         usual_error = base.scale * base.error / self.cover**1.5
         gap = ratio(np.abs(orders - plain), usual_error, np.inf)
-        is_strong = np.interp(base.in_play / self.cover, self.settings.strong_effect, [0, 1])
         return is_strong * np.interp(gap, self.settings.far_errors, [0, 1])
 
     def _signs_of_a_shift(
