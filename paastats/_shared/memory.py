@@ -86,6 +86,12 @@ def also_requiring(check: Callable[[float, str], None]) -> Iterator[None]:
         _also.reset(token)
 
 
+def give_back() -> None:
+    """Return freed memory to the system. The C library of Linux keeps what lies among live data."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 def _refusal(what: str, size: float, limit: int, alternative: str) -> str:
     needed = f"about {size / 2**30:,.1f} GB" if size < sys.maxsize else "over a billion GB"
     if limit == sys.maxsize:

@@ -28,6 +28,7 @@ from paastats._formula.design.batches import codes_by_batch, coming_rows, take_s
 from paastats._formula.design.encoder import Encoder
 from paastats._formula.design.known_rows import KnownRows
 from paastats._methods.protocol import Rule
+from paastats._shared import memory
 from paastats._shared.arrays import Indices, Vector
 from paastats._shared.parallel import recorded_warnings, stream_jobs
 
@@ -72,6 +73,7 @@ def cross_validate_in_batches(
     local = [name for name in names if not setup.specs[name].pool]
     pooled, folds = _fit_pooled(setup, [name for name in names if name not in local], grid)
 
+    memory.give_back()
     training = setup.encoder.training_rows
     work = _Work(setup.validation, local, folds, grid, rounded)
     batches, coming, states = codes_by_batch(training), coming_rows(training, options.horizon), []
@@ -91,9 +93,17 @@ def cross_validate_in_batches(
             _note(pooled[name], warned, failure)
             held_out[name][first] = orders
 
+    # The parts of each are let go as soon as they are joined, or all would be held twice.
     take_states(training, batches, states)
-    found = {name: Outcome.joined(own.pop(name)) for name in local}
-    return found | {name: _outcome_of(trial, held_out.pop(name)) for name, trial in pooled.items()}
+    states.clear()
+    found = {}
+    for name in names:
+        memory.give_back()
+        if name in pooled:
+            found[name] = _outcome_of(pooled[name], held_out.pop(name))
+        else:
+            found[name] = Outcome.joined(own.pop(name))
+    return found
 
 
 def _outcome_of(pooled: Trial, held_out: Mapping[int, HeldOutOrders]) -> Outcome:
