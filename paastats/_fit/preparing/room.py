@@ -115,7 +115,8 @@ def _need(setup: Setup, bands: int, levels: int) -> _Need:
         here = max(building * rows if others else 0, trials)
         return _Need(keeps + others * matrices * rows, here, one_fit)
     if is_one_batch(rows):
-        return _Need(keeps, matrices * rows + max(building * rows, trials), one_fit)
+        waiting = min(bands - 1, 2) * building / 3  # the terms' values for the next bands
+        return _Need(keeps, (matrices + waiting) * rows + max(building * rows, trials), one_fit)
     in_a_batch = (matrices + building) * _BATCH
     is_pooled = any(spec.pool for spec in setup.specs.values())
     return _Need(keeps, is_pooled * (matrices + building) * _SAMPLE, in_a_batch)

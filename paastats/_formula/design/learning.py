@@ -21,6 +21,7 @@ from paastats._shared.messages import count
 from paastats._shared.row_warnings import warn_of_rows
 
 _HISTORY_BYTES = 900  # for each term and row
+_SUMS_SHARE = 0.25
 _MOST_FAULTY = 1 / 3
 """If a larger share of the rows has costs that are not positive, the columns are the wrong ones."""
 
@@ -29,14 +30,7 @@ def learn(scheme: Scheme, panel: Panel, horizons: tuple[int, ...]) -> KnownRows:
     """Fill in the scheme's knots and levels, and encode the training rows by it."""
     training = KnownRows(scheme, panel, horizons)
     _require_long_enough(training)
-    if not training.in_batches:
-        rows_given = len(panel.order)
-        require_room(
-            history_bytes(scheme.specification) * rows_given,
-            0,
-            f"The columns of history() in {count(rows_given, 'row')}",
-            "Fit fewer series at a time, or only the later rows.",
-        )
+    _require_room(training)
     encoding = training.encoding()
     if scheme.cover > 1:
         _require_summable(scheme, panel)
@@ -64,6 +58,15 @@ def history_bytes(specification: Specification) -> int:
     """For each row, what the terms of ``history()`` take while their columns are computed."""
     parts = (part for expression, _ in specification.expressions for part in expression.parts())
     return _HISTORY_BYTES * len({part.text for part in parts if part.call_of("history")})
+
+
+def _require_room(training: KnownRows) -> None:
+    scheme, rows = training.scheme, len(training.panel.order)
+    size = float(history_bytes(scheme.specification) * rows)
+    if training.in_batches:  # only the sums that the series share are made now
+        size *= _SUMS_SHARE * scheme.options.reporting
+    what = f"The columns of history() in {count(rows, 'row')}"
+    require_room(size, 0, what, "Fit fewer series at a time, or only the later rows.")
 
 
 def _find_usable_rows(training: KnownRows, encoding: Encoding, rows: Evaluation) -> Mask:
