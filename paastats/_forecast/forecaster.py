@@ -210,8 +210,13 @@ class Forecaster:
     def sums(self) -> Sums:
         """Those of all series, over the whole past."""
         if self._sums is None:
-            self._sums = self._add_up(self._inputs, self._pool(), None)
+            made = self._add_up(self._inputs, self._pool(), None)
+            self._sums = {name: replace(one) for name, one in made.items()}  # without their caches
         return self._sums
+
+    def groups(self) -> Matrix:
+        """A row for each way to group the series, with a label for each series' number."""
+        return np.array(Covariates(self._inputs.series, self._inputs.like).groups())
 
     def sums_of_others(self, panel: Sums) -> Sums:
         """The sums of a `panel`, without those of the series at hand."""

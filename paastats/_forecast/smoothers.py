@@ -148,7 +148,7 @@ class Smoothers:
 
         errors = np.empty((*self._shape, len(last)))
         for ahead in np.unique(steps):
-            some = slice(None) if steps.min() == steps.max() else steps == ahead
+            some = slice(None) if steps.min() == steps.max() else np.flatnonzero(steps == ahead)
             errors[..., some] = self._recent_errors(int(ahead)).take(last[some], axis=-1)
         if self._structure is not None and known.seasons:
             # So far the season may not have shown, and that of like series is the better guess.

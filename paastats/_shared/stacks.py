@@ -207,7 +207,9 @@ def examples(column: Column) -> list[Any]:
 def _stacked(items: Sequence[Any]) -> Column:
     if len(items) < _FEWEST_STACKED:
         return Listed(list(items))
-    which = _numbered([_key(item) for item in items])
+    objects = {id(item): item for item in items}  # a series' levels share most of theirs
+    keys = {address: _key(item) for address, item in objects.items()}
+    which = _numbered([keys[id(item)] for item in items])
     has_repeats = which.max() + 1 < len(items)
     if not which.any() or (has_repeats and not _are_numbers(items)):
         firsts = np.unique(which, return_index=True)[1].tolist()

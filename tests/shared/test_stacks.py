@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from paastats._methods.built_in.quantile_ridge import ScaledLinearRule
 from paastats._methods.distributions.glm import CountRule
 from paastats._methods.parts.linear_rule import LinearRule
-from paastats._methods.parts.robust_scaling import RobustScaler
+from paastats._methods.parts.robust_scaling import RobustScaler, varying_columns
+from paastats._methods.protocol import Rows
 from paastats._shared.stacks import Stack, examples
 
 
@@ -25,7 +26,8 @@ def plain(value):
 def scaled_rules(random, series, levels):
     rules = []
     for _ in range(series):
-        scaler = RobustScaler.learn(random.integers(2, size=(3, 6)) * random.random((3, 6)))
+        x = random.integers(2, size=(3, 6)) * random.random((3, 6))
+        scaler = RobustScaler.learn(varying_columns(Rows(x, np.arange(3))))
         size = len(scaler.keep) + 1
         rules += [ScaledLinearRule(scaler, random.random(size)) for _ in range(levels)]
     return rules

@@ -38,10 +38,10 @@ class HeldOutOrders:
     @classmethod
     def of(cls, orders: Matrix) -> HeldOutOrders:
         """From a row for each training row, with NaN for none, and perhaps a column a level."""
-        by_level = orders.T if orders.ndim == 2 else orders[None]
-        is_held_out = ~np.isnan(by_level).all(axis=0)
+        by_row = orders if orders.ndim == 2 else orders[:, None]
+        is_held_out = ~np.isnan(by_row[:, 0])  # a fold orders at every level
         edges = np.flatnonzero(np.diff(is_held_out, prepend=False, append=False))
-        table = np.ascontiguousarray(by_level[:, is_held_out])
+        table = np.ascontiguousarray(by_row.compress(is_held_out, axis=0).T)
         return cls(edges[::2].copy(), edges[1::2] - edges[::2], Part(table))
 
     @classmethod

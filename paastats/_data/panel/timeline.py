@@ -33,7 +33,10 @@ class Timeline:
         """The place of the first row that is not before each series and period."""
         if not len(self):
             return np.zeros(len(period), dtype=np.int64)
-        return np.searchsorted(self._keys, self._key(series, period))
+        keys, own = self._key(series, period), self._keys
+        if 0 <= own[0] <= own[-1] < 2 * len(keys):  # so many are quicker to look up in a table
+            return np.append(0, np.bincount(own).cumsum()).take(keys, mode="clip")
+        return np.searchsorted(own, keys)
 
     def find(self, series: Indices, period: Indices) -> Indices:
         """The place of the row with each series and period, or -1."""

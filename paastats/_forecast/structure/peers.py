@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from paastats._forecast.demand import ClockedRows, KnownDemand, TargetRows, steadiness
-from paastats._forecast.structure.pool import NO_LABEL, Pool, Totals, with_phase
+from paastats._forecast.structure.pool import NO_LABEL, FixedPool, Pool, Totals, with_phase
 from paastats._forecast.structure.reference import Reference, net_mean, shrunk_mean
 from paastats._forecast.structure.settings import StructureSettings
 from paastats._forecast.subseries import pick, ratio
@@ -143,6 +143,8 @@ class Peers:
         terms = [np.abs(known.demand - reference.expected) * counts, reference.expected]
         terms += [(known.demand == 0) * self.effect, self.effect]
         error, expected, zeros, open_for = rows.total(terms, half_life, name="error and zeros")
+        if isinstance(self.pool, FixedPool):  # it has the rest. A state needs the totals above
+            return [self.pool.made[f"size median {number}"] for number in range(len(self._rounds))]
         left = np.array(
             [
                 np.log(np.where(counts, reference.level, 1)),

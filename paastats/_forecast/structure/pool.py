@@ -17,7 +17,7 @@ import pandas as pd
 
 from paastats._data.panel.timeline import Timeline
 from paastats._forecast.subseries import Subseries, pick
-from paastats._shared.arrays import Indices, Mask, Matrix
+from paastats._shared.arrays import Indices, Mask, Matrix, distinct, runs
 from paastats._shared.stored import (
     finite,
     shape,
@@ -25,6 +25,7 @@ from paastats._shared.stored import (
 )
 
 NO_LABEL = -1
+_BY_GROUP = ("season ", "size ", "surprise ", "year ")  # how the names of such sums begin
 _SPARE_BITS = 16  # at the end of a label, to which a place in the season may be added
 
 
@@ -70,12 +71,14 @@ class Totals:
             np.hstack([self.sums, sign * other.sums]),
         )
 
-    def take(self, kept: Mask) -> Totals:
+    def take(self, kept: Mask | Indices) -> Totals:
         return Totals(self.label[kept], self.period[kept], self.sums[:, kept])
 
     def of_groups(self, labels: Indices) -> Totals:
         """Only those with one of the `labels`, at any place in the season."""
-        return self.take(np.isin(self.label >> _SPARE_BITS, labels >> _SPARE_BITS))
+        groups = distinct(labels >> _SPARE_BITS)
+        first, end = (self.label.searchsorted((groups + more) << _SPARE_BITS) for more in (0, 1))
+        return self.take(runs(first, end - first))
 
     def at(self, label: Indices, period: Indices) -> Matrix:
         """The sums of each label in each period, which are 0 if it has none."""
@@ -108,6 +111,15 @@ class Totals:
         """A label without sums comes after all the others."""
         rank = self._labels.get_indexer(label)
         return np.where(rank < 0, len(self._labels), rank)
+
+
+def for_groups(sums: Mapping[str, Totals], labels: Indices) -> dict[str, Totals]:
+    """All that series with these `labels` of groups read. A chain has thousands of other groups."""
+    return {
+        name: totals.of_groups(labels) if name.startswith(_BY_GROUP) else totals
+        for name, totals in sums.items()
+        if not name.startswith("size mean")  # a step toward the medians, which are given
+    }
 
 
 class Pool:

@@ -114,7 +114,8 @@ def shrunk(estimate: Matrix, variance: Matrix, prior: Matrix | float, doubt: flo
     A gap that chance explains is nearly closed, and a clear one is kept nearly whole.
     """
     gap = estimate - prior
-    return prior + gap * ratio(gap**4, gap**4 + (doubt * variance) ** 2)
+    fourth = gap**4
+    return prior + gap * ratio(fourth, fourth + (doubt * variance) ** 2)
 
 
 def shrunk_mean(sums: Matrix, prior: Vector | float, doubt: float) -> Vector:

@@ -13,6 +13,7 @@ import numpy as np
 from paastats._data.panel import past
 from paastats._data.panel.timeline import NEVER, Wanted
 from paastats._forecast.forecaster import STOCKOUTS, Route, State
+from paastats._forecast.structure.pool import for_groups
 from paastats._formula.design.encoded import Encoded
 from paastats._formula.design.known_rows import KnownRows
 from paastats._formula.syntax.demand import has_forecast_model
@@ -37,7 +38,11 @@ def can_defer(specification: Specification, pooled: Collection[str]) -> bool:
 def batch_of(training: KnownRows, codes: Indices, coming: Wanted | None = None) -> KnownRows:
     """The series with these rising `codes`, which they keep. With `coming`, they leave states."""
     scheme, panel = training.scheme.with_matrices(), training.panel.part(codes)
-    route = Route(panel_sums=training.sums, coming=coming)
+    sums = {
+        key: for_groups(whole, training.groups[key].take(codes, axis=1, mode="clip").ravel())
+        for key, whole in training.sums.items()
+    }
+    route = Route(panel_sums=sums, coming=coming)
     return KnownRows(scheme, panel, training.horizons, route=route)
 
 

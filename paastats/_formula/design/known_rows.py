@@ -103,9 +103,19 @@ class KnownRows:
         return {key: forecaster.sums() for key, forecaster in self.forecasters().items()}
 
     @cached_property
+    def groups(self) -> Mapping[str, Indices]:
+        """For each term of ``history()``, the labels of each series' groups."""
+        if self.twin is not None:
+            return self.twin.groups
+        return {key: forecaster.groups() for key, forecaster in self.forecasters().items()}
+
+    @cached_property
     def result(self) -> EncodedRows:
         if self.recalled is None:
-            return self.encode(self.encoding())
+            encoded, findings = self.encode(self.encoding())
+            if self.in_batches and self.twin and _are_alike(findings, self.twin.result[1]):
+                encoded = self._deferred(self._relabel(self.twin.encoded))  # bands share the rows
+            return encoded, findings
         findings = self.recalled.findings
         lengths = [len(found.reason) for found in findings]
         expect(lengths == [len(self.panel.order)] * min(self.scheme.cover, 2), _OTHER_ROWS)
