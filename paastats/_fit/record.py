@@ -212,7 +212,7 @@ class Record:
 
 def _part(outcome: Outcome, series: int, rows: slice) -> Outcome:
     if outcome.orders is None:
-        return replace(outcome, series_failures={})
+        return outcome
     rules = {0: outcome.rules[series]} if series in outcome.rules else {}
     if ALL_SERIES in outcome.rules:
         rules[ALL_SERIES] = {

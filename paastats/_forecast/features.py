@@ -126,7 +126,10 @@ class Baseline:
                 block = block.as_stage(own, "telling", block.table(), depth)
             described = self._describe(block, targets.take(which), covariates)
             columns, scale[which], season[which] = described
-            x[which, : len(columns)] = np.clip(np.array([*columns.values()]), -1e30, 1e30).T
+            by_column = np.empty((len(columns), len(which)), np.float32)
+            for values, into in zip(columns.values(), by_column, strict=True):
+                np.clip(values, -1e30, 1e30, out=into)
+            x[which, : len(columns)] = by_column.T
         for place, values in enumerate(others.values(), len(names) - len(others)):
             x[:, place] = values
 

@@ -49,7 +49,14 @@ from paastats._forecast.stockouts import STOCKOUTS, StockoutFilter
 from paastats._forecast.structure.covariates import Covariates
 from paastats._forecast.structure.model import Structure
 from paastats._forecast.structure.peers import lasting
-from paastats._forecast.structure.pool import FixedPool, Pool, PoolWithout, ResumedPool, Totals
+from paastats._forecast.structure.pool import (
+    FixedPool,
+    Pool,
+    PoolWithout,
+    ResumedPool,
+    Totals,
+    for_groups,
+)
 from paastats._forecast.structure.settings import StructureSettings, for_smoothed
 from paastats._forecast.structure.sold_out import with_lost_demand
 from paastats._forecast.subseries import pick
@@ -68,7 +75,7 @@ __all__ = [
     "last_settled",
 ]
 
-_BATCH = 2**18  # known rows in a subset
+_BATCH, _MOST_SERIES = 2**18, 1000  # known rows in a subset, and series
 _OPEN_DAYS = 3  # or longer periods. Which rows are overdue, and so a result, depends on it.
 
 Sums = Mapping[str, Totals]
@@ -210,8 +217,7 @@ class Forecaster:
     def sums(self) -> Sums:
         """Those of all series, over the whole past."""
         if self._sums is None:
-            made = self._add_up(self._inputs, self._pool(), None)
-            self._sums = {name: replace(one) for name, one in made.items()}  # without their caches
+            self._sums = self._add_up(self._inputs, self._pool(), None)
         return self._sums
 
     def groups(self) -> Matrix:
@@ -253,6 +259,9 @@ class Forecaster:
         kept_steps = set(state.memory.steps if state else ())
         changed = self._changed(state, targets) if state and steps <= kept_steps else None
         if state is None or changed is None:
+            is_of_use = self._baseline.can_go_on(until, int(targets.period.max()))
+            if not is_of_use and self._route.coming is None:  # these rows lie too far ahead
+                return None, pool, False
             return Relay(Memory(until, tuple(sorted(steps | kept_steps))), until), pool, True
         period = state.memory.period
         memory = state.memory.without(np.union1d(changed, targets.series[targets.cutoff < period]))
@@ -332,16 +341,19 @@ class Forecaster:
             return
         known = inputs.demand.rows.series
         if relay is None:
-            series, sums = wanted, self.sums()
+            series, sums = distinct(wanted), self.sums()
         else:  # a state needs all series, and not only the wanted
             series = np.union1d(wanted, distinct(known))
             sums = self._add_up(inputs, pool, relay.aside(np.flatnonzero(~self._reporting)))
-        edges = np.unique([0, *np.searchsorted(series, known[_BATCH::_BATCH]), len(series)])
+        by_rows = np.searchsorted(series, known[_BATCH::_BATCH])
+        edges = np.unique([0, *by_rows, *range(0, len(series), _MOST_SERIES), len(series)])
+        groups = self.groups()
         for start, stop in pairwise(edges):
             first, last = series[start], series[stop - 1]
             rows = slice(*np.searchsorted(wanted, [first, last + 1]))
             own = None if relay is None else relay.between(first, last)
-            yield rows, (inputs.between(first, last), FixedPool(sums), own)
+            of_groups = for_groups(sums, groups[:, first : last + 1].ravel())
+            yield rows, (inputs.between(first, last), FixedPool(of_groups), own)
 
     def _pool(self) -> Pool:
         if self._route.panel_sums is not None:
@@ -354,6 +366,7 @@ class Forecaster:
             inputs = inputs.of_series(self._reporting)
         if self._term.model and (structure := self._advance(inputs, pool, relay).structure):
             structure.peers.add_up_all()
+        pool.made = {name: replace(one) for name, one in pool.made.items()}  # without their caches
         return pool.made
 
     # One subset

@@ -78,6 +78,8 @@ def model_from_plain(plain: Plain, trusted: bool, budget: Budget) -> FittedModel
 
 def _panel_to_plain(panel: PanelFit, call: Call) -> Plain:
     setup = panel.setup
+    if panel.lasting.as_saved is None:  # so that not even the first night reads the whole past
+        panel.encoder.leave_states(call.options.horizon)
     return {
         "candidates": specs_to_plain(setup.specs),
         "notes": list(setup.notes),

@@ -1,5 +1,7 @@
 """Fits one panel by the steps of `_averaging/procedure.py`, for each band and service level."""
 
+from dataclasses import replace
+
 from paastats._averaging.crossval.outcome import Outcome
 from paastats._averaging.crossval.panel import cross_validate
 from paastats._averaging.folds import LeaveOneOut
@@ -27,7 +29,6 @@ def fit_setups(setups: list[Setup]) -> PanelFit:
     """There is a setup for each band of horizons."""
     with memory.explained("The fit", way_out(setups[0].call)):
         panel = PanelFit(tuple(map(_fit_band, setups, ready_to_fit(setups))))
-        panel.encoder.leave_states(panel.setup.call.options.horizon)
     failures = {
         (name, outcome.failure): None
         for record in panel.records
@@ -88,6 +89,8 @@ def _checked(setup: Setup, found: dict[str, Outcome]) -> dict[str, Outcome]:
     """In the candidates' order, if enough of them are left for the weights."""
     outcomes = {name: found[name] for name in setup.specs}
     failed = {name: outcome.failure for name, outcome in outcomes.items() if outcome.failure}
+    # Which series a candidate failed in says nothing once it has failed in all.
+    outcomes |= {name: replace(outcomes[name], series_failures={}) for name in failed}
     reasons = "".join(f"\n  {name!r}: {reason}" for name, reason in failed.items())
     if len(failed) == len(outcomes):
         raise ValueError(f"every candidate failed:{reasons}")

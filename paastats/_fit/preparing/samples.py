@@ -115,7 +115,7 @@ class Samples:
         rows = rows_of(training.series, series)
         demand = training.demand[rows]
         numbers = training.series[rows] - max(series, 0)
-        nothing = Sample(Rows(np.empty((0, 0)), numbers[:0]), demand[:0], None, demand[:0])
+        nothing = Sample(Rows(np.empty((0, 0)), numbers[:0].copy()), demand[:0], None, demand[:0])
         return replace(nothing, sizes=SeriesSizes.learn(demand, numbers))
 
     def of(self, learner: Learner, encoded: Encoded, level: Vector, series: int) -> Sample:

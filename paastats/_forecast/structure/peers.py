@@ -1,6 +1,7 @@
 """What like series share: their season, their recent surprise, and their size."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +19,7 @@ def lasting(sums: Mapping[str, Totals]) -> dict[str, Totals]:
     return {
         name: totals.take(np.full(len(totals.label), False))
         if name.startswith("size mean")
-        else totals
+        else replace(totals)  # without its caches
         for name, totals in sums.items()
     }
 

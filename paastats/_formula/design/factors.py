@@ -107,7 +107,7 @@ def require_memory(formulas: list[Formula], values: Mapping[str, Any], rows: int
             8.0 * (rows * total + 3 * max(widths.values()) ** 2),
             f"Design matrices of {rows:,} rows and {total:,} columns",
             f"The widest term is {name}, with {widest:,} columns: drop it, merge its levels, or "
-            "fit each group on its own with by=.",
+            "move its factor from the formula to by=.",
         )
 
 

@@ -35,5 +35,5 @@ def test_all_series_at_once_order_as_one_by_one(levels, monkeypatch):
     monkeypatch.setattr(ordering, "orders_by_series", counting)
     at_once = fits.predict(new)
     assert set(counts) == {6}
-    monkeypatch.setattr(ordering, "_models_to_take_at_once", lambda *_: {})
+    monkeypatch.setattr(ordering, "_order_at_once", lambda *_: set())
     assert_allclose(at_once, fits.predict(new), rtol=1e-12)
