@@ -47,14 +47,18 @@ def test_parts_of_a_revised_past_are_those_of_the_whole(values, revisions, start
     assert items_of(past) == expected
 
 
+def checksums(past, until):
+    return past.checksums(np.array([until + 1]), 10).tolist()
+
+
 @settings(max_examples=200, deadline=None, derandomize=True)
 @given(VALUES, REVISIONS, REVISIONS, st.integers(0, 7))
 def test_checksums_agree_if_the_early_values_do(values, first, second, until):
     base = past_of(values)
     (ours, our_items), (theirs, their_items) = (revised(base, values, r) for r in (first, second))
     early = [[item for item in items if item[0][1] <= until] for items in (our_items, their_items)]
-    assert (ours.checksum(until) == theirs.checksum(until)) == (early[0] == early[1])
-    assert ours.checksum(until) == past_of(dict(early[0])).checksum(7)
+    assert (checksums(ours, until) == checksums(theirs, until)) == (early[0] == early[1])
+    assert checksums(ours, until) == checksums(past_of(dict(early[0])), 7)
 
 
 @pytest.mark.parametrize(
@@ -72,4 +76,4 @@ def test_checksums_agree_if_the_early_values_do(values, first, second, until):
 def test_a_checksum_tells_labels_apart(labels):
     rows = Timeline(np.zeros(3, dtype=np.int64), np.arange(3))
     ours, theirs = (Past(rows, labels.array[order], None) for order in ([0, 1, 2], [0, 2, 1]))
-    assert [ours.checksum(until) == theirs.checksum(until) for until in (0, 1)] == [True, False]
+    assert [checksums(ours, until) == checksums(theirs, until) for until in (0, 1)] == [True, False]

@@ -42,9 +42,17 @@ HISTORY, NIGHTS = sales()
 SHELVES = NIGHTS[0][["store", "item"]].assign(quantity=10)
 
 
+@pytest.fixture(scope="module")
+def chain(tmp_path_factory):
+    return fitted_and_saved(tmp_path_factory, censored=None)
+
+
 @pytest.fixture(scope="module", params=[None, "out"])
-def chain(request, tmp_path_factory):
-    """The fit, and its file."""
+def any_chain(request, chain, tmp_path_factory):
+    return fitted_and_saved(tmp_path_factory, request.param) if request.param else chain
+
+
+def fitted_and_saved(tmp_path_factory, censored):
     fits = ps.paa(
         CANDIDATES,
         HISTORY,
@@ -52,7 +60,7 @@ def chain(request, tmp_path_factory):
         time="date",
         by=["store", "item"],
         horizon=[1, 2],
-        censored=request.param,
+        censored=censored,
         cv=ps.forward(1, start=0.8),
         pool=True,
         n_jobs=1,
@@ -66,8 +74,8 @@ def packed_parts(path):
         return sorted(archive.read(name) for name in archive.namelist() if "parts/" in name)
 
 
-def test_nights_in_fresh_fits_give_the_sheets_of_one_that_was_never_saved(chain, tmp_path):
-    (kept, path), first_parts = chain, packed_parts(chain[1])
+def test_nights_in_fresh_fits_give_the_sheets_of_one_that_was_never_saved(any_chain, tmp_path):
+    (kept, path), first_parts = any_chain, packed_parts(any_chain[1])
     correction = HISTORY[-3000:-2999].assign(sales=1.0)
     for number, night in enumerate(NIGHTS[:4]):
         rows = pd.concat([correction, night]) if number == 1 else night
@@ -82,7 +90,7 @@ def test_nights_in_fresh_fits_give_the_sheets_of_one_that_was_never_saved(chain,
     assert str(ps.load(path)[0.7].summary()) == str(kept[0.7].summary())
 
 
-def test_a_night_unpacks_no_held_out_order_and_evaluates_few_rows(chain, tmp_path, monkeypatch):
+def test_a_night_unpacks_no_held_out_order_and_evaluates_few_rows(any_chain, tmp_path, monkeypatch):
     unpacked, evaluated = [], []
     checked, inspect = parts.SavedPart._checked, Encoding.inspect
 
@@ -96,7 +104,7 @@ def test_a_night_unpacks_no_held_out_order_and_evaluates_few_rows(chain, tmp_pat
 
     monkeypatch.setattr(parts.SavedPart, "_checked", noting_checked)
     monkeypatch.setattr(Encoding, "inspect", noting_inspect)
-    fits = ps.load(chain[1]).update(NIGHTS[0], refit=False)
+    fits = ps.load(any_chain[1]).update(NIGHTS[0], refit=False)
     assert fits.plan(STOCK, SHELVES).order.notna().all()
     fits.save(tmp_path / "chain.paa")
     assert max(evaluated) <= 3 * DAYS

@@ -16,6 +16,7 @@ from saved_files import Opened
 import paastats as ps
 from paastats._fit.orders.predictions import in_sample
 from paastats._shared.stored import RECORDS
+from paastats._storage import encoders
 from paastats._storage.archive import VERSION
 
 FOLDER = Path(__file__).parent
@@ -74,6 +75,27 @@ def test_every_file_survives_being_saved_anew(path, tmp_path):
         np.testing.assert_array_equal(after.held_out_average, before.held_out_average)
         # These take the designs, the rules and the weights.
         np.testing.assert_array_equal(in_sample(after), in_sample(before))
+
+
+@pytest.mark.filterwarnings("ignore::paastats.PaaWarning")
+@pytest.mark.parametrize(
+    "name", ["levels", "censored", "pooled", "one-group", "groups-apart", "options", "transforms"]
+)
+def test_a_fit_is_the_same_if_its_file_takes_it_for_large(name, tmp_path, monkeypatch):
+    """Its rows are then not encoded again on loading."""
+    monkeypatch.setattr(encoders, "_MOST_ENCODED_ROWS", 0)
+    old = ps.load(FOLDER / f"version-{VERSION}" / f"{name}.paa")
+    old.save(tmp_path / "large.paa")
+    new = ps.load(tmp_path / "large.paa")
+    for before, after in zip(records_of(old), records_of(new), strict=True):
+        assert after.setup.encoder.training_rows.recalled is not None
+        assert after.setup.training.dropped == before.setup.training.dropped
+        np.testing.assert_array_equal(in_sample(after), in_sample(before))
+    rows = json.loads((FOLDER / f"version-{VERSION}" / "expected.json").read_text())[f"{name}.paa"][
+        "new"
+    ]
+    assert new.predict(rows).equals(old.predict(rows))
+    assert str(new.summary()) == str(old.summary())
 
 
 def records_of(fit):

@@ -104,7 +104,10 @@ def _quantiles(
 
 def dependence_to_keep(panel: PanelFit, levels: Sequence[float]) -> Dependence | None:
     """For a saved fit, whose draws then need no held-out orders. None if it gives no draws."""
-    return _dependence_of(panel, levels) if len(levels) > 1 else None
+    try:
+        return _dependence_of(panel, levels) if len(levels) > 1 else None
+    except ValueError:  # that must not stop a save, and a draw will say why
+        return None
 
 
 def _dependence_of(panel: PanelFit, levels: Sequence[float]) -> Dependence:
