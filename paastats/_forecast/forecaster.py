@@ -222,7 +222,8 @@ class Forecaster:
 
     def groups(self) -> Matrix:
         """A row for each way to group the series, with a label for each series' number."""
-        return np.array(Covariates(self._inputs.series, self._inputs.like).groups())
+        like = [past.first_rows for past in self._inputs.like]
+        return np.array(Covariates(self._inputs.series, like).groups())
 
     def sums_of_others(self, panel: Sums) -> Sums:
         """The sums of a `panel`, without those of the series at hand."""

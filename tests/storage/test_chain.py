@@ -12,6 +12,7 @@ from pandas.testing import assert_frame_equal
 from saved_files import Opened
 
 import paastats as ps
+from paastats._fit.preparing import large
 from paastats._formula.design.encoding import Encoding
 from paastats._storage import parts
 from paastats._storage.archive import VERSION
@@ -178,6 +179,18 @@ def test_a_changed_formula_is_noticed_from_a_few_series(chain, tmp_path):
     )
     with pytest.raises(ValueError, match="no longer gives the matrix"):
         ps.load(file.save(tmp_path / "edited.paa", text))
+
+
+def test_a_large_panel_keeps_four_digits_of_its_held_out_orders(
+    chain, tmp_path_factory, monkeypatch
+):
+    monkeypatch.setattr(large, "_MOST_ROWS_IN_FULL", 0)
+    (fits, path), key = fitted_and_saved(tmp_path_factory, None), (1, 5)
+    rounded, exact = (one[0.9][key].cv_orders for one in (fits, chain[0]))
+    assert not rounded.equals(exact)
+    np.testing.assert_allclose(rounded, exact, rtol=2**-12)
+    assert_frame_equal(ps.load(path)[0.9][key].cv_orders, rounded, check_exact=True)
+    np.testing.assert_allclose(fits.predict(NIGHTS[0]), chain[0].predict(NIGHTS[0]), rtol=1e-3)
 
 
 def with_header(path, tmp_path, **entries):

@@ -19,7 +19,7 @@ from paastats._shared.parts import Part
 from paastats._shared.stacks import Stack
 from paastats._shared.stored import Sizes, expect, shape, stored, within
 
-_SPARED_BITS = 8  # of the 24 in single precision, which leaves about five digits
+_SPARED_BITS = 12  # of the 24 in single precision, which leaves nearly four digits
 
 
 @stored("held_out_orders")
@@ -74,7 +74,7 @@ class HeldOutOrders:
         return HeldOutOrders(first[sizes > 0] - start, sizes[sizes > 0], Part(values[None].copy()))
 
     def rounded(self) -> HeldOutOrders:
-        """To 16 significant bits, which take half the memory and a third of the file."""
+        """To 12 significant bits, which take half the memory and a quarter of the file."""
         if np.abs(self.table.value).max(initial=0) > 1e30:  # near the end of single precision
             return self
         bits = self.table.value.astype(np.float32).view(np.uint32)

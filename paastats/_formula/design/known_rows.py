@@ -199,10 +199,10 @@ class KnownRows:
 
     def forecasters(self) -> dict[str, Forecaster]:
         """One for each term of ``history()``. Evaluating any one row gathers their arguments."""
-        some = (self.before or self).panel.sorted()
+        panel = (self.before or self).panel
+        first = panel.at(np.arange(min(len(panel.order), 1))).sorted()
         context = self.scheme.context_on(Route(columns="blank"))
-        columns = {name: values[:1] for name, values in some.columns.items()}
-        row = Evaluation(context, columns, some.timeline[:1], pasts=dict(self.pasts))
+        row = Evaluation(context, first.columns, first.timeline, pasts=dict(self.pasts))
         for expression, _ in self.scheme.specification.expressions:
             for part in expression.parts():
                 if "history" in part.lookbacks:
