@@ -61,6 +61,7 @@ from paastats._forecast.structure.settings import StructureSettings, for_smoothe
 from paastats._forecast.structure.sold_out import with_lost_demand
 from paastats._forecast.subseries import pick
 from paastats._shared.arrays import Indices, Mask, Matrix, distinct
+from paastats._shared.memory import give_back
 
 __all__ = [
     "STOCKOUTS",
@@ -179,6 +180,14 @@ class Forecaster:
         """
         if self._route.columns != "all":
             return self._blank(wanted, events)
+        found = self._with_overdue(wanted, events, supposed)
+        if self._reporting is not None:  # the subsets' many small arrays have been freed
+            give_back()
+        return found
+
+    def _with_overdue(
+        self, wanted: Wanted, events: Sequence[pd.Series], supposed: Matrix | None
+    ) -> Features:
         targets = self._baseline.targets(wanted, self._term.delay, supposed)
         if not len(self._inputs.overdue):
             return self._features(targets, events)

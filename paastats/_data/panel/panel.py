@@ -206,4 +206,4 @@ def named_rows(rows: Unsorted, time: str | None, places: Indices) -> list[Row]:
 def time_index(times: Any, name: str) -> pd.Index:
     """Dates, or whole numbers as integers unless some are missing."""
     whole = times.dtype == float and not np.isnan(times).any()
-    return pd.Index(times.astype(np.int64) if whole else times, name=name)
+    return pd.Index(times.astype(np.int64) if whole else times, name=name, copy=False)

@@ -11,7 +11,7 @@ import numpy as np
 from paastats._data.calendar import Calendar
 from paastats._data.panel.doubts import Ranges
 from paastats._data.panel.horizons import assign_horizons
-from paastats._data.panel.panel import Panel
+from paastats._data.panel.panel import Panel, SortedRows
 from paastats._data.panel.past import OnTime, Past, RevisedPast
 from paastats._data.panel.timeline import NEVER, Timeline, rows_of
 from paastats._data.panel.updates import with_dependents
@@ -177,7 +177,7 @@ class KnownRows:
         return Encoding(
             self.scheme,
             panel,
-            panel.sorted(),
+            self._sorted if self.recalled else panel.sorted(),
             earlier,
             route=Route(columns="none") if self.in_batches else self.route,
             needed=self.needed or self.scheme.plain_columns,
@@ -185,6 +185,11 @@ class KnownRows:
             unsorted=panel.unsorted,
             known_pasts=self.pasts if self.twin or "pasts" in vars(self) else self._recalled_pasts,
         )
+
+    @cached_property
+    def _sorted(self) -> SortedRows:
+        """Recalled rows and their pasts keep these columns anyway, and so share them."""
+        return self.panel.sorted() if self.twin is None else self.twin._sorted
 
     @cached_property
     def _recalled_pasts(self) -> dict[str, Past]:
