@@ -251,7 +251,9 @@ if __name__ == "__main__":
         if (folder / name).exists():
             continue
         fit, new = make()
-        fit.save(folder / name)
+        most_rows = 0 if make is chain else 10**9  # so its file is that of a large panel
+        with mock.patch("paastats._storage.encoders._MOST_ENCODED_ROWS", most_rows):
+            fit.save(folder / name)
         rows = new.astype({"date": str} if "date" in new else {}).to_dict("list")
         expected[name] = {"new": rows, "orders": fit.predict(rows).to_numpy().tolist()}
     lines = [f"{json.dumps(name)}: {json.dumps(one)}" for name, one in expected.items()]
