@@ -54,7 +54,7 @@ def gigabytes(pid):
 def timed(label, work):
     start = time.perf_counter()
     result = work()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     print(f"  {label:8}{time.perf_counter() - start:8.1f} s{peak:7.2f} GB so far", flush=True)
     return result
 

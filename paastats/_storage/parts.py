@@ -16,7 +16,7 @@ from paastats._shared.parts import Part
 from paastats._shared.stored import expect
 
 FOLDER = "parts/"
-_MOST_IN_MEMORY = 2**28  # bytes of packed parts
+_MOST_IN_MEMORY = 2**26  # bytes of packed parts
 _MOST_UNPACKED = 2**28  # bytes of those that are needed only briefly
 _STEP = 2**18  # packed bytes at a time
 _UNREAD: Any = object()
